@@ -1,0 +1,1 @@
+"""The camera as a Python library, without ROS."""

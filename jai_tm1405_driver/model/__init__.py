@@ -1,0 +1,1 @@
+"""Facts and arithmetic about the camera. Nothing here does input or output."""

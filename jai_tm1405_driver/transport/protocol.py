@@ -1,0 +1,148 @@
+"""What the camera library needs from a transport."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Protocol
+
+import numpy as np
+import numpy.typing as npt
+
+FeatureValue = bool | int | float | str
+"""An enumeration's value is the name of its entry."""
+
+
+@dataclass(frozen=True)
+class DeviceInfo:
+    """What discovery tells about a device. What a transport cannot tell is empty."""
+
+    vendor: str = ""
+    model: str = ""
+    serial: str = ""
+    user_id: str = ""
+    version: str = ""
+    address: str = ""
+    subnet_mask: str = ""
+    mac: str = ""
+    interface: str = ""
+    interface_address: str = ""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The present range of an integer feature."""
+
+    minimum: int
+    maximum: int
+    step: int = 1
+
+
+class Damage(Enum):
+    """Why a block is not whole."""
+
+    NETWORK = "network"
+    HOST = "host"
+
+
+@dataclass(frozen=True)
+class Block:
+    """One GigE Vision block: a whole frame, or word of a damaged one."""
+
+    block_id: int
+    """1 to 65535, as on the wire."""
+    ticks: int
+    """The camera's timestamp, exactly as on the wire; 0 if the block is damaged."""
+    arrival_ns: int
+    """When the block was handed over, on ``time.monotonic_ns``."""
+    width: int
+    height: int
+    pixel_format: str
+    data: npt.NDArray[np.uint8]
+    """The flat payload without padding, valid until the next call on the stream."""
+    damage: Damage | None = None
+
+
+@dataclass(frozen=True)
+class StreamCounters:
+    """Totals since the stream was opened; None where the transport cannot tell."""
+
+    resent_packets: int | None = None
+    host_drops: int | None = None
+    """Grows when the host had no free buffer, or its socket overflowed. The unit is unspecified."""
+
+
+class Stream(Protocol):
+    """The receiving end of one acquisition. One thread at a time uses it."""
+
+    def receive(self, timeout_s: float) -> Block | None:
+        """Wait for the next block, without holding the GIL. None means that time ran out."""
+
+    def counters(self) -> StreamCounters: ...
+
+    def close(self) -> None:
+        """Free the buffers. Never raises, and is prompt even if the camera is gone."""
+
+
+class Device(Protocol):
+    """A camera under our control.
+
+    Nothing is cached: every read goes to the camera. A refusal raises ``FeatureError``; silence
+    or lost control raises ``LinkError``. One thread at a time uses a device, while another may
+    use its stream.
+    """
+
+    @property
+    def info(self) -> DeviceInfo: ...
+
+    def has(self, name: str) -> bool:
+        """Whether the camera implements the feature. It may be unavailable at the moment."""
+
+    def get(self, name: str) -> FeatureValue: ...
+
+    def set(self, name: str, value: FeatureValue) -> None: ...
+
+    def execute(self, name: str) -> None: ...
+
+    def limits(self, name: str) -> Limits: ...
+
+    def choices(self, name: str) -> tuple[str, ...]:
+        """The entries of an enumeration that the camera implements."""
+
+    def read_register(self, address: int) -> int:
+        """Read a 32-bit GigE Vision bootstrap register in one round trip."""
+
+    def write_register(self, address: int, value: int) -> None:
+        """Write a 32-bit GigE Vision bootstrap register in one round trip."""
+
+    def description(self) -> bytes:
+        """The camera's GenICam XML."""
+
+    def largest_packet_size(self, at_most: int) -> int:
+        """The largest ``GevSCPSPacketSize`` that reaches this host whole, by test packets.
+
+        Call it with no stream open. It leaves the feature as it was.
+        """
+
+    def open_stream(self, buffer_count: int) -> Stream:
+        """Get ready for one acquisition at the present ``PayloadSize`` and packet size.
+
+        The caller then sets ``TLParamsLocked`` and runs ``AcquisitionStart``. Block IDs may
+        start anywhere.
+        """
+
+    def close(self, timeout_s: float = 1.0) -> None:
+        """Release the camera. Never raises; what takes longer finishes on a daemon thread."""
+
+
+class Transport(Protocol):
+    """A way to find and open cameras."""
+
+    @property
+    def name(self) -> str: ...
+
+    def discover(self, address: str = "") -> list[DeviceInfo]:
+        """Devices of any make in reach; with an IP address, only the one there."""
+
+    def open(self, info: DeviceInfo) -> Device:
+        """Take control, or raise ``CameraBusyError`` or ``CameraNotFoundError``."""
