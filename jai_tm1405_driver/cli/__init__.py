@@ -1,0 +1,1 @@
+"""The ``tm1405`` command: one module for each subcommand."""
