@@ -1,0 +1,68 @@
+"""``tm1405 node``: the driver node."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import importlib.util
+from argparse import ArgumentParser, Namespace
+
+from jai_tm1405_driver.cli.main import NotInstalledError
+
+_JAZZY_RCLPY = 7
+_WAY_OUT = (
+    "Source it (source /opt/ros/jazzy/setup.bash). With no ROS 2 on this machine, run "
+    "scripts/setup in the checkout, or pip install this package with its [jazzy] extra."
+)
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.usage = "tm1405 node [--ros-args ...]"
+    parser.epilog = (
+        "Settings are ROS parameters:\n"
+        "  tm1405 node --ros-args -p camera:=192.168.1.20 -p exposure.time_us:=5000\n"
+        "  tm1405 node --ros-args --params-file tm1405.yaml -r __node:=left"
+    )
+
+
+def run(args: Namespace) -> int:
+    args.parser.parse_args(outside_ros_args(args.argv))
+    require_ros()
+    from jai_tm1405_driver.ros.node import main
+
+    return main(args.argv)
+
+
+def outside_ros_args(argv: list[str]) -> list[str]:
+    """The arguments that ROS leaves alone: it takes those from ``--ros-args`` up to ``--``."""
+    others, inside = [], False
+    for argument in argv:
+        if argument == "--ros-args":
+            inside = True
+        elif not inside:
+            others.append(argument)
+        elif argument == "--":
+            inside = False
+    return others
+
+
+def has_ros() -> bool:
+    return importlib.util.find_spec("rclpy") is not None
+
+
+def require_ros() -> None:
+    """Say what is needed, before an import fails in a way that does not."""
+    if not has_ros():
+        raise NotInstalledError(f"this needs ROS 2 Jazzy or later, and finds no rclpy. {_WAY_OUT}")
+    try:
+        version = importlib.metadata.version("rclpy")
+    except importlib.metadata.PackageNotFoundError:
+        return  # A build without metadata may well be new enough.
+    require_release(version)
+
+
+def require_release(rclpy_version: str) -> None:
+    if int(rclpy_version.partition(".")[0]) < _JAZZY_RCLPY:
+        raise NotInstalledError(
+            f"this needs ROS 2 Jazzy or later (rclpy {_JAZZY_RCLPY}), and finds rclpy "
+            f"{rclpy_version}. {_WAY_OUT}"
+        )
