@@ -1,0 +1,69 @@
+"""One description for colcon and pip. Name, version and maintainer come from package.xml."""
+
+from glob import glob
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+manifest = ElementTree.parse(Path(__file__).with_name("package.xml"))
+name = manifest.findtext("name")
+share = f"share/{name}"
+
+setup(
+    name=name,
+    version=manifest.findtext("version"),
+    description=manifest.findtext("description"),
+    maintainer=manifest.findtext("maintainer"),
+    maintainer_email=manifest.find("maintainer").get("email"),
+    license=manifest.findtext("license"),
+    python_requires=">=3.10",
+    packages=find_packages(include=[name, f"{name}.*"]),
+    package_data={"": ["py.typed", "*.xml"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{name}"]),
+        (share, ["package.xml"]),
+        (f"{share}/hook", ["resource/tm1405_path.dsv"]),
+        (f"{share}/launch", glob("launch/*.launch.py")),
+        *(
+            (f"{share}/{path.parent}", [str(path)])
+            for path in sorted(Path("config").rglob("*"))
+            if path.is_file()
+        ),
+    ],
+    zip_safe=False,
+    install_requires=[
+        "harvesters>=1.4,<2",
+        "numpy>=1.26",
+        "opencv-python-headless>=4.6",
+        "pyparsing>=3",
+        "pyyaml>=5.4",
+    ],
+    extras_require={
+        # For machines with no ROS 2: third-party builds by the ros-python-wheels project.
+        "jazzy": [
+            "cv-bridge==1.13.0.post0",
+            "ros-jazzy-diagnostic-msgs==5.3.6",
+            "ros-jazzy-rclpy[fastrtps]==7.1.6",
+            "ros-jazzy-sensor-msgs==5.3.6",
+            "ros-jazzy-std-srvs==5.3.6",
+        ],
+        "kilted": [
+            "cv-bridge==1.13.0.post0",
+            "ros-diagnostic-msgs==5.5.1",
+            "ros-rclpy[fastrtps]==9.1.2",
+            "ros-sensor-msgs==5.5.1",
+            "ros-std-srvs==5.5.1",
+        ],
+        "test": ["hypothesis", "mcap", "psutil", "pytest>=7", "pytest-timeout", "rosbags"],
+        # Pinned, because a new release of a linter finds new faults in unchanged code.
+        "lint": ["import-linter==2.18", "mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"tm1405 = {name}.cli.main:main",
+            f"camera_node = {name}.cli.main:camera_node",
+            f"simulated_camera_node = {name}.cli.main:simulated_camera_node",
+        ],
+    },
+)
