@@ -1,0 +1,29 @@
+"""The camera's logic controller as text: a small language, its compiler and ready-made programs."""
+
+from .compiler import compile_program
+from .decompiler import decompile
+from .errors import PlcError
+from .recipes import MAX_DIVIDER, Mode, Realised, Recipe, Strobe, realise
+from .recognition import recognise
+from .syntax import MAX_NESTING, MAX_PROGRAM_CHARACTERS
+from .timers import MAX_TIMER_NS
+from .wiring import Wiring, Write, read_wiring
+
+__all__ = [
+    "MAX_DIVIDER",
+    "MAX_NESTING",
+    "MAX_PROGRAM_CHARACTERS",
+    "MAX_TIMER_NS",
+    "Mode",
+    "PlcError",
+    "Realised",
+    "Recipe",
+    "Strobe",
+    "Wiring",
+    "Write",
+    "compile_program",
+    "decompile",
+    "read_wiring",
+    "realise",
+    "recognise",
+]
