@@ -94,11 +94,10 @@ def _name(_: str, offset: int, tokens: pp.ParseResults) -> Node:
 
 
 def _number(_: str, offset: int, tokens: pp.ParseResults) -> Node:
-    if len(tokens["digits"]) > _MAX_DIGITS:
+    digits = tokens["digits"]
+    if len(digits) > _MAX_DIGITS:
         raise Fault(offset, f"a number can have {_MAX_DIGITS} digits at most")
-    return Number(
-        offset, Fraction(tokens["digits"]), tokens[0][len(tokens["digits"]) :].strip().lower()
-    )
+    return Number(offset, Fraction(digits), tokens[0].removeprefix(digits).strip().lower())
 
 
 def _call(_: str, __: int, tokens: pp.ParseResults) -> Node:
@@ -170,7 +169,7 @@ def _grammar() -> pp.ParserElement:
     operand = acting(pp.Regex("![! ]*") + atom, _negation) | atom
     expression <<= acting(operand + pp.ZeroOrMore(pp.Char("&|^") + operand), _expression)
     end = required(pp.Regex("$"), "an operator (&, |, ^) or a statement such as trigger = pin6")
-    program: pp.ParserElement = pp.ZeroOrMore(binding | pp.Suppress(";")) + end
+    program: pp.ParserElement = pp.ZeroOrMore(binding | pp.Suppress(";")) + pp.Suppress(end)
     return program.streamline()
 
 
