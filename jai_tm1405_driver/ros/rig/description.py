@@ -1,0 +1,148 @@
+"""The rig file: what it may hold, and what makes no sense in it. docs/rigs.md is its manual."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path
+
+from jai_tm1405_driver.errors import SettingError
+from jai_tm1405_driver.ros.rig.document import Entry
+from jai_tm1405_driver.ros.rig.nodes import Value, checked_name, existing_file, join_namespaces
+
+MAX_CAMERAS = 64
+GIGABIT_MBPS = 1000.0
+
+
+class Pulse(Enum):
+    """Where the rig's trigger comes from."""
+
+    TIMER = "timer"
+    HARDWARE = "hardware"
+
+
+@dataclass(frozen=True)
+class RigTrigger:
+    mode: Pulse
+    leader: str
+    polarity: str
+    rate_hz: float | None
+    """The timer's. With an outside pulse, only simulated cameras use it."""
+
+
+@dataclass(frozen=True)
+class Link:
+    name: str = ""
+    speed_mbps: float = GIGABIT_MBPS
+
+
+@dataclass(frozen=True)
+class RigCamera:
+    name: str
+    camera: str
+    link: Link
+    simulated: bool
+    params_file: Path | None
+    parameters: Mapping[str, Value]
+    simulator: Mapping[str, Value]
+
+
+@dataclass(frozen=True)
+class Rig:
+    namespace: str
+    trigger: RigTrigger | None
+    cameras: tuple[RigCamera, ...]
+
+
+def read_rig(file: Path, simulated: bool | None = None) -> Rig:
+    """Read a rig file or raise ``SettingError``. ``simulated`` overrides it for every camera."""
+    top = Entry.read(file).fields(
+        "namespace", "simulated", "trigger", "links", "parameters", "simulator", "cameras"
+    )
+    namespace = top["namespace"].text()
+    join_namespaces(namespace)
+    entries = top["cameras"].mapping()
+    if not 1 <= len(entries) <= MAX_CAMERAS:
+        raise top["cameras"].error(
+            f"must name 1 to {MAX_CAMERAS} cameras, each as in: left: {{camera: 192.168.1.20}}"
+        )
+    cameras = tuple(
+        _camera(name, entry, top, file.parent, simulated) for name, entry in entries.items()
+    )
+    _check_identities(cameras)
+    return Rig(namespace, _trigger(top["trigger"], cameras), cameras)
+
+
+def _camera(
+    name: str, entry: Entry, top: Mapping[str, Entry], folder: Path, simulated: bool | None
+) -> RigCamera:
+    own = entry.fields("camera", "link", "simulated", "params_file", "parameters", "simulator")
+    in_file = own["simulated"].flag(top["simulated"].flag(False))
+    params_file = None
+    if own["params_file"]:
+        path = folder / Path(own["params_file"].text()).expanduser()
+        params_file = existing_file(path, f"cameras.{name}.params_file")
+    return RigCamera(
+        name=checked_name(name, "camera name"),
+        camera=own["camera"].text().strip(),
+        link=_link(own["link"], top["links"]),
+        simulated=in_file if simulated is None else simulated,
+        params_file=params_file,
+        parameters=top["parameters"].parameters() | own["parameters"].parameters(),
+        simulator=top["simulator"].parameters() | own["simulator"].parameters(),
+    )
+
+
+def _link(entry: Entry, section: Entry) -> Link:
+    links = {name: Link(name, speed.positive()) for name, speed in section.mapping().items()}
+    if not entry and len(links) <= 1:
+        return next(iter(links.values()), Link())
+    if entry.text() not in links:
+        known = ", ".join(links) or "none yet; add 'links: {NAME: 1000}', in Mbit/s"
+        raise entry.error(f"must name one of the rig's links: {known}")
+    return links[entry.text()]
+
+
+def _check_identities(cameras: tuple[RigCamera, ...]) -> None:
+    owners: dict[str, str] = {}
+    for camera in cameras:
+        if camera.simulated:
+            continue
+        if not camera.camera and len(cameras) > 1:
+            raise SettingError(
+                f"cameras.{camera.name}.camera is missing: give its IP address, serial number, "
+                "MAC address or user ID, as 'tm1405 list' shows them"
+            )
+        owner = owners.setdefault(camera.camera.lower(), camera.name)
+        if owner != camera.name:
+            raise SettingError(
+                f"cameras {owner} and {camera.name} are both '{camera.camera}', "
+                "and a camera can have only one driver"
+            )
+
+
+def _trigger(entry: Entry, cameras: tuple[RigCamera, ...]) -> RigTrigger | None:
+    if not entry:
+        return None
+    fields = entry.fields("mode", "leader", "rate", "polarity")
+    mode = Pulse(fields["mode"].choice([pulse.value for pulse in Pulse]))
+    names = [camera.name for camera in cameras]
+    leader = fields["leader"].text(names[0])
+    if leader not in names:
+        raise fields["leader"].error(f"must be one of the cameras: {', '.join(names)}")
+    simulated = [camera.name for camera in cameras if camera.simulated]
+    if 0 < len(simulated) < len(cameras):
+        raise entry.error(
+            f"cannot join real and simulated cameras ({', '.join(simulated)}), since no wire runs "
+            "between them. Make them all real or all simulated, or leave it out"
+        )
+    if not fields["rate"] and (mode is Pulse.TIMER or simulated):
+        source = "the leader's timer" if mode is Pulse.TIMER else "the simulated outside pulse"
+        raise fields["rate"].error(f"is missing: give the rate of {source} in Hz")
+    return RigTrigger(
+        mode,
+        leader,
+        fields["polarity"].choice(("active_low", "active_high"), "active_low"),
+        fields["rate"].positive() if fields["rate"] else None,
+    )

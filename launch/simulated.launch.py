@@ -1,0 +1,17 @@
+"""Start a simulated camera, and the driver for it."""
+
+from jai_tm1405_driver.ros.rig.actions import CAMERA_ARGUMENTS, launch_description
+from jai_tm1405_driver.ros.rig.nodes import simulated_nodes
+
+
+def generate_launch_description():
+    return launch_description(
+        simulated_nodes,
+        camera=("", "The simulated camera's IP address (127.0.0.1 if empty), or its serial number"),
+        **CAMERA_ARGUMENTS,
+        params_file=("", "A parameter file for the driver"),
+        simulator_params_file=("", "A parameter file for the simulated camera"),
+        model=("", "mono or color"),
+        firmware=("", "full or early"),
+        scene=("", "moving, red, green, blue, gray, or an image file"),
+    )
