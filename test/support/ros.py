@@ -60,6 +60,19 @@ class Ros:
             arguments += ["-r", f"__ns:=/{namespace.strip('/')}"]
         return self.tm1405(command, *arguments, *args, env=env)
 
+    def launch(self, specs):
+        """Start what a launch file would, from its ``NodeSpec``s. Returns them by full name."""
+        commands = {"camera_node": "node", "simulated_camera_node": "sim"}
+        return {
+            spec.full_name: self.node(
+                commands[spec.executable.value],
+                files=spec.parameter_files(self.directory),
+                name=spec.name,
+                namespace=spec.namespace,
+            )
+            for spec in specs
+        }
+
     def tm1405(self, *arguments, env=None):
         return self.start([sys.executable, "-m", "jai_tm1405_driver", *arguments], env)
 

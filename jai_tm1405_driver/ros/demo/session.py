@@ -1,0 +1,174 @@
+"""One run of the demo."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import signal
+import socket
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import cv2
+import rclpy
+from cv_bridge import CvBridge
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from rclpy.time import Time
+from sensor_msgs.msg import Image
+
+from jai_tm1405_driver.errors import CameraError
+from jai_tm1405_driver.ros.demo.child import Child
+from jai_tm1405_driver.ros.demo.tally import Tally
+from jai_tm1405_driver.transport.selection import select_transport
+
+_IMAGE_TOPIC = "/camera/image_raw"
+_GVCP_PORT = 3956
+_FIRST_FRAME_TIMEOUT_S = 30
+_POLL_S = 0.1
+
+
+class _Viewer:
+    """An ordinary subscriber, with ROS's default settings."""
+
+    def __init__(self) -> None:
+        self.tally = Tally()
+        self.image: Image | None = None
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        self._node = rclpy.create_node("tm1405_demo")
+        self._node.create_subscription(Image, _IMAGE_TOPIC, self._on_image, 10)
+        self._node.create_subscription(DiagnosticArray, "/camera/frame_info", self._on_info, 10)
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(self._node)
+
+    def spin_once(self) -> None:
+        self._executor.spin_once(timeout_sec=_POLL_S)
+
+    def check(self) -> None:
+        if self._node.count_publishers(_IMAGE_TOPIC) > 1:
+            raise CameraError(
+                f"another node also publishes {_IMAGE_TOPIC}. Stop it, or give the demo a ROS "
+                "domain of its own, as in: ROS_DOMAIN_ID=42 tm1405 demo"
+            )
+
+    def close(self) -> None:
+        self._executor.shutdown()
+        self._node.destroy_node()
+        rclpy.try_shutdown()
+
+    def _on_image(self, image: Image) -> None:
+        self.tally.add(Time.from_msg(image.header.stamp).nanoseconds, time.time_ns())
+        self.image = image
+
+    def _on_info(self, info: DiagnosticArray) -> None:
+        values = {pair.key: pair.value for status in info.status for pair in status.values}
+        self.tally.lost = values["frames_lost"]
+
+
+def run_demo(seconds: float, output: Path, model: str) -> None:
+    """Stream for that long from the first frame, or with 0 until Ctrl-C, and save the last."""
+    select_transport("aravis")  # Says what to install, before anything starts.
+    _keep_ros_on_loopback()
+    address = _free_address()
+    print(f"Starting a simulated {model} camera at {address}, and the driver.", flush=True)
+    with _stop_requests() as stopping, contextlib.ExitStack() as stack:
+        children = [
+            stack.enter_context(contextlib.closing(Child(title, command, parameters)))
+            for title, command, parameters in (
+                ("simulated camera", "sim", {"address": address, "model": model}),
+                ("driver", "node", {"camera": address, "transport": "aravis"}),
+            )
+        ]
+        viewer = stack.enter_context(contextlib.closing(_Viewer()))
+        first = _first_image(viewer, children, stopping)
+        print(
+            f"Receiving {first.width}x{first.height} {first.encoding} on {_IMAGE_TOPIC}. Latency "
+            "runs from mid-exposure to this subscriber,\nso it includes the sensor's readout.",
+            flush=True,
+        )
+        _watch(viewer, children, stopping, seconds or math.inf)
+        _save(viewer.image, output)
+    print(f"Saved the last frame as {output}")
+
+
+def _first_image(viewer: _Viewer, children: Sequence[Child], stopping: Callable[[], bool]) -> Image:
+    deadline = time.monotonic() + _FIRST_FRAME_TIMEOUT_S
+    while viewer.image is None:
+        if stopping():
+            raise KeyboardInterrupt
+        for child in children:
+            child.check()
+        if time.monotonic() > deadline:
+            logs = "\n".join(child.last_words() for child in children)
+            raise CameraError(f"no frame came in {_FIRST_FRAME_TIMEOUT_S} s.\n{logs}")
+        viewer.spin_once()
+    return viewer.image
+
+
+def _watch(
+    viewer: _Viewer, children: Sequence[Child], stopping: Callable[[], bool], seconds: float
+) -> None:
+    # A terminal gets one line that changes; a log gets a new line each second.
+    prefix, suffix, interval_s = ("\r", "\x1b[K", 0.2) if sys.stdout.isatty() else ("", "\n", 1.0)
+    start = time.monotonic()
+    next_line = start + interval_s
+    try:
+        while not stopping() and (now := time.monotonic()) < start + seconds:
+            if now >= next_line:
+                print(prefix + viewer.tally.line(), end=suffix, flush=True)
+                next_line = now + interval_s
+                viewer.check()
+            for child in children:
+                child.check()
+            viewer.spin_once()
+        viewer.check()
+    finally:
+        print(prefix + viewer.tally.line() + suffix.strip("\n"), flush=True)
+
+
+def _save(image: Image, output: Path) -> None:
+    pixels = CvBridge().imgmsg_to_cv2(image, "mono8" if image.encoding == "mono8" else "bgr8")
+    output.write_bytes(cv2.imencode(".png", pixels)[1].tobytes())
+
+
+def _keep_ros_on_loopback() -> None:
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    for name in (
+        "ROS_STATIC_PEERS",
+        "ROS_DISCOVERY_SERVER",
+        "FASTDDS_DEFAULT_PROFILES_FILE",
+        "FASTRTPS_DEFAULT_PROFILES_FILE",
+        "CYCLONEDDS_URI",
+    ):
+        os.environ.pop(name, None)
+
+
+def _free_address() -> str:
+    """A loopback address at which no other simulated camera runs."""
+    for host in range(1, 255):
+        with socket.socket(type=socket.SOCK_DGRAM) as probe, contextlib.suppress(OSError):
+            probe.bind((f"127.0.0.{host}", _GVCP_PORT))
+            return f"127.0.0.{host}"
+    raise CameraError(
+        f"UDP port {_GVCP_PORT} is not free on any loopback address. Stop the program that holds "
+        f"it; 'ss -ulpn sport = {_GVCP_PORT}' names it."
+    )
+
+
+@contextlib.contextmanager
+def _stop_requests() -> Iterator[Callable[[], bool]]:
+    """Turn signals into a flag, so that not even a second Ctrl-C cuts the clean-up short."""
+    received: list[int] = []
+    before = {
+        signum: signal.signal(signum, lambda signum, _frame: received.append(signum))
+        for signum in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield lambda: bool(received)
+    finally:
+        for signum, handler in before.items():
+            signal.signal(signum, handler)
