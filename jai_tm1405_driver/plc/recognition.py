@@ -40,6 +40,12 @@ def recognise(wiring: Wiring, active_high: bool) -> Recipe | None:
     return None
 
 
+def triggers_head(wiring: Wiring) -> bool:
+    """Whether the trigger output can ever change. If not, only a free-running head gives frames."""
+    reading = read_output(wiring, NAMED_OUTPUTS["trigger"])
+    return bool(reading.function.signals or reading.doubts)
+
+
 def _guess(wiring: Wiring, active_high: bool) -> Recipe:
     """The only recipe, but for the strobe's sense, that the wiring could be."""
 
