@@ -1,1 +1,34 @@
 """The ways to reach a camera, behind one protocol."""
+
+from .finder import connect, find_camera, is_1405
+from .protocol import (
+    Block,
+    Damage,
+    Device,
+    DeviceInfo,
+    FeatureValue,
+    Limits,
+    Stream,
+    StreamCounters,
+    Transport,
+)
+from .selection import TRANSPORT_NAMES, TransportStatus, installed_transports, select_transport
+
+__all__ = [
+    "TRANSPORT_NAMES",
+    "Block",
+    "Damage",
+    "Device",
+    "DeviceInfo",
+    "FeatureValue",
+    "Limits",
+    "Stream",
+    "StreamCounters",
+    "Transport",
+    "TransportStatus",
+    "connect",
+    "find_camera",
+    "installed_transports",
+    "is_1405",
+    "select_transport",
+]

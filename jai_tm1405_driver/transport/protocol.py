@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 from typing import Protocol
@@ -27,6 +28,8 @@ class DeviceInfo:
     mac: str = ""
     interface: str = ""
     interface_address: str = ""
+    reachable: bool = True
+    """False if it answers a broadcast, but shares no subnet with the interface it is on."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Damage(Enum):
 
     NETWORK = "network"
     HOST = "host"
+    """Its socket overflowed or it had no free buffer: ``StreamCounters`` tells which."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,9 @@ class StreamCounters:
 
     resent_packets: int | None = None
     host_drops: int | None = None
-    """Grows when the host had no free buffer, or its socket overflowed. The unit is unspecified."""
+    """Grows when the host's socket overflowed. The unit is unspecified."""
+    underruns: int | None = None
+    """Grows when a frame found no free buffer. The unit is unspecified."""
 
 
 class Stream(Protocol):
@@ -104,6 +110,9 @@ class Device(Protocol):
 
     def execute(self, name: str) -> None: ...
 
+    def is_done(self, name: str) -> bool:
+        """Whether a command has finished; True if the camera does not tell."""
+
     def limits(self, name: str) -> Limits: ...
 
     def choices(self, name: str) -> tuple[str, ...]:
@@ -121,14 +130,16 @@ class Device(Protocol):
     def largest_packet_size(self, at_most: int) -> int:
         """The largest ``GevSCPSPacketSize`` that reaches this host whole, by test packets.
 
-        Call it with no stream open. It leaves the feature as it was.
+        Call it with no stream open. It leaves the feature as it was. The answer is 0 if no test
+        packet arrives at all, as behind a firewall.
         """
 
     def open_stream(self, buffer_count: int) -> Stream:
         """Get ready for one acquisition at the present ``PayloadSize`` and packet size.
 
         The caller then sets ``TLParamsLocked`` and runs ``AcquisitionStart``. Block IDs may
-        start anywhere.
+        start anywhere, so each ``AcquisitionStart`` needs a new stream. Frames wait for up to
+        0.2 s behind one that lacks packets: ``buffer_count`` should cover that time.
         """
 
     def close(self, timeout_s: float = 1.0) -> None:
@@ -141,8 +152,14 @@ class Transport(Protocol):
     @property
     def name(self) -> str: ...
 
-    def discover(self, address: str = "") -> list[DeviceInfo]:
-        """Devices of any make in reach; with an IP address, only the one there."""
+    def discover(
+        self, address: str = "", wanted: Callable[[DeviceInfo], bool] | None = None
+    ) -> list[DeviceInfo]:
+        """Devices of any make in reach; with an IP address, only the one there.
+
+        The search takes a second at most. It ends shortly after a ``wanted`` device has answered,
+        which by default is any.
+        """
 
     def open(self, info: DeviceInfo) -> Device:
         """Take control, or raise ``CameraBusyError`` or ``CameraNotFoundError``."""

@@ -1,0 +1,1 @@
+"""The transport on Aravis, the open GigE Vision library."""

@@ -1,0 +1,169 @@
+"""A camera under Aravis's control.
+
+Aravis's device and stream talk to the camera as they are finalised, for seconds if it is gone.
+So each has exactly one reference, an attribute, and never sits in a local variable, where a
+traceback could keep it and leave its end to the garbage collector on some other thread.
+"""
+
+from __future__ import annotations
+
+from ipaddress import IPv4Address
+from typing import Any
+
+from ...errors import CameraNotFoundError
+from .. import host
+from ..base_device import BaseDevice, Failure, Kind, Node, Refusal
+from ..bootstrap import Register
+from ..discovery import busy_error, label
+from ..protocol import DeviceInfo, FeatureValue, Limits, Stream
+from .library import Aravis, Gio, GLib, address_of, genicam_xml
+from .stream import AravisStream
+
+# An enumeration is an integer and a string too, so it must come first.
+_KINDS = (
+    (Aravis.GcEnumeration, Kind.ENUMERATION),
+    (Aravis.GcBoolean, Kind.BOOLEAN),
+    (Aravis.GcCommand, Kind.COMMAND),
+    (Aravis.GcInteger, Kind.INTEGER),
+    (Aravis.GcFloat, Kind.FLOAT),
+    (Aravis.GcString, Kind.STRING),
+)
+_DEVICE_ERROR = GLib.quark_to_string(Aravis.device_error_quark())
+_SILENCE = (Aravis.DeviceError.TIMEOUT, Aravis.DeviceError.NOT_CONNECTED)
+
+
+class AravisDevice(BaseDevice):
+    _library_errors = (GLib.Error,)
+
+    def __init__(self, info: DeviceInfo) -> None:
+        super().__init__(info)
+        self._device: Any = None
+        self._camera: Any = None
+        self._stream: AravisStream | None = None
+        # Aravis crashes if it cannot bind the host's address.
+        if not info.interface_address or not host.can_bind(info.interface_address):
+            raise CameraNotFoundError(
+                f"Cannot open {label(info)}: this host no longer has the address "
+                f"{info.interface_address or 'to reach it from'}. Check the cable."
+            )
+        try:
+            self._device = Aravis.GvDevice.new(
+                Gio.InetAddress.new_from_string(info.interface_address),
+                Gio.InetAddress.new_from_string(info.address),
+            )
+            if not self._device.is_controller():
+                # Aravis hides why it got no control. A second try tells silence from refusal.
+                self._device.take_control()
+            self._camera = Aravis.Camera.new_with_device(self._device)
+        except GLib.Error as error:
+            refused = self._device is not None and self._diagnose(error)[0] is Failure.CAMERA
+            self.close(timeout_s=0)
+            if refused:
+                raise busy_error(info) from None
+            raise CameraNotFoundError(
+                f"Cannot open {label(info)}: {error.message}. Check its power and cable."
+            ) from None
+        self._device.set_register_cache_policy(Aravis.RegisterCachePolicy.DISABLE)
+        self._device.set_packet_size_adjustment(Aravis.GvPacketSizeAdjustment.NEVER)
+        # The packet socket, which root would get, loses segmented packets and counts no drops.
+        self._device.set_stream_options(Aravis.GvStreamOption.PACKET_SOCKET_DISABLED)
+
+    def _find(self, name: str) -> tuple[Node, Kind] | None:
+        node = self._device.get_feature(name)
+        for node_type, kind in _KINDS:
+            if isinstance(node, node_type):
+                return (node, kind) if node.is_implemented() else None
+        return None
+
+    def _require_access(self, node: Node, write: bool) -> None:
+        # Aravis itself checks none of this.
+        if not node.is_available():
+            raise Refusal("it is not available with the present settings")
+        access = node.get_actual_access_mode()
+        if not write and access == Aravis.GcAccessMode.WO:
+            raise Refusal("it is write-only")
+        if write and access == Aravis.GcAccessMode.RO:
+            raise Refusal("it is read-only")
+        if write and node.is_locked():
+            raise Refusal("it is locked")
+
+    def _get(self, node: Node, kind: Kind) -> FeatureValue:
+        read = node.get_string_value if kind is Kind.ENUMERATION else node.get_value
+        value: FeatureValue | None = read()
+        if value is None:
+            raise Refusal("the camera holds a value that its description does not list")
+        return value
+
+    def _set(self, node: Node, kind: Kind, value: FeatureValue) -> None:
+        if kind is Kind.ENUMERATION:
+            node.set_string_value(value)
+        else:
+            node.set_value(value)
+
+    def _is_done(self, node: Node) -> bool:
+        # Aravis lacks GenApi's IsDone: a running command's register reads as what was written.
+        if node.get_actual_access_mode() == Aravis.GcAccessMode.WO:
+            return True
+        parts = {}
+        child = node.get_first_child()
+        while child is not None:
+            parts[child.get_node_name()] = child
+            child = child.get_next_sibling()
+        command = parts.get("CommandValue") or parts.get("pCommandValue")
+        if command is None or "pValue" not in parts:
+            return True
+        return bool(parts["pValue"].get_int64() != command.get_int64())
+
+    def _limits(self, node: Node) -> Limits:
+        return Limits(node.get_min(), node.get_max(), max(node.get_inc(), 1))
+
+    def _choices(self, node: Node) -> tuple[str, ...]:
+        # Aravis lists them last first.
+        entries = reversed(node.get_entries())
+        return tuple(entry.get_name() for entry in entries if entry.is_implemented())
+
+    def _max_length(self, node: Node) -> int:
+        return int(node.get_max_length())
+
+    def _read(self, address: int) -> int:
+        return int(self._device.read_register(address)[1])
+
+    def _write(self, address: int, value: int) -> None:
+        self._device.write_register(address, value)
+
+    def _description(self) -> bytes:
+        return genicam_xml(address_of(self._device))
+
+    def _open_stream(self, buffer_count: int, payload_size: int) -> Stream:
+        self._discard_stream()
+        high, low = Register.TICK_FREQUENCY_HIGH, Register.TICK_FREQUENCY_LOW
+        tick_hz = self._read(high) << 32 | self._read(low)
+        packet_delay_s = self._read(Register.STREAM_PACKET_DELAY) / tick_hz if tick_hz else 0.0
+        self._stream = AravisStream(
+            self._camera.create_stream(None, None),
+            buffer_count,
+            payload_size,
+            tick_hz,
+            packet_delay_s,
+        )
+        # Aravis has written these, but it hides a failure, and it may have used WRITEMEM, after
+        # which a real unit never streams.
+        self._write(Register.STREAM_DESTINATION, int(IPv4Address(self.info.interface_address)))
+        self._write(Register.STREAM_PORT, self._stream.port)
+        return self._stream
+
+    def _discard_stream(self) -> None:
+        """This shuts the camera's stream channel, so it must be over before the next one opens."""
+        if self._stream is not None:
+            self._stream.finalise()
+            self._stream = None
+
+    def _diagnose(self, error: Any) -> tuple[Failure, str]:
+        if error.domain != _DEVICE_ERROR:
+            return Failure.DESCRIPTION, error.message
+        return Failure.SILENCE if error.code in _SILENCE else Failure.CAMERA, error.message
+
+    def _release(self) -> None:
+        self._discard_stream()
+        self._camera = None
+        self._device = None  # Its finaliser ends the heartbeat and gives up control.

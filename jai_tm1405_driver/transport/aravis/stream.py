@@ -1,0 +1,134 @@
+"""Frames from Aravis, received straight into numpy's memory."""
+
+from __future__ import annotations
+
+import socket
+from typing import Any
+
+import numpy as np
+
+from ..base_stream import BaseStream, Buffer, Bytes, image_bytes
+from ..bootstrap import pixel_format_name
+from ..protocol import Block, StreamCounters
+from .library import Aravis, address_of, received_size
+from .receive_socket import dropped_packets, find_udp_socket
+
+_SOCKET_BUFFER_BYTES = 8 << 20
+"""Several frames. The kernel grants net.core.rmem_max at most."""
+_RESEND_AFTER_S = 0.02
+_GIVE_UP_AFTER_S = 0.2
+
+_SUCCESS = Aravis.BufferStatus.SUCCESS
+_TELLS_PADDING = hasattr(Aravis.Buffer, "get_image_padding")  # From 0.8.23 on.
+
+
+class AravisStream(BaseStream):
+    """One acquisition, on a socket of its own so that no earlier packet is left in it."""
+
+    def __init__(
+        self, stream: Any, buffer_count: int, payload_size: int, tick_hz: int, packet_delay_s: float
+    ) -> None:
+        # Both time-outs count from a frame's latest packet, so a slow frame is no problem, but
+        # they must outlast the gap between two packets.
+        give_up_s = _GIVE_UP_AFTER_S + 10 * packet_delay_s
+        super().__init__(give_up_s)
+        self._stream = stream
+        del stream  # See the note in device.py.
+        self._memory: dict[Buffer, tuple[Bytes, int]] = {}
+        self._tick_hz = tick_hz
+        self._payload_size = payload_size
+        self._heard = self._ignored_bytes = 0
+        self.port: int = self._stream.get_port()
+        self._socket = find_udp_socket(self.port)
+        if self._socket is not None:
+            # Aravis grows the buffer only once the first frame is pouring in.
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BUFFER_BYTES)
+        for name, value in (
+            ("packet-timeout", _microseconds(_RESEND_AFTER_S + 2 * packet_delay_s)),
+            ("frame-retention", _microseconds(give_up_s)),
+            # A pause inside a frame makes Aravis ask for the whole rest of it.
+            ("packet-request-ratio", 2.0),
+            ("socket-buffer", Aravis.GvStreamSocketBuffer.FIXED),
+            ("socket-buffer-size", _SOCKET_BUFFER_BYTES),
+        ):
+            self._stream.set_property(name, value)
+        for _ in range(buffer_count):
+            # Aravis reckons a frame's packets from the buffer's size, so that must be exact.
+            memory = np.empty(payload_size, np.uint8)
+            buffer = Aravis.Buffer.new(payload_size, memory.ctypes.data)
+            self._memory[buffer] = (memory, address_of(buffer))
+            self._stream.push_buffer(buffer)
+
+    def __del__(self) -> None:
+        # Aravis's thread must stop writing before the memory goes.
+        self.close()
+
+    def _take(self, timeout_s: float) -> Buffer | None:
+        buffer = self._stream.timeout_pop_buffer(_microseconds(timeout_s))
+        if buffer is None:
+            self._mend_deafness()
+        return buffer
+
+    def _give_back(self, buffer: Buffer) -> None:
+        buffer.set_frame_id(0)  # Only a leader sets it: without one, the old ID would show.
+        self._stream.push_buffer(buffer)
+
+    def _block_id(self, buffer: Buffer) -> int:
+        return int(buffer.get_frame_id())
+
+    def _whole(self, buffer: Buffer, block_id: int, arrival_ns: int) -> Block | None:
+        if buffer.get_status() != _SUCCESS:
+            return None
+        _, _, width, height = buffer.get_image_region()
+        code = buffer.get_image_pixel_format()
+        padding = buffer.get_image_padding()[0] if _TELLS_PADDING else 0
+        memory, address = self._memory[buffer]
+        # Aravis also reports success for a frame that ended early or did not fit.
+        data = image_bytes(memory[: received_size(address)], width, height, code, padding)
+        if data is None:
+            return None
+        # Aravis floors ticks to nanoseconds, which rounding up undoes.
+        ticks = -(-buffer.get_timestamp() * self._tick_hz // 1_000_000_000)
+        return Block(block_id, ticks, arrival_ns, width, height, pixel_format_name(code), data)
+
+    def _mend_deafness(self) -> None:
+        """Aravis ignores frames whose ID is up to 100 below the last one's, until it restarts.
+
+        That strikes when the end of the previous acquisition reaches this stream. The sign is a
+        whole frame ignored while nothing else came, with buffers to spare.
+        """
+        heard = self._count("n_transferred_bytes") + self._count("n_underruns")
+        ignored_bytes = self._count("n_ignored_bytes")
+        if heard == self._heard:
+            if ignored_bytes - self._ignored_bytes < self._payload_size:
+                return
+            self._stream.stop_thread(False)
+            self._stream.start_thread()
+        self._heard, self._ignored_bytes = heard, self._count("n_ignored_bytes")
+
+    def _drops(self) -> int:
+        return self._count("n_underruns") + (self._overflows() or 0)
+
+    def _counters(self) -> StreamCounters:
+        resent, underruns = self._count("n_resent_packets"), self._count("n_underruns")
+        return StreamCounters(resent, self._overflows(), underruns)
+
+    def _overflows(self) -> int | None:
+        return dropped_packets(self._socket) if self._socket is not None else None
+
+    def _count(self, name: str) -> int:
+        return int(self._stream.get_info_uint64_by_name(name))
+
+    def _stop(self) -> None:
+        self._stream.stop_thread(True)
+        self._stream.start_thread()  # The finaliser complains if it has no thread to stop.
+        self._memory.clear()
+        if self._socket is not None:
+            self._socket.close()
+
+    def _finalise(self) -> None:
+        self._stream = None
+
+
+def _microseconds(seconds: float) -> int:
+    return min(round(seconds * 1e6), 10_000_000)

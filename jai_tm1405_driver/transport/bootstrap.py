@@ -1,0 +1,46 @@
+"""The numbers that GigE Vision fixes for every device: registers and pixel format codes."""
+
+from enum import IntEnum
+
+
+class Register(IntEnum):
+    """Addresses of bootstrap registers."""
+
+    SUPPORTED_IP_CONFIGURATION = 0x0010
+    IP_CONFIGURATION = 0x0014
+    PERSISTENT_ADDRESS = 0x064C
+    PERSISTENT_MASK = 0x065C
+    PERSISTENT_GATEWAY = 0x066C
+    HEARTBEAT_TIMEOUT = 0x0938
+    TICK_FREQUENCY_HIGH = 0x093C
+    TICK_FREQUENCY_LOW = 0x0940
+    PRIVILEGE = 0x0A00
+    CONTROLLER_ADDRESS = 0x0A14
+    CONTROLLER_PORT = 0x0A04
+    STREAM_PORT = 0x0D00
+    STREAM_PACKET_SIZE = 0x0D04
+    STREAM_PACKET_DELAY = 0x0D08
+    STREAM_DESTINATION = 0x0D18
+
+
+PRIVILEGE_HELD = 0b11
+"""The control and exclusive bits of the privilege register."""
+
+_PIXEL_FORMATS = {
+    0x01080001: "Mono8",
+    0x01100003: "Mono10",
+    0x010C0004: "Mono10Packed",
+    0x01080009: "BayerRG8",
+    0x0108000A: "BayerGB8",
+    0x0110000D: "BayerRG10",
+    0x0110000E: "BayerGB10",
+}
+
+
+def pixel_format_name(code: int) -> str:
+    """The name of a format that a 1405 has, else the code in hexadecimal."""
+    return _PIXEL_FORMATS.get(code) or f"0x{code:08X}"
+
+
+def bits_per_pixel(code: int) -> int:
+    return code >> 16 & 0xFF

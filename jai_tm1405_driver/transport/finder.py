@@ -1,0 +1,127 @@
+"""From what a user calls a camera to that camera."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+
+from ..errors import CameraChoiceError, CameraNotFoundError
+from .discovery import label
+from .protocol import Device, DeviceInfo, Transport
+
+_MODEL = re.compile(r"(?<![a-z])[rt]mc?[-_ ]?1405(?!\d)", re.IGNORECASE)
+_ADDRESS = re.compile(r"\d{1,3}(\.\d{1,3}){3}", re.ASCII)
+_MAC = re.compile(r"[0-9a-f]{12}")
+
+
+def is_1405(info: DeviceInfo) -> bool:
+    return _MODEL.search(info.model) is not None
+
+
+def connect(transport: Transport, selector: str) -> Device:
+    """Find a camera as ``find_camera`` does, and take control of it."""
+    return transport.open(find_camera(transport, selector))
+
+
+def find_camera(transport: Transport, selector: str) -> DeviceInfo:
+    """The 1405 with this IP address, serial number, MAC address or user ID; if empty, the only one.
+
+    Raises ``CameraNotFoundError`` where waiting may help, else ``CameraChoiceError``.
+    """
+    info = locate(transport.discover, selector)
+    if not info.reachable:
+        raise CameraNotFoundError(wrong_subnet_advice(info))
+    return info
+
+
+def locate(
+    discover: Callable[[str, Callable[[DeviceInfo], bool] | None], list[DeviceInfo]], selector: str
+) -> DeviceInfo:
+    """As ``find_camera``, but a camera on the wrong subnet counts as found."""
+    selector = selector.strip()
+    if address := _as_address(selector):
+        matches = discover(address, None)
+        if not matches:
+            raise CameraNotFoundError(
+                f"No camera answers at {address}. Check its power and cable, and that this host "
+                "has an address in its subnet. `tm1405 list` shows the cameras in reach."
+            )
+    else:
+        devices = discover("", lambda info: bool(_matching([info], selector)))
+        matches = _matching(devices, selector)
+        if not matches:
+            raise CameraNotFoundError(_none_found(selector, devices))
+    cameras = [info for info in matches if is_1405(info)]
+    if not cameras:
+        raise CameraChoiceError(
+            f"{label(matches[0])}, made by {matches[0].vendor or 'an unknown vendor'}, is not a "
+            "JAI RM/TM-1405GE or RMC/TMC-1405GE, and this driver knows no other model. "
+            "`tm1405 list` shows the cameras in reach."
+        )
+    cameras = [info for info in cameras if info.reachable] or cameras
+    if len(cameras) > 1:
+        what = f'match "{selector}"' if selector else "are in reach"
+        raise CameraChoiceError(
+            f"{len(cameras)} cameras {what}: {_listed(cameras)}. Name one by its serial number (in "
+            "quotes), IP address or MAC address, with the `camera` parameter or --camera."
+        )
+    return cameras[0]
+
+
+def wrong_subnet_advice(info: DeviceInfo) -> str:
+    own = f"is {info.interface_address}" if info.interface_address else "has no IPv4 address"
+    return (
+        f"{label(info)} (mask {info.subnet_mask}) is on the wrong subnet: on {info.interface} this "
+        f"host {own}. Move the camera with `tm1405 set-ip --camera {info.mac} ADDRESS`, or give "
+        f"the host an address in the camera's subnet with `sudo ip address add ADDRESS/PREFIX dev "
+        f"{info.interface}`."
+    )
+
+
+def _as_address(selector: str) -> str:
+    if not _ADDRESS.fullmatch(selector):
+        return ""
+    # Vendor tools pad with zeros, which the socket layer would read as octal.
+    parts = [int(part) for part in selector.split(".")]
+    if max(parts) > 255:
+        raise CameraChoiceError(f"{selector} is not an IP address: each part can be 255 at most.")
+    return ".".join(map(str, parts))
+
+
+def _matching(devices: Sequence[DeviceInfo], selector: str) -> list[DeviceInfo]:
+    """The devices that match under the strictest reading under which any does."""
+    if not selector:
+        return [info for info in devices if is_1405(info)]
+    folded = selector.casefold()
+    mac = re.sub(r"[:.-]", "", folded)
+    readings: list[Callable[[DeviceInfo], bool]] = [
+        lambda info: info.serial == selector,
+        lambda info: bool(_MAC.fullmatch(mac)) and info.mac.replace(":", "") == mac,
+        lambda info: info.user_id == selector,
+        lambda info: folded in (info.serial.casefold(), info.user_id.casefold()),
+        # YAML reads a serial number without quotes as an integer.
+        lambda info: info.serial.isdigit() and info.serial.lstrip("0") == selector.lstrip("0"),
+    ]
+    for reading in readings:
+        if matches := [info for info in devices if reading(info)]:
+            return matches
+    return []
+
+
+def _none_found(selector: str, devices: Sequence[DeviceInfo]) -> str:
+    if not selector:
+        problem = "No 1405 camera is in reach."
+    else:
+        problem = f'No camera has the serial number, MAC address or user ID "{selector}".'
+    if selector.isdigit() and any(info.serial.startswith("0") for info in devices):
+        problem += ' Write a serial number with leading zeros in quotes, as in camera: "001234".'
+    if devices:
+        problem += f" In reach: {_listed(devices)}."
+    return (
+        f"{problem} Check the camera's power and cable, and that no firewall blocks UDP from port "
+        "3956. A camera behind a router must be named by its IP address."
+    )
+
+
+def _listed(devices: Sequence[DeviceInfo]) -> str:
+    return "; ".join(label(info) for info in devices)

@@ -1,0 +1,1 @@
+"""The transport on harvesters, for any vendor's GenTL producer."""
