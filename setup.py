@@ -35,7 +35,8 @@ setup(
     install_requires=[
         "harvesters>=1.4,<2",
         "numpy>=1.26",
-        "opencv-python-headless>=4.6",
+        "opencv-python-headless>=4.6,<5",  # cv_bridge counts on OpenCV 4's type codes
+        "psutil>=5.9",
         "pyparsing>=3",
         "pyyaml>=5.4",
     ],
@@ -55,9 +56,15 @@ setup(
             "ros-sensor-msgs==5.5.1",
             "ros-std-srvs==5.5.1",
         ],
-        "test": ["hypothesis", "mcap", "psutil", "pytest>=7", "pytest-timeout", "rosbags"],
+        "test": ["hypothesis", "mcap", "pytest>=7", "pytest-timeout", "rosbags"],
         # Pinned, because a new release of a linter finds new faults in unchanged code.
-        "lint": ["import-linter==2.18", "mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
+        "lint": [
+            "import-linter==2.18",
+            "mypy==2.5.0",
+            "ruff==0.17.8",
+            "types-psutil",
+            "types-PyYAML",
+        ],
     },
     entry_points={
         "console_scripts": [

@@ -2,6 +2,7 @@ import os
 import signal
 
 from support.ros import module_ros, probe, ros  # noqa: F401
+from support.transports import transport, transport_choice  # noqa: F401
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 

@@ -1,0 +1,85 @@
+"""The single-camera launch arguments, as real rclpy reads them."""
+
+import pytest
+import rclpy
+
+from jai_tm1405_driver.errors import SettingError
+from jai_tm1405_driver.ros.rig.nodes import (
+    camera_nodes,
+    join_namespaces,
+    optional_flag,
+    simulated_nodes,
+)
+
+
+@pytest.fixture
+def received(ros):
+    def parameters(spec):
+        context = rclpy.Context()
+        files = spec.parameter_files(ros.directory)
+        arguments = [part for file in files for part in ("--params-file", str(file))]
+        rclpy.init(args=["--ros-args", *arguments], context=context, domain_id=ros.domain_id)
+        node = rclpy.create_node(
+            spec.name,
+            namespace=spec.namespace,
+            context=context,
+            start_parameter_services=False,
+            automatically_declare_parameters_from_overrides=True,
+        )
+        try:
+            return {name: p.value for name, p in node.get_parameters_by_prefix("").items()}
+        finally:
+            node.destroy_node()
+            context.shutdown()
+
+    return parameters
+
+
+@pytest.mark.parametrize("camera", ["123456", "00189", "1e5", "00:11:22:33:44:55", "off", 'a "µ"'])
+def test_the_camera_argument_stays_the_text_that_was_typed(received, camera):
+    (spec,) = camera_nodes(camera)
+    assert received(spec)["camera"] == camera
+
+
+@pytest.mark.parametrize("sections", [["/**"], ["/**", "/a/left"], ["/a/left", "/**"]])
+@pytest.mark.parametrize(("argument", "expected"), [("", "from_file"), ("typed", "typed")])
+def test_only_a_given_argument_overrides_the_file(received, tmp_path, sections, argument, expected):
+    file = tmp_path / "mine.yaml"
+    body = "{ros__parameters: {camera: from_file, frame_id: mine}}"
+    file.write_text("".join(f"{section}: {body}\n" for section in sections))
+    (spec,) = camera_nodes(argument, "left", "a", str(file))
+    parameters = received(spec)
+    assert (parameters["camera"], parameters["frame_id"]) == (expected, "mine")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"params_file": "absent.yaml"}, "params_file: there is no file .*absent.yaml"),
+        ({"name": "front-left"}, "'front-left' is not a ROS name"),
+        ({"name": "../x"}, "is not a ROS name"),
+        ({"namespace": "a/2b"}, "namespace '2b'"),
+    ],
+)
+def test_a_bad_argument_is_refused_before_anything_starts(arguments, message):
+    with pytest.raises(SettingError, match=message):
+        camera_nodes(**arguments)
+
+
+def test_the_driver_follows_the_simulators_address():
+    simulator, driver = simulated_nodes("127.0.0.7", "left", model="color", scene="")
+    assert simulator.full_name == "/simulated_left"
+    assert simulator.parameters == {"address": "127.0.0.7", "model": "color"}
+    assert driver.parameters == {"camera": "127.0.0.7"}
+
+
+def test_namespaces_nest_unless_absolute():
+    assert join_namespaces("", "") == "/"
+    assert join_namespaces("/robot", "head/", "left") == "/robot/head/left"
+    assert join_namespaces("/robot", "/other") == "/other"
+
+
+def test_a_flag_is_true_false_or_not_given():
+    assert [optional_flag(text, "x") for text in ("True", "false", "")] == [True, False, None]
+    with pytest.raises(SettingError, match="simulated must be true or false"):
+        optional_flag("ture", "simulated")

@@ -1,0 +1,156 @@
+import pytest
+
+from jai_tm1405_driver.errors import SettingError
+from jai_tm1405_driver.ros.rig.plan import rig_nodes
+from support.ros import CHECKOUT
+
+STEREO = CHECKOUT / "config" / "stereo.yaml"
+PAIR = "cameras: {a: {camera: one}, b: {camera: two}}\n"
+LIMIT = "network.bandwidth_limit_mbps"
+
+
+@pytest.fixture
+def plan(tmp_path):
+    def parameters_by_node(text, **options):
+        file = tmp_path / "rig.yaml"
+        file.write_bytes(text.encode())
+        return {node.full_name: node.parameters for node in rig_nodes(file, **options)}
+
+    return parameters_by_node
+
+
+def test_the_leaders_timer_drives_the_followers(plan):
+    nodes = plan(
+        PAIR + "namespace: pair\ntrigger: {mode: timer, rate: 5, leader: b, polarity: ActiveHigh}",
+        namespace="robot",
+    )
+    follower, leader = nodes["/robot/pair/a"], nodes["/robot/pair/b"]
+    assert (leader["trigger.mode"], leader["trigger.rate"]) == ("timer", 5.0)
+    assert (leader["strobe.mode"], leader["strobe.inverted"]) == ("trigger", False)
+    assert "stamp.leader" not in leader
+    assert (follower["trigger.mode"], follower["stamp.leader"]) == ("hardware", "/robot/pair/b")
+    assert leader["trigger.polarity"] == follower["trigger.polarity"] == "active_high"
+
+
+def test_an_outside_pulse_still_has_one_stamp_leader(plan):
+    nodes = plan(PAIR + "trigger: {mode: hardware}")
+    assert [node["trigger.mode"] for node in nodes.values()] == ["hardware", "hardware"]
+    assert [node.get("stamp.leader") for node in nodes.values()] == [None, "/a"]
+    assert "strobe.mode" not in nodes["/a"]
+
+
+def test_without_a_trigger_each_camera_chooses_its_own(plan):
+    nodes = plan(
+        "cameras: {a: {camera: x, parameters: {trigger: {mode: software}}}, b: {camera: y}}"
+    )
+    assert [node.get("trigger.mode") for node in nodes.values()] == ["software", None]
+
+
+def test_simulated_cameras_are_wired_like_real_ones(plan):
+    nodes = plan(STEREO.read_text(), simulated=True)
+    left, right = nodes["/stereo/simulated_left"], nodes["/stereo/simulated_right"]
+    assert left["address"] == nodes["/stereo/left"]["camera"] == "127.0.0.2"
+    assert right["address"] == nodes["/stereo/right"]["camera"] == "127.0.0.3"
+    assert right["pin6.source"] == "127.0.0.2"
+    assert "pin6.source" not in left
+    assert left["serial"] != right["serial"]
+
+
+def test_a_simulated_outside_pulse_reaches_every_camera(plan):
+    nodes = plan("simulated: true\ntrigger: {mode: hardware, rate: 4}\ncameras: {a: , b: }")
+    assert nodes["/simulated_a"]["pin6.rate"] == nodes["/simulated_b"]["pin6.rate"] == 4.0
+
+
+def test_cameras_get_their_own_frames_and_calibration_files(plan):
+    nodes = plan(STEREO.read_text()).values()
+    assert [node["camera_name"] for node in nodes] == ["stereo_left", "stereo_right"]
+    assert len({node["frame_id"] for node in nodes}) == 2
+
+
+def test_each_link_is_shared_out_to_80_percent(plan):
+    links = {"a": "x", "b": "x", "c": "x", "d": "x", "e": "slow", "f": "fast"}
+    nodes = plan(
+        "links: {x: 1000, slow: 100, fast: 10000}\ncameras:\n"
+        + "".join(f"  {name}: {{camera: {name}, link: {link}}}\n" for name, link in links.items())
+    )
+    assert [node[LIMIT] for node in nodes.values()] == [200, 200, 200, 200, 80, 800]
+
+
+def test_a_cameras_own_parameters_win_over_shared_ones_and_defaults(plan):
+    nodes = plan(
+        "parameters: {exposure: {time_us: 5000}, analog.gain_raw: 100}\n"
+        f"cameras: {{a: {{camera: x, parameters: {{exposure.time_us: 2.5, {LIMIT}: 0}}}},"
+        " b: {camera: y}}"
+    )
+    rows = [
+        [node[n] for n in ("exposure.time_us", "analog.gain_raw", LIMIT)] for node in nodes.values()
+    ]
+    assert rows == [[2.5, 100, 0], [5000, 100, 400]]
+
+
+@pytest.mark.parametrize("camera", ["123456", "00123", "00189", "1.10", "10:11:22:33:44:55", "no"])
+def test_a_camera_is_named_exactly_as_typed(plan, camera):
+    assert plan(f"cameras:\n  a:\n    camera: {camera}")["/a"]["camera"] == camera
+
+
+def test_a_file_saved_on_windows_gives_the_same_rig(plan):
+    text = STEREO.read_text()
+    assert plan("\ufeff" + text.replace("\n", "\r\n")) == plan(text)
+
+
+def test_a_parameter_file_is_found_beside_the_rig_file(tmp_path):
+    (tmp_path / "a.yaml").touch()
+    (tmp_path / "rig.yaml").write_text("cameras: {a: {params_file: a.yaml}}")
+    (node,) = rig_nodes(tmp_path / "rig.yaml")
+    assert node.params_file == tmp_path / "a.yaml"
+    assert "camera" not in node.parameters
+
+
+LAUGHS = "".join(
+    f"  l{n}: &l{n} {{{', '.join(f'k{k}: *l{n - 1}' for k in range(30))}}}\n" for n in range(1, 7)
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "cameras must name 1 to 64"),
+        ("cameras: [a, b]", r"cameras \(line 1\) must hold lines"),
+        ("cameras: {a: {", "not valid YAML"),
+        (PAIR + "triger: {}", r"triger \(line 2\) is not known. Did you mean 'trigger'"),
+        ("cameras:\n  a: {camera: x}\n  a: {camera: y}", r"cameras.a \(line 3\) is given twice"),
+        ("cameras: {a: {camera: x}, b: {camera: X}}", "cameras a and b are both 'X'"),
+        ("cameras: {a: {camera: x}, b: }", "cameras.b.camera is missing"),
+        ("cameras: {front-left: }", "'front-left' is not a ROS name"),
+        ("cameras: {a: {params_file: no.yaml}}", "there is no file"),
+        ("cameras: {a: {simulated: true}, simulated_a: {camera: x}}", "taken by a simulator"),
+        ("cameras: {a: {link: eth1}}", "cameras.a.link .* must name one of the rig's links"),
+        (PAIR + "links: {x: 1000, y: 1000}", "cameras.a.link must name one .*: x, y"),
+        (PAIR + "links: {x: fast}", "links.x .* must be a number above 0"),
+        (PAIR + "simulated: maybe", "simulated .* cannot be 'maybe'"),
+        (PAIR + "trigger: {rate: 5}", "trigger.mode is missing. Use one of: timer, hardware"),
+        (PAIR + "trigger: {mode: timer}", "trigger.rate is missing"),
+        (PAIR + "trigger: {mode: timer, rate: nan}", "trigger.rate .* above 0"),
+        (PAIR + "trigger: {mode: hardware, leader: c}", "must be one of the cameras: a, b"),
+        (PAIR + "simulated: true\ntrigger: {mode: hardware}", "simulated outside pulse"),
+        (
+            "trigger: {mode: timer, rate: 1}\ncameras: {a: {camera: x}, b: {simulated: true}}",
+            "cannot join real and simulated",
+        ),
+        (
+            PAIR + "trigger: {mode: hardware}\nparameters: {trigger.mode: software}",
+            "is given trigger.mode: software, but the rig needs hardware",
+        ),
+        (PAIR + "parameters: {roi.x: 1, roi: {x: 2}}", "is given twice"),
+        (PAIR + "parameters: {roi.x: }", "parameters.roi.x has no value"),
+        (PAIR + "parameters: {roi.x: [1]}", "must be a single value"),
+        (PAIR + "parameters: {ros__parameters: {roi.x: 1}}", "does not belong here"),
+        (PAIR + "parameters: &p {a: *p}", "nested too deeply"),
+        pytest.param(PAIR + "parameters:\n  l0: &l0 1\n" + LAUGHS, "more than 2000", id="aliases"),
+        pytest.param("cameras: " + "[" * 1000, "nested too deeply", id="deep"),
+        pytest.param(PAIR + "#" * 300_000, "larger than 256 KiB", id="huge"),
+    ],
+)
+def test_a_faulty_file_is_refused_with_the_place_and_the_cause(plan, text, message):
+    with pytest.raises(SettingError, match=f"rig.yaml: .*{message}"):
+        plan(text)

@@ -1,0 +1,42 @@
+"""package.xml keeps up with what the code imports."""
+
+import ast
+import sys
+from xml.etree import ElementTree
+
+from support.ros import CHECKOUT
+
+ROSDEP_KEYS = {
+    "cv2": "python3-opencv",
+    "gi": "python3-gi",
+    "numpy": "python3-numpy",
+    "psutil": "python3-psutil",
+    "pyparsing": "python3-pyparsing",
+    "tqdm": "python3-tqdm",
+    "yaml": "python3-yaml",
+}
+WITHOUT_A_KEY = {"genicam", "harvesters", "jai_tm1405_driver"}
+
+
+def imported_packages(folder):
+    for file in (CHECKOUT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_bytes(), feature_version=(3, 10))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.level == 0:
+                yield node.module.partition(".")[0]
+
+
+def test_rosdep_installs_everything_that_the_code_imports():
+    manifest = ElementTree.parse(CHECKOUT / "package.xml")
+    declared = {key.text for key in manifest.iter("exec_depend")}
+    imported = {*imported_packages("jai_tm1405_driver"), *imported_packages("launch")}
+    third_party = imported - sys.stdlib_module_names - WITHOUT_A_KEY
+    assert "rclpy" in third_party
+    needed = {ROSDEP_KEYS.get(name, name) for name in third_party - {"pytest"}}
+    assert needed - declared == set()
+
+
+def test_every_folder_of_code_is_a_package_that_gets_installed():
+    folders = {file.parent for file in (CHECKOUT / "jai_tm1405_driver").rglob("*.py")}
+    assert [folder for folder in folders if not (folder / "__init__.py").exists()] == []
