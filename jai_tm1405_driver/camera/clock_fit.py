@@ -1,0 +1,105 @@
+"""The line that best fits a run of timestamp latches.
+
+A latch says only that the counter held a value at some moment between a request and its answer.
+Delays are never negative, so the quickest requests bound the true line from below and the quickest
+answers from above, and a slow exchange cannot pull the fit as it would pull an average.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+_DRIFT_PRIOR_NS_PER_S = 100_000.0
+"""How far a crystal is expected to stray. It steadies the slope while the run is short."""
+_LEAST_JITTER_NS = 10_000.0
+_JITTER_LATCHES = 32
+
+_Point = tuple[float, float]
+
+
+class Latch(NamedTuple):
+    """At ``camera_s``, the host's clock was ahead by between ``least_ns`` and ``most_ns``."""
+
+    camera_s: float
+    least_ns: float
+    most_ns: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The host's lead over the camera as a line in camera time."""
+
+    offset_ns: float
+    slope_ns_per_s: float
+    gap_ns: float
+    """The room between the bounds: the quickest round trip. Negative if no line fits."""
+    spacing_ns: float
+    """How closely this many latches approach the quickest delay, given their jitter."""
+
+    def lead_ns(self, camera_s: float) -> float:
+        return self.offset_ns + self.slope_ns_per_s * camera_s
+
+
+class LatchWindow:
+    """Latches in order of time, with the convex hulls of their two bounds."""
+
+    def __init__(self, expected_slope_ns_per_s: float, latches: Iterable[Latch] = ()) -> None:
+        self.latches: list[Latch] = []
+        self._expected_slope = expected_slope_ns_per_s
+        self._floor: list[_Point] = []
+        self._ceiling: list[_Point] = []
+        for latch in latches:
+            self.add(latch)
+
+    def add(self, latch: Latch) -> None:
+        self.latches.append(latch)
+        _extend_hull(self._floor, latch.camera_s, latch.least_ns, 1.0)
+        _extend_hull(self._ceiling, latch.camera_s, latch.most_ns, -1.0)
+
+    def fit(self) -> Fit:
+        """The line with the widest margin, weighed against the expected slope."""
+        trips = sorted([most - least for _, least, most in self.latches[-_JITTER_LATCHES:]])
+        jitter_ns = max(trips[len(trips) // 2] - trips[0], _LEAST_JITTER_NS)
+        spacing_ns = jitter_ns / len(self.latches)
+        stiffness = _DRIFT_PRIOR_NS_PER_S**2 / spacing_ns
+
+        # The margin is concave in the slope, and bends only at the slopes of the hulls' edges.
+        # Walk those in rising order until the optimum lies before the next one.
+        floor, ceiling = self._floor, self._ceiling
+        below, above, passed = len(floor) - 1, 0, -math.inf
+        while True:
+            slope = self._expected_slope + stiffness * (floor[below][0] - ceiling[above][0])
+            floor_edge = _edge_slope(floor, below - 1)
+            ceiling_edge = _edge_slope(ceiling, above)
+            if slope <= min(floor_edge, ceiling_edge):
+                break
+            if floor_edge < ceiling_edge:
+                below, passed = below - 1, floor_edge
+            else:
+                above, passed = above + 1, ceiling_edge
+        slope = max(slope, passed)
+        least_ns = floor[below][1] - slope * floor[below][0]
+        most_ns = ceiling[above][1] - slope * ceiling[above][0]
+        return Fit((least_ns + most_ns) / 2, slope, most_ns - least_ns, spacing_ns)
+
+
+def _edge_slope(hull: list[_Point], index: int) -> float:
+    if not 0 <= index < len(hull) - 1:
+        return math.inf
+    (x0, y0), (x1, y1) = hull[index], hull[index + 1]
+    return (y1 - y0) / (x1 - x0)
+
+
+def _extend_hull(hull: list[_Point], x: float, y: float, side: float) -> None:
+    """Add a point on the right of an upper (``side`` 1) or a lower (-1) hull."""
+    if hull and x <= hull[-1][0]:
+        return
+    while len(hull) > 1:
+        (x0, y0), (x1, y1) = hull[-2], hull[-1]
+        if side * ((y1 - y0) * (x - x0) - (y - y0) * (x1 - x0)) > 0:
+            break
+        hull.pop()
+    hull.append((x, y))
