@@ -1,0 +1,131 @@
+"""Pixel formats, their ROS encodings, and the way from the wire to an image's bytes."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from array import array
+from enum import Enum
+
+import numpy as np
+import numpy.typing as npt
+
+_Bytes = npt.NDArray[np.uint8]
+_BAYER_ORDERS = (("rggb", "grbg"), ("gbrg", "bggr"))
+_scratch = threading.local()
+
+
+class PixelFormat(str, Enum):
+    """The camera's formats, by its own names."""
+
+    MONO8 = "Mono8"
+    MONO10 = "Mono10"
+    MONO10_PACKED = "Mono10Packed"
+    BAYER_RG8 = "BayerRG8"
+    BAYER_GB8 = "BayerGB8"
+    BAYER_RG10 = "BayerRG10"
+    BAYER_GB10 = "BayerGB10"
+
+    @property
+    def bits(self) -> int:
+        return 8 if self.value.endswith("8") else 10
+
+    @property
+    def wire_bits(self) -> int:
+        if self is PixelFormat.MONO10_PACKED:
+            return 12
+        return 8 if self.bits == 8 else 16
+
+    @property
+    def is_bayer(self) -> bool:
+        return self.value.startswith("Bayer")
+
+
+def encoding(format: PixelFormat, first_column: int, first_row: int) -> str:
+    """The ROS encoding of an image that starts at this sensor pixel.
+
+    The order follows from the position alone: the early firmware says RG whatever the start row.
+    """
+    depth = 8 if format.bits == 8 else 16
+    if not format.is_bayer:
+        return f"mono{depth}"
+    return f"bayer_{_BAYER_ORDERS[first_row % 2][first_column % 2]}{depth}"
+
+
+def unpack(
+    data: _Bytes,
+    format: PixelFormat,
+    width: int,
+    height: int,
+    columns: slice = slice(None),
+    rows: slice = slice(None),
+) -> array[int]:
+    """Copy a crop of a payload into the array type that ``Image.data`` takes as it is.
+
+    Ten-bit pixels come out as little-endian words, shifted left by 6.
+    """
+    if width * format.wire_bits % 8:
+        raise ValueError(f"{format.value} needs an even width, not {width}")
+    row_bytes = width * format.wire_bits // 8
+    if data.size < row_bytes * height:
+        raise ValueError(
+            f"{width}×{height} {format.value} needs {row_bytes * height} bytes, not {data.size}"
+        )
+    left, right = _bounds(columns, width)
+    top, bottom = _bounds(rows, height)
+    source = data[: row_bytes * height].reshape(height, row_bytes)[top:bottom]
+    if format.bits == 8 and right - left == width:
+        result = array("B")
+        result.frombytes(source.reshape(-1).data)
+        return result
+
+    pixel = np.dtype("u1" if format.bits == 8 else "<u2")
+    result = _free_array((bottom - top) * (right - left) * pixel.itemsize)
+    target = np.frombuffer(result, pixel).reshape(bottom - top, right - left)
+    if format.bits == 8:
+        target[:] = source[:, left:right]
+    elif format is PixelFormat.MONO10_PACKED:
+        _unpack_pairs(source.reshape(bottom - top, -1, 3), left, right, target.view(np.uint8))
+    else:
+        np.multiply(source.view(pixel)[:, left:right], 64, out=target)
+    return result
+
+
+def _bounds(part: slice, size: int) -> tuple[int, int]:
+    start, stop, step = part.indices(size)
+    if step != 1 or start >= stop or (part.stop or 0) > size:
+        raise ValueError(f"{part} is not a run of pixels within {size}")
+    return start, stop
+
+
+def _free_array(size: int) -> array[int]:
+    """An array to overwrite. A new one costs a pass to zero it, so the last one serves again once
+    nothing refers to it: then it has as many references as its neighbour, which never leaves."""
+    kept: list[array[int]] = getattr(_scratch, "arrays", [])
+    if not kept or len(kept[0]) != size or sys.getrefcount(kept[0]) != sys.getrefcount(kept[1]):
+        kept = _scratch.arrays = [array("B", [0]) * size, array("B")]
+    return kept[0]
+
+
+def _unpack_pairs(pairs: _Bytes, left: int, right: int, target: _Bytes) -> None:
+    """The outer bytes of a pair are already the high bytes; the middle one gives both low bytes."""
+    import cv2  # Slow to import, and the 8-bit formats do without it.
+
+    pairs = pairs[:, left // 2 : (right + 1) // 2]
+    shape, count = pairs.shape[:2], pairs.size // 3
+    words = -(-count // 64) * 16
+    if getattr(_scratch, "words", 0) < words:
+        _scratch.words, _scratch.planes = words, np.empty((4, words), np.uint32)
+    planes = _scratch.planes[:, :words]
+    low0, high0, low1, high1 = (plane.view(np.uint8)[:count].reshape(shape) for plane in planes)
+    cv2.split(pairs, [high0, low1, high1])
+    np.multiply(low1, 64, out=low0)
+    # numpy is quicker on words, and the mask removes what crosses into the next byte.
+    planes[2] <<= 2
+    planes[2] &= 0xC0C0C0C0
+    if left % 2 == 0 and right % 2 == 0:
+        cv2.merge([low0, high0, low1, high1], target.reshape(*shape, 4))
+    else:
+        first = 2 * (left % 2)
+        merged = cv2.merge([low0, high0, low1, high1]).reshape(len(target), -1)
+        target[:] = merged[:, first : first + target.shape[1]]
