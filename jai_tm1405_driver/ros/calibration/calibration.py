@@ -1,0 +1,109 @@
+"""One camera's calibration and the file that holds it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from sensor_msgs.msg import CameraInfo
+
+from jai_tm1405_driver.errors import SettingError
+from jai_tm1405_driver.files import write_atomically
+from jai_tm1405_driver.model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
+from jai_tm1405_driver.ros.calibration import yaml_format
+from jai_tm1405_driver.ros.calibration.intrinsics import Intrinsics
+from jai_tm1405_driver.ros.calibration.url import resolve_url
+
+_SENSOR = (SENSOR_WIDTH, SENSOR_HEIGHT)
+_SENSOR_TEXT = f"{SENSOR_WIDTH}×{SENSOR_HEIGHT}"
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Always describes the full frame, as REP 104 asks."""
+
+    path: Path
+    camera_name: str
+    intrinsics: Intrinsics = Intrinsics(*_SENSOR)  # noqa: RUF009 (it is frozen)
+    problem: str = ""
+    """Why the file is not used. A missing file is no problem."""
+    warning: str = ""
+    """What is odd about a file that is used."""
+
+    @classmethod
+    def load(cls, url: str, camera_name: str) -> Calibration:
+        """Raises ``SettingError`` for a bad URL or name. A bad file only sets ``problem``."""
+        path = resolve_url(url, camera_name)
+        try:
+            name, intrinsics = _read(path)
+        except FileNotFoundError:
+            return cls(path, camera_name)
+        except (OSError, ValueError) as error:
+            cause = error.strerror if isinstance(error, OSError) else error
+            problem = (
+                f"cannot use the calibration {path}: {cause}. "
+                "Mend the file, calibrate again, or change camera_info_url"
+            )
+            return cls(path, camera_name, problem=problem)
+        warning = (
+            f"the calibration {path} is for the camera {name[:80]!r}, not {camera_name!r}, and is "
+            "used all the same. If it is the right one, make camera_name match"
+        )
+        differs = name not in ("", camera_name)
+        return cls(path, camera_name, intrinsics, warning=warning if differs else "")
+
+    @property
+    def calibrated(self) -> bool:
+        return self.intrinsics.calibrated
+
+    def camera_info(self, x: int, y: int, width: int, height: int) -> CameraInfo:
+        """A new message, without a header, for frames of this ROI in sensor pixels."""
+        lens = self.intrinsics
+        info = CameraInfo(width=lens.width, height=lens.height)
+        info.distortion_model = lens.distortion_model
+        info.d, info.k, info.r, info.p = list(lens.d), list(lens.k), list(lens.r), list(lens.p)
+        if (width, height) != _SENSOR:
+            roi = info.roi
+            roi.x_offset, roi.y_offset, roi.width, roi.height = x, y, width, height
+            roi.do_rectify = True
+        return info
+
+    def store(self, info: CameraInfo, x: int, y: int, width: int, height: int) -> Calibration:
+        """Save a calibration of the full frame or of the present ROI, and return it.
+
+        Raises ``SettingError``, and then the file is as it was.
+        """
+        size = (info.width, info.height)
+        if size not in (_SENSOR, (width, height)):
+            raise SettingError(
+                f"the calibration is for {info.width}×{info.height} images, but the sensor has "
+                f"{_SENSOR_TEXT} and the ROI {width}×{height}. Calibrate on image_raw, unscaled, "
+                "and keep the ROI until the result is stored"
+            )
+        try:
+            d, k, r, p = (tuple(map(float, each)) for each in (info.d, info.k, info.r, info.p))
+            lens = Intrinsics(info.width, info.height, info.distortion_model, d, k, r, p)
+            if size != _SENSOR:
+                lens = lens.uncropped(x, y, *_SENSOR)
+        except ValueError as error:
+            raise SettingError(f"the calibration is not valid: {error}") from None
+        try:
+            write_atomically(self.path, yaml_format.dump(self.camera_name, lens))
+        except OSError as error:
+            raise SettingError(
+                f"cannot save the calibration to {self.path}: {error.strerror}. "
+                "Point camera_info_url at a place that the node can write to"
+            ) from None
+        return Calibration(self.path, self.camera_name, lens)
+
+
+def _read(path: Path) -> tuple[str, Intrinsics]:
+    if path.exists() and not path.is_file():  # Opening a pipe would wait forever.
+        raise ValueError("it is not a regular file")
+    with path.open("rb") as file:
+        name, lens = yaml_format.parse(file.read(yaml_format.MAX_FILE_BYTES + 1))
+    if (lens.width, lens.height) != _SENSOR:
+        raise ValueError(
+            f"it is for {lens.width}×{lens.height} images, and must be for the full {_SENSOR_TEXT}"
+        )
+    return name, lens
