@@ -39,7 +39,7 @@ def locate(
 ) -> DeviceInfo:
     """As ``find_camera``, but a camera on the wrong subnet counts as found."""
     selector = selector.strip()
-    if address := _as_address(selector):
+    if address := as_address(selector):
         matches = discover(address, None)
         if not matches:
             raise CameraNotFoundError(
@@ -47,8 +47,8 @@ def locate(
                 "has an address in its subnet. `tm1405 list` shows the cameras in reach."
             )
     else:
-        devices = discover("", lambda info: bool(_matching([info], selector)))
-        matches = _matching(devices, selector)
+        devices = discover("", lambda info: bool(matching([info], selector)))
+        matches = matching(devices, selector)
         if not matches:
             raise CameraNotFoundError(_none_found(selector, devices))
     cameras = [info for info in matches if is_1405(info)]
@@ -78,7 +78,8 @@ def wrong_subnet_advice(info: DeviceInfo) -> str:
     )
 
 
-def _as_address(selector: str) -> str:
+def as_address(selector: str) -> str:
+    """The IP address that a selector is, or empty if it is something else."""
     if not _ADDRESS.fullmatch(selector):
         return ""
     # Vendor tools pad with zeros, which the socket layer would read as octal.
@@ -88,7 +89,7 @@ def _as_address(selector: str) -> str:
     return ".".join(map(str, parts))
 
 
-def _matching(devices: Sequence[DeviceInfo], selector: str) -> list[DeviceInfo]:
+def matching(devices: Sequence[DeviceInfo], selector: str) -> list[DeviceInfo]:
     """The devices that match under the strictest reading under which any does."""
     if not selector:
         return [info for info in devices if is_1405(info)]

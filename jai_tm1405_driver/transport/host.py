@@ -9,6 +9,8 @@ from ipaddress import IPv4Address, IPv4Interface
 
 import psutil
 
+_ARP_COMPLETE = 0x2
+
 
 @dataclass(frozen=True)
 class Interface:
@@ -56,6 +58,15 @@ def can_bind(address: str) -> bool:
         except OSError:
             return False
     return True
+
+
+def neighbour_mac(address: str) -> str:
+    """The MAC address that ARP has found for a neighbour; empty if none has answered."""
+    with contextlib.suppress(OSError), open("/proc/thread-self/net/arp") as table:
+        for neighbour, _, flags, mac, *_ in map(str.split, table):
+            if neighbour == address and int(flags, 16) & _ARP_COMPLETE:
+                return mac
+    return ""
 
 
 def process_at(address: str, port: int) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -80,7 +81,8 @@ def _aravis() -> Transport:
 
 def _harvesters_version() -> str:
     try:
-        import harvesters.core
+        with warnings.catch_warnings():  # Importing it turns on every warning in the program.
+            import harvesters.core
     except ImportError as error:
         raise TransportError(
             f"harvesters cannot be loaded ({error}). Install it with `pip install harvesters`."

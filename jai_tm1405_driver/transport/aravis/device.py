@@ -126,7 +126,7 @@ class AravisDevice(BaseDevice):
         return int(node.get_max_length())
 
     def _read(self, address: int) -> int:
-        return int(self._device.read_register(address)[1])
+        return int(self._device.read_register(address))
 
     def _write(self, address: int, value: int) -> None:
         self._device.write_register(address, value)

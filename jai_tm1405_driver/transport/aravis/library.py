@@ -51,7 +51,11 @@ _capsule_get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctyp
 
 
 def version() -> str:
-    return f"{Aravis.MAJOR_VERSION}.{Aravis.MINOR_VERSION}.{Aravis.MICRO_VERSION}"
+    """As exact as this Aravis tells it."""
+    parts = [f"arv_get_{part}_version" for part in ("major", "minor", "micro")]
+    if not hasattr(_library, parts[0]):
+        return "0.8"
+    return ".".join(str(getattr(_library, part)()) for part in parts)
 
 
 def address_of(gobject: Any) -> int:

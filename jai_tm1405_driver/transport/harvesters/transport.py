@@ -79,7 +79,12 @@ class HarvestersTransport:
         harvester = self._harvester
         harvester.timeout_for_update = timeout_ms
         if not harvester.image_acquirers:
-            harvester.update()
+            try:
+                harvester.update()
+            except _LIBRARY_ERRORS as error:
+                raise TransportError(
+                    f"The GenTL producer {self._path} fails: {error}. Try the aravis transport."
+                ) from None
         else:  # update() would close the cameras that are open.
             harvester.device_info_list.clear()
             for interface in harvester._ifaces:

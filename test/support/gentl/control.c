@@ -173,23 +173,31 @@ EXPORT GCGetPortInfo(Kind *port, int32_t what, ANSWER) {
     return TEXT(what == 3 ? "GEV" : "Device");
 }
 
-/* Only the camera has a description: the producer's own modules have no features. */
-EXPORT GCGetNumPortURLs(Kind *port, uint32_t *count) {
-    return *port == CAMERA_PORT ? (*count = 1, OK) : NOT_IMPLEMENTED;
+/* The producer's own modules have no features, but each must have a description that says so. */
+static const char NO_FEATURES[] =
+    "<RegisterDescription xmlns='http://www.genicam.org/GenApi/Version_1_1' ModelName='Module'"
+    " VendorName='Test' StandardNameSpace='None' SchemaMajorVersion='1' SchemaMinorVersion='1'"
+    " SchemaSubMinorVersion='0' MajorVersion='1' MinorVersion='0' SubMinorVersion='0'"
+    " ProductGuid='00000000-0000-0000-0000-000000000001'"
+    " VersionGuid='00000000-0000-0000-0000-000000000002'>"
+    "<Category Name='Root'/><Port Name='Device'/></RegisterDescription>";
+
+EXPORT GCGetNumPortURLs(Kind *port, uint32_t *count) { return *count = 1, OK; }
+
+EXPORT GCGetPortURLInfo(Kind *port, uint32_t index, int32_t what, ANSWER) {
+    if (what != 0) return NOT_AVAILABLE;
+    if (*port == CAMERA_PORT) return TEXT(DEVICE_OF(port, camera_port)->url);
+    char url[64];
+    snprintf(url, sizeof url, "local:module.xml;0;%zx", strlen(NO_FEATURES));
+    return TEXT(url);
 }
 
 EXPORT GCGetPortURL(Kind *port, char *out, size_t *size) {
-    if (*port != CAMERA_PORT) return NOT_IMPLEMENTED;
-    return answer_text(DEVICE_OF(port, camera_port)->url, NULL, out, size);
-}
-
-EXPORT GCGetPortURLInfo(Kind *port, uint32_t index, int32_t what, ANSWER) {
-    if (*port != CAMERA_PORT || what != 0) return NOT_AVAILABLE;
-    return TEXT(DEVICE_OF(port, camera_port)->url);
+    return GCGetPortURLInfo(port, 0, 0, NULL, out, size);
 }
 
 EXPORT GCReadPort(Kind *port, uint64_t address, void *out, size_t *size) {
-    if (*port != CAMERA_PORT) return NOT_IMPLEMENTED;
+    if (*port != CAMERA_PORT) return answer(0, NO_FEATURES, strlen(NO_FEATURES), NULL, out, size);
     void *arv = DEVICE_OF(port, camera_port)->arv_device;
     GError *error = NULL;
     if (*size == 4) {
@@ -230,3 +238,8 @@ ABSENT(DSGetBufferPartInfo)
 ABSENT(IFGetParentTL)
 ABSENT(DevGetParentIF)
 ABSENT(DSGetParentDev)
+ABSENT(DSAnnounceCompositeBuffer)
+ABSENT(DSGetNumFlows)
+ABSENT(DSGetFlowInfo)
+ABSENT(DSGetNumBufferSegments)
+ABSENT(DSGetBufferSegmentInfo)
