@@ -1,10 +1,16 @@
 import os
 import signal
 
+from jai_tm1405_driver.simulator.fixture import (  # noqa: F401
+    make_simulated_camera,
+    simulated_camera,
+)
 from support.ros import module_ros, probe, ros  # noqa: F401
 from support.transports import transport, transport_choice  # noqa: F401
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+# Not the user's own domain, where a robot may be listening.
+os.environ["ROS_DOMAIN_ID"] = str(10 + os.getpid() % 10)
 
 # A shell starts background jobs with Ctrl-C ignored, and the nodes under test would inherit that.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:

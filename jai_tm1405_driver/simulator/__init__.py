@@ -1,0 +1,18 @@
+"""A simulated JAI 1405: a GigE Vision device on UDP port 3956 that any client can open."""
+
+from .camera import SimulatedCamera
+from .config import SimulatorConfig, SimulatorError
+from .controls import Simulator
+from .process import SimulatorProcess
+from .records import Exposure, Stats, Strobe
+
+__all__ = [
+    "Exposure",
+    "SimulatedCamera",
+    "Simulator",
+    "SimulatorConfig",
+    "SimulatorError",
+    "SimulatorProcess",
+    "Stats",
+    "Strobe",
+]

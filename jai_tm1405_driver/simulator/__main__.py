@@ -1,0 +1,67 @@
+"""Runs a simulated camera without ROS."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import signal
+import sys
+import threading
+from dataclasses import fields
+
+from .camera import SimulatedCamera
+from .config import CHOICES, Faults, SimulatorConfig, SimulatorError
+
+_TEXT_OPTIONS = {
+    "address": "its IPv4 address; 127.0.0.2 and up give more cameras",
+    "serial": "its serial number; by default it follows from the address",
+    "scene": "moving, red, green, blue, gray, or an image file",
+    "state_dir": "where user sets and the persistent address outlive the process",
+    "pin6_source": "the address of the simulated camera whose pin 8 drives pin 6",
+    "interface": "a network interface to which the camera may add its addresses",
+    "subnet_mask": "the mask of its address",
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description="A simulated JAI 1405 GigE Vision camera.")
+    for name, text in _TEXT_OPTIONS.items():
+        default = getattr(SimulatorConfig, name)
+        parser.add_argument(f"--{name.replace('_', '-')}", default=default, help=text)
+    for name, choices in CHOICES.items():
+        parser.add_argument(f"--{name}", choices=choices, default=choices[0], type=str.lower)
+    parser.add_argument("--pin6-rate", type=float, default=0.0, metavar="HZ", help="0 is off")
+    parser.add_argument("--pin6-width-us", type=float, default=1000.0, metavar="US")
+    parser.add_argument("--light-level", type=float, default=1.0, metavar="FACTOR")
+    faults = parser.add_argument_group("faults", "fractions, unless the name has a unit")
+    for fault in fields(Faults):
+        faults.add_argument(f"--{fault.name.replace('_', '-')}", type=float, metavar="X")
+    parser.add_argument("--verbose", action="store_true", help="say why commands are refused")
+    return parser
+
+
+def main(argv: list[str] | None = None) -> int:
+    options = vars(_parser().parse_args(argv))
+    level = logging.DEBUG if options["verbose"] else logging.INFO
+    logging.basicConfig(level=level, format="%(message)s")
+    interrupted = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: interrupted.set())
+    try:
+        config = SimulatorConfig(**{name: options[name] for name in (*_TEXT_OPTIONS, *CHOICES)})
+        with SimulatedCamera(config) as camera:
+            camera.set_pin6(options["pin6_rate"], options["pin6_width_us"])
+            camera.set_light(options["light_level"])
+            camera.set_faults(**{fault.name: options[fault.name] for fault in fields(Faults)})
+            print(f"{config.model_name} {camera.serial} is at {camera.address}", flush=True)
+            # A signal may land on another thread, which does not end this one's wait.
+            while not interrupted.wait(0.2):
+                camera.stats()  # raises if the camera has failed
+    except SimulatorError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

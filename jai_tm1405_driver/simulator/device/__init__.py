@@ -1,0 +1,1 @@
+"""The electronics: clock, registers, head, PLC, frame store and flash."""

@@ -1,0 +1,97 @@
+"""Takes the head's frames to the network or to the frame store."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from dataclasses import replace
+
+from ..imaging.picture import Capture
+from ..link.packets import HEADER_BYTES, packet_count
+from ..link.stream import MEMORY_BYTES, Streamer
+from ..status import Refusal, Status
+from . import settings
+from .registers import Registers
+
+_WATER_LEVELS = (0.5, 0.75, 0.875, 1.0)
+
+
+class Grabber:
+    def __init__(self, registers: Registers, streamer: Streamer) -> None:
+        self._registers = registers
+        self._streamer = streamer
+        self._mode = ""
+        self._remaining: int | None = None
+        self._to_skip = 0
+        self._store: deque[tuple[Capture, int]] = deque()
+        self._stored_bytes = 0
+        self._reading_out = False
+        self.index = 0
+        self.active = False
+
+    def stored(self) -> int:
+        return len(self._store)
+
+    def start(self) -> None:
+        registers = self._registers
+        scan = settings.scan(registers)
+        crop = settings.picture_format(registers, scan)
+        if crop.y + crop.height > scan.rows:
+            raise Refusal(
+                Status.INVALID_PARAMETER,
+                f"OffsetY {crop.y} + Height {crop.height} is past the {scan.rows} scanned rows",
+            )
+        self._streamer.stalled = False
+        if self.active:
+            return
+        self._mode = mode = registers.entry("AcquisitionMode")
+        self._remaining = 1 if mode.startswith("SingleFrame") else None
+        if mode == "MultiFrame":
+            self._remaining = registers.number("AcquisitionFrameCount")
+        self._to_skip, self.active = 0, True
+        self._reading_out = mode.endswith("Readout")
+        self._streamer.restart()
+        if mode == "ContinuousRecording":
+            self._store.clear()
+            self._stored_bytes = self.index = 0
+        elif self._reading_out:
+            for capture, _ in list(self._store)[self.index :][: self._remaining]:
+                self._streamer.send(replace(capture, ready_ns=time.monotonic_ns(), line_ns=0))
+                self.index += 1
+            self.active = self._remaining is None
+
+    def stop(self) -> None:
+        """A frame that has begun to leave is finished; those behind it are not sent."""
+        self.active = False
+        unsent = self._streamer.discard_waiting()
+        if self._reading_out:
+            self.index = max(self.index - unsent, 0)
+
+    @property
+    def wants_frames(self) -> bool:
+        return self.active and not self._reading_out
+
+    def take(self, capture: Capture) -> None:
+        if self._to_skip:
+            self._to_skip -= 1
+            return
+        self._to_skip = settings.optional(self._registers, "GrbCh0TrigCfgFrameToSkip")
+        if self._mode.endswith("Recording"):
+            self._record(capture)
+        else:
+            self._streamer.send(capture)
+        if self._remaining is not None:
+            self._remaining -= 1
+            self.active = self._remaining > 0
+
+    def _record(self, capture: Capture) -> None:
+        registers, payload = self._registers, capture.format.payload_bytes
+        size = payload + HEADER_BYTES * packet_count(payload, registers.number("GevSCPSPacketSize"))
+        level = _WATER_LEVELS[settings.optional(registers, "GrbCh0AcqCfgMemoryWaterLevel", 3)]
+        while self._stored_bytes + size > MEMORY_BYTES * level:
+            if not (self._store and settings.optional(registers, "AcquisitionRecordingWrapAround")):
+                return
+            self._stored_bytes -= self._store.popleft()[1]
+            self.index = max(self.index - 1, 0)
+        self._store.append((capture, size))
+        self._stored_bytes += size

@@ -1,0 +1,159 @@
+"""The PLC, run from its registers."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+
+from ..features import plc as names
+from .counters import Counter, CounterSettings, Timer, TimerSettings
+from .registers import Registers
+from .timeline import Timeline
+
+_BIT = {signal: 1 << place for place, signal in enumerate(names.ROUTING)}
+_IDLE = sum(_BIT[pin] for pin in (names.PIN6, names.PIN7, names.PIN9, names.INTEGRATION))
+_FEEDBACK = {q: _BIT[f"PLC_Q{q}"] for q in (2, 3, 6, 7)}
+_TIMER_STARTS = (9, 8, 11, 10)
+_OPERATORS = (operator.and_, operator.or_, operator.xor)
+_SETTLE_ROUNDS = 16
+"""A loop that inverts itself never settles, so evaluation stops after this many rounds."""
+
+
+@dataclass(frozen=True)
+class Expression:
+    variables: tuple[tuple[int, bool], ...]
+    """Four of (the signal's bit, or 0 for a constant; whether it is inverted)."""
+    operators: tuple[int, ...]
+
+    @classmethod
+    def read(cls, registers: Registers, q: int, inputs: list[int]) -> Expression:
+        codes = [registers.number(f"PLC_Q{q}_Variable{n}") for n in range(4)]
+        return cls(
+            tuple((0, c == 1) if c < 2 else (inputs[(c - 2) % 8], c >= 10) for c in codes),
+            tuple(registers.number(f"PLC_Q{q}_Operator{n}") for n in range(3)),
+        )
+
+    def evaluate(self, signals: int) -> bool:
+        a, b, c, d = (bool(signals & bit) != inverted for bit, inverted in self.variables)
+        first, middle, last = (_OPERATORS[code % 3] for code in self.operators)
+        if self.operators[2] >= 3:
+            return bool(middle(first(a, b), last(c, d)))
+        # Precedence without brackets is not documented; this goes from left to right.
+        return bool(last(middle(first(a, b), c), d))
+
+
+def _signals_read(expressions: Iterable[Expression]) -> int:
+    return sum({bit for expression in expressions for bit, _ in expression.variables})
+
+
+def _fed_back(signals: int, outputs: int) -> int:
+    for q, bit in _FEEDBACK.items():
+        signals = signals | bit if outputs >> q & 1 else signals & ~bit
+    return signals
+
+
+class Plc:
+    """Takes signals by name, and reports its outputs as a word with bit n for Qn."""
+
+    def __init__(self, timeline: Timeline, changed: Callable[[int], None]) -> None:
+        self._changed = changed
+        self._signals = _IDLE
+        self._outputs = 0
+        self._expressions: list[Expression] = []
+        self._read = 0
+        self._truth: dict[int, int] = {}
+        self._settling = False
+        self._timers = [Timer(timeline, partial(self.set, f"Timer{n}Out")) for n in (1, 2, 3, 4)]
+        self.counter = Counter(timeline, self._compared)
+        self.pin8_rests_high = True
+
+    def configure(self, registers: Registers) -> None:
+        self._settling = True
+        inputs = [_BIT[registers.entry(f"PLC_I{k}")] for k in range(8)]
+        self._expressions = [Expression.read(registers, q, inputs) for q in range(names.OUTPUTS)]
+        self._read, self._truth = _signals_read(self._expressions), {}
+        resting = _IDLE
+        for _ in _FEEDBACK:
+            resting = _fed_back(resting, self._evaluate(resting))
+        self.pin8_rests_high = bool(self._evaluate(resting) & 1)
+        for index, timer in enumerate(self._timers):
+            watched = bool(self._read & _BIT[f"Timer{index + 1}Out"])
+            timer.configure(_timer_settings(registers, index), watched)
+        self.counter.configure(_counter_settings(registers))
+        for name in names.CONTROL_BITS:
+            self.set(name, bool(registers.number(name)))
+        self._settling = False
+        self._settle()
+
+    def stop(self) -> None:
+        self._settling = True
+        for part in (*self._timers, self.counter):
+            part.stop()
+
+    def reads(self, signal: str, outputs: Iterable[int] = range(names.OUTPUTS)) -> bool:
+        return bool(_signals_read(self._expressions[q] for q in outputs) & _BIT[signal])
+
+    def set(self, signal: str, level: bool) -> None:
+        bit = _BIT[signal]
+        if bool(self._signals & bit) != level:
+            self._signals ^= bit
+            if bit & self._read:
+                self._settle()
+
+    def _compared(self, equal: bool, greater: bool) -> None:
+        # Both change on one clock edge, so no expression may see one without the other.
+        settling, self._settling = self._settling, True
+        self.set("Counter1Eq", equal)
+        self.set("Counter1Gt", greater)
+        self._settling = settling
+        self._settle()
+
+    def _evaluate(self, signals: int) -> int:
+        signals &= self._read
+        if signals not in self._truth:
+            levels = (expression.evaluate(signals) for expression in self._expressions)
+            self._truth[signals] = sum(level << q for q, level in enumerate(levels))
+        return self._truth[signals]
+
+    def _settle(self) -> None:
+        """Each round stands for one clock of the real PLC, so a glitch is seen downstream."""
+        if self._settling:
+            return
+        self._settling = True
+        for _ in range(_SETTLE_ROUNDS):
+            outputs = self._evaluate(self._signals)
+            if outputs == self._outputs:
+                break
+            self._outputs = outputs
+            self._signals = _fed_back(self._signals, outputs)
+            for timer, q in zip(self._timers, _TIMER_STARTS, strict=True):
+                timer.feed(bool(outputs >> q & 1))
+            self.counter.feed(outputs)
+            self._changed(outputs)
+        self._settling = False
+
+    @property
+    def outputs(self) -> int:
+        return self._outputs
+
+
+def _timer_settings(registers: Registers, index: int) -> TimerSettings:
+    step_ns = (registers.number("TimerGranularityFactor", index) + 1) * names.TIMER_TICK_NS
+    return TimerSettings(
+        low_ns=step_ns * (registers.number("TimerDelayRaw", index) + 1),
+        high_ns=step_ns * registers.number("TimerDurationRaw", index),
+        continuous=registers.entry("TimerTriggerSource", index) == "Continuous",
+        activation=registers.entry("TimerTriggerActivation", index),
+    )
+
+
+def _counter_settings(registers: Registers) -> CounterSettings:
+    return CounterSettings(
+        up=registers.entry("CounterEventSource").removeprefix("PLC_Q17_"),
+        down=registers.entry("CounterDecrementEventSource").removeprefix("PLC_Q16_"),
+        reset=registers.entry("CounterResetActivation"),
+        reset_output=int(registers.entry("CounterResetSource").removeprefix("PLC_Q")),
+        compare=registers.number("CounterDuration"),
+    )

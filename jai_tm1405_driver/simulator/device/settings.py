@@ -1,0 +1,81 @@
+"""What the registers of either firmware mean to the head and the grabber."""
+
+from __future__ import annotations
+
+from ..features.shared import ROWS, Tuning
+from ..imaging.picture import Analog, Format, Lut
+from .head import HeadSettings, Scan, Shutter
+from .registers import Registers
+
+_SHUTTERS = {
+    "Off": Shutter.OPEN,
+    "ManualNoShutter": Shutter.OPEN,
+    "ContinuousProgrammable": Shutter.CONTINUOUS,
+    "ManualDirectShutter": Shutter.CONTINUOUS,
+    "AsyncProgrammable": Shutter.TRIGGERED,
+    "AsyncDirectShutter": Shutter.TRIGGERED,
+    "AsyncNoShutter": Shutter.STROBE,
+    "PulseWidthControl": Shutter.PULSE_WIDTH,
+}
+_PATTERNS = {
+    "Off": "",
+    "DeviceSpecific": "diagonal",
+    "TM1327TestPattern": "diagonal",
+    "IPEngineTestPattern": "gradient",
+    "iPORTTestPattern": "gradient",
+}
+_GAIN_STEP_DB = 0.125
+_FACTORY_BLACK = 8.0
+
+
+def optional(registers: Registers, name: str, absent: int = 0) -> int:
+    return registers.number(name) if registers.has(name) else absent
+
+
+def _either(registers: Registers, full: str, early: str) -> str:
+    return full if registers.has(full) else early
+
+
+def scan(registers: Registers) -> Scan:
+    if not registers.number("ScanMode"):
+        return Scan(False, 0, ROWS)
+    if registers.has("ScanAreaInForce"):
+        return Scan(True, *divmod(registers.number("ScanAreaInForce"), 0x10000))
+    return Scan(True, registers.number("UserScanAreaStart"), registers.number("UserScanAreaLines"))
+
+
+def head_settings(registers: Registers) -> HeadSettings:
+    mode = registers.entry(_either(registers, "ExposureMode", "ShutterMode"))
+    polarity = registers.entry(_either(registers, "TriggerPolarity", "ExternalTriggerPolarity"))
+    # Each programmable mode has the name of the feature that holds its value.
+    value = optional(registers, mode)
+    return HeadSettings(_SHUTTERS[mode], value, polarity == "ActiveHigh", scan(registers))
+
+
+def analog(registers: Registers, tuning: Tuning, light: float) -> Analog:
+    """The manual gives directions but no scales, so the scales are this simulator's own."""
+    gain = 10 ** ((registers.number("GainRaw") - tuning.gain) * _GAIN_STEP_DB / 20)
+    gain *= (tuning.v_top + 64) / (registers.number("VTop") + 64)
+    if registers.entry(_either(registers, "AutoBlackLevel", "AutoBlackLevelStatus")) == "Enable":
+        black = registers.number(_either(registers, "AutoBlackLevelRaw", "AutoBlackLevelValue")) / 2
+    else:
+        black = _FACTORY_BLACK + tuning.v_bottom - registers.number("VBottom")
+    return Analog(light, gain, black)
+
+
+def picture_format(registers: Registers, scanned: Scan) -> Format:
+    return Format(
+        x=optional(registers, "OffsetX"),
+        y=optional(registers, "OffsetY"),
+        first_row=scanned.first_row,
+        width=registers.number("Width"),
+        height=registers.number("Height"),
+        pixel_format=registers.number("PixelFormat"),
+        pattern=_PATTERNS[registers.entry("TestImageSelector")],
+        inverted=bool(optional(registers, "GrbCh0AcqCfgInvertPixelData")),
+        lut=Lut(
+            registers.entry("LUTMode"),
+            registers.number("KneeInForce"),
+            registers.entry("LUTInversion") == "Negative",
+        ),
+    )

@@ -1,0 +1,1 @@
+"""The cables: GigE Vision over UDP, and the wire between two cameras."""
