@@ -1,4 +1,4 @@
-"""``tm1405 sim``: the simulated camera, as a ROS node where there is ROS."""
+"""``tm1405 sim``: the simulated camera, as a ROS node or on its own."""
 
 from __future__ import annotations
 
@@ -8,18 +8,21 @@ from jai_tm1405_driver.cli.node import has_ros, outside_ros_args, require_ros
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.usage = "tm1405 sim [--ros-args ...]"
+    parser.usage = "tm1405 sim [--ros-args ... | OPTIONS]"
     parser.epilog = (
-        "Settings are ROS parameters:\n"
+        "It is a ROS node, and its settings are parameters:\n"
         "  tm1405 sim --ros-args -p model:=color -p address:=127.0.0.2\n"
-        "Without ROS they are options:\n"
-        "  python -m jai_tm1405_driver.simulator --help"
+        "With options, or where there is no ROS, the camera runs on its own:\n"
+        "  tm1405 sim --model color --address 127.0.0.2\n"
+        "  python -m jai_tm1405_driver.simulator --help    lists the options"
     )
 
 
 def run(args: Namespace) -> int:
-    if has_ros() or "--ros-args" in args.argv:
-        args.parser.parse_args(outside_ros_args(args.argv))
+    _, options = args.parser.parse_known_args(outside_ros_args(args.argv))
+    if "--ros-args" in args.argv or (has_ros() and not options):
+        if options:
+            args.parser.error(f"give options or --ros-args, not both: {' '.join(options)}")
         require_ros()
         from jai_tm1405_driver.ros.simulated.node import main as node_main
 

@@ -14,12 +14,16 @@ from jai_tm1405_driver.cli.output import print_json, print_table
 from support.ros import CHECKOUT
 
 
+TM1405_WITHOUT_ROS = [
+    sys.executable,
+    "-c",
+    "import sys; sys.modules['rclpy'] = None\n"
+    "from jai_tm1405_driver.cli.main import main; sys.exit(main())",
+]
+
+
 def without_ros(*arguments):
-    program = (
-        "import sys; sys.modules['rclpy'] = None\n"
-        "from jai_tm1405_driver.cli.main import main; sys.exit(main())"
-    )
-    command = [sys.executable, "-c", program, *arguments]
+    command = [*TM1405_WITHOUT_ROS, *arguments]
     return subprocess.run(command, capture_output=True, text=True, cwd=CHECKOUT, timeout=60)
 
 
@@ -36,6 +40,18 @@ def test_what_needs_ros_says_so(arguments):
     assert result.returncode == 6
     assert "needs ROS 2 Jazzy or later" in result.stderr
     assert "Traceback" not in result.stderr
+
+
+def test_the_simulated_camera_runs_without_ros(ros):
+    camera = ros.start([*TM1405_WITHOUT_ROS, "sim"])
+    camera.wait_for_log("is at 127.0.0.1")
+    assert camera.interrupt().code == 0
+
+
+def test_the_simulated_cameras_options_also_work_with_ros(ros):
+    ros.tm1405("sim", "--address", "127.0.0.5", "--serial", "007").wait_for_log(
+        "007 is at 127.0.0.5"
+    )
 
 
 def test_humble_and_iron_are_told_which_release_is_needed():
