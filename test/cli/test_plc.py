@@ -1,12 +1,15 @@
 import io
 import json
 import re
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from jai_tm1405_driver.cli.main import ExitCode, main
 from jai_tm1405_driver.cli.plc import MAX_FILE_BYTES
+from jai_tm1405_driver.plc import compile_program
+from jai_tm1405_driver.transport import connect, select_transport
 
 CONFIG = Path(__file__).parents[2] / "config"
 PROGRAM = "trigger = pin6 & !ctrl0; strobe = camera_strobe"
@@ -126,3 +129,30 @@ def test_mistakes_on_the_command_line_are_explained(plc):
 )
 def test_the_shipped_programs_give_the_manuals_wiring(plc, name, expected):
     assert expected.items() <= features(plc(CONFIG / f"plc_{name}.yaml", "--json")).items()
+
+
+def test_a_cameras_wiring_and_count_are_read_back_and_nothing_changes(plc, simulated_camera):
+    text = "counter = count(falling(pin6)); timer3 = pulse(pin6, 1 ms); trigger = timer3 ^ pin7"
+    wiring = compile_program(text)
+    with closing(connect(select_transport(), simulated_camera.address)) as device:
+        for feature, value, selector in wiring.writes():
+            if selector:
+                device.set(*selector)
+            device.set(feature, value)
+    simulated_camera.pulse()
+    before = simulated_camera.registers()
+
+    listing = plc("--camera", simulated_camera.address)
+    assert compile_program(listing) == wiring
+    assert listing.endswith("# The counter stands at 1.\n")
+    as_json = plc("--camera", simulated_camera.address, "--json")
+    assert features(as_json) == features(plc(text, "--json"))
+    assert json.loads(as_json)["counter_value"] == 1
+    assert simulated_camera.registers() == before
+    assert not simulated_camera.stats().controlled
+
+
+def test_the_early_firmware_is_refused_by_name_and_released(plc, make_simulated_camera):
+    camera = make_simulated_camera(firmware="early")
+    assert "has no PLC" in plc("--camera", camera.address, code=ExitCode.BAD_REQUEST)
+    assert not camera.stats().controlled
