@@ -56,6 +56,9 @@ setup(
             "ros-sensor-msgs==5.5.1",
             "ros-std-srvs==5.5.1",
         ],
+        # For a Python of another version than the system's python3-gi. pip compiles it, which on
+        # Debian needs libgirepository1.0-dev and libcairo2-dev. From 3.52 it needs a newer GLib.
+        "aravis": ["PyGObject<3.52"],
         "test": ["hypothesis", "mcap", "pytest>=7", "pytest-timeout", "rosbags"],
         # Pinned, because a new release of a linter finds new faults in unchanged code.
         "lint": [
