@@ -13,7 +13,6 @@ from jai_tm1405_driver.cli.node import outside_ros_args, require_release
 from jai_tm1405_driver.cli.output import print_json, print_table
 from support.ros import CHECKOUT
 
-
 TM1405_WITHOUT_ROS = [
     sys.executable,
     "-c",
