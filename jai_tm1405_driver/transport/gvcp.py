@@ -7,12 +7,13 @@ second for answers, and cannot read a register without first trying to take cont
 from __future__ import annotations
 
 import contextlib
+import secrets
 import select
 import socket
 import struct
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
 from enum import IntEnum
 from ipaddress import IPv4Address, IPv4Interface
 
@@ -53,11 +54,13 @@ class Request:
     command: Command
     payload: bytes = b""
     flags: int = 0
+    number: int = field(default_factory=lambda: secrets.randbelow(0xFFFF) + 1)
+    """A device takes the same number from the same port for a repeat, and does not run it."""
 
     def encode(self) -> bytes:
-        # Each request has a socket to itself, so one ID does for all.
         flags = self.flags | _ACK_REQUIRED
-        return _REQUEST.pack(_KEY, flags, self.command, len(self.payload), 1) + self.payload
+        header = _REQUEST.pack(_KEY, flags, self.command, len(self.payload), self.number)
+        return header + self.payload
 
 
 @dataclass(frozen=True)
@@ -100,9 +103,9 @@ def device_in(answer: Answer) -> DeviceInfo | None:
     )
 
 
-def _text(field: bytes) -> str:
+def _text(raw: bytes) -> str:
     """It comes from the network and goes to a terminal, so control characters are left out."""
-    text = field.partition(b"\0")[0].decode(errors="replace")
+    text = raw.partition(b"\0")[0].decode(errors="replace")
     return "".join(filter(str.isprintable, text)).strip()
 
 
@@ -123,7 +126,7 @@ def ask(address: str, request: Request, timeout_s: float) -> Answer | None:
 
 def broadcast(
     interfaces: list[Interface], request: Request, timeout_s: float
-) -> Iterator[Answer | None]:
+) -> Generator[Answer | None, None, None]:
     """Answers as they come, and None at each repeat so that the caller can end it early."""
     deadline = time.monotonic() + timeout_s
     with _control_socket() as sock:
@@ -161,7 +164,7 @@ def _answers(sock: socket.socket, request: Request, deadline: float) -> Iterator
             continue
         if len(packet) < _ACK.size:
             continue
-        status, code, _, _ = _ACK.unpack_from(packet)
-        if code == request.command + 1:
+        status, code, _, number = _ACK.unpack_from(packet)
+        if (code, number) == (request.command + 1, request.number):
             index, local, _ = _PACKET_INFO.unpack(extras[0][2])
             yield Answer(status, packet[_ACK.size :], index, socket.inet_ntoa(local))

@@ -61,6 +61,7 @@ uint64_t arv_buffer_get_timestamp(void *);
 uint32_t arv_buffer_get_image_pixel_format(void *);
 int arv_buffer_get_image_width(void *);
 int arv_buffer_get_image_height(void *);
+__attribute__((weak)) void arv_buffer_get_image_padding(void *, int *x, int *y); /* from 0.8.23 */
 
 /* Every handle points at its kind. */
 typedef enum { SYSTEM, INTERFACE, DEVICE, CAMERA_PORT, STREAM } Kind;

@@ -99,13 +99,15 @@ EXPORT DSGetBufferInfo(Kind *stream, Buffer *buffer, int32_t what, ANSWER) {
     case 19: return NUMBER(SIZE, size_t, 1); /* an image */
     }
     if (!frame_id) return NOT_AVAILABLE; /* The rest comes with the leader. */
+    int line_padding = 0;
+    if (arv_buffer_get_image_padding) arv_buffer_get_image_padding(arv, &line_padding, NULL);
     unsigned __int128 nanoseconds = arv_buffer_get_timestamp(arv);
     uint64_t ticks = (nanoseconds * DEVICE_OF(stream, stream)->tick_hz + 999999999) / 1000000000;
     switch (what) {
     case 3: return NUMBER(UINT64, uint64_t, ticks);
     case 10: return NUMBER(SIZE, size_t, arv_buffer_get_image_width(arv));
     case 11: return NUMBER(SIZE, size_t, arv_buffer_get_image_height(arv));
-    case 14: case 18: return NUMBER(SIZE, size_t, 0); /* line padding; image offset */
+    case 14: return NUMBER(SIZE, size_t, line_padding);
     case 16: return NUMBER(UINT64, uint64_t, frame_id);
     case 20: return NUMBER(UINT64, uint64_t, arv_buffer_get_image_pixel_format(arv));
     default: return NOT_AVAILABLE;

@@ -1,0 +1,85 @@
+"""``tm1405 list``: the cameras in reach. It needs no transport and takes control of none."""
+
+from __future__ import annotations
+
+import sys
+from argparse import ArgumentParser, Namespace
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+
+from jai_tm1405_driver.cli.main import ExitCode
+from jai_tm1405_driver.cli.options import add_json_option
+from jai_tm1405_driver.cli.output import print_json, print_table
+from jai_tm1405_driver.errors import CameraNotFoundError
+from jai_tm1405_driver.transport import DeviceInfo, discovery, finder
+
+_NONE_FOUND = """\
+No camera found. Check that:
+  - it has power, and the link light of its network port is on;
+  - the host's interface is up and has an IPv4 address;
+  - no firewall blocks UDP from port 3956;
+  - reverse-path filtering does not hide a camera on another subnet:
+    sudo sysctl net.ipv4.conf.all.rp_filter=0 net.ipv4.conf.INTERFACE.rp_filter=0"""
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--camera",
+        default="",
+        metavar="ID",
+        help="show only this one; an IP address is asked directly, also through a router",
+    )
+    add_json_option(parser)
+    parser.epilog = "Devices of other makes are shown too. The exit code is 3 if there is none."
+
+
+def run(args: Namespace) -> int:
+    devices = _find(args.camera.strip())
+    with ThreadPoolExecutor() as pool:
+        states = list(pool.map(_state, devices))
+    rows = list(zip(devices, states, strict=True))
+    if args.json:
+        print_json(
+            [
+                asdict(info) | {"supported": finder.is_1405(info), "state": state, "holder": holder}
+                for info, (state, holder) in rows
+            ]
+        )
+    elif devices:
+        print_table(
+            ["MODEL", "SERIAL", "USER ID", "ADDRESS", "MASK", "MAC", "INTERFACE", "STATE"],
+            [_cells(info, state, holder) for info, (state, holder) in rows],
+        )
+        for info in devices:
+            if not info.reachable and finder.is_1405(info):
+                print(f"\n{finder.wrong_subnet_advice(info)}")
+    if not devices:
+        print(_NONE_FOUND, file=sys.stderr)
+        return ExitCode.NOT_FOUND
+    return 0
+
+
+def _find(selector: str) -> list[DeviceInfo]:
+    if address := finder.as_address(selector):
+        return discovery.discover(address)
+    devices = discovery.discover(wanted=lambda _: False)  # Wait for the slowest.
+    return finder.matching(devices, selector) if selector else devices
+
+
+def _state(info: DeviceInfo) -> tuple[str, str | None]:
+    """A word for scripts, and who holds the device."""
+    if not info.reachable:
+        return "wrong subnet", None
+    try:
+        holder = discovery.holder(info)
+    except CameraNotFoundError:
+        return "no answer", None
+    return "held" if holder else "free", holder
+
+
+def _cells(info: DeviceInfo, state: str, holder: str | None) -> list[str]:
+    state = f"held by {holder}" if holder else state
+    if not finder.is_1405(info):
+        state = f"not a 1405; {state}"
+    names = [info.model, info.serial, info.user_id]
+    return [*names, info.address, info.subnet_mask, info.mac, info.interface, state]
