@@ -1,0 +1,153 @@
+"""One run of the camera, from AcquisitionStart to AcquisitionStop."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from enum import Enum
+
+from ...errors import FeatureError
+from ..planning import Plan
+from ..registers.access import Access
+from ..settings import FEATURES
+from ..stream.assembler import Assembler, Records
+from ..stream.blocks import BlockSequence
+from ..stream.pulses import PulseLedger
+from ..stream.receiver import Receiver, Sink
+from .latches import Latches
+from .watchdog import Watchdog
+
+_BUFFERED_NS = 500_000_000
+_MOST_BUFFER_BYTES = 48 * 2**20
+_FEWEST_BUFFERS, _MOST_BUFFERS = 8, 1024
+
+
+class Activity(Enum):
+    LIVE = "live"
+    RECORD = "ContinuousRecording"
+    RECORD_ONE = "SingleFrameRecording"
+    READ_ALL = "ContinuousReadout"
+    READ_ONE = "SingleFrameReadout"
+
+    @property
+    def records(self) -> bool:
+        return self in (Activity.RECORD, Activity.RECORD_ONE)
+
+    @property
+    def reads(self) -> bool:
+        return self in (Activity.READ_ALL, Activity.READ_ONE)
+
+
+@dataclass(frozen=True)
+class Order:
+    activity: Activity = Activity.LIVE
+    blocks: int | None = None
+    """How many will be sent, where that is known."""
+    stored_until_ns: int | None = None
+
+
+class Acquisition:
+    def __init__(
+        self,
+        access: Access,
+        latches: Latches,
+        records: Records,
+        plan: Plan,
+        order: Order,
+        sink: Sink,
+        rewired_ns: int = 0,
+    ) -> None:
+        self._access = access
+        self._tally = records.tally
+        self.order = order
+        self.ledger: PulseLedger | None = None
+        if plan.counts_pulses and order.activity is Activity.LIVE:
+            self.ledger = PulseLedger(plan.settings.image_frames_to_skip, plan.period_ns)
+        self.assembler = Assembler(
+            records, plan, self.ledger, latches.await_fresh, order.stored_until_ns, rewired_ns
+        )
+        self.receiver: Receiver | None = None
+        self.count_due_ns: int | None = None
+        self.started_ns = time.monotonic_ns()
+        self.watchdog = Watchdog(self.started_ns)
+        try:
+            self._start(plan, sink)
+        except FeatureError:
+            self.stop()
+            raise
+        except BaseException:
+            self.abandon()
+            raise
+
+    @property
+    def plan(self) -> Plan:
+        return self.assembler.plan
+
+    @property
+    def blocks(self) -> int:
+        return self.receiver.blocks if self.receiver else 0
+
+    @property
+    def finished(self) -> bool:
+        return self.order.blocks is not None and self.blocks >= self.order.blocks
+
+    def follow(self, plan: Plan) -> None:
+        """Take up a live change."""
+        if self.ledger and plan.period_ns != self.plan.period_ns:
+            self.ledger.retime(plan.period_ns)
+        self.assembler.plan = plan
+
+    def count_pulses(self) -> None:
+        """Read the counter so often that a reading falls between each pulse and its frame."""
+        if self.ledger is None:
+            return
+        before = self.ledger.pulses
+        asked_ns = time.monotonic_ns()
+        self.ledger.add(asked_ns, self._access.integer("CounterValue"), time.monotonic_ns())
+        if self.ledger.pulses != before:
+            self._tally.add(pulses=self.ledger.pulses - before)
+        self.count_due_ns = asked_ns + min(self.plan.cycle_ns * 2 // 5, 15_000_000)
+
+    def is_stalled(self) -> bool:
+        if self.receiver is None or self.order.activity is not Activity.LIVE:
+            return False
+        pulses = self.ledger.pulses if self.ledger else 0
+        stalled = self.watchdog.is_stalled(
+            time.monotonic_ns(), self.plan, self.blocks, pulses, excused=self.receiver.delivering
+        )
+        return stalled or not self.receiver.running
+
+    def stop(self) -> None:
+        try:
+            self._access.execute("AcquisitionStop")
+        finally:
+            self.abandon()
+        self._access.set("TLParamsLocked", 0)
+        if self.order.activity is not Activity.LIVE:
+            self._access.set("AcquisitionMode", self.plan.state.get(FEATURES["acquisition.mode"]))
+
+    def abandon(self) -> None:
+        """Stop receiving without a word to the camera."""
+        if self.receiver:
+            self.receiver.stop()
+
+    def _start(self, plan: Plan, sink: Sink) -> None:
+        access, activity = self._access, self.order.activity
+        if activity is not Activity.LIVE:
+            access.set("AcquisitionMode", activity.value)
+        if not activity.records:
+            stream = access.device.open_stream(self._buffer_count(plan))
+            interval_ns = plan.cycle_ns if activity is Activity.LIVE else 100_000
+            sequence = BlockSequence(self.started_ns, interval_ns)
+            self.receiver = Receiver(stream, self.assembler, sequence, self._tally, sink)
+        access.set("TLParamsLocked", 1)
+        self.count_pulses()
+        self._tally.restart_rate()
+        access.execute("AcquisitionStart")
+
+    def _buffer_count(self, plan: Plan) -> int:
+        wanted = _BUFFERED_NS // plan.cycle_ns + 1
+        if self.order.activity is Activity.READ_ALL:  # The store empties in one burst.
+            wanted = (self.order.blocks or _MOST_BUFFERS) + 1
+        most = min(_MOST_BUFFER_BYTES // plan.payload_bytes, _MOST_BUFFERS)
+        return max(min(wanted, most), _FEWEST_BUFFERS)

@@ -1,0 +1,66 @@
+"""What a change of plan demands of a running stream."""
+
+from __future__ import annotations
+
+from ..planning import Plan
+from ..registers.state import CameraState
+from ..registers.wiring import only_times_differ
+from ..settings import FEATURES, Feature, Part, Target, TriggerMode
+
+_HEAD: frozenset[Target] = frozenset(
+    {
+        Part.SHUTTER,
+        Part.WIRING,
+        Part.BLACK_LEVEL,
+        Part.LUT,
+        FEATURES["trigger.polarity"],
+        FEATURES["analog.gain_raw"],
+        FEATURES["analog.v_top"],
+    }
+)
+_LONGEST_SETTLING_NS = 400_000_000
+
+
+def needs_restart(old: Plan, new: Plan, held: CameraState, wanted: CameraState) -> bool:
+    targets = wanted.differences(held)
+    if Part.GEOMETRY in targets or any(isinstance(t, Feature) and t.locked for t in targets):
+        return True
+    if old.counts_pulses != new.counts_pulses:
+        return True
+    if held.shutter.mode is not wanted.shutter.mode and not (old.free_running and new.free_running):
+        return True
+    if Part.WIRING not in targets or held.wiring is None or wanted.wiring is None:
+        return False
+    # A new exposure may retime the pulse, and the rate's cap with it, and must lose no frame.
+    follows_exposure = (
+        old.exposure_ns != new.exposure_ns
+        and old.settings.trigger_rate == new.settings.trigger_rate
+        and new.settings.trigger_mode is not TriggerMode.CUSTOM
+    )
+    return not (follows_exposure and only_times_differ(held.wiring, wanted.wiring))
+
+
+def touches_head(targets: list[Target]) -> bool:
+    return not _HEAD.isdisjoint(targets)
+
+
+def settling_ns(old: Plan, new: Plan) -> int:
+    """How long an exposure from before the change, or set off by it, can keep the head busy."""
+    if old.free_running and new.free_running:
+        return old.readout_ns + old.readout_lag_ns
+    old_ns = old.cycle_ns + (old.readout_ns if old.free_running else 0)
+    return min(max(old_ns, new.cycle_ns), _LONGEST_SETTLING_NS)
+
+
+def wait_for_clear_window_ns(now_ns: int, boundary_ns: int, period_ns: int, span_ns: int) -> int:
+    """The pause after which writes that take ``span_ns`` cannot meet a frame period's start.
+
+    The free-running head takes up its settings then. If a write met that moment, nobody could
+    tell which exposure the frame had.
+    """
+    margin_ns = 400_000
+    since_ns = (now_ns - boundary_ns) % period_ns
+    if since_ns < margin_ns:
+        return margin_ns - since_ns
+    until_ns = period_ns - since_ns
+    return until_ns + margin_ns if until_ns < span_ns + margin_ns else 0

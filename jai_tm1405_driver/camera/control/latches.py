@@ -1,0 +1,57 @@
+"""Feeds the clock model. The latches also show that the camera is alive and still ours."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable
+
+from ...transport.protocol import Device
+from ..clock import ClockModel
+
+_CONTROL, _VALUE_HIGH, _VALUE_LOW = 0x0944, 0x0948, 0x094C
+_LATCH = 2
+_FIRST_BURST = 24
+_URGENT_WAIT_S = 0.1
+
+
+class Latches:
+    def __init__(self, device: Device, clock: ClockModel, wake: Callable[[], None]) -> None:
+        self._device = device
+        self._clock = clock
+        self._wake = wake
+        self._taken = threading.Event()
+        self._resets = clock.resets
+        self.due_ns = 0
+        self.heard_ns = time.monotonic_ns()
+        self.round_trip_ns = 0.0
+        """A recent worst case."""
+
+    def burst(self) -> None:
+        for _ in range(_FIRST_BURST):
+            self._latch()
+        self._resets = self._clock.resets
+
+    def take(self) -> None:
+        self._latch()
+        if self._clock.resets != self._resets:
+            self.burst()
+        self._taken.set()
+
+    def await_fresh(self) -> None:
+        """For the frame thread, when a timestamp does not fit the model."""
+        self._taken.clear()
+        self.due_ns = 0
+        self._wake()
+        self._taken.wait(_URGENT_WAIT_S)
+
+    def _latch(self) -> None:
+        device = self._device
+        sent_ns = time.monotonic_ns()
+        device.write_register(_CONTROL, _LATCH)
+        answered_ns = time.monotonic_ns()
+        ticks = device.read_register(_VALUE_HIGH) << 32 | device.read_register(_VALUE_LOW)
+        self._clock.add(sent_ns, ticks, answered_ns)
+        self.round_trip_ns = max(min(answered_ns - sent_ns, 5e6), 0.9 * self.round_trip_ns)
+        self.heard_ns = time.monotonic_ns()
+        self.due_ns = self.heard_ns + round(self._clock.latch_interval_s * 1e9)

@@ -1,0 +1,76 @@
+"""Closes the loop of auto exposure: meters frames, and asks for the next time and gain."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from ..auto_exposure import AutoExposure, AutoLimits, brightness
+from ..planning import Plan
+from ..planning.exposure import MOST_TRIGGERED_LINES, time_applies
+from ..profile import Profile
+from ..settings import LutMode, Pattern, Settings, TriggerMode, Value
+from ..stream.exposures import Exposure
+from ..stream.frame import Frame
+from .pilot import Pilot
+from .requests import Requests
+
+_GAMMA = 0.45
+
+
+class Steering:
+    """``consider`` runs on the frame thread, and leaves the change to the control thread."""
+
+    def __init__(self, requests: Requests, post: Callable[[Callable[[Pilot], None]], None]) -> None:
+        self._requests = requests
+        self._post = post
+        self._controller = AutoExposure()
+
+    def consider(self, frame: Frame, exposure: Exposure | None) -> None:
+        plan = self._requests.plan
+        settings = plan.settings
+        if not settings.exposure_auto or settings.image_test_pattern is not Pattern.NONE:
+            return
+        # A frame from before the last change would ask for the same correction twice.
+        if exposure is None or exposure.plan is None or exposure.plan.state != plan.state:
+            return
+        narrow = frame.bytes_per_pixel == 1
+        inverted = settings.image_invert != (narrow and settings.lut_inverted)
+        limits = _limits(plan, self._requests.profile)
+        step = self._controller.update(
+            brightness(~frame.image if inverted else frame.image),
+            settings.exposure_time_us if time_applies(settings) else limits.min_us,
+            settings.analog_gain_raw,
+            settings.exposure_auto_target,
+            limits,
+            _GAMMA if narrow and settings.lut_mode is LutMode.GAMMA45 else 1.0,
+        )
+        if step is not None:
+            values: dict[str, Value] = {"analog.gain_raw": step[1]}
+            if time_applies(settings):
+                values["exposure.time_us"] = step[0]
+            self._post(lambda _: self._ask(settings, values))
+
+    def _ask(self, metered_with: Settings, values: dict[str, Value]) -> None:
+        if self._requests.plan.settings == metered_with:
+            self._requests.change(values).cancel()
+
+
+def _limits(plan: Plan, profile: Profile) -> AutoLimits:
+    settings, timing = plan.settings, plan.timing
+    shortest_ns = timing.exposure_ns(0)
+    longest_ns = settings.exposure_auto_max_us * 1000
+    if not time_applies(settings):
+        longest_ns = shortest_ns  # Only the gain is ours to move.
+    elif plan.free_running:
+        longest_ns = min(longest_ns, plan.readout_ns)
+    elif not plan.pulse_width:
+        longest_ns = min(longest_ns, timing.exposure_ns(MOST_TRIGGERED_LINES))
+    if settings.trigger_mode is TriggerMode.TIMER:
+        readout_ns = timing.min_trigger_period_ns(timing.line_ns, plan.state.geometry.scan)
+        room_ns = 1e9 / settings.trigger_rate - readout_ns
+        # A rate that no exposure can meet must not make the picture black.
+        longest_ns = min(longest_ns, room_ns if room_ns > shortest_ns else plan.readout_ns)
+    gain = profile.limits["analog.gain_raw"]
+    return AutoLimits(
+        shortest_ns / 1000, longest_ns / 1000, gain.minimum, gain.maximum, timing.line_ns / 1000
+    )

@@ -1,0 +1,41 @@
+"""Tells a stalled stream from a quiet trigger."""
+
+from __future__ import annotations
+
+from ..planning import Plan
+from ..settings import TriggerMode
+
+_PATIENCE_NS = 1_000_000_000
+_UNANSWERED_PULSES = 3
+"""Fewer may be frames lost whole, which the next block ID will show."""
+
+
+def is_paced(plan: Plan) -> bool:
+    """Whether frames must come with no help from outside. A program may hold the readout back."""
+    return plan.period_ns is not None and plan.settings.trigger_mode is not TriggerMode.CUSTOM
+
+
+class Watchdog:
+    def __init__(self, now_ns: int) -> None:
+        self._blocks = 0
+        self._pulses = 0
+        self._expected_since_ns: int | None = None
+        self._checked_ns = now_ns
+        self.progress_ns = now_ns
+        """When blocks were last seen to come."""
+
+    def is_stalled(self, now_ns: int, plan: Plan, blocks: int, pulses: int, excused: bool) -> bool:
+        # After a silence on the control channel too, the stream gets its time again.
+        unwatched = now_ns - self._checked_ns > _PATIENCE_NS // 2
+        self._checked_ns = now_ns
+        if blocks != self._blocks:
+            self.progress_ns = now_ns
+        if blocks != self._blocks or unwatched or excused:
+            self._blocks, self._pulses, self._expected_since_ns = blocks, pulses, None
+        enough_pulses = _UNANSWERED_PULSES * (plan.settings.image_frames_to_skip + 1)
+        if not is_paced(plan) and pulses - self._pulses < enough_pulses:
+            return False
+        if self._expected_since_ns is None:
+            self._expected_since_ns = now_ns
+        frame_ns = plan.cycle_ns + plan.transfer_ns + 3 * (plan.frame_interval_ns or 0)
+        return now_ns - self._expected_since_ns > _PATIENCE_NS + frame_ns

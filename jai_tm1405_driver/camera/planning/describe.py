@@ -1,0 +1,131 @@
+"""The settings that a camera state stands for."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ... import plc
+from ...model.timing import Scan, Timing
+from ..profile import Profile
+from ..registers.state import CameraState, ShutterMode
+from ..settings import (
+    FEATURES,
+    TABLE,
+    ExposureMode,
+    Polarity,
+    Settings,
+    StrobeMode,
+    TriggerMode,
+    Value,
+)
+
+_EXPOSURE_MODES = {
+    ShutterMode.STROBE: ExposureMode.STROBE,
+    ShutterMode.PULSE_WIDTH: ExposureMode.PULSE_WIDTH,
+}
+
+
+def describe(state: CameraState, profile: Profile, timing: Timing) -> Settings:
+    """A value that the state says nothing about, or that no setting can hold, is the default."""
+    window, lut = state.geometry.window, state.lut
+    values: dict[str, Value] = {
+        "image.pixel_format": state.geometry.pixel_format,
+        "roi.x": window.x,
+        "roi.y": window.y,
+        "roi.width": window.width,
+        "roi.height": window.height,
+        "roi.partial_scan": state.geometry.scan.partial,
+        "analog.auto_black_level": state.black_level.auto,
+        "analog.v_bottom": state.black_level.v_bottom,
+        "analog.black_level_target": state.black_level.target,
+        "lut.mode": lut.mode,
+        "lut.inverted": lut.inverted,
+        "lut.knee_x1": lut.knee.x1,
+        "lut.knee_y1": lut.knee.y1,
+        "lut.knee_x2": lut.knee.x2,
+        "lut.knee_y2": lut.knee.y2,
+        "exposure.mode": _EXPOSURE_MODES.get(state.shutter.mode, ExposureMode.TIMED),
+        "exposure.time_us": _exposure_ns(state, timing) / 1000,
+    }
+    for name, feature in FEATURES.items():
+        if feature in state.features:
+            value = feature.decode(state.features[feature], profile.early)
+            values[name] = TABLE[name].default if value is None else value
+    ticks = int(values["network.packet_delay_us"])
+    values["network.packet_delay_us"] = round(ticks * 1e6 / profile.tick_hz, 3)
+    del values["network.packet_size"]  # It belongs to the link, which is measured afresh.
+    values |= _triggering(state, values["trigger.polarity"] is Polarity.ACTIVE_HIGH, timing)
+    readable = {name: TABLE[name].kind.parse(value) for name, value in values.items()}
+    return Settings().with_values({n: value for n, value in readable.items() if value is not None})
+
+
+def _exposure_ns(state: CameraState, timing: Timing) -> int:
+    if state.shutter.lines is not None:
+        return timing.exposure_ns(state.shutter.lines)
+    return timing.frame_period_ns(Scan())
+
+
+def _triggering(state: CameraState, active_high: bool, timing: Timing) -> dict[str, Value]:
+    free_running = state.shutter.mode.free_running
+    if state.wiring is None:
+        return {"trigger.mode": TriggerMode.FREE_RUN if free_running else TriggerMode.HARDWARE}
+    recipe = plc.recognise(state.wiring, active_high)
+    values = _recipe_values(recipe, timing) if recipe else {}
+    program = plc.decompile(state.wiring) if recipe is None or not free_running else ""
+    if free_running and not (program and _is_untriggered_program(program, state.wiring)):
+        # The head ignores the PLC's trigger, so only what concerns the other pins carries over.
+        values.pop("exposure.time_us", None)
+        return values | {"trigger.mode": TriggerMode.FREE_RUN}
+    if recipe and _suits_head(recipe, state.shutter.mode) and _within_table(values):
+        return values
+    return {"trigger.mode": TriggerMode.CUSTOM, "plc.program": program}
+
+
+def _is_untriggered_program(program: str, wiring: plc.Wiring) -> bool:
+    """Whether our compiler made this wiring, rather than the factory, and it has no trigger."""
+    try:
+        return plc.compile_program(program) == wiring and not plc.triggers_head(wiring)
+    except plc.PlcError:
+        return False
+
+
+def _suits_head(recipe: plc.Recipe, mode: ShutterMode) -> bool:
+    """Whether the ready-made mode would be wired like this for the head's exposure mode."""
+    passes_through = recipe.mode == "hardware" and not recipe.delay_ns and recipe.divider == 1
+    needs_pulse = mode is ShutterMode.PULSE_WIDTH and not passes_through
+    return recipe.mode != "free_run" and needs_pulse == (recipe.pulse_ns is not None)
+
+
+def _within_table(values: dict[str, Value]) -> bool:
+    return all(TABLE[name].kind.parse(value) is not None for name, value in values.items())
+
+
+def _recipe_values(recipe: plc.Recipe, timing: Timing) -> dict[str, Value]:
+    values: dict[str, Value] = {
+        "trigger.mode": TriggerMode(recipe.mode),
+        "trigger.delay_us": recipe.delay_ns / 1000,
+        "trigger.divider": recipe.divider,
+        "strobe.mode": StrobeMode(recipe.strobe),
+        "strobe.inverted": recipe.strobe_inverted,
+        "sync.external": recipe.sync_external,
+    }
+    if recipe.mode == "timer":
+        values["trigger.rate"] = _shortest_decimal(1e9 / recipe.period_ns, recipe)
+    if recipe.pulse_ns is not None:
+        values["exposure.time_us"] = (recipe.pulse_ns + timing.transfer_ns) / 1000
+    if recipe.strobe == "timed":
+        values["strobe.delay_us"] = recipe.strobe_delay_ns / 1000
+        values["strobe.width_us"] = recipe.strobe_width_ns / 1000
+    return values
+
+
+def _shortest_decimal(rate: float, recipe: plc.Recipe) -> float:
+    """The rate as it was probably typed: 10 rather than 10.000001."""
+    wiring = plc.realise(recipe).wiring
+    for digits in range(1, 12):
+        typed = float(f"{rate:.{digits}g}")
+        if TABLE["trigger.rate"].kind.parse(typed) is None:
+            continue
+        if plc.realise(replace(recipe, period_ns=round(1e9 / typed))).wiring == wiring:
+            return typed
+    return rate

@@ -1,0 +1,164 @@
+"""The head's exposure mode and the PLC program that triggers it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import cast
+
+from ... import plc
+from ...errors import SettingError
+from ...model.timing import Scan, Timing
+from ..registers.state import Shutter, ShutterMode
+from ..settings import ExposureMode, Polarity, Settings, StrobeMode, TriggerMode, Value
+
+MOST_TRIGGERED_LINES = 2079
+_SHORTEST_PULSE_NS = 600
+_RATE_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Exposure:
+    shutter: Shutter
+    wiring: plc.Wiring | None
+    exposure_ns: int | None
+    period_ns: int | None = None
+    counts_pulses: bool = False
+    trigger_lag_ns: int = 0
+    shown: dict[str, Value] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def runs_free(wanted: Settings) -> bool:
+    """A program that never triggers the head leaves it running free."""
+    if wanted.trigger_mode is TriggerMode.CUSTOM:
+        return not plc.triggers_head(plc.compile_program(wanted.plc_program))
+    return wanted.trigger_mode is TriggerMode.FREE_RUN
+
+
+def time_applies(wanted: Settings) -> bool:
+    """Whether ``exposure.time_us`` sets the exposure in the present modes."""
+    if runs_free(wanted) or wanted.exposure_mode is ExposureMode.TIMED:
+        return True
+    if wanted.exposure_mode is ExposureMode.STROBE or wanted.trigger_mode is TriggerMode.CUSTOM:
+        return False
+    shaped = wanted.trigger_delay_us > 0 or wanted.trigger_divider > 1
+    return wanted.trigger_mode is not TriggerMode.HARDWARE or shaped
+
+
+def plan_exposure(
+    wanted: Settings,
+    request: Collection[str],
+    timing: Timing,
+    scan: Scan,
+    has_plc: bool,
+    link_period_ns: int,
+) -> Exposure:
+    """``link_period_ns`` is the closest that the packet delay lets exposures follow each other."""
+    shutter, exposure_ns = _shutter(wanted, request, timing, scan)
+    shown: dict[str, Value] = {}
+    period_ns = timing.frame_period_ns(scan) if shutter.mode.free_running else None
+    # The program is checked in every mode, so that switching to it cannot fail.
+    program = plc.compile_program(wanted.plc_program) if has_plc else None
+    if not has_plc or wanted.trigger_mode is TriggerMode.CUSTOM:
+        if exposure_ns is not None and time_applies(wanted):
+            shown["exposure.time_us"] = exposure_ns / 1000
+        return Exposure(shutter, program, exposure_ns, period_ns, shown=shown)
+
+    pulsed = shutter.mode is ShutterMode.PULSE_WIDTH and exposure_ns is not None
+    pulse_ns = exposure_ns - timing.transfer_ns if pulsed and exposure_ns else None
+    if pulse_ns:
+        # The rate's cap needs the pulse as the timer's steps will make it.
+        pulse_ns = plc.realise(plc.Recipe("software", pulse_ns=pulse_ns)).recipe.pulse_ns or 0
+        exposure_ns = pulse_ns + timing.transfer_ns
+    head_period_ns = timing.min_trigger_period_ns(exposure_ns or 0, scan)
+    floor_ns = max(head_period_ns, link_period_ns) if wanted.trigger_limit_rate else 0
+    realised = plc.realise(_recipe(wanted, pulse_ns, floor_ns))
+    achieved = realised.recipe
+
+    if exposure_ns is not None and time_applies(wanted):
+        shown["exposure.time_us"] = exposure_ns / 1000
+    if wanted.trigger_mode is TriggerMode.HARDWARE:
+        shown["trigger.delay_us"] = achieved.delay_ns / 1000
+    if wanted.strobe_mode is StrobeMode.TIMED:
+        shown["strobe.delay_us"] = achieved.strobe_delay_ns / 1000
+        shown["strobe.width_us"] = achieved.strobe_width_ns / 1000
+    warnings: tuple[str, ...] = ()
+    if wanted.trigger_mode is TriggerMode.TIMER:
+        period_ns = achieved.period_ns
+        warnings = _rate_warnings(wanted, period_ns, head_period_ns, link_period_ns)
+    return Exposure(
+        shutter,
+        realised.wiring,
+        exposure_ns,
+        period_ns,
+        realised.counts_pulses,
+        realised.trigger_lag_ns,
+        shown,
+        warnings,
+    )
+
+
+def _shutter(
+    wanted: Settings, request: Collection[str], timing: Timing, scan: Scan
+) -> tuple[Shutter, int | None]:
+    wish_ns = round(wanted.exposure_time_us * 1000)
+    lines = timing.shutter_lines(wish_ns)
+    if runs_free(wanted):
+        frame_ns = timing.frame_period_ns(scan)
+        if abs(frame_ns - wish_ns) < abs(timing.exposure_ns(lines) - wish_ns) or (
+            timing.exposure_ns(lines) >= frame_ns
+        ):
+            return Shutter(ShutterMode.OFF), frame_ns
+        return Shutter(ShutterMode.CONTINUOUS, lines), timing.exposure_ns(lines)
+    if wanted.exposure_mode is ExposureMode.STROBE:
+        return Shutter(ShutterMode.STROBE), timing.strobe_exposure_ns
+    if wanted.exposure_mode is ExposureMode.PULSE_WIDTH:
+        exposure_ns = max(wish_ns, timing.transfer_ns + _SHORTEST_PULSE_NS)
+        return Shutter(ShutterMode.PULSE_WIDTH), exposure_ns if time_applies(wanted) else None
+    if lines > MOST_TRIGGERED_LINES:
+        # Given alone, a long time may be on its way to pulse_width: it waits at the limit.
+        lines = MOST_TRIGGERED_LINES
+        if "exposure.time_us" in request and {"trigger.mode", "exposure.mode"} & set(request):
+            raise SettingError(
+                f"exposure.time_us {wanted.exposure_time_us:.12g} is past the "
+                f"{timing.exposure_ns(lines) / 1000:g} µs that a triggered, timed exposure can "
+                "last; exposure.mode pulse_width allows more"
+            )
+    return Shutter(ShutterMode.TRIGGERED, lines), timing.exposure_ns(lines)
+
+
+def _recipe(wanted: Settings, pulse_ns: int | None, floor_ns: int) -> plc.Recipe:
+    timer = wanted.trigger_mode is TriggerMode.TIMER
+    return plc.Recipe(
+        mode=cast(plc.Mode, wanted.trigger_mode.value),
+        active_high=wanted.trigger_polarity is Polarity.ACTIVE_HIGH,
+        period_ns=round(1e9 / wanted.trigger_rate),
+        min_period_ns=floor_ns if timer else 0,
+        pulse_ns=pulse_ns,
+        delay_ns=round(wanted.trigger_delay_us * 1000),
+        divider=wanted.trigger_divider,
+        strobe=wanted.strobe_mode.value,
+        strobe_delay_ns=round(wanted.strobe_delay_us * 1000),
+        strobe_width_ns=round(wanted.strobe_width_us * 1000),
+        strobe_inverted=wanted.strobe_inverted,
+        sync_external=wanted.sync_external,
+    )
+
+
+def _rate_warnings(wanted: Settings, period_ns: int, head_ns: int, link_ns: int) -> tuple[str, ...]:
+    wish = f"trigger.rate {wanted.trigger_rate:g} Hz"
+    if period_ns * wanted.trigger_rate <= 1e9 * (1 + _RATE_TOLERANCE):
+        if period_ns >= head_ns:
+            return ()
+        return (
+            f"{wish} is above the {1e9 / head_ns:.2f} Hz that exposure and readout allow, so "
+            "triggers may be missed; set trigger.limit_rate true",
+        )
+    if period_ns > 1.001 * max(head_ns, link_ns):
+        remedy = "shorten strobe.delay_us or strobe.width_us"
+    elif link_ns > head_ns:
+        remedy = "raise network.bandwidth_limit_mbps, or lower network.packet_delay_us"
+    else:
+        remedy = "shorten exposure.time_us, or scan fewer rows with roi.partial_scan"
+    return (f"{wish} cannot be met, so the timer runs at {1e9 / period_ns:.2f} Hz; {remedy}",)

@@ -1,0 +1,81 @@
+"""The outcome of resolving the wishes for one camera."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...model.geometry import Region
+from ...model.timing import Timing
+from ..registers.state import CameraState, ShutterMode
+from ..settings import AcquisitionMode, Settings
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: Settings
+    """What the parameters show."""
+    state: CameraState
+    timing: Timing
+    packet_size: int
+    payload_bytes: int
+    transfer_ns: int
+    """How long a frame takes on a gigabit link, with its packet delay."""
+    exposure_ns: int | None
+    """None where a pulse that the host cannot know sets it."""
+    period_ns: int | None
+    """Between exposures; None where the camera does not set the pace."""
+    counts_pulses: bool = False
+    trigger_lag_ns: int = 0
+    warnings: tuple[str, ...] = ()
+    """Wishes that could not be met, each with its remedy."""
+
+    @property
+    def roi(self) -> Region:
+        shown = self.settings
+        return Region(shown.roi_x, shown.roi_y, shown.roi_width, shown.roi_height)
+
+    @property
+    def free_running(self) -> bool:
+        return self.state.shutter.mode.free_running
+
+    @property
+    def pulse_width(self) -> bool:
+        return self.state.shutter.mode is ShutterMode.PULSE_WIDTH
+
+    @property
+    def readout_ns(self) -> int:
+        return self.timing.frame_period_ns(self.state.geometry.scan)
+
+    @property
+    def readout_lag_ns(self) -> int:
+        return self.timing.readout_lag_ns(self.state.geometry.scan, self.pulse_width)
+
+    @property
+    def cycle_ns(self) -> int:
+        """The shortest time between two frames."""
+        if self.free_running:
+            return self.readout_ns
+        return self.timing.min_trigger_period_ns(self.exposure_ns or 0, self.state.geometry.scan)
+
+    @property
+    def frame_interval_ns(self) -> int | None:
+        """Between the frames that are sent, where the camera sets the pace."""
+        if self.period_ns is None:
+            return None
+        # A head that is busy ignores a trigger.
+        pulses = max(-(-(self.cycle_ns - 2 * self.timing.line_ns) // self.period_ns), 1)
+        return self.period_ns * pulses * (self.settings.image_frames_to_skip + 1)
+
+    @property
+    def frame_rate(self) -> float:
+        """0 where the camera does not set the pace."""
+        interval_ns = self.frame_interval_ns
+        return 1e9 / interval_ns if interval_ns else 0.0
+
+    @property
+    def batch_size(self) -> int | None:
+        return {
+            AcquisitionMode.CONTINUOUS: None,
+            AcquisitionMode.SINGLE_FRAME: 1,
+            AcquisitionMode.MULTI_FRAME: self.settings.acquisition_frame_count,
+        }[self.settings.acquisition_mode]

@@ -1,0 +1,90 @@
+"""What one camera is and can do, read from it at connect."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ..errors import CameraChoiceError
+from ..model.geometry import CropRules
+from ..model.pixels import PixelFormat
+from ..transport.protocol import DeviceInfo, Limits
+from .registers.access import Access
+from .settings import FEATURES, TABLE, Feature
+
+LARGEST_PACKET = 16260
+_TICK_FREQUENCY_HIGH, _TICK_FREQUENCY_LOW = 0x093C, 0x0940
+_FIXED_RANGES = (
+    "network.packet_size",
+    "network.heartbeat_timeout_ms",
+    "image.frames_to_skip",
+    "analog.gain_raw",
+    "analog.v_top",
+    "acquisition.frame_count",
+)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The defaults accept whatever some 1405 would. They stand in until a camera is connected."""
+
+    info: DeviceInfo = field(default_factory=DeviceInfo)
+    manufacturer_info: str = ""
+    early: bool = False
+    color: bool = False
+    formats: tuple[PixelFormat, ...] = tuple(PixelFormat)
+    crop: CropRules = field(default_factory=CropRules)
+    lacking: frozenset[str] = frozenset()
+    """The settings whose feature this firmware does not have."""
+    limits: Mapping[str, Limits] = field(
+        default_factory=lambda: {"network.packet_size": Limits(72, LARGEST_PACKET, 4)}
+    )
+    tick_hz: int = 10**9
+    largest_packet: int = LARGEST_PACKET
+    """What the link carries; 0 if no test packet arrives."""
+    measured_slow: bool | None = None
+    """Whether the frame period showed the 15 fps variant."""
+
+    @property
+    def firmware(self) -> str:
+        return "early" if self.early else "full"
+
+
+def read_profile(access: Access) -> Profile:
+    device = access.device
+    # The early colour unit lists the mono formats too, so only the model's name tells colour.
+    color = bool(re.search(r"[RT]MC", device.info.model.upper()))
+    lacking = frozenset(name for name in TABLE if not _has_setting(access, name))
+    limits = {
+        name: device.limits(FEATURES[name].name) for name in _FIXED_RANGES if name not in lacking
+    }
+    offered = device.choices("PixelFormat")
+    high, low = map(device.read_register, (_TICK_FREQUENCY_HIGH, _TICK_FREQUENCY_LOW))
+    if not high | low:
+        raise CameraChoiceError(
+            f"{device.info.model} {device.info.serial} reports no timestamp frequency, which every "
+            "1405 has; power it off and on"
+        )
+    return Profile(
+        info=device.info,
+        manufacturer_info=str(device.get("DeviceManufacturerInfo")),
+        early=access.early,
+        color=color,
+        formats=tuple(
+            each
+            for each in PixelFormat
+            if each.value.replace("GB", "RG") in offered and (color or not each.is_bayer)
+        ),
+        crop=CropRules(not access.early, 2 if color else 1, device.limits("Width").step),
+        lacking=lacking,
+        limits=limits,
+        tick_hz=high << 32 | low,
+        largest_packet=device.largest_packet_size(limits["network.packet_size"].maximum),
+    )
+
+
+def _has_setting(access: Access, name: str) -> bool:
+    row = TABLE[name]
+    needed = row.target.name_on(access.early) if isinstance(row.target, Feature) else row.needs
+    return needed is None or access.device.has(needed)

@@ -1,0 +1,1 @@
+"""Reading and writing the camera's state, in both firmware dialects."""

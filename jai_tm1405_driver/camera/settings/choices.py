@@ -1,0 +1,101 @@
+"""The named values that settings can take."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+
+class Choice(str, Enum):
+    """Equal to its own text, and prints as it."""
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class TransportName(Choice):
+    AUTO = "auto"
+    ARAVIS = "aravis"
+    HARVESTERS = "harvesters"
+
+
+class UserSet(Choice):
+    BOOT = "boot"
+    KEEP = "keep"
+    DEFAULT = "default"
+    SET1 = "set1"
+    SET2 = "set2"
+    SET3 = "set3"
+    SET4 = "set4"
+    SET5 = "set5"
+    SET6 = "set6"
+
+
+USER_SET_ENTRIES = {
+    UserSet.DEFAULT: "Default",
+    **{UserSet(f"set{number}"): f"UserSet{number}" for number in range(1, 7)},
+}
+"""The sets that exist in the camera, with its names for them."""
+
+
+class TriggerMode(Choice):
+    FREE_RUN = "free_run"
+    HARDWARE = "hardware"
+    TIMER = "timer"
+    SOFTWARE = "software"
+    CUSTOM = "custom"
+
+
+class Polarity(Choice):
+    ACTIVE_LOW = "active_low"
+    ACTIVE_HIGH = "active_high"
+
+
+class ExposureMode(Choice):
+    TIMED = "timed"
+    PULSE_WIDTH = "pulse_width"
+    STROBE = "strobe"
+
+
+class Pattern(Choice):
+    NONE = "none"
+    DIAGONAL = "diagonal"
+    GRADIENT = "gradient"
+
+
+class LutMode(Choice):
+    LINEAR = "linear"
+    GAMMA45 = "gamma45"
+    KNEE = "knee"
+
+
+class AcquisitionMode(Choice):
+    CONTINUOUS = "continuous"
+    SINGLE_FRAME = "single_frame"
+    MULTI_FRAME = "multi_frame"
+
+
+class WaterLevel(Choice):
+    LEVEL50 = "level50"
+    LEVEL75 = "level75"
+    LEVEL87_5 = "level87point5"
+    LEVEL100 = "level100"
+
+
+class StrobeMode(Choice):
+    CAMERA = "camera"
+    TRIGGER = "trigger"
+    TIMED = "timed"
+    NONE = "none"
+
+
+class StampReference(Choice):
+    EXPOSURE_MIDDLE = "exposure_middle"
+    EXPOSURE_START = "exposure_start"
+    EXPOSURE_END = "exposure_end"
+    ARRIVAL = "arrival"
+
+
+class Variant(Choice):
+    AUTO = "auto"
+    FPS30 = "fps30"
+    FPS15 = "fps15"

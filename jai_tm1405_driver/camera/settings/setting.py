@@ -1,0 +1,98 @@
+"""One row of the settings table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any, TypeVar, cast
+
+from ...errors import SettingError
+from ...transport.protocol import FeatureValue
+from .kinds import Kind, Value
+
+_T = TypeVar("_T")
+
+
+class Part(Enum):
+    """Features that depend on each other, and so are read and written together."""
+
+    GEOMETRY = "geometry"
+    BLACK_LEVEL = "black level"
+    LUT = "lookup table"
+    SHUTTER = "exposure"
+    WIRING = "PLC"
+
+
+@dataclass(frozen=True, eq=False)
+class Feature:
+    """A single feature of the camera that holds a setting by itself."""
+
+    name: str
+    entries: Mapping[Any, str] | None = None
+    """The camera's name for each value of the setting."""
+    locked: bool = False
+    """The camera locks it while streaming, or a change could make a stray frame."""
+    early_name: str | None = None
+    early_entries: Mapping[Any, str] | None = None
+
+    def name_on(self, early: bool) -> str:
+        return (early and self.early_name) or self.name
+
+    def encode(self, value: Value, early: bool) -> FeatureValue:
+        entries = (early and self.early_entries) or self.entries
+        return entries[value] if entries else value
+
+    def decode(self, held: FeatureValue, early: bool) -> Value | None:
+        """None for an entry that no value of the setting stands for."""
+        entries = (early and self.early_entries) or self.entries
+        if not entries:
+            return held
+        return next((value for value, entry in entries.items() if entry == held), None)
+
+
+Target = Feature | Part
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    kind: Kind
+    default: Value
+    summary: str
+    target: Target | None = None
+    """Where the camera holds it; None for a setting of the host."""
+    needs: str | None = None
+    """A feature without which only the default is accepted. A ``Feature`` target needs itself."""
+    instead: str = ""
+    """What to use on a firmware that lacks it."""
+
+    @property
+    def attribute(self) -> str:
+        return attribute_of(self.name)
+
+    def parse(self, given: object) -> Value:
+        value = self.kind.parse(given)
+        if value is None:
+            shown = repr(given)
+            shown = shown if len(shown) <= 60 else f"{shown[:57]}..."
+            raise SettingError(f"{self.name} is {shown}; it must be {self.kind.allowed}")
+        return value
+
+
+def attribute_of(name: str) -> str:
+    return name.replace(".", "_")
+
+
+def setting(
+    name: str,
+    kind: Kind,
+    default: _T,
+    summary: str,
+    target: Target | None = None,
+    needs: str | None = None,
+    instead: str = "",
+) -> _T:
+    """A dataclass field that carries its row of the table."""
+    row = Setting(name, kind, cast(Value, default), summary, target, needs, instead)
+    return field(default=default, metadata={"setting": row})

@@ -1,0 +1,297 @@
+"""The one table of settings.
+
+It yields the parameter declarations, their validation and the reference page. Its order is the
+order of writing: the scan before the exposure that it limits, the pixel format before the lookup
+table that it enables, the head before the PLC that triggers it, and the flash last.
+"""
+
+# ruff: noqa: RUF009
+# fmt: off
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from ...model.pixels import PixelFormat
+from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
+from ...plc import MAX_PROGRAM_CHARACTERS
+from .choices import (
+    USER_SET_ENTRIES,
+    AcquisitionMode,
+    ExposureMode,
+    LutMode,
+    Pattern,
+    Polarity,
+    StampReference,
+    StrobeMode,
+    TransportName,
+    TriggerMode,
+    UserSet,
+    Variant,
+    WaterLevel,
+)
+from .kinds import Flag, OneOf, Real, Text, Value, Whole
+from .setting import Feature, Part, Setting, Target, attribute_of, setting
+
+PLC_FEATURE = "PLC_I0"
+_NO_PLC = "trigger.mode hardware works without one, and an outside circuit can shape the pulse"
+_BYTE = Whole(0, 255)
+_LONGEST_US = 10_000_000
+_INT32 = 2**31 - 1  # rqt breaks on a wider range.
+_SET_ALIASES = {entry: name for name, entry in USER_SET_ENTRIES.items()}
+_PATTERNS = {Pattern.NONE: "Off", Pattern.DIAGONAL: "DeviceSpecific",
+             Pattern.GRADIENT: "IPEngineTestPattern"}
+_EARLY_PATTERNS = {Pattern.NONE: "Off", Pattern.DIAGONAL: "TM1327TestPattern",
+                   Pattern.GRADIENT: "iPORTTestPattern"}
+_PATTERN_ALIASES = {entry: name for name, entry in [*_PATTERNS.items(), *_EARLY_PATTERNS.items()]}
+
+
+def _pascal(choices: Any) -> dict[Any, str]:
+    return {choice: choice.title().replace("_", "") for choice in choices}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A value for every setting. ``roi.x`` is the attribute ``roi_x``."""
+
+    camera: str = setting(
+        "camera", Text(256), "",
+        "The camera's IP address, serial number, MAC address or user ID. Empty takes the only "
+        "1405 in reach.")
+    transport: TransportName = setting(
+        "transport", OneOf(TransportName), TransportName.AUTO,
+        "How to reach the camera. auto takes harvesters when a producer is named, or when Aravis "
+        "is absent and GENICAM_GENTL64_PATH has one.")
+    gentl_producer: str = setting(
+        "gentl_producer", Text(), "", "The path of a GenTL producer (.cti), for harvesters.")
+    autostart: bool = setting(
+        "autostart", Flag(), True, "False leaves configure and activate to a lifecycle manager.")
+    frame_id: str = setting(
+        "frame_id", Text(256), "",
+        "The optical frame of the images. The node starts with <camera_name>_optical_frame.")
+    camera_name: str = setting(
+        "camera_name", Text(200), "",
+        "The name in the calibration file. The node starts with its own namespace and name, "
+        "joined by _.")
+    camera_info_url: str = setting(
+        "camera_info_url", Text(), "",
+        "The calibration file, as file:// or package://. Empty means "
+        "${ROS_HOME}/camera_info/${NAME}.yaml.")
+
+    network_packet_size: int = setting(
+        "network.packet_size", Whole(0, 16260), 0,
+        "Bytes in a stream packet, in steps of 4. 0 negotiates the largest that the link carries.",
+        Feature("GevSCPSPacketSize", locked=True))
+    network_packet_delay_us: float = setting(
+        "network.packet_delay_us", Real(0, 20_000), 0.0,
+        "The pause between packets. A bandwidth limit lengthens it.", Feature("GevSCPD"))
+    network_bandwidth_limit_mbps: float = setting(
+        "network.bandwidth_limit_mbps", Real(0, 1000), 0.0,
+        "Spaces the packets so that the stream never takes more of the link. 0 is no limit.")
+    # Aravis sends its heartbeat once a second, so the camera's own minimum of 500 is too short.
+    network_heartbeat_timeout_ms: int = setting(
+        "network.heartbeat_timeout_ms", Whole(1500, 600_000), 3000,
+        "The silence after which the camera is free for another program.",
+        Feature("GevHeartbeatTimeout"))
+
+    image_pixel_format: PixelFormat = setting(
+        "image.pixel_format", OneOf(PixelFormat), PixelFormat.MONO8,
+        "The format on the wire. RG or GB follows roi.y, whichever is given.", Part.GEOMETRY)
+    roi_x: int = setting(
+        "roi.x", Whole(0, SENSOR_WIDTH - 1), 0, "The first sensor column.", Part.GEOMETRY)
+    roi_y: int = setting(
+        "roi.y", Whole(0, SENSOR_HEIGHT - 1), 0, "The first sensor row.", Part.GEOMETRY)
+    roi_width: int = setting(
+        "roi.width", Whole(1, SENSOR_WIDTH), SENSOR_WIDTH,
+        "Columns. What the firmware cannot crop is cropped on the host.", Part.GEOMETRY)
+    roi_height: int = setting(
+        "roi.height", Whole(1, SENSOR_HEIGHT), SENSOR_HEIGHT, "Rows.", Part.GEOMETRY)
+    roi_partial_scan: bool = setting(
+        "roi.partial_scan", Flag(), False,
+        "Scans only the ROI's rows, which raises the frame rate.", Part.GEOMETRY)
+    image_test_pattern: Pattern = setting(
+        "image.test_pattern", OneOf(Pattern, _PATTERN_ALIASES), Pattern.NONE,
+        "A test pattern in place of the picture.",
+        Feature("TestImageSelector", _PATTERNS, locked=True, early_entries=_EARLY_PATTERNS))
+    image_invert: bool = setting(
+        "image.invert", Flag(), False, "A negative image, in any pixel format.",
+        Feature("GrbCh0AcqCfgInvertPixelData"), instead="lut.inverted inverts the 8-bit formats")
+    image_frames_to_skip: int = setting(
+        "image.frames_to_skip", Whole(0, 4095), 0,
+        "Frames that the camera drops for each it sends.",
+        Feature("GrbCh0TrigCfgFrameToSkip", locked=True),
+        instead="a slower pulse with trigger.mode hardware lowers the rate")
+
+    analog_gain_raw: int = setting(
+        "analog.gain_raw", _BYTE, 128,
+        "Gain, with no dB scale: 71 to 231, or 0 to 255 on the early firmware.", Feature("GainRaw"))
+    analog_v_top: int = setting(
+        "analog.v_top", _BYTE, 200,
+        "The converter's upper reference. Lower is brighter; 220 at most is advised.",
+        Feature("VTop"))
+    analog_auto_black_level: bool = setting(
+        "analog.auto_black_level", Flag(), False, "Holds black at analog.black_level_target.",
+        Part.BLACK_LEVEL)
+    analog_v_bottom: int = setting(
+        "analog.v_bottom", _BYTE, 0,
+        "The converter's lower reference, with auto black level off. Higher is darker.",
+        Part.BLACK_LEVEL)
+    analog_black_level_target: int = setting(
+        "analog.black_level_target", _BYTE, 0, "The level of black, with auto black level on.",
+        Part.BLACK_LEVEL)
+
+    lut_mode: LutMode = setting(
+        "lut.mode", OneOf(LutMode), LutMode.LINEAR,
+        "How 10 bits become 8. The stream pauses for seconds while a knee is loaded.", Part.LUT)
+    lut_knee_x1: int = setting("lut.knee_x1", _BYTE, 255, "The first knee's input.", Part.LUT)
+    lut_knee_y1: int = setting("lut.knee_y1", _BYTE, 255, "The first knee's output.", Part.LUT)
+    lut_knee_x2: int = setting(
+        "lut.knee_x2", _BYTE, 255, "The second knee's input, above the first's.", Part.LUT)
+    lut_knee_y2: int = setting("lut.knee_y2", _BYTE, 255, "The second knee's output.", Part.LUT)
+    lut_inverted: bool = setting(
+        "lut.inverted", Flag(), False, "Flips the table, in the 8-bit formats.", Part.LUT)
+
+    trigger_polarity: Polarity = setting(
+        "trigger.polarity", OneOf(Polarity), Polarity.ACTIVE_LOW, "The trigger's active level.",
+        Feature("TriggerPolarity", _pascal(Polarity), locked=True,
+                early_name="ExternalTriggerPolarity"))
+    exposure_mode: ExposureMode = setting(
+        "exposure.mode",
+        OneOf(ExposureMode, {
+            "Off": ExposureMode.TIMED, "ContinuousProgrammable": ExposureMode.TIMED,
+            "AsyncProgrammable": ExposureMode.TIMED, "AsyncNoShutter": ExposureMode.STROBE,
+            "PulseWidthControl": ExposureMode.PULSE_WIDTH}),
+        ExposureMode.TIMED,
+        "What ends a triggered exposure: the camera's shutter, the end of the trigger pulse, or "
+        "a fixed 309 µs meant for a strobe. Free run is always timed.", Part.SHUTTER)
+    exposure_time_us: float = setting(
+        "exposure.time_us", Real(20, _LONGEST_US), 33_864.48,
+        "The exposure. Timed, it moves in lines of 32.16 µs from 51.36 µs to one frame period, or "
+        "to 66,912 µs when triggered; pulse_width allows more.", Part.SHUTTER)
+    exposure_auto: bool = setting(
+        "exposure.auto", Flag(), False, "Steers exposure.time_us, then analog.gain_raw.")
+    exposure_auto_target: float = setting(
+        "exposure.auto_target", Real(0.05, 0.9), 0.4,
+        "The mean brightness that auto exposure aims at, as a share of white.")
+    exposure_auto_max_us: float = setting(
+        "exposure.auto_max_us", Real(20, _LONGEST_US), 66_912.0,
+        "The longest time that auto exposure uses. It also keeps within the frame period.")
+
+    trigger_mode: TriggerMode = setting(
+        "trigger.mode", OneOf(TriggerMode, {"Off": TriggerMode.FREE_RUN}), TriggerMode.FREE_RUN,
+        "What starts an exposure: the camera itself, pin 6, the camera's timer, ~/trigger or "
+        "plc.program.", Part.WIRING, PLC_FEATURE, _NO_PLC)
+    trigger_rate: float = setting(
+        "trigger.rate", Real(0.01, 1000), 10.0,
+        "The timer's rate in Hz. It is a wish: status.frame_rate shows what exposure and readout "
+        "allow.", Part.WIRING)
+    trigger_limit_rate: bool = setting(
+        "trigger.limit_rate", Flag(), True,
+        "False runs the timer at trigger.rate even where the head is assumed to miss triggers.")
+    trigger_delay_us: float = setting(
+        "trigger.delay_us", Real(0, _LONGEST_US), 0.0, "From pin 6 to the exposure.",
+        Part.WIRING, PLC_FEATURE, _NO_PLC)
+    trigger_divider: int = setting(
+        "trigger.divider", Whole(1, _INT32), 1, "One frame for this many pulses on pin 6.",
+        Part.WIRING, PLC_FEATURE, _NO_PLC)
+    strobe_mode: StrobeMode = setting(
+        "strobe.mode", OneOf(StrobeMode, {"Off": StrobeMode.NONE}), StrobeMode.CAMERA,
+        "What pin 8 carries: the head's strobe, the trigger itself, a timed pulse or nothing.",
+        Part.WIRING, PLC_FEATURE, "pin 8 always carries the head's strobe")
+    strobe_delay_us: float = setting(
+        "strobe.delay_us", Real(0, _LONGEST_US), 0.0, "From the trigger to the timed pulse.",
+        Part.WIRING, PLC_FEATURE, _NO_PLC)
+    strobe_width_us: float = setting(
+        "strobe.width_us", Real(0, _LONGEST_US), 1000.0, "The width of the timed pulse.",
+        Part.WIRING, PLC_FEATURE, _NO_PLC)
+    strobe_inverted: bool = setting(
+        "strobe.inverted", Flag(), False, "Inverts pin 8.", Part.WIRING, PLC_FEATURE, _NO_PLC)
+    sync_external: bool = setting(
+        "sync.external", Flag(), False, "Locks the head to VD and HD on pins 7 and 9.",
+        Part.WIRING, PLC_FEATURE, "trigger.mode hardware also keeps cameras in step")
+    plc_program: str = setting(
+        "plc.program", Text(4 * MAX_PROGRAM_CHARACTERS), "",
+        "The whole PLC as text, for trigger.mode custom.", Part.WIRING, PLC_FEATURE, _NO_PLC)
+    plc_ctrl0: bool = setting(
+        "plc.ctrl0", Flag(), False, "ctrl0 in plc.program.", Feature("PLC_ctrl0"), instead=_NO_PLC)
+    plc_ctrl2: bool = setting(
+        "plc.ctrl2", Flag(), False, "ctrl2 in plc.program.", Feature("PLC_ctrl2"), instead=_NO_PLC)
+    plc_ctrl3: bool = setting(
+        "plc.ctrl3", Flag(), False, "ctrl3 in plc.program.", Feature("PLC_ctrl3"), instead=_NO_PLC)
+
+    acquisition_mode: AcquisitionMode = setting(
+        "acquisition.mode", OneOf(AcquisitionMode), AcquisitionMode.CONTINUOUS,
+        "In single_frame and multi_frame, each ~/start takes one batch.",
+        Feature("AcquisitionMode", _pascal(AcquisitionMode), locked=True))
+    acquisition_frame_count: int = setting(
+        "acquisition.frame_count", Whole(1, 255), 1, "Frames in a multi_frame batch.",
+        Feature("AcquisitionFrameCount", locked=True))
+    buffer_wrap_around: bool = setting(
+        "buffer.wrap_around", Flag(), False,
+        "A full frame store overwrites its oldest frame, rather than stop recording.",
+        Feature("AcquisitionRecordingWrapAround", locked=True),
+        instead="recording stops when the store is full")
+    buffer_water_level: WaterLevel = setting(
+        "buffer.water_level", OneOf(WaterLevel, {
+            "50": WaterLevel.LEVEL50, "75": WaterLevel.LEVEL75, "87.5": WaterLevel.LEVEL87_5,
+            "100": WaterLevel.LEVEL100}),
+        WaterLevel.LEVEL100, "The share of the 16 MB frame store in use.",
+        Feature("GrbCh0AcqCfgMemoryWaterLevel", _pascal(WaterLevel), locked=True),
+        instead="it sizes its frame store by itself")
+    buffer_single_frame: bool = setting(
+        "buffer.single_frame", Flag(), False, "~/buffer/record stores one frame for each call.")
+    buffer_index: int = setting(
+        "buffer.index", Whole(0, 65535), 0,
+        "The next stored frame to read; 0 is the oldest. Reading advances it.",
+        needs="BlockBufferCurrentIndex", instead="~/buffer/read_next reads the frames in order")
+
+    color_red_gain: float = setting(
+        "color.red_gain", Real(0.1, 8), 1.0, "White balance of ~/image_color.")
+    color_blue_gain: float = setting(
+        "color.blue_gain", Real(0.1, 8), 1.0, "White balance of ~/image_color.")
+    stamp_reference: StampReference = setting(
+        "stamp.reference", OneOf(StampReference), StampReference.EXPOSURE_MIDDLE,
+        "The moment that a frame's stamp marks.")
+    stamp_offset_us: float = setting(
+        "stamp.offset_us", Real(-1_000_000, 1_000_000), 0.0, "Added to every stamp.")
+    stamp_leader: str = setting(
+        "stamp.leader", Text(200), "",
+        "Another camera node, whose stamps this one adopts for the same pulse.")
+    timing_variant: Variant = setting(
+        "timing.variant", OneOf(Variant), Variant.AUTO,
+        "Whether the camera has the 15 fps factory option. auto measures the frame period.")
+
+    user_set_startup: UserSet = setting(
+        "user_set.startup", OneOf(UserSet, _SET_ALIASES), UserSet.BOOT,
+        "The set to load at start, before the given parameters. boot is the camera's power-on "
+        "set; keep takes its live state.")
+    user_set_boot: UserSet = setting(
+        "user_set.boot", OneOf(USER_SET_ENTRIES, _SET_ALIASES), UserSet.SET1,
+        "The set that the camera loads at power-on. Stored in its flash.",
+        Feature("UserSetDefaultSelector", USER_SET_ENTRIES, locked=True),
+        instead="it always boots from set1, so save there or use user_set.startup")
+    device_user_id: str = setting(
+        "device.user_id", Text(16), "", "A name for the camera. Stored in its flash.",
+        Feature("DeviceUserID"), instead="choose the camera by its serial number")
+
+    def value(self, name: str) -> Value:
+        value: Value = getattr(self, attribute_of(name))
+        return value
+
+    def values(self) -> dict[str, Value]:
+        return {name: self.value(name) for name in TABLE}
+
+    def with_values(self, values: Mapping[str, Any]) -> Settings:
+        return replace(self, **{attribute_of(name): value for name, value in values.items()})
+
+
+TABLE: dict[str, Setting] = {
+    field.metadata["setting"].name: field.metadata["setting"] for field in fields(Settings)}
+WRITE_ORDER: tuple[Target, ...] = tuple(
+    dict.fromkeys(row.target for row in TABLE.values() if row.target))
+FEATURES: dict[str, Feature] = {
+    name: row.target for name, row in TABLE.items() if isinstance(row.target, Feature)}
+CONNECTION = ("camera", "transport", "gentl_producer")
+"""The settings that choose the camera."""

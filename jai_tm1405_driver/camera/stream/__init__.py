@@ -1,0 +1,1 @@
+"""From blocks off the wire to stamped, counted frames."""

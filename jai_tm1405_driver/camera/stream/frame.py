@@ -1,0 +1,64 @@
+"""One image and what is known about it."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from ...model.geometry import Region
+from ..settings import StampReference
+
+
+@dataclass
+class Frame:
+    """Times are on the clock of ``time.time_ns``. What cannot be known is None."""
+
+    number: int
+    """Counts from 1 over all acquisitions. A gap is a lost frame."""
+    block_id: int
+    ticks: int
+    stamp_ns: int
+    stamp_reference: StampReference
+    """What the stamp marks. It differs from the setting where that moment is not known."""
+    arrival_ns: int
+    exposure_end_ns: int | None
+    exposure_ns: int | None
+    gain_raw: int | None
+    trigger_count: int | None
+    triggers_missed: int | None
+    frames_lost: int
+    roi: Region
+    encoding: str
+    """As ``sensor_msgs`` names it."""
+    _pixels: array[int] | Callable[[], array[int]] = field(repr=False)
+
+    @property
+    def exposure_start_ns(self) -> int | None:
+        if self.exposure_end_ns is None or self.exposure_ns is None:
+            return None
+        return self.exposure_end_ns - self.exposure_ns
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        return 2 if self.encoding.endswith("16") else 1
+
+    def keep(self) -> array[int]:
+        """The pixels, copied out of the receive buffer the first time.
+
+        A frame that nobody looks at so costs nothing. An ``on_frame`` callback that holds on to a
+        frame must call this before it returns.
+        """
+        if callable(self._pixels):
+            self._pixels = self._pixels()
+        return self._pixels
+
+    @property
+    def image(self) -> npt.NDArray[Any]:
+        """Rows by columns, of 8 bits, or of 10 bits shifted to the top of 16."""
+        flat = np.frombuffer(self.keep(), dtype=f"<u{self.bytes_per_pixel}")
+        return flat.reshape(self.roi.height, self.roi.width)

@@ -1,0 +1,116 @@
+"""Matches timed readings of the camera's pulse counter to frames.
+
+The counter is not latched with a frame. But a reading that was answered before a moment gives a
+count that had been reached by then, and one that was asked for after it gives an upper bound.
+"""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from typing import NamedTuple
+
+
+class _Reading(NamedTuple):
+    asked_ns: int
+    answered_ns: int
+    pulses: int
+
+
+class PulseMoment(NamedTuple):
+    at_ns: int
+    margin_ns: int
+    """How wrong the two times can be."""
+    idle_ns: int
+    """When the head takes pulses again."""
+
+
+class PulseLedger:
+    """The pulses of one acquisition. One thread adds readings and another matches frames."""
+
+    def __init__(self, frames_to_skip: int, timer_period_ns: int | None = None) -> None:
+        self._exposures_per_block = frames_to_skip + 1
+        self._readings: deque[_Reading] = deque(maxlen=4096)
+        self._origin: int | None = None
+        self._anchor: tuple[int, int] | None = None
+        """A block, and the most that its pulse's number can be."""
+        self._previous: tuple[int, PulseMoment, int | None] | None = None
+        """The last frame's block, its pulse, and that pulse's number."""
+        self._timer_period_ns = timer_period_ns
+        self._retimed_ns = 0
+        self.missed = 0
+
+    @property
+    def pulses(self) -> int:
+        return self._readings[-1].pulses if self._readings else 0
+
+    def add(self, asked_ns: int, count: int, answered_ns: int) -> None:
+        if self._origin is None:
+            self._origin = count
+        self._readings.append(_Reading(asked_ns, answered_ns, (count - self._origin) % 2**32))
+
+    def retime(self, timer_period_ns: int | None) -> None:
+        self._timer_period_ns, self._retimed_ns = timer_period_ns, time.monotonic_ns()
+
+    def rules_out(self, earliest_ns: int, latest_ns: int) -> bool:
+        """Whether it is certain that no pulse came in this stretch."""
+        before, after = self._bracket(earliest_ns, latest_ns)
+        return before is not None and after is not None and before.pulses == after.pulses
+
+    def match(self, block: int, moment: PulseMoment, start_known: bool = True) -> int | None:
+        """The number of the pulse that started a frame, or None if the readings leave it open.
+
+        ``block`` counts the acquisition's blocks, lost ones included. Where the start of the
+        exposure is not known, ``moment`` marks its end, by which the pulse had been counted.
+        """
+        before, after = self._bracket(
+            moment.at_ns - moment.margin_ns, moment.at_ns + moment.margin_ns
+        )
+        least = (before.pulses + start_known) if before else 0
+        number = None
+        if self._previous:
+            last_block, last, last_number = self._previous
+            exposures = (block - last_block) * self._exposures_per_block
+            if last_number is not None:
+                least = max(least, last_number + exposures)
+                if self._timer_period_ns and start_known and last.at_ns > self._retimed_ns:
+                    periods = (moment.at_ns - last.at_ns) / self._timer_period_ns
+                    number = last_number + round(periods)
+            idle = before is not None and before.asked_ns >= last.idle_ns + last.margin_ns
+        else:
+            exposures = block * self._exposures_per_block
+            idle = before is not None and before.pulses == 0
+        if before and idle and exposures == 1 and start_known:
+            number = before.pulses + 1  # An idle head takes the first pulse that comes.
+        if after and after.pulses <= max(least, 1):
+            number = after.pulses
+        elif number is not None and (number < least or (after and number > after.pulses)):
+            number = None
+        self._previous = (block, moment, number)
+        self._count_misses(block, number, least, after, moment.idle_ns - 2 * moment.margin_ns)
+        return number
+
+    def _count_misses(
+        self, block: int, number: int | None, least: int, after: _Reading | None, idle_ns: int
+    ) -> None:
+        """Only misses that are certain count. One that is still in doubt shows a frame later."""
+        if self._anchor is None:
+            most = after.pulses if number is None and after else number
+            if most is None:
+                return
+            self._anchor = (block, most)
+        while_busy, _ = self._bracket(idle_ns, idle_ns)
+        pulses = max(number or least, while_busy.pulses if while_busy else 0)
+        exposures = (block - self._anchor[0]) * self._exposures_per_block
+        self.missed = max(self.missed, pulses - self._anchor[1] - exposures)
+
+    def _bracket(self, earliest_ns: int, latest_ns: int) -> tuple[_Reading | None, _Reading | None]:
+        after = None
+        # By index, since the other thread may append meanwhile, which only repeats a reading.
+        for back in range(1, len(self._readings) + 1):
+            reading = self._readings[-back]
+            if reading.answered_ns <= earliest_ns:
+                return reading, after
+            if reading.asked_ns >= latest_ns:
+                after = reading
+        return None, after

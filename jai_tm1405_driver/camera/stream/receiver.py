@@ -1,0 +1,140 @@
+"""The thread on which frames travel."""
+
+from __future__ import annotations
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+
+from ...errors import CameraError
+from ...transport.protocol import Block, Stream
+from .assembler import Assembler
+from .blocks import BlockSequence, LossCauses
+from .exposures import Exposure
+from .frame import Frame
+from .tally import Tally
+
+_log = logging.getLogger(__name__)
+_POLL_S = 0.02
+_DRAIN_S = 0.002
+_LONGEST_DRAIN_S = 0.3
+
+Sink = Callable[[Frame, Exposure | None], None]
+
+
+class Receiver:
+    """Owns a stream from its opening to ``stop``."""
+
+    def __init__(
+        self,
+        stream: Stream,
+        assembler: Assembler,
+        sequence: BlockSequence,
+        tally: Tally,
+        sink: Sink,
+    ) -> None:
+        self._stream = stream
+        self._assembler = assembler
+        self._sequence = sequence
+        self._tally = tally
+        self._sink = sink
+        self._causes = LossCauses()
+        self._resent = 0
+        self._stopping = threading.Event()
+        self._progress = threading.Condition()
+        self.blocks = 0
+        """The blocks dealt with so far, lost ones included."""
+        self.frames = 0
+        self.delivering = False
+        self.interval_ticks: float | None = None
+        """Between the last two whole blocks, for each step of the block ID."""
+        self._last_whole: tuple[int, int] | None = None
+        self._give_up_at = math.inf
+        self._thread = threading.Thread(target=self._run, name="frames", daemon=True)
+        self._thread.start()
+
+    @property
+    def running(self) -> bool:
+        return not self._stopping.is_set()
+
+    def wait_for_blocks(self, count: int, timeout_s: float) -> bool:
+        with self._progress:
+            self._progress.wait_for(
+                lambda: self.blocks >= count or self._stopping.is_set(), timeout_s
+            )
+            return self.blocks >= count
+
+    def stop(self) -> None:
+        """Deliver what has arrived, then close the stream."""
+        self._give_up_at = time.monotonic() + _LONGEST_DRAIN_S
+        self._stopping.set()
+        self._thread.join(2 * _LONGEST_DRAIN_S)
+
+    def _run(self) -> None:
+        counted_ns = 0
+        try:
+            while True:
+                stopping = self._stopping.is_set()
+                block = self._stream.receive(_DRAIN_S if stopping else _POLL_S)
+                if block is not None:
+                    self._take(block)
+                    if block.arrival_ns - counted_ns > 500_000_000:
+                        counted_ns = block.arrival_ns
+                        self._read_counters()
+                elif stopping:
+                    break
+        except CameraError as error:
+            _log.warning("the stream failed: %s", error)  # The watchdog starts it again.
+        finally:
+            self._stream.close()
+            self._stopping.set()
+            with self._progress:
+                self._progress.notify_all()
+
+    def _take(self, block: Block) -> None:
+        gap = self._sequence.advance(block)
+        if gap is None:
+            return
+        lost = gap + (block.damage is not None)
+        if lost:
+            self._tally.add(**{self._read_counters(): lost})
+        if block.damage is None:
+            self._note_pace(block)
+            if time.monotonic() < self._give_up_at:
+                self._deliver(block)
+            else:
+                self._tally.add(lost_queue=1)  # The consumer is too slow to finish the backlog.
+        with self._progress:
+            self.blocks = self._sequence.sent
+            self._progress.notify_all()
+
+    def _note_pace(self, block: Block) -> None:
+        position = self._sequence.sent
+        if self._last_whole:
+            last_position, last_ticks = self._last_whole
+            self.interval_ticks = (block.ticks - last_ticks) % 2**32 / (position - last_position)
+        self._last_whole = (position, block.ticks)
+
+    def _deliver(self, block: Block) -> None:
+        frame = None
+        self.delivering = True
+        try:
+            frame = self._assembler.assemble(block, self._sequence.sent)
+            if frame is not None:
+                self._sink(frame, self._assembler.last_exposure)
+                self.frames += 1
+        except Exception:
+            _log.exception("a frame could not be delivered")
+            self._tally.add(delivered=-(frame is not None), lost_host=1)
+        self.delivering = False
+
+    def _read_counters(self) -> str:
+        """Returns the cause that a loss found now has."""
+        counters = self._stream.counters()
+        resent = counters.resent_packets or 0
+        if resent > self._resent:
+            self._tally.add(packets_resent=resent - self._resent)
+            self._resent = resent
+        return self._causes.cause(counters, time.monotonic_ns())

@@ -1,0 +1,87 @@
+"""The count of everything that happened to the frames."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import deque
+from dataclasses import dataclass, replace
+
+_RATE_WINDOW_NS = 2_000_000_000
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Totals since the ``Camera`` was made."""
+
+    delivered: int = 0
+    lost_network: int = 0
+    lost_host: int = 0
+    lost_queue: int = 0
+    discarded: int = 0
+    """Exposed while the trigger was being rewired, and so held back on purpose."""
+    packets_resent: int = 0
+    pulses: int = 0
+    triggers_missed: int = 0
+    stream_restarts: int = 0
+    reconnects: int = 0
+
+    @property
+    def lost(self) -> int:
+        return self.lost_network + self.lost_host + self.lost_queue
+
+
+class Tally:
+    """Any thread may add and read."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._arrivals_ns: deque[int] = deque(maxlen=512)
+        self._outage_began_ns: int | None = None
+        self.counts = Counts()
+        self.last_outage_s: float | None = None
+
+    def add(self, **amounts: int) -> Counts:
+        """The names are those of ``Counts``."""
+        with self._lock:
+            sums = {name: getattr(self.counts, name) + more for name, more in amounts.items()}
+            self.counts = replace(self.counts, **sums)
+            return self.counts
+
+    def note_frame(self, arrival_ns: int) -> int:
+        """Count a frame as delivered, and return its number."""
+        self._arrivals_ns.append(arrival_ns)
+        counts = self.add(delivered=1)
+        return counts.delivered + counts.lost
+
+    def note_overflow(self) -> None:
+        """A frame that counted as delivered fell out of a full queue."""
+        self.add(delivered=-1, lost_queue=1)
+
+    def restart_rate(self) -> None:
+        self._arrivals_ns.clear()
+
+    def frame_rate(self) -> float:
+        """Over the last two seconds, or the last two frames if they are further apart."""
+        now_ns, arrivals = time.monotonic_ns(), list(self._arrivals_ns)
+        recent = [each for each in arrivals if now_ns - each <= _RATE_WINDOW_NS]
+        arrivals = recent if len(recent) >= 2 else arrivals[-2:]
+        if len(arrivals) < 2 or arrivals[-1] == arrivals[0]:
+            return 0.0
+        interval_ns = (arrivals[-1] - arrivals[0]) / (len(arrivals) - 1)
+        overdue = now_ns - arrivals[-1] > max(2 * interval_ns, _RATE_WINDOW_NS / 2)
+        return 0.0 if overdue else 1e9 / interval_ns
+
+    def begin_outage(self, at_ns: int) -> None:
+        with self._lock:
+            if self._outage_began_ns is None:
+                self._outage_began_ns = at_ns
+
+    def end_outage(self) -> float | None:
+        """The length of the outage that ends here, if there was one."""
+        with self._lock:
+            began_ns, self._outage_began_ns = self._outage_began_ns, None
+        if began_ns is None:
+            return None
+        self.last_outage_s = (time.monotonic_ns() - began_ns) / 1e9
+        return self.last_outage_s

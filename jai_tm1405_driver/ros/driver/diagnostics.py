@@ -1,0 +1,99 @@
+"""``/diagnostics``, once a second."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections import deque
+from collections.abc import Mapping
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.node import Node
+
+from ...camera import Counts, Status
+from ..calibration import Calibration
+from .key_values import key_values
+
+_log = logging.getLogger(__name__)
+_WARNING_LASTS_REPORTS = 5
+
+
+class Diagnostics:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._earlier: deque[Counts] = deque([Counts()], maxlen=_WARNING_LASTS_REPORTS)
+        self._logged: set[str] = set()
+
+    def report(
+        self,
+        status: Status,
+        calibration: Calibration,
+        expected_to_connect: bool,
+        own_warnings: list[str],
+        own_values: Mapping[str, object],
+    ) -> None:
+        warnings = status.warnings(self._earlier[0]) if status.connected else []
+        warnings += filter(None, (calibration.problem, calibration.warning, *own_warnings))
+        self._earlier.append(status.counts)
+        self._log_new(warnings)
+        if not self._publisher.get_subscription_count():
+            return
+        errors = [status.failure] if status.failure else []
+        if expected_to_connect and not status.connected:
+            errors.insert(0, f"no camera: {status.connection_problem}")
+        state = "waiting for trigger" if status.waiting_for_trigger else status.activity
+        if not status.connected:
+            state = "" if errors else "unconfigured"
+        report = DiagnosticStatus(
+            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: camera",
+            hardware_id=status.profile.info.serial,
+            message="; ".join(filter(None, (*errors, *warnings, state))),
+            values=key_values({**_values(status), **_calibration(calibration), **own_values}),
+        )
+        if errors or warnings:
+            report.level = DiagnosticStatus.ERROR if errors else DiagnosticStatus.WARN
+        message = DiagnosticArray(status=[report])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+
+    def _log_new(self, warnings: list[str]) -> None:
+        """A warning is logged as it begins, not each time that its figures move."""
+        kinds = {re.sub(r"[\d.]+", "", warning): warning for warning in warnings}
+        for kind, warning in kinds.items():
+            if kind not in self._logged:
+                _log.warning("%s", warning)
+        self._logged = set(kinds)
+
+
+def _values(status: Status) -> dict[str, object]:
+    counts, uncertainty_ns = status.counts, status.clock_uncertainty_ns
+    return {
+        "connected": status.connected,
+        "address": status.profile.info.address or None,
+        "transport": status.transport or None,
+        "packet_size": status.plan.packet_size if status.connected else None,
+        "activity": status.activity,
+        "frame_rate": status.frame_rate,
+        "frame_rate_expected": status.plan.frame_rate or None,
+        "frames_published": counts.delivered,
+        "frames_lost": counts.lost,
+        "frames_lost_network": counts.lost_network,
+        "frames_lost_host": counts.lost_host,
+        "frames_lost_queue": counts.lost_queue,
+        "frames_discarded": counts.discarded,
+        "packets_resent": counts.packets_resent if status.transport == "aravis" else None,
+        "triggers_missed": status.triggers_missed,
+        "plc_counter": status.plc_counter,
+        "buffer_count": status.buffer_count,
+        "clock_uncertainty_us": None if uncertainty_ns is None else uncertainty_ns / 1000,
+        "clock_drift_ppm": status.clock_drift_ppm,
+        "clock_resets": status.clock_resets,
+        "reconnects": counts.reconnects,
+        "stream_restarts": counts.stream_restarts,
+        "last_outage_s": status.last_outage_s or 0.0,
+    }
+
+
+def _calibration(calibration: Calibration) -> dict[str, object]:
+    return {"calibrated": calibration.calibrated, "calibration_file": calibration.path}

@@ -1,0 +1,46 @@
+"""The parameters that users only read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ...camera import Status
+from ...camera.settings import Value, Variant
+
+
+class Fact(NamedTuple):
+    summary: str
+    read: Callable[[Status], Value]
+
+
+FACTS = {
+    "device.vendor": Fact("The maker.", lambda s: s.profile.info.vendor),
+    "device.model": Fact("The model's name.", lambda s: s.profile.info.model),
+    "device.serial": Fact("The serial number.", lambda s: s.profile.info.serial),
+    "device.version": Fact("The camera's own version text.", lambda s: s.profile.info.version),
+    "device.manufacturer_info": Fact("The maker's note.", lambda s: s.profile.manufacturer_info),
+    "device.firmware": Fact(
+        "The firmware's dialect: full or early.",
+        lambda s: s.profile.firmware if s.profile.info.model else "",
+    ),
+    "device.address": Fact("The camera's IP address.", lambda s: s.profile.info.address),
+    "device.mac": Fact("The camera's MAC address.", lambda s: s.profile.info.mac),
+    "status.connected": Fact(
+        "While false, the other parameters show what will be applied.", lambda s: s.connected
+    ),
+    "status.transport": Fact("The transport in use.", lambda s: s.transport),
+    "status.frame_rate": Fact(
+        "The rate that the settings give, in Hz; 0 where the camera does not set the pace.",
+        lambda s: round(s.plan.frame_rate, 6),
+    ),
+    "status.packet_size": Fact("The packet size in use.", lambda s: s.plan.packet_size),
+    "status.variant": Fact(
+        "The timing in use: fps30 or fps15.",
+        lambda s: (Variant.FPS15 if s.plan.timing.slow else Variant.FPS30).value,
+    ),
+    "status.buffer_count": Fact(
+        "Frames in the camera's store; -1 if the camera does not tell.",
+        lambda s: -1 if s.buffer_count is None else s.buffer_count,
+    ),
+}

@@ -1,0 +1,152 @@
+"""Gives a frame the stamp that the leading camera gave the same pulse."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.expand_topic_name import expand_topic_name
+from rclpy.node import Node
+from rclpy.validate_full_topic_name import validate_full_topic_name
+
+from ...camera import Frame
+from ...camera.stream.frame_queue import FrameQueue
+from ...errors import SettingError
+
+_log = logging.getLogger(__name__)
+_SAME_PULSE_NS = 1_000_000
+_LONGEST_WAIT_S = 0.3
+"""The leader's frame may be later by a longer exposure, a shared link or a resend."""
+_WAITING_FRAMES = 64
+_CLOSE_S = 0.4
+
+
+class _Report(NamedTuple):
+    stamp_ns: int
+    start_ns: int | None
+    end_ns: int
+
+    def lead_ns(self, frame: Frame) -> int:
+        """How much later the leader exposed. Under an outside pulse only the ends are known."""
+        if self.start_ns is not None and frame.exposure_start_ns is not None:
+            return self.start_ns - frame.exposure_start_ns
+        return self.end_ns - (frame.exposure_end_ns or 0)
+
+
+def leader_topic(node: Node, leader: str) -> str:
+    """Raises ``SettingError`` if ``leader`` cannot be another camera node."""
+    try:
+        topic: str = expand_topic_name(
+            f"{leader}/frame_info", node.get_name(), node.get_namespace()
+        )
+        validate_full_topic_name(topic)
+    except (InvalidTopicNameException, ValueError):
+        raise SettingError(
+            f"stamp.leader is {leader!r}; it must be a node's name, such as /left/camera"
+        ) from None
+    if topic == f"{node.get_fully_qualified_name()}/frame_info":
+        raise SettingError(f"stamp.leader {leader} is this node itself; name another camera")
+    return topic
+
+
+class Follower:
+    """Listens through a hidden node of its own, so that no parameter call delays a stamp."""
+
+    def __init__(
+        self,
+        node: Node,
+        topic: str,
+        publish: Callable[[Frame, int | None], None],
+        on_overflow: Callable[[], None],
+    ) -> None:
+        self.topic = topic
+        self.own_stamps = 0
+        """Frames for which the leader's stamp did not come."""
+        self._publish = publish
+        self._on_overflow = on_overflow
+        self._frames = FrameQueue(_WAITING_FRAMES, on_overflow)
+        self._reports: deque[_Report] = deque(maxlen=2 * _WAITING_FRAMES)
+        self._reported = threading.Condition()
+        self._closing = False
+        self._listener = Node(
+            f"_{node.get_name()}_follower",
+            namespace=node.get_namespace(),
+            context=node.context,
+            use_global_arguments=False,
+            enable_rosout=False,
+            start_parameter_services=False,
+        )
+        self._listener.create_subscription(DiagnosticArray, topic, self._hear, _WAITING_FRAMES)
+        self._executor = SingleThreadedExecutor(context=node.context)
+        self._executor.add_node(self._listener)
+        self._threads = [
+            threading.Thread(target=self._listen, name="leader's stamps", daemon=True),
+            threading.Thread(target=self._forward, name="following frames", daemon=True),
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def offer(self, frame: Frame) -> None:
+        self._frames.put(frame)
+
+    def close(self) -> None:
+        """The frames that still wait go out with their own stamps."""
+        with self._reported:
+            self._closing = True
+            self._reported.notify()
+        self._executor.wake()
+        for thread in self._threads:
+            thread.join(_CLOSE_S)
+        self._executor.shutdown(timeout_sec=0)
+        self._listener.destroy_node()
+
+    def _listen(self) -> None:
+        while not self._closing:
+            self._executor.spin_once(timeout_sec=_CLOSE_S / 2)
+
+    def _hear(self, message: DiagnosticArray) -> None:
+        values = {pair.key: pair.value for status in message.status for pair in status.values}
+        start, end = (values.get(key, "") for key in ("exposure_start_ns", "exposure_end_ns"))
+        if not end.isdecimal():
+            return
+        stamp_ns = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+        with self._reported:
+            self._reports.append(
+                _Report(stamp_ns, int(start) if start.isdecimal() else None, int(end))
+            )
+            self._reported.notify()
+
+    def _forward(self) -> None:
+        while (frame := self._frames.get(0 if self._closing else 0.1)) or not self._closing:
+            if frame is None:
+                continue
+            stamp_ns = self._leader_stamp(frame)
+            self.own_stamps += stamp_ns is None
+            try:
+                self._publish(frame, stamp_ns)
+            except Exception:
+                _log.exception("a frame could not be published")
+                self._on_overflow()
+
+    def _leader_stamp(self, frame: Frame) -> int | None:
+        if frame.exposure_end_ns is None:
+            return None
+
+        def settled() -> bool:
+            passed = bool(self._reports) and self._reports[-1].lead_ns(frame) >= -_SAME_PULSE_NS
+            return passed or self._closing
+
+        waited_s = min(max((time.time_ns() - frame.arrival_ns) / 1e9, 0), _LONGEST_WAIT_S)
+        with self._reported:
+            self._reported.wait_for(settled, _LONGEST_WAIT_S - waited_s)
+            matches = (
+                r for r in reversed(self._reports) if abs(r.lead_ns(frame)) <= _SAME_PULSE_NS
+            )
+            return next((report.stamp_ns for report in matches), None)

@@ -1,0 +1,85 @@
+"""Publishes frames, on the thread that brings them."""
+
+from __future__ import annotations
+
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.node import Node
+from rclpy.qos_overriding_options import QoSOverridingOptions
+from sensor_msgs.msg import CameraInfo, Image
+from std_msgs.msg import Header
+
+from ...camera import Frame
+from ...model.geometry import Region
+from ..calibration import Calibration
+from ..pictures import Pictures
+from .key_values import key_values
+
+_IMAGE_DEPTH = 10
+_SMALL_DEPTH = 100
+
+
+class FramePublisher:
+    """The attributes may be replaced from another thread; the next frame uses them."""
+
+    def __init__(self, node: Node, calibration: Calibration, frame_id: str) -> None:
+        options = {"qos_overriding_options": QoSOverridingOptions.with_default_policies()}
+        self._name = node.get_fully_qualified_name()
+        self._image = node.create_publisher(Image, "~/image_raw", _IMAGE_DEPTH, **options)
+        self._info = node.create_publisher(CameraInfo, "~/camera_info", _SMALL_DEPTH, **options)
+        self._frame_info = node.create_publisher(DiagnosticArray, "~/frame_info", _SMALL_DEPTH)
+        self._prepared: tuple[Calibration, Region, CameraInfo] | None = None
+        self.pictures = Pictures(node, _IMAGE_DEPTH, **options)
+        self.calibration = calibration
+        self.frame_id = frame_id
+        self.serial = ""
+
+    def publish(self, frame: Frame, leader_stamp_ns: int | None = None) -> None:
+        seconds, nanoseconds = divmod(leader_stamp_ns or frame.stamp_ns, 10**9)
+        header = Header(stamp=Time(sec=seconds, nanosec=nanoseconds), frame_id=self.frame_id)
+        image = None
+        if self._image.get_subscription_count():
+            image = _image(frame, header)
+            self._image.publish(image)
+        if self._info.get_subscription_count():
+            self._info.publish(self._camera_info(frame.roi, header))
+        if self._frame_info.get_subscription_count():
+            self._frame_info.publish(self._describe(frame, header, leader_stamp_ns is not None))
+        if self.pictures.wanted():
+            self.pictures.offer(image or _image(frame, header))
+
+    def _camera_info(self, roi: Region, header: Header) -> CameraInfo:
+        calibration, prepared = self.calibration, self._prepared
+        if prepared is None or prepared[0] is not calibration or prepared[1] != roi:
+            info = calibration.camera_info(roi.x, roi.y, roi.width, roi.height)
+            prepared = self._prepared = (calibration, roi, info)
+        prepared[2].header = header
+        return prepared[2]
+
+    def _describe(self, frame: Frame, header: Header, adopted: bool) -> DiagnosticArray:
+        status = DiagnosticStatus(name=self._name, hardware_id=self.serial)
+        status.values = key_values(
+            {
+                "frame_number": frame.number,
+                "block_id": frame.block_id,
+                "camera_ticks": frame.ticks,
+                "exposure_us": frame.exposure_ns and frame.exposure_ns / 1000,
+                "gain_raw": frame.gain_raw,
+                "trigger_count": frame.trigger_count,
+                "triggers_missed": frame.triggers_missed,
+                "frames_lost": frame.frames_lost,
+                "stamp_reference": frame.stamp_reference,
+                "stamp_source": "leader" if adopted else "own",
+                "exposure_start_ns": frame.exposure_start_ns,
+                "exposure_end_ns": frame.exposure_end_ns,
+            }
+        )
+        return DiagnosticArray(header=header, status=[status])
+
+
+def _image(frame: Frame, header: Header) -> Image:
+    roi = frame.roi
+    image = Image(header=header, height=roi.height, width=roi.width, encoding=frame.encoding)
+    image.step = roi.width * frame.bytes_per_pixel
+    image.data = frame.keep()
+    return image

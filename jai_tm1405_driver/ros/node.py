@@ -1,0 +1,60 @@
+"""Runs the driver node until Ctrl-C, or until waiting for the camera is pointless."""
+
+from __future__ import annotations
+
+import queue
+import signal
+import threading
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from ..errors import CameraError, SettingError
+from .dds import prepare_dds
+from .driver.camera_node import CameraNode
+
+_EXECUTOR_S = 0.3
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Raises the ``CameraError`` that ended the node."""
+    endings: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: endings.put(None))
+    prepare_dds()
+    try:
+        rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
+        node = CameraNode(endings.put)
+    except CameraError:
+        raise
+    except Exception as error:  # rclpy has no common base for a bad argument or parameter file.
+        raise SettingError(f"ROS cannot start the node: {error}") from error
+
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    stopping = threading.Event()
+
+    def spin() -> None:
+        try:
+            node.autostart()
+            while not stopping.is_set():
+                executor.spin_once()
+        except BaseException as error:
+            endings.put(error)
+
+    # This thread stays free for signals, whatever call the executor is waiting in.
+    spinner = threading.Thread(target=spin, name="executor", daemon=True)
+    spinner.start()
+    ending = endings.get()
+    stopping.set()
+    executor.wake()
+    node.release_camera()
+    spinner.join(_EXECUTOR_S)
+    if not spinner.is_alive():
+        node.release_camera()  # It may have been opened in the meantime.
+        node.destroy_node()
+        rclpy.try_shutdown()
+    if ending:
+        raise ending
+    return 0
