@@ -62,6 +62,7 @@ class Engine:
         for source in readable:
             if source in network.listening and (packet := network.receive(source, SIZE_LIMIT + 1)):
                 self._hold(partial(self._answer, *packet))
+        self._outlet.collect(readable)
         # Whatever is handled below had arrived by now, so no effect comes before its cause.
         arrived_ns = time.monotonic_ns()
         now_ns = self._let_time_pass(arrived_ns)
@@ -71,7 +72,7 @@ class Engine:
             heapq.heappop(self._held)[2]()
         if doorbell in readable:
             errands()
-        self._outlet.serve(readable, now_ns)
+        self._outlet.serve(now_ns)
 
     def power_cycle(self, address: str | None = None) -> None:
         """With an address, the camera comes back there."""

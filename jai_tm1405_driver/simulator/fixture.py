@@ -27,7 +27,7 @@ def free_address(taken: Collection[str] = ()) -> str:
 @pytest.fixture
 def make_simulated_camera() -> Iterator[Callable[..., SimulatorProcess]]:
     """Starts a camera from ``SimulatorConfig``'s keywords, and stops it after the test."""
-    taken = set()
+    taken: set[str] = set()
     with contextlib.ExitStack() as cameras:
 
         def make(**config: Any) -> SimulatorProcess:

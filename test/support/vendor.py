@@ -27,12 +27,11 @@ def sibling_xml():
 
 
 class RegisterPort(genapi.AbstractPort):
-    """Big-endian words from a dict, or from a function that gives one. Missing words read 0."""
+    """Big-endian 32-bit words behind ``read(address)`` and ``write(address, word)``."""
 
-    def __init__(self, registers, write=None):
+    def __init__(self, read, write):
         super().__init__()
-        self._registers = registers if callable(registers) else lambda: registers
-        self._write = write or (lambda address, word: registers.__setitem__(address, word))
+        self._read_word, self._write_word = read, write
 
     def is_open(self):
         return True
@@ -41,29 +40,34 @@ class RegisterPort(genapi.AbstractPort):
         return genapi.EAccessMode.RW
 
     def read(self, address, length):
-        words = self._registers()
-        addresses = range(address, address + length, 4)
-        return b"".join(words.get(each, 0).to_bytes(4, "big") for each in addresses)[:length]
+        words = map(self._read_word, range(address, address + length, 4))
+        return b"".join(word.to_bytes(4, "big") for word in words)[:length]
 
     def write(self, address, value):
         data = bytes(value)
         for offset in range(0, len(data), 4):
-            self._write(address + offset, int.from_bytes(data[offset : offset + 4], "big"))
+            self._write_word(address + offset, int.from_bytes(data[offset : offset + 4], "big"))
 
 
 class Reference:
     """A description in the reference GenApi: ``reference.Width.value``. Nothing stays cached.
 
-    ``registers`` is a dict of address to word, which writes change; or a function such as a
-    simulator's ``registers``, in which case writes go to ``write(address, word)``.
+    ``registers`` is a dict of address to word, which writes change, or a function that gives one,
+    such as a simulator's ``registers``. Missing words read 0. ``read`` and ``write`` replace it.
     """
 
-    def __init__(self, xml, registers, write=None):
-        self._port = RegisterPort(registers, write)
+    def __init__(self, xml, registers=None, write=None, read=None):
+        words = registers if callable(registers) else lambda: registers
+        self._port = RegisterPort(
+            read or (lambda address: words().get(address, 0)),
+            write or (lambda address, word: registers.update({address: word})),
+        )
         self.node_map = genapi.NodeMap()
         self.node_map.load_xml_from_string(xml.decode("utf-8-sig"))
         self.node_map.connect(self._port, "Device")
 
     def __getattr__(self, name):
-        self.node_map.invalidate_nodes()
+        if name.startswith("_"):
+            raise AttributeError(name)
+        self.node_map._invalidate_nodes()
         return self.node_map.get_node(name)

@@ -14,6 +14,7 @@ from .timeline import Clock, Timeline, Wave
 
 _SYNC_LINES = 9
 _HD_DUTY = 0.1
+_PULSE_GAP_NS = 10_000
 
 
 class Connector:
@@ -29,6 +30,7 @@ class Connector:
         }
         self._trains: dict[str, tuple[float, float]] = {}
         self._width_us = 1000.0
+        self._pulses_until = 0
         self._pin9_followed = False
         self._strobe_start: int | None = None
         self.listener: Callable[[str, bool], None] | None = None
@@ -53,10 +55,12 @@ class Connector:
     def pulse(self, width_us: float | None) -> None:
         width_us = self._width_us if width_us is None else width_us
         check_range("width_us", width_us, 0.1, 60e6)
-        source = object()
-        end = self._timeline.now + round(width_us * 1000 * self._clock.rate)
-        self.pull(PIN6, source, True)
-        self._timeline.at(end, partial(self.pull, PIN6, source, False), self)
+        # A pulse waits for the one before it, or two quick calls would merge into one.
+        start = max(self._timeline.now, self._pulses_until + _PULSE_GAP_NS)
+        self._pulses_until = start + round(width_us * 1000 * self._clock.rate)
+        self._timeline.at(start, partial(self.pull, PIN6, "pulse", True), self)
+        self._timeline.at(self._pulses_until, partial(self.pull, PIN6, "pulse", False), self)
+        self._timeline.advance(self._timeline.now)
 
     def set_generator(self, rate_hz: float, width_us: float | None) -> None:
         width_us = self._width_us if width_us is None else width_us

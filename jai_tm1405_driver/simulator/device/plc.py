@@ -89,8 +89,9 @@ class Plc:
 
     def stop(self) -> None:
         self._settling = True
-        for part in (*self._timers, self.counter):
-            part.stop()
+        self.counter.stop()
+        for timer in self._timers:
+            timer.stop()
 
     def reads(self, signal: str, outputs: Iterable[int] = range(names.OUTPUTS)) -> bool:
         return bool(_signals_read(self._expressions[q] for q in outputs) & _BIT[signal])

@@ -89,7 +89,8 @@ class Sensor:
                 form.pattern, form.width, form.height, form.x, form.first_row + form.y
             )
             if form.pattern == "gradient":
-                levels = (levels + np.uint16(patterns.GRADIENT_STEP * block_id % 1024)) & 1023
+                levels = levels + np.uint16(patterns.GRADIENT_STEP * block_id % 1024)
+                levels &= _FULL_SCALE
         else:
             levels = self._digitise(capture)
         bits = bits_per_pixel(form.pixel_format)
@@ -127,11 +128,9 @@ def _pattern(name: str, width: int, height: int, x: int, y: int) -> Levels:
 def _table(lut: Lut) -> Bytes:
     levels = np.arange(_FULL_SCALE + 1)
     if lut.mode == "Gamma45":
-        table = np.round(255 * (levels / _FULL_SCALE) ** 0.45)
-    else:
-        x1, y1, x2, y2 = lut.knee.to_bytes(4, "big")
-        table = np.interp(levels / 4, (0, x1, x2, 255), (0, y1, y2, 255))
-    return table.astype(np.uint8)
+        return np.round(255 * (levels / _FULL_SCALE) ** 0.45).astype(np.uint8)
+    x1, y1, x2, y2 = lut.knee.to_bytes(4, "big")
+    return np.interp(levels / 4, (0, x1, x2, 255), (0, y1, y2, 255)).astype(np.uint8)
 
 
 def _narrow(levels: Levels, lut: Lut | None) -> Bytes:

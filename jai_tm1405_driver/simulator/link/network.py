@@ -63,39 +63,50 @@ class Network:
             prefix = address.subnet.prefixlen
         except ValueError:
             raise SimulatorError(f"{mask} is not a subnet mask") from None
+        edges = (address.subnet.network_address, address.subnet.broadcast_address)
+        if prefix < 31 and ipaddress.IPv4Address(address.ip) in edges:
+            raise SimulatorError(f"{address.ip} is not a host's address in {address.subnet}")
         if self.listening and address.ip == self.address.ip:
             self.address = address
             return
-        added = ""
-        if not interface and self._owns_interface:
-            # Linux would delete this address along with the old one, were both in one subnet.
-            self._remove_added()
-            added = f"{address.ip}/{prefix}"
-            _ip("address", "add", added, "broadcast", "+", "dev", self._interface)
-        elif not interface or interface != (self._interface or interface):
+        may_add = self._owns_interface and not interface
+        if not may_add and (not interface or interface != (self._interface or interface)):
             raise SimulatorError(
                 f"{self._interface or 'this machine'} does not have the address {address.ip};"
                 " use one that it has, or name an interface that the camera may configure"
             )
-        opened = _open_sockets(address)
-        self.close()
+        before = self._added
+        try:
+            self._put_on_interface(f"{address.ip}/{prefix}" if may_add else "")
+            opened = _open_sockets(address)
+        except SimulatorError:
+            self._put_on_interface(before)
+            raise
+        self._close_sockets()
         self._stream, *self.listening = opened
         self._interface = self._interface or interface
         self._index = socket.if_nametoindex(self._interface)
-        self.address, self._added = address, added
+        self.address = address
 
     def close(self) -> None:
+        self._close_sockets()
+        self._put_on_interface("")
+
+    def _close_sockets(self) -> None:
         for each in (*self.listening, self._stream):
             if each:
                 each.close()
         self.listening, self._stream = [], None
-        self._remove_added()
 
-    def _remove_added(self) -> None:
-        added, self._added = self._added, ""
-        if added:
+    def _put_on_interface(self, address: str) -> None:
+        # The old one goes first: Linux deletes a subnet's later addresses along with its first.
+        old, self._added = self._added, ""
+        if old:
             with contextlib.suppress(SimulatorError):  # the interface may be gone already
-                _ip("address", "delete", added, "dev", self._interface)
+                _ip("address", "delete", old, "dev", self._interface)
+        if address:
+            _ip("address", "add", address, "broadcast", "+", "dev", self._interface)
+            self._added = address
 
     def receive(self, source: socket.socket, size: int) -> tuple[bytes, Peer, bool] | None:
         """A packet, its sender and whether it was a broadcast; None if it is not for us."""

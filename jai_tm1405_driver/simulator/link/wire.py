@@ -53,21 +53,29 @@ class Pin8Outlet:
         self._connector = connector
         self._identity = time.monotonic_ns()
         self._followers: dict[bytes, socket.socket] = {}
+        self._questions: dict[bytes, bytes] = {}
         self._announced = 0
         self.sockets: list[socket.socket] = []
         for name in config.names:
             with contextlib.suppress(OSError):  # the first camera of a name keeps it
                 self.sockets.append(_unix(_PREFIX + name.encode()))
 
-    def serve(self, readable: list[socket.socket], until_ns: int) -> None:
-        """Answer the followers that asked, and wake the others if there are new edges."""
+    def collect(self, readable: list[socket.socket]) -> None:
+        """Take questions before the time is read, so that no answer ends before its question."""
         for each in self.sockets:
             with contextlib.suppress(OSError):
                 while each in readable:
                     question, follower = each.recvfrom(64)
                     if follower and len(question) == _QUESTION.size:
                         self._followers[follower] = each
-                        each.sendto(self._answer(question, until_ns), follower)
+                        self._questions[follower] = question
+
+    def serve(self, until_ns: int) -> None:
+        """Answer the followers that asked, and wake all of them if there are new edges."""
+        while self._questions:
+            follower, question = self._questions.popitem()
+            with contextlib.suppress(OSError):
+                self._followers[follower].sendto(self._answer(question, until_ns), follower)
         if self._announced != self._connector.pin8_edge_count:
             self._announced = self._connector.pin8_edge_count
             for follower, each in list(self._followers.items()):

@@ -1,0 +1,167 @@
+"""The node ``simulated_camera``."""
+
+from __future__ import annotations
+
+import difflib
+import queue
+import signal
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import rclpy
+from builtin_interfaces.msg import Time
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import TimeReference
+from std_srvs.srv import SetBool, Trigger
+
+from jai_tm1405_driver.simulator import Exposure, SimulatedCamera, SimulatorError, Strobe
+
+from .parameters import SETTINGS, Value, apply, make_config, understand
+
+_POLL_S = 0.2
+_QUEUE_DEPTH = 200
+
+
+class SimulatedNode:
+    """Call ``camera.start()`` and ``attach()``, spin the node, and keep calling ``publish``."""
+
+    def __init__(self, node: Any) -> None:
+        self._node = node
+        self._records: queue.Queue[Exposure | Strobe] = queue.Queue(10 * _QUEUE_DEPTH)
+        self._values = self._take_given_values()
+        config = make_config(self._values, node.get_namespace(), node.get_name())
+        self._values["serial"] = config.serial
+        self.camera = SimulatedCamera(config, self._enqueue)
+        self._exposures = node.create_publisher(TimeReference, "~/exposures", _QUEUE_DEPTH)
+        self._strobes = node.create_publisher(TimeReference, "~/strobe", _QUEUE_DEPTH)
+
+    def attach(self) -> None:
+        node, camera = self._node, self.camera
+        apply(camera, self._values)
+        for name, setting in SETTINGS.items():
+            about = ParameterDescriptor(description=setting.description, read_only=not setting.live)
+            node.declare_parameter(name, self._values[name], about, ignore_override=True)
+        node.add_pre_set_parameters_callback(lambda given: [_retyped(each) for each in given])
+        node.add_on_set_parameters_callback(self._on_set)
+        for name in ("pulse", "power_cycle", "drop_control", "stall_stream", "reset_clock"):
+            node.create_service(Trigger, f"~/{name}", partial(_serve, getattr(camera, name)))
+        node.create_service(SetBool, "~/set_link", self._set_link)
+        node.get_logger().info(f"{camera.config.model_name} {camera.serial} is at {camera.address}")
+
+    def publish(self, timeout_s: float) -> None:
+        """Publish the next exposure or strobe, if one comes in time."""
+        try:
+            record = self._records.get(timeout=timeout_s)
+        except queue.Empty:
+            self.camera.stats()  # raises if the camera has failed
+            return
+        message = TimeReference(time_ref=_time(record.end_ns))
+        message.header.stamp = _time(record.start_ns)
+        if isinstance(record, Exposure):
+            message.source = f"block_id={record.block_id} ticks={record.ticks}"
+            self._exposures.publish(message)
+        else:
+            message.source = "high" if record.high else "low"
+            self._strobes.publish(message)
+
+    def _enqueue(self, record: Exposure | Strobe) -> None:
+        try:
+            self._records.put_nowait(record)
+        except queue.Full:
+            self._node.get_logger().warning(
+                "pin 8 pulses faster than they can be published; some messages are left out",
+                throttle_duration_sec=10,
+            )
+
+    def _take_given_values(self) -> dict[str, Value]:
+        """Undeclare what was given, so that it can be declared again with its proper type."""
+        values = {name: setting.default for name, setting in SETTINGS.items()}
+        for name, parameter in self._node.get_parameters_by_prefix("").items():
+            if name in SETTINGS:
+                values[name] = understand(name, parameter.value)
+                self._node.undeclare_parameter(name)
+            elif near := difflib.get_close_matches(name, SETTINGS, 1, cutoff=0.75):
+                self._node.get_logger().warning(f"{name} is unknown; did you mean {near[0]}?")
+        return values
+
+    def _on_set(self, parameters: list[Any]) -> Any:
+        try:
+            changes = {
+                p.name: understand(p.name, p.value) for p in parameters if p.name in SETTINGS
+            }
+            apply(self.camera, self._values | changes)
+        except SimulatorError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._values |= changes
+        return SetParametersResult(successful=True)
+
+    def _set_link(self, request: Any, response: Any) -> Any:
+        return _serve(partial(self.camera.set_link, request.data), request, response)
+
+
+def _retyped(parameter: Any) -> Any:
+    try:
+        return Parameter(parameter.name, value=understand(parameter.name, parameter.value))
+    except (KeyError, SimulatorError):
+        return parameter  # rclpy refuses it, and names the type that it needs
+
+
+def _serve(action: Callable[[], None], _request: Any, response: Any) -> Any:
+    try:
+        action()
+        response.success = True
+    except SimulatorError as error:
+        response.message = str(error)
+    return response
+
+
+def _time(time_ns: int) -> Any:
+    return Time(sec=time_ns // 10**9, nanosec=time_ns % 10**9)
+
+
+def _run(node: Any, interrupted: threading.Event) -> None:
+    simulated = SimulatedNode(node)
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+
+    def spin() -> None:
+        try:
+            while not interrupted.is_set():
+                executor.spin_once(timeout_sec=_POLL_S)
+        finally:
+            interrupted.set()
+
+    with simulated.camera:
+        simulated.attach()
+        spinner = threading.Thread(target=spin, name="executor")
+        spinner.start()
+        try:
+            while not interrupted.is_set():
+                simulated.publish(_POLL_S)
+        finally:
+            interrupted.set()
+            spinner.join()
+
+
+def main(argv: list[str] | None = None) -> int:
+    interrupted = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: interrupted.set())
+    rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
+    node = rclpy.create_node(
+        "simulated_camera", automatically_declare_parameters_from_overrides=True
+    )
+    try:
+        _run(node, interrupted)
+    except SimulatorError as error:
+        node.get_logger().fatal(str(error))
+        return 1
+    finally:
+        node.destroy_node()
+        rclpy.try_shutdown()
+    return 0

@@ -1,0 +1,82 @@
+"""The simulated camera's parameters, read as people type them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from jai_tm1405_driver.simulator import Simulator, SimulatorConfig, SimulatorError
+from jai_tm1405_driver.simulator.config import CHOICES, Faults, check_range
+from jai_tm1405_driver.simulator.imaging.scene import FLAT_FIELDS
+
+Value = str | float
+
+
+@dataclass(frozen=True)
+class Setting:
+    default: Value
+    description: str
+
+    @property
+    def live(self) -> bool:
+        """Numbers change at run time; text describes the unit."""
+        return isinstance(self.default, float)
+
+
+SETTINGS = {
+    "address": Setting("127.0.0.1", "IPv4 address; 127.0.0.2 and up give more cameras"),
+    "serial": Setting("", "Serial number; empty derives one from the address"),
+    **{name: Setting(each[0], " or ".join(each)) for name, each in CHOICES.items()},
+    "scene": Setting("moving", "moving, red, green, blue, gray, or an image file"),
+    "state_dir": Setting("", "Where user sets and the persistent address outlive the process"),
+    "interface": Setting("", "A network interface to which the camera may add its addresses"),
+    "pin6.source": Setting("", "Address or node name of the camera whose pin 8 drives pin 6"),
+    "pin6.rate": Setting(0.0, "Pulses a second on the trigger pin; 0 is off"),
+    "pin6.width_us": Setting(1000.0, "How long each pulse pulls pin 6 low"),
+    "light.level": Setting(1.0, "Scales the scene's light"),
+    "faults.packet_loss": Setting(0.0, "Fraction of stream packets that are lost"),
+    "faults.reorder": Setting(0.0, "Fraction of stream packets that overtake others"),
+    "faults.duplicate": Setting(0.0, "Fraction of stream packets that arrive twice"),
+    "faults.ack_loss": Setting(0.0, "Fraction of control acknowledgements that are lost"),
+    "faults.control_delay_us": Setting(0.0, "The most that a control packet is held, each way"),
+    "faults.clock_drift_ppm": Setting(
+        0.0, "How fast the camera's clock runs, in parts per million"
+    ),
+}
+
+
+def understand(name: str, given: Any) -> Value:
+    """The value in the parameter's own type and spelling."""
+    if SETTINGS[name].live:
+        try:
+            if not isinstance(given, bool):
+                return float(given)
+        except (TypeError, ValueError):
+            pass
+        raise SimulatorError(f"{name} is {given!r}; it must be a number")
+    if isinstance(given, bool) or not isinstance(given, str | int):
+        raise SimulatorError(f"{name} was read as {given!r}, not as text; put it in quotes")
+    text = str(given).strip()
+    if name in CHOICES or (name == "scene" and text.lower() in ("moving", "grey", *FLAT_FIELDS)):
+        return text.lower().replace("colour", "color").replace("grey", "gray")
+    return text
+
+
+def make_config(values: Mapping[str, Any], namespace: str, node_name: str) -> SimulatorConfig:
+    prefix, source = namespace.rstrip("/") + "/", values["pin6.source"]
+    if source and not source.startswith("/") and not source[0].isdigit():
+        source = prefix + source
+    unit = {name: values[name] for name, each in SETTINGS.items() if not each.live}
+    del unit["pin6.source"]
+    return SimulatorConfig(**unit, pin6_source=source, aliases=(prefix + node_name,))
+
+
+def apply(camera: Simulator, values: Mapping[str, Any]) -> None:
+    """Put the live parameters into force: all, or none if one is refused."""
+    faults = {fault.name: values[f"faults.{fault.name}"] for fault in fields(Faults)}
+    Faults(**faults)
+    check_range("light.level", values["light.level"], 0, 1e6)
+    camera.set_pin6(values["pin6.rate"], values["pin6.width_us"])
+    camera.set_light(values["light.level"])
+    camera.set_faults(**faults)
