@@ -28,7 +28,8 @@ class BaseStream(ABC):
 
     def __init__(self, give_up_after_s: float) -> None:
         self._in_use = threading.Lock()
-        self._closed = False
+        self._closing = threading.Lock()
+        self._closed = self._stopped = False
         self._lent: Buffer = None
         self._ahead: Buffer = None
         self._last_id = 0
@@ -38,6 +39,7 @@ class BaseStream(ABC):
         self._blame_window_ns = round(2e9 * give_up_after_s)
         self._blame_host_until_ns = 0
         self._drops_seen = 0
+        self._drops_due_ns = 0
 
     def receive(self, timeout_s: float) -> Block | None:
         deadline = time.monotonic() + timeout_s
@@ -51,16 +53,22 @@ class BaseStream(ABC):
         return None
 
     def counters(self) -> StreamCounters:
-        return self._final_counters if self._closed else self._counters()
+        with self._closing:
+            return self._final_counters if self._closed else self._counters()
 
     def close(self) -> None:
-        if self._closed:
+        # Closing the device closes its stream too, from a thread other than the stream's own.
+        with self._closing:
+            if not self._closed:
+                self._final_counters = self._counters()
+                self._closed = True
+        if self._stopped:
             return
-        self._final_counters = self._counters()
-        self._closed = True
         with self._in_use:
-            self._lent = self._ahead = None
-            self._stop()
+            if not self._stopped:
+                self._stopped = True
+                self._lent = self._ahead = None
+                self._stop()
 
     def finalise(self) -> None:
         """The part of closing that talks to the camera and may block, so is left to the device."""
@@ -77,18 +85,24 @@ class BaseStream(ABC):
             return None
         arrival_ns = time.monotonic_ns()
         self._lent = buffer
-        if (drops := self._drops()) != self._drops_seen:
-            self._drops_seen = drops
-            self._blame_host_until_ns = arrival_ns + self._blame_window_ns
         block_id = self._block_id(buffer)
         if block_id and (block := self._whole(buffer, block_id, arrival_ns)):
             self._last_id = block_id
+            if arrival_ns >= self._drops_due_ns:  # Else an old drop would be blamed for new damage.
+                self._note_drops(arrival_ns)
             return block
         if not (block_id := block_id or self._id_without_leader()):
             return None
         self._last_id = block_id
+        self._note_drops(arrival_ns)
         damage = Damage.HOST if arrival_ns < self._blame_host_until_ns else Damage.NETWORK
         return Block(block_id, 0, arrival_ns, 0, 0, "", np.empty(0, np.uint8), damage)
+
+    def _note_drops(self, now_ns: int) -> None:
+        self._drops_due_ns = now_ns + self._blame_window_ns // 2
+        if (drops := self._drops()) != self._drops_seen:
+            self._drops_seen = drops
+            self._blame_host_until_ns = now_ns + self._blame_window_ns
 
     def _id_without_leader(self) -> int:
         """The likeliest ID; 0 if its neighbours leave no room for one, so it was stray packets."""

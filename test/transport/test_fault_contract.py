@@ -1,15 +1,18 @@
 """What every transport promises when the link or the camera fails."""
 
 import contextlib
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
 from jai_tm1405_driver.errors import CameraNotFoundError, LinkError
 from jai_tm1405_driver.transport import connect, select_transport
 from support.acquisition import acquiring, connect_when_free, is_gradient, next_block
+from support.process import Process
 
 SMALL = {"TestImageSelector": "IPEngineTestPattern", "Width": 256, "Height": 64}
 LATCH = 0x0944
@@ -33,6 +36,29 @@ def test_a_pulled_cable_is_a_link_error_that_holds_up_nothing_else(transport, de
     again = connect_when_free(transport, camera.address)
     with contextlib.closing(again), acquiring(again, **SMALL) as stream:
         assert is_gradient(next_block(stream))
+
+
+def test_a_program_ends_cleanly_while_its_camera_is_gone(transport_choice, camera):
+    program = f"""
+from jai_tm1405_driver.transport import connect, select_transport
+device = connect(select_transport(*{transport_choice!r}), {camera.address!r})
+stream = device.open_stream(8)
+device.execute("AcquisitionStart")
+try:
+    print("streaming", stream.receive(20).width, flush=True)
+    while True:
+        stream.receive(20)
+except KeyboardInterrupt:
+    device.close(timeout_s=0.1)
+"""
+    process = Process([sys.executable, "-c", program], cwd=Path(__file__).parents[2])
+    try:
+        process.wait_for_log("streaming")
+        camera.set_link(False)
+        code, _ = process.interrupt()
+    finally:
+        process.kill()
+    assert (code, len(process.lines)) == (0, 1), process.output
 
 
 def test_a_write_after_control_was_lost_is_a_link_error(device, camera):

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from jai_tm1405_driver.errors import CameraBusyError, FeatureError, LinkError
-from jai_tm1405_driver.transport import Limits, connect
+from jai_tm1405_driver.transport import Limits, connect, discovery
 from support.acquisition import eventually
 
 LATCH, LATCHED_LOW, HEARTBEAT = 0x0944, 0x094C, 0x0938
@@ -116,6 +116,14 @@ def test_the_largest_packet_is_found_and_nothing_is_left_changed(device, camera)
     assert device.largest_packet_size(9001) == 9000
     assert device.largest_packet_size(100_000) == 16260
     assert camera.registers() == before
+
+
+def test_a_camera_taken_while_it_is_being_opened_is_busy(transport, device, camera, monkeypatch):
+    monkeypatch.setattr(discovery, "require_free", lambda info: None)
+    with pytest.raises(CameraBusyError, match="held by another program"):
+        transport.open(device.info)
+    device.set("GainRaw", 100)
+    assert camera.feature("GainRaw") == 100
 
 
 def test_a_held_camera_names_its_holder_and_closing_frees_it(transport, device, camera):

@@ -76,6 +76,16 @@ def test_damage_is_put_down_to_the_host_when_it_had_no_buffer(stream, send):
 
 
 @pytest.mark.parametrize("transport_choice", ["aravis"], indirect=True)
+def test_an_overflow_of_the_socket_is_counted(stream, send):
+    stream._stream.stop_thread(False)  # As if the host had no time for the receiving thread.
+    try:
+        send(packets(1) * 4000)
+    finally:
+        stream._stream.start_thread()
+    assert stream.counters().host_drops > 0
+
+
+@pytest.mark.parametrize("transport_choice", ["aravis"], indirect=True)
 def test_aravis_is_cured_of_ignoring_ids_that_start_again(stream, send):
     send(packets(90))
     assert outcomes(stream, 1) == [(90, None)]

@@ -52,9 +52,10 @@ class AravisStream(BaseStream):
             ("socket-buffer-size", _SOCKET_BUFFER_BYTES),
         ):
             self._stream.set_property(name, value)
-        for _ in range(buffer_count):
+        # One allocation, so that numpy asks for huge pages. Its rows are kept aligned.
+        for row in np.empty((buffer_count, payload_size + -payload_size % 64), np.uint8):
             # Aravis reckons a frame's packets from the buffer's size, so that must be exact.
-            memory = np.empty(payload_size, np.uint8)
+            memory = row[:payload_size]
             buffer = Aravis.Buffer.new(payload_size, memory.ctypes.data)
             self._memory[buffer] = (memory, address_of(buffer))
             self._stream.push_buffer(buffer)
