@@ -30,7 +30,8 @@ def test_every_example_in_the_parameter_file_works(ros, probe):
     probe.subscribe("/camera/camera_info", CameraInfo).wait()
     given = parameters(text) | {"camera": "127.0.0.1"}
     assert len(given) > 20
-    assert probe.get_many("/camera", given) == pytest.approx(given, rel=0.01)
+    nearest_line = {"exposure.time_us": pytest.approx(given["exposure.time_us"], abs=17)}
+    assert probe.get_many("/camera", given) == given | nearest_line
 
 
 @pytest.mark.parametrize("mode", ["timer", "hardware"])
