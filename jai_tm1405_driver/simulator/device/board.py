@@ -92,7 +92,7 @@ class Board:
         registers = self.registers
         word, meant = registers.check_write(address, word, self.grabber.active)
         self._inject_failure(meant)
-        if meant and meant[0].kept == "flash" and word != registers.words[address]:
+        if meant and meant[0].kept == "flash":
             self._bench.flash.write("settings", registers.kept(["flash"]) | {address: word})
         for feature in meant:
             if feature.name in self._actions:

@@ -169,8 +169,13 @@ class Registers:
             if address not in self._at or not self._at[address][0].kept:
                 raise ValueError(f"{address:#x} is not a register that the camera stores")
             for feature in self._at[address]:
-                if feature.entries and feature.extract(word) not in feature.entries.values():
-                    raise ValueError(f"{feature.name} holds a code that is not one of its entries")
+                value, low, high = feature.extract(word), feature.minimum, feature.maximum
+                if (
+                    (feature.entries and value not in feature.entries.values())
+                    or (isinstance(low, int) and value < low)
+                    or (isinstance(high, int) and value > high)
+                ):
+                    raise ValueError(f"{feature.name} cannot be {value}")
 
     def _range(self, feature: Feature) -> tuple[int, int]:
         high = (1 << feature.bits) - 1 if feature.maximum is None else feature.maximum

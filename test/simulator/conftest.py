@@ -1,0 +1,20 @@
+import contextlib
+
+import pytest
+
+from jai_tm1405_driver.simulator import SimulatedCamera, SimulatorConfig
+from jai_tm1405_driver.simulator.fixture import free_address
+from support.gige import Client
+
+
+@pytest.fixture
+def connect():
+    """Starts a camera on threads, and gives it with a client that controls it."""
+    with contextlib.ExitStack() as stack:
+
+        def start(control=True, **config):
+            config = {"address": free_address(), "scene": "gray", "boot_s": 0.05} | config
+            camera = stack.enter_context(SimulatedCamera(SimulatorConfig(**config)))
+            return camera, stack.enter_context(Client(camera.address, control))
+
+        yield start
