@@ -1,0 +1,159 @@
+"""Auto exposure on the host, since the camera has none: time first, then gain."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+_SAMPLES = 8000
+_SATURATED = 0.985
+_TOLERANCE = 0.03
+"""An error of this share of the target is left alone, so that noise moves nothing."""
+_MOST_CHANGE = 32.0
+"""In one step. A black picture says nothing about how far off it is."""
+_MOST_HIDDEN = 9.0
+"""How many times full scale the brightest part of a white picture is taken to be."""
+_COARSE_STEP = 1.04
+"""Where one line changes the time by more than this factor, gain makes up the remainder."""
+_NEPER_PER_DB = math.log(10) / 20
+_GAIN_STEP_DB = 0.15
+_GAIN_STEP_RANGE_DB = (0.03, 0.5)
+"""The manual gives gain no scale, so a first guess is corrected by what each change does."""
+
+
+@dataclass(frozen=True, eq=False)
+class Metering:
+    """Levels run from 0 to 1."""
+
+    mean: float
+    saturated: float
+    """The share of pixels at full scale."""
+    levels: npt.NDArray[np.float64]
+    """The mean level of each of up to 64 equal shares of the pixels, darkest first."""
+
+
+@dataclass(frozen=True)
+class AutoLimits:
+    """The camera's times are ``min_us`` plus a multiple of ``step_us``."""
+
+    min_us: float
+    max_us: float
+    min_gain: int
+    max_gain: int
+    step_us: float = 32.16
+
+
+def brightness(image: npt.NDArray[Any]) -> Metering:
+    """Meter an 8- or 16-bit image. An odd stride visits the four Bayer positions alike."""
+    stride = math.isqrt(image.size // _SAMPLES) | 1
+    if min(image.shape) < 8 * stride:
+        stride = 1
+    sample = np.sort(image[::stride, ::stride], axis=None, kind="stable")
+    full_scale = np.iinfo(image.dtype).max
+    edges = np.linspace(0, sample.size, min(sample.size, 64) + 1).astype(int)
+    sums = np.add.reduceat(sample, edges[:-1], dtype=np.float64) / full_scale
+    saturated = np.count_nonzero(sample > int(_SATURATED * full_scale)) / sample.size
+    return Metering(float(sums.sum()) / sample.size, float(saturated), sums / np.diff(edges))
+
+
+@dataclass(frozen=True, eq=False)
+class _Observation:
+    light: npt.NDArray[np.float64]
+    exposure_us: float
+    gain_raw: int
+
+
+class AutoExposure:
+    """Give it only frames that were exposed with the settings passed along with them."""
+
+    def __init__(self) -> None:
+        self._gain_step = _GAIN_STEP_DB * _NEPER_PER_DB
+        self._last: _Observation | None = None
+
+    def update(
+        self,
+        metering: Metering,
+        exposure_us: float,
+        gain_raw: int,
+        target: float,
+        limits: AutoLimits,
+        gamma: float = 1.0,
+    ) -> tuple[float, int] | None:
+        """The time and gain that bring the mean level to ``target``; None leaves them as they are.
+
+        ``gamma`` is that of the camera's LUT.
+        """
+        light = _light(metering, gamma)
+        self._learn(_Observation(light, exposure_us, gain_raw))
+        on_target = abs(metering.mean - target) <= _TOLERANCE * target
+        scale = 1.0 if on_target else _scale(light, target, gamma)
+        present_us = self._at_least_gain_us(exposure_us, gain_raw, limits)
+        time_us, gain = self._split(present_us * scale, limits)
+
+        if abs(time_us - exposure_us) < limits.step_us / 2 and gain == gain_raw:
+            return None
+        allowed = (
+            exposure_us < max(limits.max_us, limits.min_us) + limits.step_us / 2
+            and limits.min_gain <= gain_raw <= limits.max_gain
+        )
+        less_gain = gain < gain_raw and time_us > 1.1 * exposure_us + limits.step_us
+        change = math.log(self._at_least_gain_us(time_us, gain, limits) / present_us)
+        # The margin stops a hunt between two steps when the target lies half way.
+        closer = change * math.log(scale) > 0 and abs(change) < 1.7 * abs(math.log(scale))
+        return (time_us, gain) if closer or less_gain or not allowed else None
+
+    def _at_least_gain_us(self, exposure_us: float, gain_raw: int, limits: AutoLimits) -> float:
+        return exposure_us * math.exp(self._gain_step * (gain_raw - limits.min_gain))
+
+    def _split(self, wanted_us: float, limits: AutoLimits) -> tuple[float, int]:
+        """The time and gain that are as bright as ``wanted_us`` at the least gain."""
+        most_steps = max(math.floor((limits.max_us - limits.min_us) / limits.step_us + 1e-6), 0)
+        steps = (wanted_us - limits.min_us) / limits.step_us
+        coarse = wanted_us + limits.step_us > _COARSE_STEP * wanted_us
+        trim = coarse and limits.max_gain > limits.min_gain
+        whole_steps = min(max(math.floor(steps) if trim else round(steps), 0), most_steps)
+        time_us = limits.min_us + whole_steps * limits.step_us
+        extra = math.log(wanted_us / time_us) / self._gain_step if trim or steps > most_steps else 0
+        return time_us, min(limits.min_gain + max(round(extra), 0), limits.max_gain)
+
+    def _learn(self, now: _Observation) -> None:
+        last, self._last = self._last, now
+        if last is None or now.gain_raw == last.gain_raw or now.light.size != last.light.size:
+            return
+        both = np.stack([last.light, now.light])
+        before, after = both[:, ((both > 0.02) & (both < 0.9)).all(axis=0)].sum(axis=1)
+        if not before:
+            return
+        steps = now.gain_raw - last.gain_raw
+        seen = math.log(after / before * last.exposure_us / now.exposure_us) / steps
+        least, most = (db * _NEPER_PER_DB for db in _GAIN_STEP_RANGE_DB)
+        if least <= seen <= most:  # Otherwise the scene changed as well.
+            self._gain_step += (seen - self._gain_step) * steps**2 / (steps**2 + 9)
+
+
+def _light(metering: Metering, gamma: float) -> npt.NDArray[np.float64]:
+    """The linear levels, with a guess at those that saturation hides.
+
+    They go on rising as steeply as those just below them, so a lamp in a dim room counts as far
+    brighter than a wall that is only just white.
+    """
+    light: npt.NDArray[np.float64] = metering.levels ** (1 / gamma)
+    clipped = np.count_nonzero(metering.levels > _SATURATED)
+    if clipped:
+        brightest = 1 / max(1 - metering.saturated, 1 / _MOST_HIDDEN)
+        below = light[:-clipped][-3:]
+        if below.size:
+            brightest = min(max(brightest, 1 + (1 - below[0]) / below.size * clipped), _MOST_HIDDEN)
+        light[-clipped:] = np.linspace(1, brightest, clipped + 1)[1:]
+    return light
+
+
+def _scale(light: npt.NDArray[np.float64], target: float, gamma: float) -> float:
+    """The factor on the light at which the mean level, clipping included, meets the target."""
+    factors = np.linspace(-math.log(_MOST_CHANGE), math.log(_MOST_CHANGE), 65)
+    means = (np.minimum(np.exp(factors)[:, None] * light, 1) ** gamma).mean(axis=1)
+    return math.exp(np.interp(target, means, factors))
