@@ -1,0 +1,96 @@
+import os
+import shutil
+import signal
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from sensor_msgs.msg import Image
+from std_msgs.msg import UInt32
+
+from jai_tm1405_driver.ros.dds import prepare_dds
+
+SOURCE = [sys.executable, Path(__file__).with_name("image_source.py")]
+MIB = 2**20
+
+
+class Stream:
+    """One frame at a time, so that a busy machine cannot lose any."""
+
+    def __init__(self, probe):
+        self.collectors = [
+            probe.subscribe("/image", Image, reliable=reliable, convert=lambda image: image.width)
+            for reliable in (True, False)
+        ]
+        self.asker = probe.node.create_publisher(UInt32, "/ask", 5)
+        probe.wait_for(self._matched)
+
+    def _matched(self):
+        self.asker.publish(UInt32(data=0))
+        return all(collector.count for collector in self.collectors)
+
+    def expect_every_frame(self, numbers):
+        for number in numbers:
+            self.asker.publish(UInt32(data=number))
+            for collector in self.collectors:
+                collector.find(number.__eq__)
+
+
+def test_default_subscribers_get_every_frame_beside_a_stopped_and_a_killed_one(ros, probe):
+    source, stopped, killed = (ros.start(SOURCE + role) for role in ([], ["listen"], ["listen"]))
+    source.wait_for_log("ready")
+    stream = Stream(probe)
+    stream.expect_every_frame(range(1, 30))
+    probe.wait_for(
+        lambda: stream._matched() and all("received" in each.output for each in (stopped, killed))
+    )
+    stream.expect_every_frame([30])
+    os.kill(stopped.pid, signal.SIGSTOP)
+    killed.kill()
+    stream.expect_every_frame(range(31, 70))  # Several times what the segment holds.
+    stopped.kill()
+    assert source.output == "ready\n"
+
+
+@pytest.fixture
+def prepare(monkeypatch, tmp_path):
+    """Gives the variables that prepare_dds adds or changes."""
+
+    def run(environment=(), total_mib=4096, free_mib=None):
+        usage = SimpleNamespace(total=total_mib * MIB, free=(free_mib or total_mib) * MIB)
+        monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
+        monkeypatch.setattr(os, "environ", dict(environment))
+        prepare_dds()
+        return dict(os.environ.items() - dict(environment).items())
+
+    monkeypatch.chdir(tmp_path)
+    return run
+
+
+@pytest.mark.parametrize(
+    "environment",
+    [
+        {"FASTDDS_DEFAULT_PROFILES_FILE": "mine.xml"},
+        {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"},
+        {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"},
+        {"RMW_IMPLEMENTATION": "rmw_cyclonedds_cpp"},
+    ],
+)
+def test_the_users_own_set_up_is_left_alone(prepare, environment):
+    assert prepare(environment) == {}
+
+
+def test_a_profile_in_the_working_folder_counts_as_the_users(prepare, tmp_path):
+    (tmp_path / "DEFAULT_FASTRTPS_PROFILES.xml").touch()
+    assert prepare() == {}
+
+
+@pytest.mark.parametrize(("total", "free", "segment"), [(4096, 4096, 32), (64, 64, 8), (64, 6, 3)])
+def test_the_segment_fits_into_dev_shm(prepare, total, free, segment):
+    inherited = prepare(total_mib=200)
+    assert prepare(inherited, total, free) == {"TM1405_SHM_SEGMENT_BYTES": str(segment * MIB)}
+
+
+def test_a_full_dev_shm_gets_no_profile(prepare):
+    assert prepare(total_mib=64, free_mib=1) == {}
