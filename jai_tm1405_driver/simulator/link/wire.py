@@ -71,18 +71,17 @@ class Pin8Outlet:
                         self._questions[follower] = question
 
     def serve(self, until_ns: int) -> None:
-        """Answer the followers that asked, and wake all of them if there are new edges."""
-        while self._questions:
-            follower, question = self._questions.popitem()
+        """Answer the followers that asked, and wake the others if there are new edges."""
+        news = self._announced != self._connector.pin8_edge_count
+        self._announced = self._connector.pin8_edge_count
+        for follower, each in list(self._followers.items()):
             with contextlib.suppress(OSError):
-                self._followers[follower].sendto(self._answer(question, until_ns), follower)
-        if self._announced != self._connector.pin8_edge_count:
-            self._announced = self._connector.pin8_edge_count
-            for follower, each in list(self._followers.items()):
-                try:
-                    each.sendto(_NUDGE, follower)
-                except OSError:
+                if question := self._questions.pop(follower, None):
+                    each.sendto(self._answer(question, until_ns), follower)
+                elif news:
+                    # Once until it asks again: its queue is short, and must have room for answers.
                     del self._followers[follower]
+                    each.sendto(_NUDGE, follower)
 
     def _answer(self, question: bytes, until_ns: int) -> bytes:
         number, identity, seen = _QUESTION.unpack(question)
