@@ -1,0 +1,118 @@
+"""The options, the output and the exit code."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import shutil
+import textwrap
+from pathlib import Path
+
+from ...camera.settings import USER_SET_ENTRIES, UserSet
+from ...errors import SettingError
+from ...files import write_atomically
+from ..main import ExitCode, exit_code
+from ..options import add_camera_options, add_json_option
+from ..output import print_json
+from ..targets import require_writable
+from .examination import Examination, Request
+from .findings import Finding, Level
+from .report import Assumption, Verdict, attachments
+
+_LONGEST_S = 3600
+_INDENT = " " * 29
+_EPILOG = """\
+examples:
+  tm1405 check
+  tm1405 check --report report.json --overwrite-user-set set6
+
+The camera runs free for the test, so a strobe on pin 8 fires. Afterwards it holds the settings
+that it had, also after Ctrl-C. The exit code is 1 if there is a problem or an assumption differs;
+warnings leave it at 0.
+"""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seconds", type=float, default=3.0, metavar="N", help="how long to stream (default: 3)"
+    )
+    parser.add_argument(
+        "--report",
+        type=Path,
+        metavar="FILE",
+        help="also test what the driver assumes, and save all with the camera's description",
+    )
+    parser.add_argument(
+        "--overwrite-user-set",
+        type=str.lower,
+        choices=[each.value for each in USER_SET_ENTRIES if each is not UserSet.DEFAULT],
+        help="let the report find out what a user set holds; this set's contents are LOST, and "
+        "it ends up with the camera's present settings",
+    )
+    add_camera_options(parser)
+    add_json_option(parser)
+    parser.epilog = _EPILOG
+
+
+def run(args: argparse.Namespace) -> int:
+    exam = Examination(_request(args), (lambda _: None) if args.json else _print_result)
+    exam.run()
+    levels = [finding.level for finding in exam.findings]
+    differing = sum(each.verdict is Verdict.DIFFERS for each in exam.assumptions)
+    code = ExitCode.FAILED if Level.PROBLEM in levels or differing else 0
+    if exam.error:
+        code = exit_code(exam.error)
+    document = {
+        "ok": code == 0,
+        "camera": exam.camera,
+        "findings": [vars(each) | {"level": each.level.value} for each in exam.findings],
+        "assumptions": [vars(each) | {"verdict": each.verdict.value} for each in exam.assumptions],
+    }
+    # With no camera there is nothing to report, and an earlier report is worth more.
+    if exam.description is not None:
+        saved = document | attachments(exam.description)
+        write_atomically(args.report, json.dumps(saved, indent=2) + "\n")
+    if args.json:
+        print_json(document)
+        return code
+    summary = f"problems: {levels.count(Level.PROBLEM)}, warnings: {levels.count(Level.WARNING)}"
+    if args.report:
+        written = "is in" if exam.description is not None else "was not written to"
+        summary += f", assumptions that differ: {differing}; the report {written} {args.report}"
+    print(f"\n{summary}")
+    return code
+
+
+def _request(args: argparse.Namespace) -> Request:
+    if not 0 < args.seconds <= _LONGEST_S:
+        raise SettingError(
+            f"--seconds is {args.seconds:g}; it must be above 0, and {_LONGEST_S} at most"
+        )
+    if args.report:
+        require_writable(args.report)
+    elif args.overwrite_user_set:
+        raise SettingError("--overwrite-user-set is for the report; add --report FILE")
+    user_set = args.overwrite_user_set and USER_SET_ENTRIES[UserSet(args.overwrite_user_set)]
+    return Request(
+        args.camera or "",
+        args.transport,
+        args.gentl_producer,
+        args.seconds,
+        args.report is not None,
+        user_set,
+    )
+
+
+def _print_result(result: Finding | Assumption) -> None:
+    grade = result.level if isinstance(result, Finding) else result.verdict
+    word = grade.value.upper() if grade in (Level.PROBLEM, Verdict.DIFFERS) else grade.value
+    text = textwrap.fill(
+        result.text,
+        max(shutil.get_terminal_size((100, 24)).columns, 60),
+        initial_indent=f"{word:10}{result.name.replace('_', ' '):19}",
+        subsequent_indent=_INDENT,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    commands = result.commands if isinstance(result, Finding) else ()
+    print(text, *(f"{_INDENT}$ {command}" for command in commands), sep="\n", flush=True)

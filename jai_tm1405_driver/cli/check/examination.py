@@ -1,0 +1,93 @@
+"""The checks in their order. One that cannot go on leaves the earlier findings standing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+
+from ...errors import CameraError, CameraNotFoundError, TransportError
+from ...transport import DeviceInfo, installed_transports, select_transport
+from ...transport.discovery import label
+from ...transport.finder import locate, wrong_subnet_advice
+from . import host_setup, report, streaming
+from .bench import Bench
+from .findings import Finding, Level
+from .loan import borrowed
+from .report import Assumption
+
+
+@dataclass(frozen=True)
+class Request:
+    camera: str = ""
+    transport: str = "auto"
+    gentl_producer: str = ""
+    seconds: float = 3.0
+    assumptions: bool = False
+    user_set: str | None = None
+    """The camera's name for a set that may be overwritten."""
+
+
+class Examination:
+    """``on_result`` gets each result as soon as it is known."""
+
+    def __init__(self, request: Request, on_result: Callable[[Finding | Assumption], None]) -> None:
+        self._request = request
+        self._on_result = on_result
+        self.camera: dict[str, object] | None = None
+        self.findings: list[Finding] = []
+        self.assumptions: list[Assumption] = []
+        self.description: bytes | None = None
+        self.error: CameraError | None = None
+
+    def run(self) -> None:
+        self._add(
+            host_setup.check_transports(installed_transports(self._request.gentl_producer)),
+            host_setup.check_receive_buffer(host_setup.sysctl("net/core/rmem_max")),
+        )
+        try:
+            self._visit()
+        except CameraError as error:
+            self.error = error
+            name = "transport" if isinstance(error, TransportError) else "camera"
+            self._add(Finding(name, Level.PROBLEM, str(error)))
+            if isinstance(error, CameraNotFoundError) and self.camera is None:
+                self._add(*host_setup.check_without_camera())
+
+    def _visit(self) -> None:
+        request = self._request
+        transport = select_transport(request.transport, request.gentl_producer)
+        info = locate(transport.discover, request.camera)
+        self.camera = asdict(info)
+        self._add(*host_setup.check_interface(info))
+        if not info.reachable:
+            raise CameraNotFoundError(wrong_subnet_advice(info))
+        with borrowed(transport, info) as bench:
+            self._test(bench, info, transport.name)
+
+    def _test(self, bench: Bench, info: DeviceInfo, transport: str) -> None:
+        profile, request = bench.profile, self._request
+        self.camera = asdict(info) | {
+            "firmware": profile.firmware,
+            "manufacturer_info": profile.manufacturer_info,
+            "transport": transport,
+        }
+        text = f"{label(info)}, {profile.firmware} firmware, through {transport}"
+        most = profile.limits["network.packet_size"].maximum
+        self._add(
+            Finding("connection", Level.OK, text),
+            host_setup.check_packet_size(profile.info, profile.largest_packet, most),
+            streaming.check_resend(bench),
+        )
+        if request.assumptions:
+            self.description = bench.access.device.description()
+        port, stream = streaming.check_stream(bench, request.seconds)
+        self._add(port, stream)
+        if request.assumptions:
+            for each in report.try_assumptions(bench, port.level is Level.OK, request.user_set):
+                self.assumptions.append(each)
+                self._on_result(each)
+
+    def _add(self, *findings: Finding) -> None:
+        for finding in findings:
+            self.findings.append(finding)
+            self._on_result(finding)

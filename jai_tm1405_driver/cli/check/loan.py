@@ -1,0 +1,112 @@
+"""Borrows a camera, and gives it back as it was, however the check ends."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import threading
+import time
+from collections.abc import Iterator
+
+from ...camera.control.session import take_over
+from ...camera.profile import read_profile
+from ...camera.registers.access import Access
+from ...camera.registers.mirror import Mirror
+from ...errors import CameraError, FeatureError, LinkError
+from ...transport import DeviceInfo, Transport, find_camera
+from .bench import Bench
+from .snapshot import Outline, Snapshot
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_RETRY_S = 0.3
+_WRITE_ATTEMPTS = 3
+RECONNECT_S = 10.0
+"""Longer than the heartbeat time-out, for which a lost connection of ours holds the camera."""
+
+
+@contextlib.contextmanager
+def borrowed(transport: Transport, info: DeviceInfo) -> Iterator[Bench]:
+    with _deferred_signals() as interrupted:
+        loan = _Loan(transport, info)
+        try:
+            access = take_over(loan.device)
+            loan.outline = Outline.read(access)
+            mirror = Mirror(access)
+            loan.snapshot = Snapshot.read(access, mirror.held)
+            loan.bench = Bench(access, read_profile(access), mirror, interrupted)
+            yield loan.bench
+        finally:
+            loan.give_back()
+    if interrupted.is_set():
+        raise KeyboardInterrupt
+
+
+class _Loan:
+    def __init__(self, transport: Transport, info: DeviceInfo) -> None:
+        self._transport = transport
+        self._info = info
+        self.device = transport.open(info)
+        self.outline: Outline | None = None
+        self.snapshot: Snapshot | None = None
+        self.bench: Bench | None = None
+
+    def give_back(self) -> None:
+        try:
+            try:
+                self._restore()
+            except LinkError:
+                self._reconnect()
+                self._restore()
+        except CameraError as error:
+            way_out = "Power the camera off and on to load its power-on set."
+            if self.bench and self.bench.overwritten_set:
+                way_out += f" {self.bench.overwritten_set} may hold test values: save it again."
+            kind = FeatureError if isinstance(error, FeatureError) else LinkError
+            raise kind(f"The camera's settings could not be put back. {error} {way_out}") from error
+        finally:
+            self.device.close()
+
+    def _restore(self) -> None:
+        for _ in range(_WRITE_ATTEMPTS - 1):
+            with contextlib.suppress(FeatureError):
+                return self._write_back(take_over(self.device))
+        return self._write_back(take_over(self.device))
+
+    def _write_back(self, access: Access) -> None:
+        if self.snapshot:
+            self.snapshot.restore(access)
+        if self.bench and self.bench.overwritten_set:
+            if self.outline:
+                self.outline.restore(access)
+            # It may be the power-on set, which must not be left with the test's values.
+            Bench.run_on_set(access, "UserSetSave", self.bench.overwritten_set)
+        if self.outline:
+            self.outline.restore(access)
+
+    def _reconnect(self) -> None:
+        self.device.close()
+        deadline = time.monotonic() + RECONNECT_S
+        while True:
+            try:
+                here = self._transport.discover(self._info.address) if self._info.address else []
+                same = [info for info in here if info.serial == self._info.serial]
+                info = same[0] if same else find_camera(self._transport, self._info.serial)
+                self.device = self._transport.open(info)
+                return
+            except CameraError:
+                if time.monotonic() > deadline:
+                    raise
+            time.sleep(_RETRY_S)
+
+
+@contextlib.contextmanager
+def _deferred_signals() -> Iterator[threading.Event]:
+    """A signal only sets the event, so that none can cut a change, or the way back, short."""
+    interrupted = threading.Event()
+    with contextlib.ExitStack() as handlers:
+        if threading.current_thread() is threading.main_thread():
+            for number in _SIGNALS:
+                if signal.getsignal(number) != signal.SIG_IGN:
+                    before = signal.signal(number, lambda *_: interrupted.set())
+                    handlers.callback(signal.signal, number, before)
+        yield interrupted
