@@ -39,6 +39,7 @@ setup(
         "psutil>=5.9",
         "pyparsing>=3",
         "pyyaml>=5.4",
+        "tqdm>=4.57",
     ],
     extras_require={
         # For machines with no ROS 2: third-party builds by the ros-python-wheels project.
@@ -67,6 +68,7 @@ setup(
             "ruff==0.17.8",
             "types-psutil",
             "types-PyYAML",
+            "types-tqdm",
         ],
     },
     entry_points={
