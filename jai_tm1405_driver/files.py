@@ -10,8 +10,8 @@ import stat
 from pathlib import Path
 
 
-def write_atomically(path: str | Path, text: str) -> None:
-    """Replace a file's text in one step, making its folders as needed. Raises ``OSError``.
+def write_atomically(path: str | Path, content: str | bytes) -> None:
+    """Replace a file in one step, making its folders as needed. Raises ``OSError``.
 
     A symbolic link stays a link, as ``colcon build --symlink-install`` needs, and an existing file
     keeps its permissions.
@@ -23,16 +23,16 @@ def write_atomically(path: str | Path, text: str) -> None:
         raise OSError(errno.EINVAL, "Not a regular file", str(target))
     temporary = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        with temporary.open("x", encoding="utf-8") as file:
+        with temporary.open("xb") as file:
             if mode is not None:
                 os.fchmod(file.fileno(), stat.S_IMODE(mode))
-            file.write(text)
+            file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         os.replace(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
-    # The new text is in place by now, so a file system that cannot sync a folder is no failure.
+    # The new file is in place by now, so a file system that cannot sync a folder is no failure.
     with contextlib.suppress(OSError):
         folder = os.open(target.parent, os.O_RDONLY)
         try:

@@ -18,7 +18,7 @@ def test_a_link_and_the_permissions_survive(tmp_path):
     real.write_text("old")
     real.chmod(0o640)
     link.symlink_to(real)
-    write_atomically(link, "new")
+    write_atomically(link, b"new")
     assert (link.is_symlink(), real.read_text(), real.stat().st_mode & 0o777) == (
         True,
         "new",

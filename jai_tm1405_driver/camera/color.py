@@ -17,16 +17,25 @@ _DARK, _SATURATED = 0.06, 0.97
 _LEAST_USABLE_SHARE = 0.05
 
 
-def to_bgr8(
+def to_bgr(
     image: npt.NDArray[Any], encoding: str, red_gain: float = 1.0, blue_gain: float = 1.0
-) -> npt.NDArray[np.uint8]:
-    """Interpolate an 8- or 16-bit Bayer image and apply the gains."""
+) -> npt.NDArray[Any]:
+    """Interpolate an 8- or 16-bit Bayer image and apply the gains, at the same depth."""
     import cv2  # Slow to import, and a node without colour subscribers does without it.
 
     code = getattr(cv2, f"COLOR_Bayer{_OPENCV_ORDERS[_order(image, encoding)]}2BGR")
     bgr: npt.NDArray[Any] = cv2.cvtColor(image, code)
     if (red_gain, blue_gain) != (1.0, 1.0):
         bgr = cv2.transform(bgr, np.diag([blue_gain, 1.0, red_gain]))
+    return bgr
+
+
+def to_bgr8(
+    image: npt.NDArray[Any], encoding: str, red_gain: float = 1.0, blue_gain: float = 1.0
+) -> npt.NDArray[np.uint8]:
+    import cv2
+
+    bgr = to_bgr(image, encoding, red_gain, blue_gain)
     if bgr.dtype != np.uint8:
         bgr = cv2.convertScaleAbs(bgr, alpha=1 / 257)
     return bgr

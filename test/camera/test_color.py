@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jai_tm1405_driver.camera.color import to_bgr8, white_balance_gains
+from jai_tm1405_driver.camera.color import to_bgr, to_bgr8, white_balance_gains
 from jai_tm1405_driver.errors import SettingError
 
 ORDERS = ["rggb", "grbg", "gbrg", "bggr"]
@@ -16,6 +16,7 @@ def field(order, depth, **levels):
 @pytest.mark.parametrize("depth", [8, 16])
 def test_red_stays_red_and_gains_saturate(order, depth):
     image = field(order, depth, r=200, g=50, b=10)
+    assert to_bgr(*image)[9, 9, 2] == 200 << (depth - 8)
     assert to_bgr8(*image).dtype == np.uint8
     assert np.allclose(to_bgr8(*image), (10, 50, 200), atol=1)
     assert np.allclose(to_bgr8(*image, red_gain=2, blue_gain=3), (30, 50, 255), atol=1)

@@ -58,6 +58,7 @@ def _compose(data: bytes) -> yaml.Node:
     # A comment in a legacy encoding does no harm, and a damaged value is caught where it is read.
     text = data.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
     text = re.sub(r"\A%YAML:.*", "", text)  # OpenCV's header is not valid YAML.
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # From a web page.
     text = re.sub(r"(?<=\S)[ \t]+", " ", text)  # yaml-cpp takes tabs there, and PyYAML does not.
     try:
         depth = 0

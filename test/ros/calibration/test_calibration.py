@@ -59,6 +59,7 @@ AS_SAVED = {
     "upper case": CLEAN.upper(),
     "quoted numbers": re.sub(r"-?\d[\d.e-]*", r'"\g<0>"', CLEAN),
     "float sizes": CLEAN.replace("1392", "1392.0"),
+    "no-break spaces": CLEAN.replace(" ", "\N{NO-BREAK SPACE}"),
     "tabs": CLEAN.replace(": ", ":\t"),
     "document markers": f"---\n{CLEAN}---\n",
     "no model": CLEAN.replace("distortion_model: plumb_bob\n", ""),
