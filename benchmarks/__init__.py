@@ -1,0 +1,1 @@
+"""Measurements of the driver against the simulated camera: ``run`` and ``soak``."""

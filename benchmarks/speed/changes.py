@@ -1,0 +1,116 @@
+"""How quickly the node starts and takes a change, and whether it keeps up with a partial scan."""
+
+from __future__ import annotations
+
+import itertools
+import random
+import time
+from collections.abc import Iterator
+
+from ..common.figures import percentile
+from ..common.stage import FAST_SCAN, NODE, Parameters, staged
+from .report import Row
+from .watching import SETTLE_S, Receipt, Subscriber, latencies_ms, watch
+
+_ANSWER_MS, _BACK_MS, _START_S = 20, 150, 2
+_SIZES = ((640, 480), (1392, 1040))
+_FORMATS = (("Mono10Packed", "mono16"), ("Mono8", "mono8"))
+
+
+def live(seconds: float) -> Iterator[Row]:
+    chance, answers_ms = random.Random(0), list[float]()
+    names = itertools.cycle(("exposure.time_us", "analog.gain_raw"))
+
+    def change() -> None:
+        name = next(names)
+        value = chance.randint(80, 220) if name.endswith("raw") else chance.uniform(100, 30_000)
+        start_s = time.perf_counter()
+        stage.ros.probe.set(NODE, name, value)
+        answers_ms.append((time.perf_counter() - start_s) * 1000)
+        time.sleep(chance.uniform(0.02, 0.08))
+
+    with staged() as stage:
+        node, subscriber = stage.driver(), Subscriber(stage)
+        subscriber.first()
+        change()  # The client's discovery is not part of the answer.
+        answers_ms.clear()
+        starts = stage.camera.stats().commands["AcquisitionStart"]
+        window = watch(stage, node.pid, seconds, change)
+        restarts = stage.camera.stats().commands["AcquisitionStart"] - starts
+    arrived, p99 = len(latencies_ms(window.sent, subscriber.receipts())), percentile(answers_ms, 99)
+    yield Row(
+        f"live change of exposure or gain, {len(answers_ms)} times: answer",
+        f"p50 {percentile(answers_ms, 50):.1f} ms, p99 {p99:.1f} ms, max {max(answers_ms):.1f} ms",
+        target=f"p99 ≤ {_ANSWER_MS} ms",
+        met=p99 <= _ANSWER_MS,
+    )
+    yield Row(
+        "live change of exposure or gain: frames",
+        f"{arrived} of {len(window.sent)} at {window.frame_rate:.2f} fps, {restarts} restarts",
+        target="none lost",
+        met=arrived == len(window.sent) and not restarts,
+    )
+
+
+def reshape(seconds: float) -> Iterator[Row]:
+    chance = random.Random(0)
+    series: dict[str, list[tuple[Parameters, int, str]]] = {
+        "ROI": [({"roi.width": w, "roi.height": h}, w, "mono8") for w, h in _SIZES],
+        "pixel format": [({"image.pixel_format": f}, 1392, e) for f, e in _FORMATS],
+    }
+    with staged() as stage:
+        stage.driver()
+        subscriber = Subscriber(stage)
+        subscriber.first()
+        stage.change({"roi.x": 0})
+        time.sleep(SETTLE_S)
+        for name, steps in series.items():
+            times_ms = []
+            for values, width, encoding in steps * max(round(seconds / 2), 1):
+
+                def is_new(receipt: Receipt, shape: object = (width, encoding)) -> bool:
+                    return (receipt.width, receipt.encoding) == shape
+
+                time.sleep(chance.uniform(0.2, 0.3))
+                old_stamp_ns, asked_ns = subscriber.receipts()[-1].stamp_ns, time.time_ns()
+                stage.change(values)
+                first = subscriber.first(old_stamp_ns, is_new)
+                times_ms.append((first.received_ns - asked_ns) / 1e6)
+            yield Row(
+                f"change of {name}, {len(times_ms)} times: request to first new frame",
+                f"p50 {percentile(times_ms, 50):.0f} ms, max {max(times_ms):.0f} ms",
+                target=f"≤ {_BACK_MS} ms",
+                met=max(times_ms) <= _BACK_MS,
+            )
+
+
+def partial_scan(seconds: float) -> Iterator[Row]:
+    with staged() as stage:
+        node, subscriber = stage.driver(FAST_SCAN), Subscriber(stage)
+        subscriber.first()
+        rate = stage.ros.probe.get(NODE, "status.frame_rate")
+        window = watch(stage, node.pid, seconds)
+    arrived = len(latencies_ms(window.sent, subscriber.receipts()))
+    yield Row(
+        "partial scan of 100 rows",
+        f"{arrived} of {len(window.sent)} frames at {window.frame_rate:.1f} fps, "
+        f"CPU {window.cpu_percent:.1f} %",
+        target=f"every frame at {rate:.1f} fps",
+        met=arrived == len(window.sent) and abs(window.frame_rate / rate - 1) < 0.001,
+    )
+
+
+def start(seconds: float) -> Iterator[Row]:
+    times_s = []
+    for _ in range(max(round(seconds / 3), 1)):
+        with staged() as stage:
+            subscriber = Subscriber(stage)
+            started_ns = time.time_ns()
+            stage.ros.driver()
+            times_s.append((subscriber.first().received_ns - started_ns) / 1e9)
+    yield Row(
+        f"start of the process to first frame, {len(times_s)} times",
+        f"p50 {percentile(times_s, 50):.2f} s, max {max(times_s):.2f} s",
+        target=f"≤ {_START_S} s",
+        met=max(times_s) <= _START_S,
+    )
