@@ -123,6 +123,10 @@ class Camera:
         done.cancel()
         return self.settings
 
+    def sync(self) -> None:
+        """Wait until the camera has followed every request, the knee table included."""
+        self._call(Pilot.finish_knee)
+
     def start(self) -> bool:
         """Stream, or take one batch. False means that this waits for the camera."""
         self._intent.order(live=True)

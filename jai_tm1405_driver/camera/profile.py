@@ -51,10 +51,14 @@ class Profile:
         return "early" if self.early else "full"
 
 
+def is_color(info: DeviceInfo) -> bool:
+    """The early colour unit lists the mono formats too, so only the model's name tells."""
+    return bool(re.search(r"[RT]MC", info.model.upper()))
+
+
 def read_profile(access: Access) -> Profile:
     device = access.device
-    # The early colour unit lists the mono formats too, so only the model's name tells colour.
-    color = bool(re.search(r"[RT]MC", device.info.model.upper()))
+    color = is_color(device.info)
     lacking = frozenset(name for name in TABLE if not _has_setting(access, name))
     limits = {
         name: device.limits(FEATURES[name].name) for name in _FIXED_RANGES if name not in lacking

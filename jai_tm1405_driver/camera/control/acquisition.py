@@ -58,11 +58,14 @@ class Acquisition:
         rewired_ns: int = 0,
     ) -> None:
         self._access = access
+        self._wake = latches.wake
         self._tally = records.tally
         self.order = order
         self.ledger: PulseLedger | None = None
         if plan.counts_pulses and order.activity is Activity.LIVE:
-            self.ledger = PulseLedger(plan.settings.image_frames_to_skip, plan.period_ns)
+            self.ledger = PulseLedger(
+                plan.settings.image_frames_to_skip, plan.period_ns, self._count_soon
+            )
         self.assembler = Assembler(
             records, plan, self.ledger, latches.await_fresh, order.stored_until_ns, rewired_ns
         )
@@ -144,6 +147,10 @@ class Acquisition:
         self.count_pulses()
         self._tally.restart_rate()
         access.execute("AcquisitionStart")
+
+    def _count_soon(self) -> None:
+        self.count_due_ns = time.monotonic_ns()
+        self._wake()
 
     def _buffer_count(self, plan: Plan) -> int:
         wanted = _BUFFERED_NS // plan.cycle_ns + 1

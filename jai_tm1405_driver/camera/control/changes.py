@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import time
+
 from ..planning import Plan
 from ..registers.state import CameraState
 from ..registers.wiring import only_times_differ
@@ -52,14 +54,14 @@ def settling_ns(old: Plan, new: Plan) -> int:
     return min(max(old_ns, new.cycle_ns), _LONGEST_SETTLING_NS)
 
 
-def wait_for_clear_window_ns(now_ns: int, boundary_ns: int, period_ns: int, span_ns: int) -> int:
+def wait_for_clear_window_ns(boundary_ns: int, period_ns: int, span_ns: int) -> int:
     """The pause after which writes that take ``span_ns`` cannot meet a frame period's start.
 
     The free-running head takes up its settings then. If a write met that moment, nobody could
     tell which exposure the frame had.
     """
     margin_ns = 400_000
-    since_ns = (now_ns - boundary_ns) % period_ns
+    since_ns = (time.monotonic_ns() - boundary_ns) % period_ns
     if since_ns < margin_ns:
         return margin_ns - since_ns
     until_ns = period_ns - since_ns

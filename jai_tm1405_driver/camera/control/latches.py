@@ -19,7 +19,7 @@ class Latches:
     def __init__(self, device: Device, clock: ClockModel, wake: Callable[[], None]) -> None:
         self._device = device
         self._clock = clock
-        self._wake = wake
+        self.wake = wake
         self._taken = threading.Event()
         self._resets = clock.resets
         self.due_ns = 0
@@ -42,7 +42,7 @@ class Latches:
         """For the frame thread, when a timestamp does not fit the model."""
         self._taken.clear()
         self.due_ns = 0
-        self._wake()
+        self.wake()
         self._taken.wait(_URGENT_WAIT_S)
 
     def _latch(self) -> None:

@@ -122,7 +122,7 @@ class Pilot:
             self.session.records.tally.begin_outage(heard_ns)
 
     def load(self, user_set: UserSet) -> None:
-        self._finish_knee()
+        self.finish_knee()
         session, requests = self.session, self._requests
         user_sets.load(session, user_set)
         self.knee.forget()
@@ -131,7 +131,7 @@ class Pilot:
         requests.rebase(lambda wishes: user_sets.wishes_after_load(wishes, held, profile, saved))
 
     def save(self, user_set: UserSet) -> None:
-        self._finish_knee()
+        self.finish_knee()
         wishes, plan = self._requests.in_force, self.session.plan
         assert plan is not None and wishes is not None
         self.session.apply(plan, unused_too=True)
@@ -147,12 +147,12 @@ class Pilot:
         self._store.refresh(self.session)
 
     def record(self) -> Acquisition:
-        self._finish_knee()
+        self.finish_knee()
         self._intent.order(recording=not self._requests.plan.settings.buffer_single_frame)
         return self._store.record(self.session)
 
     def read(self, everything: bool) -> int:
-        self._finish_knee()
+        self.finish_knee()
         self._store.check_readable(self.session)
         self._intent.order()
         return self._store.read(self.session, everything, self.keep_alive)
@@ -175,7 +175,7 @@ class Pilot:
                 "lut.knee_*; set lut.mode to linear and back to try again"
             )
 
-    def _finish_knee(self) -> None:
+    def finish_knee(self) -> None:
         while self.knee.busy:
             self.session.pause(50_000_000)
             self.keep_alive()

@@ -108,23 +108,19 @@ class Session:
 
     def _change_head(self, old: Plan, plan: Plan, wanted: CameraState) -> None:
         acquisition = self.acquisition
-        if acquisition is None:
-            try:
-                self._change(plan, wanted)
-            finally:
-                self._rewired_ns = time.monotonic_ns()
-                settled_ns = self._rewired_ns + changes.settling_ns(old, plan)
-                self._settled_ns = max(self._settled_ns, settled_ns)
-            return
-        last = acquisition.assembler.last_exposure
-        if old.free_running and last:
-            span_ns = round(5 * self.latches.round_trip_ns) + 1_000_000
+        if acquisition:
+            last = acquisition.assembler.last_exposure
+            if old.free_running and last:
+                span_ns = round(5 * self.latches.round_trip_ns) + 1_000_000
+                self.pause(changes.wait_for_clear_window_ns(last.end_ns, old.readout_ns, span_ns))
+            acquisition.count_pulses()  # It tells the pulses before the change from those after.
+        try:
+            self._change(plan, wanted)
+        finally:
             now_ns = time.monotonic_ns()
-            self.pause(
-                changes.wait_for_clear_window_ns(now_ns, last.end_ns, old.readout_ns, span_ns)
-            )
-        acquisition.count_pulses()  # It tells the pulses before the change from those after.
-        self._change(plan, wanted)
+            self._settled_ns = max(self._settled_ns, now_ns + changes.settling_ns(old, plan))
+            if acquisition is None:
+                self._rewired_ns = now_ns
 
     def _change(self, plan: Plan, wanted: CameraState) -> None:
         live = self.acquisition is not None

@@ -99,7 +99,7 @@ def _check_against_camera(wanted: Settings, profile: Profile) -> None:
         value = wanted.value(name)
         # Without a PLC, pin 6 is assumed to go straight to the head.
         if name in profile.lacking and value != row.default and value is not TriggerMode.HARDWARE:
-            lacked = "a PLC" if "PLC" in (row.needs or FEATURES[name].name) else "a feature"
+            lacked = "a PLC" if row.needs_plc else "a feature"
             shown = "" if name == "plc.program" else f" {value}"
             raise SettingError(
                 f"{name}{shown} needs {lacked} that this camera's {profile.firmware} firmware "

@@ -71,6 +71,11 @@ class Setting:
     def attribute(self) -> str:
         return attribute_of(self.name)
 
+    @property
+    def needs_plc(self) -> bool:
+        needed = self.target.name if isinstance(self.target, Feature) else self.needs
+        return (needed or "").startswith("PLC_")
+
     def parse(self, given: object) -> Value:
         value = self.kind.parse(given)
         if value is None:

@@ -74,7 +74,7 @@ class Settings:
     camera_name: str = setting(
         "camera_name", Text(200), "",
         "The name in the calibration file. The node starts with its own namespace and name, "
-        "joined by _.")
+        "joined by underscores.")
     camera_info_url: str = setting(
         "camera_info_url", Text(), "",
         "The calibration file, as file:// or package://. Empty means "

@@ -6,9 +6,13 @@ count that had been reached by then, and one that was asked for after it gives a
 
 from __future__ import annotations
 
+import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
+
+_READING_WAIT_S = 0.02
 
 
 class _Reading(NamedTuple):
@@ -28,7 +32,12 @@ class PulseMoment(NamedTuple):
 class PulseLedger:
     """The pulses of one acquisition. One thread adds readings and another matches frames."""
 
-    def __init__(self, frames_to_skip: int, timer_period_ns: int | None = None) -> None:
+    def __init__(
+        self, frames_to_skip: int, timer_period_ns: int | None, ask: Callable[[], None]
+    ) -> None:
+        """``ask`` requests a reading out of turn."""
+        self._ask = ask
+        self._added = threading.Condition()
         self._exposures_per_block = frames_to_skip + 1
         self._readings: deque[_Reading] = deque(maxlen=4096)
         self._origin: int | None = None
@@ -47,7 +56,9 @@ class PulseLedger:
     def add(self, asked_ns: int, count: int, answered_ns: int) -> None:
         if self._origin is None:
             self._origin = count
-        self._readings.append(_Reading(asked_ns, answered_ns, (count - self._origin) % 2**32))
+        with self._added:
+            self._readings.append(_Reading(asked_ns, answered_ns, (count - self._origin) % 2**32))
+            self._added.notify()
 
     def retime(self, timer_period_ns: int | None) -> None:
         self._timer_period_ns, self._retimed_ns = timer_period_ns, time.monotonic_ns()
@@ -63,6 +74,7 @@ class PulseLedger:
         ``block`` counts the acquisition's blocks, lost ones included. Where the start of the
         exposure is not known, ``moment`` marks its end, by which the pulse had been counted.
         """
+        self._await_reading(moment.at_ns + moment.margin_ns)
         before, after = self._bracket(
             moment.at_ns - moment.margin_ns, moment.at_ns + moment.margin_ns
         )
@@ -106,11 +118,21 @@ class PulseLedger:
 
     def _bracket(self, earliest_ns: int, latest_ns: int) -> tuple[_Reading | None, _Reading | None]:
         after = None
-        # By index, since the other thread may append meanwhile, which only repeats a reading.
-        for back in range(1, len(self._readings) + 1):
-            reading = self._readings[-back]
-            if reading.answered_ns <= earliest_ns:
-                return reading, after
-            if reading.asked_ns >= latest_ns:
-                after = reading
+        with self._added:
+            for reading in reversed(self._readings):
+                if reading.answered_ns <= earliest_ns:
+                    return reading, after
+                if reading.asked_ns >= latest_ns:
+                    after = reading
         return None, after
+
+    def _await_reading(self, after_ns: int) -> None:
+        """A small frame can arrive before the next regular reading."""
+
+        def there() -> bool:
+            return bool(self._readings) and self._readings[-1].asked_ns >= after_ns
+
+        with self._added:
+            if not there():
+                self._ask()
+                self._added.wait_for(there, _READING_WAIT_S)

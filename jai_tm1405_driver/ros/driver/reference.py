@@ -1,0 +1,66 @@
+"""Prints the parameter reference, docs/parameters.md, from the settings table.
+
+python -m jai_tm1405_driver.ros.driver.reference > docs/parameters.md
+"""
+
+from __future__ import annotations
+
+from ...camera.settings import TABLE, Feature, Part, Setting
+from ...camera.settings.kinds import OneOf, Real, Text
+from .facts import FACTS
+from .parameters import plain
+
+_HEAD = """\
+# Parameters
+
+<!-- Generated: python -m jai_tm1405_driver.ros.driver.reference > docs/parameters.md -->
+
+Every setting can change while the node runs, in rqt or with `ros2 param set`. [The node](node.md)
+has the rules that they follow.
+
+A default of *camera* is whatever the camera holds after `user_set.startup` is loaded. *Restarts*
+marks a change for which the node stops and restarts the stream itself. *PLC* marks what needs the
+`full` firmware's logic controller.
+"""
+_RESTARTING = (Part.GEOMETRY, Part.WIRING)
+
+
+def reference_page() -> str:
+    groups: dict[str, list[Setting]] = {}
+    for name, row in TABLE.items():
+        groups.setdefault(name.partition(".")[0] if "." in name else "", []).append(row)
+    lines = [_HEAD]
+    for prefix, rows in sorted(groups.items()):
+        lines += [f"## {prefix or 'General'}", "", "| Parameter | Values | Default | Meaning |"]
+        lines += ["|---|---|---|---|", *map(_line, rows), ""]
+    lines += ["## Read only", "", "| Parameter | Meaning |", "|---|---|"]
+    lines += [f"| `{name}` | {fact.summary} |" for name, fact in FACTS.items()]
+    return "\n".join(lines)
+
+
+def _line(row: Setting) -> str:
+    target = row.target
+    restarts = target.locked if isinstance(target, Feature) else target in _RESTARTING
+    notes = ["Restarts"] * restarts + ["PLC"] * (row.needs_plc and row.name != "trigger.mode")
+    meaning = row.summary.replace("<", "&lt;")
+    marks = f" *{', '.join(notes)}.*" if notes else ""
+    return f"| `{row.name}` | {_values(row)} | {_default(row)} | {meaning}{marks} |"
+
+
+def _values(row: Setting) -> str:
+    kind = row.kind
+    if isinstance(kind, OneOf):
+        return ", ".join(f"`{plain(option)}`" for option in kind.options)
+    if isinstance(kind, Real):
+        return f"{kind.minimum:.12g} to {kind.maximum:.12g}"
+    return f"text, up to {kind.longest_bytes} bytes" if isinstance(kind, Text) else "Boolean"
+
+
+def _default(row: Setting) -> str:
+    if row.target and row.name != "network.packet_size":
+        return "*camera*"
+    return f"`{str(plain(row.default)).lower()}`" if row.default != "" else "empty"
+
+
+if __name__ == "__main__":
+    print(reference_page())

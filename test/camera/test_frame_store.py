@@ -1,0 +1,59 @@
+import time
+
+import pytest
+
+from jai_tm1405_driver.errors import SettingError
+from support.library import SMALL
+
+
+def record(bench, until):
+    bench.camera.record()
+    exposed = bench.simulator.stats().frames_exposed
+    bench.wait_until(lambda _: bench.simulator.stats().frames_exposed >= exposed + until)
+    bench.camera.stop()
+    bench.frames.clear()
+
+
+def test_a_stored_frame_carries_the_time_and_settings_of_its_exposure(connect, firmware):
+    bench = connect(SMALL | {"exposure.time_us": 5004, "analog.gain_raw": 90}, firmware=firmware)
+    record(bench, until=5)
+    shown = bench.set({"exposure.time_us": 100, "analog.gain_raw": 200, "roi.width": 64})
+    count = bench.camera.read_stored(everything=True)
+    assert count == len(bench.frames) >= 3
+    for frame in bench.frames:
+        truth = bench.truth(frame)
+        assert frame.stamp_ns == pytest.approx((truth.start_ns + truth.end_ns) / 2, abs=1e6)
+        assert (frame.exposure_ns, frame.gain_raw) == (5_004_000, 90)
+        assert frame.image.shape == (120, 160)
+    assert bench.settings.roi_width == shown.roi_width == bench.simulator.feature("Width")
+    bench.camera.start()
+    assert bench.take()[0].image.shape == (120, 64)
+    assert bench.status.counts.lost == 0
+
+
+def test_the_water_level_bounds_the_count_and_wrap_around_keeps_the_newest(connect):
+    bench = connect({"buffer.water_level": "level50"}, start=False)
+    ages_s = {}
+    for wrap in (False, True):
+        bench.set({"buffer.wrap_around": wrap})
+        began_ns = time.time_ns()
+        record(bench, until=16)
+        assert bench.camera.read_stored(everything=True) == bench.status.buffer_count == 5
+        ages_s[wrap] = (bench.frames[0].stamp_ns - began_ns) / 1e9
+    assert ages_s[True] > ages_s[False] and ages_s[True] > 0.3
+
+
+def test_single_frames_add_up_and_the_index_chooses_and_advances(connect):
+    bench = connect(SMALL | {"buffer.single_frame": True}, start=False)
+    with pytest.raises(SettingError, match="empty"):
+        bench.camera.read_stored()
+    for gain in (100, 110, 120):
+        bench.set({"analog.gain_raw": gain})
+        bench.camera.record()
+        bench.wait_until(lambda status, gain=gain: status.buffer_count == gain // 10 - 9)
+    bench.set({"buffer.index": 1})
+    assert [bench.camera.read_stored(), bench.camera.read_stored()] == [1, 1]
+    assert [frame.gain_raw for frame in bench.frames] == [110, 120]
+    assert bench.settings.buffer_index == 3
+    with pytest.raises(SettingError, match=r"buffer\.index 3 is past the 3 frames"):
+        bench.camera.read_stored()

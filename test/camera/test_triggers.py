@@ -1,0 +1,231 @@
+import itertools
+import time
+
+import pytest
+
+from jai_tm1405_driver.errors import FeatureError, SettingError
+from support.library import FAST, SMALL
+
+SHORT = SMALL | {"exposure.time_us": 2000}
+CLOSE_NS = 1_000_000
+"""Far under any mistake in the timing model's terms that matter; ``benchmarks`` has the figure."""
+
+
+def gaps_s(bench, frames):
+    starts = [bench.truth(frame).start_ns for frame in frames]
+    return [(later - earlier) / 1e9 for earlier, later in itertools.pairwise(starts)]
+
+
+def assert_true_stamp(bench, frame):
+    truth = bench.truth(frame)
+    assert frame.exposure_ns == pytest.approx(truth.end_ns - truth.start_ns, abs=20_000)
+    assert frame.stamp_ns == pytest.approx((truth.start_ns + truth.end_ns) / 2, abs=CLOSE_NS)
+
+
+def test_every_trigger_mode_works_with_every_exposure_mode_and_polarity(connect):
+    bench = connect(SHORT | {"trigger.rate": 20, "trigger.delay_us": 300})
+    for mode, exposure, polarity in itertools.product(
+        ("hardware", "timer", "software"),
+        ("timed", "pulse_width", "strobe"),
+        ("active_low", "active_high"),
+    ):
+        values = {"trigger.mode": mode, "exposure.mode": exposure, "trigger.polarity": polarity}
+        shown, now_ns = bench.set(values), time.time_ns()
+        if mode == "software":
+            bench.camera.trigger()
+        elif mode == "hardware":
+            bench.simulator.pulse()
+        (frame,) = bench.since(now_ns, 1)
+        assert_true_stamp(bench, frame)
+        wanted_us = 308.64 if exposure == "strobe" else shown.exposure_time_us
+        assert frame.exposure_ns == pytest.approx(wanted_us * 1000), values
+
+
+def test_a_switch_of_mode_or_polarity_gives_no_stray_frame(connect, firmware):
+    bench = connect(SHORT, firmware=firmware)
+    modes = ("hardware", "software") if firmware == "full" else ("hardware",)
+    bench.set({"trigger.mode": "hardware"})
+    before = bench.status.counts.delivered
+    for mode, exposure, polarity in itertools.product(
+        modes, ("timed", "pulse_width", "strobe"), ("active_high", "active_low")
+    ):
+        bench.set({"trigger.mode": mode, "exposure.mode": exposure, "trigger.polarity": polarity})
+    bench.set({"trigger.mode": "hardware"})
+    assert bench.pulse().number == before + 1
+
+
+def test_an_outside_pulse_width_stamps_the_end_and_says_so(connect, firmware):
+    bench = connect(
+        SMALL | {"trigger.mode": "hardware", "exposure.mode": "pulse_width"}, firmware=firmware
+    )
+    frame = bench.pulse(width_us=20_000)
+    assert (frame.stamp_reference, frame.exposure_ns) == ("exposure_end", None)
+    assert frame.stamp_ns == pytest.approx(bench.truth(frame).end_ns, abs=CLOSE_NS)
+    assert frame.trigger_count == (1 if firmware == "full" else None)
+
+
+def test_the_divider_gives_one_frame_for_every_third_pulse_and_no_count(connect):
+    bench = connect(SHORT | {"trigger.mode": "hardware", "trigger.divider": 3})
+    bench.simulator.set_pin6(50)
+    frames = bench.take(4)
+    assert gaps_s(bench, frames) == pytest.approx([0.06] * 3, abs=1e-4)
+    assert {(frame.trigger_count, frame.triggers_missed) for frame in frames} == {(None, None)}
+    assert bench.status.triggers_missed is None
+
+
+@pytest.mark.parametrize("exposure", ["timed", "pulse_width"])
+def test_a_rate_that_is_too_high_runs_at_the_cap_and_never_at_half(connect, exposure):
+    values = {"trigger.mode": "timer", "trigger.rate": 29, "exposure.mode": exposure}
+    bench = connect(SMALL | values | {"exposure.time_us": 10_000})
+    rate = bench.status.plan.frame_rate
+    assert 22.5 < rate < 22.8
+    frames = bench.take(6)
+    assert gaps_s(bench, frames) == pytest.approx([1 / rate] * 5, abs=1e-4)
+    assert bench.simulator.stats().triggers_ignored == bench.status.triggers_missed == 0
+
+
+def test_a_slow_timer_takes_a_new_rate_at_once(connect):
+    bench = connect(SHORT | {"trigger.mode": "timer", "trigger.rate": 0.01})
+    bench.set({"trigger.rate": 20})
+    assert gaps_s(bench, bench.take(3)) == pytest.approx([0.05] * 2, abs=1e-4)
+
+
+def test_each_software_trigger_gives_exactly_one_frame_or_says_why_not(connect):
+    bench = connect(SHORT)
+    with pytest.raises(SettingError, match="set it to software"):
+        bench.camera.trigger()
+    bench.set({"trigger.mode": "software"})
+    bench.frames.clear()
+    for count in range(1, 6):
+        bench.camera.trigger()
+        assert [frame.trigger_count for frame in bench.frames] == list(range(1, count + 1))
+    bench.simulator.drop_frames(1)
+    with pytest.raises(FeatureError, match="gave no frame"):
+        bench.camera.trigger()
+    bench.camera.trigger()
+    last = bench.frames[-1]
+    assert (last.trigger_count, last.frames_lost, last.triggers_missed) == (7, 1, 0)
+    bench.camera.stop()
+    with pytest.raises(SettingError, match="not acquiring"):
+        bench.camera.trigger()
+
+
+def test_a_missed_pulse_is_told_from_a_lost_frame_and_from_a_skipped_one(connect):
+    bench = connect(SHORT | {"trigger.mode": "hardware"})
+    bench.simulator.set_pin6(40)  # The head needs 36 ms, so it takes every second pulse.
+    frames = bench.take(12)
+    counted = [frame for frame in frames if frame.trigger_count is not None]
+    first, last = counted[0], counted[-1]
+    assert last.trigger_count - first.trigger_count == 2 * (last.number - first.number) > 0
+    assert last.triggers_missed - first.triggers_missed == pytest.approx(
+        last.number - first.number, abs=1
+    )
+    assert last.frames_lost == 0
+    assert "triggers missed" in bench.status.warnings(type(bench.status.counts)())[0]
+
+    bench.simulator.set_pin6(20)
+    bench.set({"image.frames_to_skip": 1})
+    first = bench.take(3)[-1]
+    bench.simulator.drop_frames(2)
+    last = bench.take(4)[-1]
+    assert (last.frames_lost, last.triggers_missed) == (2, first.triggers_missed)
+
+
+def test_pin_8_carries_the_chosen_strobe(connect):
+    bench = connect(SHORT | {"trigger.mode": "software"})
+
+    def strobe_and_exposure(values):
+        bench.set(values)
+        now_ns = time.time_ns()
+        bench.camera.trigger()
+        return bench.simulator.strobes(now_ns), bench.truth(bench.frames[-1])
+
+    (strobe,), exposure = strobe_and_exposure({"strobe.mode": "camera"})
+    assert strobe.high
+    assert [strobe.start_ns, strobe.end_ns] == pytest.approx(
+        [exposure.start_ns, exposure.end_ns], abs=2e4
+    )
+    timed = {"strobe.mode": "timed", "strobe.delay_us": 700, "strobe.width_us": 250}
+    (strobe,), exposure = strobe_and_exposure(timed | {"strobe.inverted": True})
+    assert not strobe.high
+    assert strobe.start_ns - exposure.start_ns == pytest.approx(700_000, abs=50_000)
+    assert strobe.end_ns - strobe.start_ns == pytest.approx(250_000, abs=2000)
+    assert strobe_and_exposure({"strobe.mode": "none"})[0] == []
+
+
+def test_external_sync_locks_the_head_only_when_asked(connect):
+    bench = connect(SMALL)
+    bench.simulator.set_sync(31_400)
+    assert gaps_s(bench, bench.take(4)[2:]) == pytest.approx([0.03386448], abs=2e-5)
+    bench.set({"sync.external": True})
+    assert gaps_s(bench, bench.take(6)[4:]) == pytest.approx([1053 / 31_400], abs=2e-5)
+
+
+def test_a_custom_program_runs_with_its_control_bits_and_counter(connect):
+    program = "trigger = !(!pin6 & ctrl2); counter = count(up = falling(pin6))"
+    bench = connect(SHORT | {"trigger.mode": "custom", "plc.program": program})
+    bench.simulator.pulse()
+    bench.wait_until(lambda status: status.plc_counter == 1)
+    bench.set({"plc.ctrl2": True})
+    assert bench.pulse().number == 1
+
+
+@pytest.mark.parametrize("variant", ["fps30", "fps15"])
+def test_stamps_are_true_in_every_scan_and_reference(connect, firmware, variant):
+    bench = connect(SHORT, firmware=firmware, variant=variant)
+    bench.simulator.set_faults(clock_drift_ppm=100)
+    for values in ({}, {"exposure.time_us": 1e6}, FAST | {"roi.y": 900}):
+        bench.set(values)
+        assert_true_stamp(bench, bench.take()[0])
+    bench.set({"stamp.reference": "exposure_start", "stamp.offset_us": -50_000})
+    frame = bench.picture()
+    assert frame.stamp_ns == pytest.approx(bench.truth(frame).start_ns - 5e7, abs=CLOSE_NS)
+    bench.set({"stamp.reference": "arrival", "stamp.offset_us": 0})
+    frame = bench.picture()
+    assert frame.stamp_ns == frame.arrival_ns > bench.truth(frame).end_ns
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {},
+        {"trigger.mode": "timer", "trigger.rate": 15},
+        {"trigger.mode": "timer", "trigger.rate": 15, "exposure.mode": "pulse_width"},
+        {"trigger.mode": "hardware"},
+    ],
+    ids=["free_run", "timer", "pulse_width", "hardware"],
+)
+def test_frames_around_a_change_of_exposure_have_their_own(connect, values):
+    bench = connect(SHORT | values)
+    bench.simulator.set_pin6(15)
+    bench.take(3)
+    for step in range(16):
+        bench.set({"exposure.time_us": (25_000, 300)[step % 2]})
+        bench.let_time_pass(0.023 * (step % 5))  # So that changes fall in every phase of a frame.
+    bench.take()
+    frames = list(bench.frames)
+    known = [frame for frame in frames if frame.exposure_ns is not None]
+    for frame in known:
+        assert_true_stamp(bench, frame)
+    assert len(known) > 0.7 * len(frames)
+    assert [frame.block_id for frame in frames] == list(range(1, len(frames) + 1))
+
+
+def test_stamps_stay_true_through_a_clock_reset_a_wrap_and_a_step_of_the_host(connect, monkeypatch):
+    bench = connect(FAST, initial_ticks=2**32 - 3_000_000)
+    bench.wait_until(lambda _: bench.frames and bench.frames[-1].ticks > 2**32)
+    bench.take(30)
+    bench.simulator.reset_clock()
+    bench.take(20)
+    stamped = [frame for frame in list(bench.frames) if frame.stamp_reference != "arrival"]
+    assert len(stamped) > len(bench.frames) - 15
+    for frame in stamped[::5] + stamped[-25:]:
+        assert_true_stamp(bench, frame)
+    assert bench.status.clock_resets == 1
+
+    real = time.time_ns
+    monkeypatch.setattr(time, "time_ns", lambda: real() + 3600 * 10**9)
+    frame = bench.picture()
+    assert frame.exposure_end_ns - 3600 * 10**9 == pytest.approx(
+        bench.truth(frame).end_ns, abs=CLOSE_NS
+    )

@@ -1,0 +1,104 @@
+"""Parameters as rqt and ``ros2 param`` use them, on one node."""
+
+import pytest
+from rcl_interfaces.msg import ParameterEvent
+
+from jai_tm1405_driver.camera.settings import TABLE
+from jai_tm1405_driver.simulator import SimulatorConfig, SimulatorProcess
+from support.node import NODE, next_message, start_driver, watch_images
+
+
+@pytest.fixture(scope="module")
+def simulator():
+    with SimulatorProcess(SimulatorConfig(address="127.0.0.40")) as simulator:
+        yield simulator
+
+
+@pytest.fixture(scope="module")
+def probe(module_ros, simulator):
+    driver = start_driver(module_ros, simulator)
+    yield module_ros.probe
+    driver.interrupt()
+
+
+def test_descriptors_suit_rqt(probe):
+    for name, row in TABLE.items():
+        descriptor = probe.describe(NODE, name)
+        assert descriptor.description and not descriptor.read_only
+        for option in getattr(row.kind, "options", ()):
+            assert getattr(option, "value", option) in descriptor.description
+        for span in (*descriptor.integer_range, *descriptor.floating_point_range):
+            assert span.step == 0 and -(2**31) < span.from_value < span.to_value < 2**31
+
+
+def test_facts_can_be_read_but_not_set(probe, simulator):
+    assert probe.get(NODE, "device.serial") == simulator.serial
+    assert probe.get(NODE, "device.firmware") == "full"
+    assert probe.describe(NODE, "status.frame_rate").read_only
+    assert "read-only" in probe.try_set(NODE, "device.serial", "other").reason
+
+
+def test_a_value_snaps_and_the_event_says_what_it_became(probe):
+    events = probe.subscribe("/parameter_events", ParameterEvent).wait_for_publisher()
+    probe.set(NODE, "network.packet_size", 1501)
+    assert probe.get(NODE, "network.packet_size") == probe.get(NODE, "status.packet_size") == 1500
+
+    def snapped():
+        probe.set(NODE, "exposure.time_us", 5000)
+        changes = [each for event in events.messages for each in event.changed_parameters]
+        return [each.value.double_value for each in changes if each.name == "exposure.time_us"]
+
+    assert set(probe.wait_for(snapped)) == {5004.0}
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_roi_set_one_by_one_ends_as_asked_in_either_order(probe, order):
+    images = watch_images(probe)
+    for x, width in ((640, 752), (0, 1001), (0, 1392)):
+        values = dict([("roi.x", x), ("roi.width", width)][::order])
+        assert all(result.successful for result in probe.set_each(NODE, values))
+        assert probe.get_many(NODE, values) == values
+        assert next_message(images).width == width
+    probe.unsubscribe(images)
+
+
+@pytest.mark.parametrize(
+    ("values", "said"),
+    [
+        ({"roi.x": 800, "roi.width": 640}, "592 at most"),
+        ({"exposure.time_ms": 5.0}, "nearest is exposure.time_us"),
+        ({"trigger.mode": "often", "frame_id": "x"}, "free_run, hardware"),
+        ({"roi.width": [1, 2]}, "1 to 1392"),
+        ({"camera_name": "../up", "analog.gain_raw": 77}, "camera_name"),
+        ({"camera_info_url": "http://example.invalid/a", "roi.x": 2}, "file://"),
+        ({"stamp.leader": "not a node", "roi.x": 2}, "node's name"),
+        ({"stamp.leader": "camera"}, "this node itself"),
+    ],
+)
+def test_a_refusal_gives_the_reason_and_changes_nothing(probe, values, said):
+    before = probe.get_many(NODE)
+    result = probe.set_atomically(NODE, values)
+    assert not result.successful and said in result.reason
+    assert probe.get_many(NODE) == before
+
+
+def test_loading_a_user_set_updates_the_parameters_and_announces_them(probe):
+    probe.set(NODE, "analog.gain_raw", 201)
+    assert probe.call(f"{NODE}/user_sets/set6/save").success
+    events = probe.subscribe("/parameter_events", ParameterEvent).wait_for_publisher()
+    probe.wait_for(lambda: probe.set(NODE, "analog.gain_raw", 80) or events.messages)
+    assert probe.call(f"{NODE}/user_sets/set6/load").success
+    assert probe.get(NODE, "analog.gain_raw") == 201
+    events.find(lambda event: 201 in [p.value.integer_value for p in event.changed_parameters])
+
+
+def test_a_failed_load_is_reported_as_one(probe, simulator):
+    simulator.fail_user_set_load()
+    answer = probe.call(f"{NODE}/user_sets/default/load")
+    assert not answer.success and "failed" in answer.message
+
+
+def test_its_own_dump_loads(probe):
+    dump = probe.get_many(NODE)
+    assert all(result.successful for result in probe.set_each(NODE, dump))
+    assert probe.get_many(NODE) == dump

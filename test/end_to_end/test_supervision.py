@@ -1,0 +1,129 @@
+"""Starting, waiting, failing, managing and ending the node."""
+
+import os
+
+import pytest
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState, GetState
+
+from support.library import SMALL
+from support.netns import network  # noqa: F401
+from support.node import NODE, start_driver, watch_frame_info
+from support.probe import wait_for
+from support.ros import CHECKOUT
+
+CTRL_C_S = 6
+"""The promise is 2 s, which ``benchmarks`` measures. This catches a wait for a dead camera."""
+
+
+def assert_ends_cleanly(driver):
+    code, seconds = driver.interrupt()
+    assert (code, "Traceback" in driver.output) == (0, False)
+    assert seconds < CTRL_C_S
+
+
+def test_it_waits_for_an_absent_camera_then_for_a_busy_one(ros, probe, connect):
+    ros.driver({"camera": "127.0.0.9"}, name="absent")
+    other_program = connect(SMALL)
+    driver = ros.driver({"camera": other_program.simulator.address})
+    driver.wait_for_log("waiting for the camera.*(control|held)")
+    report = probe.diagnostics(lambda report: "127.0.0.9" in report["_message"])
+    assert (report["connected"], report["_level"]) == ("false", 2)
+    other_program.camera.close()
+    watch_frame_info(probe).wait()
+    for process in ros.processes:
+        assert_ends_cleanly(process)
+    assert not other_program.simulator.stats().controlled
+
+
+@pytest.mark.parametrize(
+    ("config", "parameters", "said"),
+    [
+        ({"vendor": "Acme", "model_name": "Eye 9"}, {}, "Acme.*not a JAI"),
+        ({"firmware": "early"}, {"trigger.mode": "timer"}, "trigger.mode timer needs a PLC"),
+        ({}, {"transport": "harvesters", "gentl_producer": "/none.cti"}, "none.cti"),
+    ],
+)
+def test_what_waiting_cannot_mend_ends_the_node(
+    ros, make_simulated_camera, config, parameters, said
+):
+    driver = ros.driver({"camera": make_simulated_camera(**config).address, **parameters})
+    assert driver.wait() != 0
+    driver.wait_for_log(said)
+    assert "Traceback" not in driver.output
+
+
+@pytest.mark.skipif(not os.environ.get("TM1405_ISOLATED"), reason="it broadcasts")
+def test_among_several_cameras_it_needs_one_named_even_without_quotes(ros, make_simulated_camera):
+    cameras = [make_simulated_camera(serial=serial) for serial in ("4711", "0017")]
+    unnamed = ros.driver({"camera": ""})
+    assert unnamed.wait() != 0
+    unnamed.wait_for_log("2 cameras are in reach")
+    ros.driver(args=["-p", "camera:=4711"], name="plain").wait_for_log("connected to.*4711")
+    ros.driver(args=["-p", "camera:=0017"], name="octal").wait_for_log("in quotes")
+    assert [camera.stats().controlled for camera in cameras] == [True, False]
+
+
+def test_the_graph_stays_up_through_an_outage_which_is_reported(ros, probe, simulated_camera):
+    driver = start_driver(ros, simulated_camera, SMALL)
+    infos = watch_frame_info(probe)
+    report = probe.diagnostics(lambda report: float(report["frame_rate"]) > 0)
+    assert (report["_hardware_ids"], report["frame_rate_expected"]) == (
+        {simulated_camera.serial},
+        "29.529",
+    )
+    simulated_camera.drop_frames(3)
+    report = probe.diagnostics(lambda report: report["frames_lost_network"] == "3")
+    assert report["_level"] == 1 and "MTU" in report["_message"]
+
+    simulated_camera.set_link(False)
+    assert probe.diagnostics(lambda report: report["connected"] == "false")["_level"] == 2
+    probe.set(NODE, "analog.gain_raw", 177)
+    simulated_camera.power_cycle()
+    simulated_camera.set_link(True)
+    infos.find(lambda info: info["gain_raw"] == "177")
+    report = probe.diagnostics(lambda report: float(report["last_outage_s"]) > 1)
+    assert report["reconnects"] == "1"
+
+    simulated_camera.set_link(False)
+    probe.try_set(NODE, "analog.gain_raw", 178)
+    assert_ends_cleanly(driver)
+
+
+def test_a_lifecycle_manager_connects_streams_and_releases(ros, probe, simulated_camera):
+    ros.driver({"camera": simulated_camera.address, "autostart": False, **SMALL})
+
+    def after(label):
+        transition = Transition(label=label)
+        assert probe.call(f"{NODE}/change_state", ChangeState, transition=transition).success
+        stats = simulated_camera.stats()
+        return stats.controlled, stats.streaming
+
+    assert probe.call(f"{NODE}/get_state", GetState).current_state.label == "unconfigured"
+    assert not simulated_camera.stats().controlled
+    for _ in range(2):
+        assert after("configure") == (True, False)
+        assert "not active" in probe.call(f"{NODE}/start").message
+        assert after("activate") == (True, True)
+        assert after("deactivate") == (True, False)
+        assert after("cleanup") == (False, False)
+
+
+def test_the_manuals_three_programs_run(ros, probe, make_simulated_camera):
+    files = sorted((CHECKOUT / "config").glob("plc_*.yaml"))
+    assert len(files) == 3
+    for file in files:
+        simulator = make_simulated_camera()
+        simulator.set_pin6(10)
+        start_driver(ros, simulator, SMALL, node=f"/{file.stem}", name=file.stem, files=[file])
+        assert probe.get(f"/{file.stem}", "trigger.mode") == "custom"
+        watch_frame_info(probe, f"/{file.stem}").wait()
+
+
+def test_packets_too_large_for_the_link_still_give_frames_and_a_warning(network, ros):  # noqa: F811
+    cable = network.cable("10.14.5.1/24", mtu=1500)
+    simulator = network.camera(cable, "10.14.5.2/24")
+    driver = start_driver(ros, simulator, {"network.packet_size": 4040})
+    watch_frame_info(ros.probe).wait(3)
+    driver.wait_for_log("WARN.*4040.*MTU")
+    assert wait_for(lambda: ros.probe.get(NODE, "status.packet_size")) == 1500

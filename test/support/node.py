@@ -1,0 +1,35 @@
+"""The driver node on a simulated camera that the test can reach into."""
+
+import time
+
+from diagnostic_msgs.msg import DiagnosticArray
+from sensor_msgs.msg import Image
+
+from support.probe import key_values, stamp_ns, wait_for
+
+NODE = "/camera"
+
+
+def start_driver(ros, simulator, parameters=(), node=NODE, **options):
+    """Returns the process once it is connected."""
+    process = ros.driver({"camera": simulator.address, **dict(parameters)}, **options)
+    wait_for(lambda: not process.running or ros.probe.get(node, "status.connected"))
+    assert process.running, process.output
+    return process
+
+
+def next_message(collector):
+    """The first message of a frame that is exposed after this call."""
+    now_ns = time.time_ns()
+    return collector.find(lambda message: stamp_ns(message) > now_ns + 40_000_000)
+
+
+def watch_images(probe, topic="image_raw", **options):
+    return probe.subscribe(f"{NODE}/{topic}", Image, **{"keep": 40} | options)
+
+
+def watch_frame_info(probe, node=NODE):
+    def convert(message):
+        return key_values(message) | {"stamp": stamp_ns(message)}
+
+    return probe.subscribe(f"{node}/frame_info", DiagnosticArray, convert=convert, keep=None)
