@@ -121,8 +121,9 @@ def _unpack_pairs(pairs: _Bytes, left: int, right: int, target: _Bytes) -> None:
     cv2.split(pairs, [high0, low1, high1])
     np.multiply(low1, 64, out=low0)
     # numpy is quicker on words, and the mask removes what crosses into the next byte.
-    planes[2] <<= 2
-    planes[2] &= 0xC0C0C0C0
+    middle = planes[2]
+    middle <<= np.uint32(2)
+    middle &= np.uint32(0xC0C0C0C0)
     if left % 2 == 0 and right % 2 == 0:
         cv2.merge([low0, high0, low1, high1], target.reshape(*shape, 4))
     else:

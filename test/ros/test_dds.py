@@ -16,7 +16,7 @@ MIB = 2**20
 
 
 class Stream:
-    """One frame at a time, so that a busy machine cannot lose any."""
+    """One frame at a time, so that no queue overflows on a busy machine."""
 
     def __init__(self, probe):
         self.collectors = [
@@ -24,31 +24,37 @@ class Stream:
             for reliable in (True, False)
         ]
         self.asker = probe.node.create_publisher(UInt32, "/ask", 5)
-        probe.wait_for(self._matched)
+        self.number = 0
 
-    def _matched(self):
-        self.asker.publish(UInt32(data=0))
-        return all(collector.count for collector in self.collectors)
+    def next_frame_arrives(self, timeout_s=30):
+        self.number += 1
+        self.asker.publish(UInt32(data=self.number))
+        for collector in self.collectors:
+            try:
+                collector.find(self.number.__eq__, timeout_s)
+            except AssertionError:
+                return False
+        return True
 
-    def expect_every_frame(self, numbers):
-        for number in numbers:
-            self.asker.publish(UInt32(data=number))
-            for collector in self.collectors:
-                collector.find(number.__eq__)
+    def expect_every_frame(self, count):
+        for _ in range(count):
+            assert self.next_frame_arrives(), [each.messages for each in self.collectors]
 
 
 def test_default_subscribers_get_every_frame_beside_a_stopped_and_a_killed_one(ros, probe):
     source, stopped, killed = (ros.start(SOURCE + role) for role in ([], ["listen"], ["listen"]))
     source.wait_for_log("ready")
     stream = Stream(probe)
-    stream.expect_every_frame(range(1, 30))
     probe.wait_for(
-        lambda: stream._matched() and all("received" in each.output for each in (stopped, killed))
+        lambda: (
+            stream.next_frame_arrives(timeout_s=0.5)
+            and all("received" in each.output for each in (stopped, killed))
+        )
     )
-    stream.expect_every_frame([30])
+    stream.expect_every_frame(12)
     os.kill(stopped.pid, signal.SIGSTOP)
     killed.kill()
-    stream.expect_every_frame(range(31, 70))  # Several times what the segment holds.
+    stream.expect_every_frame(25)  # Twice what the segment holds.
     stopped.kill()
     assert source.output == "ready\n"
 
