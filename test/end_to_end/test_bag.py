@@ -77,7 +77,9 @@ def read(path):
 def test_a_bag_holds_every_frame_whole(ros, probe):
     received = subscribe(probe, plan_recording())
     ros.simulator()
-    ros.driver({"image.pixel_format": "Mono10Packed"})
+    # As docs/recording.md advises for a busy machine.
+    depth = "qos_overrides./camera/image_raw.publisher.depth"
+    ros.driver({"image.pixel_format": "Mono10Packed", depth: 100})
     sent = record(received, ros.directory / "bag.mcap")
     images, camera_infos, frame_infos = topics = read(ros.directory / "bag.mcap")
 

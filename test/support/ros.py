@@ -92,10 +92,11 @@ class Ros:
     def close(self):
         for process in reversed(self.processes):
             process.close()
-            # pytest shows this if the test has failed.
-            print(f"--- {' '.join(process.popen.args)}\n{process.output}")
         if "probe" in vars(self):
             self.probe.close()
+        for process in self.processes:
+            # pytest shows this if the test has failed.
+            print(f"--- {' '.join(process.popen.args)}\n{process.output}")
 
     def __enter__(self):
         return self
