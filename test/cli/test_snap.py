@@ -1,0 +1,125 @@
+"""``tm1405 snap`` against simulated cameras."""
+
+import errno
+import io
+import json
+import os
+import sys
+
+import cv2
+import numpy as np
+import pytest
+
+from jai_tm1405_driver.cli import snap as snap_command
+from jai_tm1405_driver.cli.main import main
+from jai_tm1405_driver.simulator import patterns
+
+SMALL = "--set roi.width=64 --set roi.height=48"
+
+
+@pytest.fixture
+def snap(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(camera, options):
+        code = main(["snap", "--camera", camera.address, *options.split()])
+        return code, *capsys.readouterr()
+
+    return run
+
+
+def read(path):
+    return cv2.imread(str(path), cv2.IMREAD_UNCHANGED)
+
+
+@pytest.mark.parametrize(("name", "bits"), [("a.png", 8), ("a.TIFF", 16)])
+def test_a_raw_file_has_the_cameras_exact_pixels(simulated_camera, snap, name, bits):
+    options = f"{name} --bits {bits} --set image.test_pattern=diagonal --set exposure.time_us:=5000"
+    code, out, _ = snap(simulated_camera, f"{options} --json")
+    assert code == 0
+    assert read(name).itemsize * 8 == bits
+    assert np.array_equal(read(name), patterns.expected("diagonal", bits=bits))
+    assert json.loads(out)["files"][0]["exposure_us"] == pytest.approx(5000, abs=17)
+    assert os.listdir() == [name]
+
+
+def test_red_stays_red_in_16_bit_colour_from_an_odd_row(make_simulated_camera, snap):
+    camera = make_simulated_camera(model="color", scene="red")
+    assert snap(camera, f"a.png --color --bits 16 --set roi.y=1 {SMALL}")[0] == 0
+    picture = read("a.png")
+    blue, green, red = picture.mean(axis=(0, 1))
+    assert (picture.shape, picture.dtype) == ((48, 64, 3), np.uint16)
+    assert red > 2 * max(blue, green) and red > 10_000
+
+
+def test_a_white_balance_takes_a_cast_out(make_simulated_camera, snap):
+    camera = make_simulated_camera(model="color", scene="gray", tint=(0.6, 1.0, 0.8))
+    assert snap(camera, f"a.tif --colour --white-balance {SMALL}")[0] == 0
+    blue, green, red = read("a.tif").mean(axis=(0, 1))
+    assert (blue, red) == pytest.approx((green, green), rel=0.05)
+
+
+def test_a_series_is_numbered_and_shows_progress(simulated_camera, snap, monkeypatch):
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", terminal)
+    options = f"a.png -n 3 --set trigger.mode=software --set image.test_pattern=gradient {SMALL}"
+    code, out, _ = snap(simulated_camera, options)
+    assert (code, out) == (0, "saved 3 frames, a-001.png to a-003.png (64×48, mono8)\n")
+    assert [patterns.gradient_block_id(read(name)) for name in sorted(os.listdir())] == [1, 2, 3]
+    assert "3/3" in terminal.getvalue()
+
+
+def test_frames_lost_in_a_series_are_reported(simulated_camera, snap, monkeypatch):
+    take = snap_command._Source._take
+
+    def take_and_drop(source, frame):
+        take(source, frame)
+        if frame.number == 1:
+            simulated_camera.drop_frames(2)
+
+    monkeypatch.setattr(snap_command._Source, "_take", take_and_drop)
+    code, out, err = snap(simulated_camera, f"a.png -n 20 --json {SMALL}")
+    document = json.loads(out)
+    assert (code, document["frames_lost"], len(os.listdir())) == (1, 2, 20)
+    (after_gap,) = [each["path"] for each in document["files"] if each["lost_before"]]
+    assert f"2 frames were lost, before {after_gap}" in err
+    assert "lost on the network" in err
+
+
+def test_a_full_disk_leaves_the_old_file_whole(simulated_camera, snap, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "a.png").write_bytes(b"old")
+    monkeypatch.setattr(os, "fsync", full)
+    code, _, err = snap(simulated_camera, f"a.png {SMALL}")
+    assert code == 1 and "No space left" in err
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a.png": b"old"}
+
+
+def test_a_missing_trigger_is_named(simulated_camera, snap):
+    code, _, err = snap(simulated_camera, "a.png --set trigger.mode=hardware --timeout 0.2")
+    assert code == 1 and "waits for a trigger" in err
+    assert not os.listdir()
+
+
+def test_a_bad_request_ends_before_the_camera_is_touched(simulated_camera, snap):
+    messages = {
+        "a.jpg": "must end in one of .png, .tif, .tiff",
+        "absent/a.png": "no folder absent",
+        "a.png --color": "is a mono camera",
+        "a.png --white-balance": "add --color",
+        "a.png --count 0": "--count is 0",
+        "a.png --timeout -1": "--timeout is -1",
+        "a.png --set exposure.time_us": "NAME=VALUE",
+        "a.png --set exposure_time_us=5": "the nearest is exposure.time_us",
+        "a.png --set roi.x=800 --set roi.width=640": "1392",
+        "a.png --set acquisition.mode=single_frame": "use --count",
+        "a.png --bits 8 --set image.pixel_format=mono10": "contradicts",
+    }
+    for options, message in messages.items():
+        code, _, err = snap(simulated_camera, options)
+        assert code == 2 and message in err, options
+    assert not any(simulated_camera.stats().commands.values())
+    assert not os.listdir()
