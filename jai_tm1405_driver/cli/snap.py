@@ -17,7 +17,6 @@ from tqdm import tqdm
 from ..camera import Camera, Counts, Frame
 from ..camera.color import to_bgr, white_balance_gains
 from ..camera.profile import is_color
-from ..camera.profile import is_color
 from ..camera.settings import CONNECTION, TriggerMode, Value, parse_values
 from ..errors import CameraError, LinkError, SettingError
 from ..files import write_atomically
