@@ -48,7 +48,7 @@ def leave_behind(camera):
         else:
             mirror = Mirror(Access(device))
             wired = replace(mirror.held, wiring=plc.compile_program(FOREIGN_PROGRAM))
-            mirror.change_to(wired, False, lambda _: None)
+            mirror.change_to(wired, False, lambda: None)
             values |= {"OffsetX": 32, "OffsetY": 10, "GrbCh0TrigCfgFrameToSkip": 2}
             values |= {"ExposureMode": "PulseWidthControl", "TimerSelector": "Timer2"}
             values |= {"PLC_ctrl0": True, "TriggerPolarity": "ActiveHigh"}

@@ -91,8 +91,8 @@ class Snapshot:
 def change(mirror: Mirror, wanted: CameraState) -> None:
     """The PLC's count cannot be written, so the counter stops while the wiring is half made."""
     if mirror.held.wiring != wanted.wiring:
-        mirror.change_to(_without_counter(mirror.held), False, lambda _: None)
-    mirror.change_to(wanted, False, lambda _: None)
+        mirror.change_to(_without_counter(mirror.held), False, lambda: None)
+    mirror.change_to(wanted, False, lambda: None)
 
 
 def _without_counter(state: CameraState) -> CameraState:
