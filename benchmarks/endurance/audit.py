@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from array import array
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -47,7 +48,8 @@ class Audit:
         self.sent = self.received = self.lost = 0
         self.before_first = self.in_outages = self.cut_off = self.at_starts = 0
         """Frames that were sent, and neither published nor counted as lost."""
-        self.block_wraps = self.tick_wraps = 0
+        self.block_wraps = self.tick_wraps = self.acquisitions = 0
+        self.references: Counter[str] = Counter()
 
     def add_sent(self, exposures: list[Exposure]) -> None:
         self.sent += len(exposures)
@@ -105,6 +107,7 @@ class Audit:
                 self.block_wraps += info.block_id < last.block_id
                 self.tick_wraps += last.ticks < TICKS_WRAP <= info.ticks
             return
+        self.acquisitions += 1
         tail, head = skipped[: start - 1], skipped[start - 1 :]
         self.at_starts += max(len(head) - counted, 0)
         if last:
@@ -133,6 +136,7 @@ class Audit:
             self._findings.violation("counts", f"{_ids(uncounted)} went unnoticed at {where}")
 
     def _check_stamp(self, info: FrameInfo, truth: Exposure) -> None:
+        self.references[info.reference] += 1
         settling = any(
             -_IN_FLIGHT_NS <= truth.sent_ns - start_ns <= _SETTLING_NS
             for start_ns in self.clock_starts_ns[-5:]

@@ -27,7 +27,6 @@ _FAST = View(height=100, partial_scan=True)
 _FAST_FPS = 115
 _LARGEST = View(pixel_format="Mono10Packed")
 _NEAR_FRAMES, _NEAR_S = 300, 5.0
-_ROUND_S = 60.0
 _PIN6_HZ = 12.0
 
 
@@ -44,6 +43,10 @@ class Course:
     @property
     def ticks_wrap_s(self) -> float:
         return _NEAR_S if self.near_wraps else max(self.seconds / 8, _NEAR_S)
+
+    @property
+    def sample_interval_s(self) -> float:
+        return min(max(self.seconds / 40, 10), 60)
 
     def camera(self) -> SimulatorConfig:
         return SimulatorConfig(
@@ -106,6 +109,11 @@ class _Soak:
             return self._elapsed_s() > (course.seconds / 4 if wrapped() else limit_s)
 
         self._play(self._actions.live, done, "in one acquisition", lambda: None)
+        print(
+            f"the opening stretch took {self._elapsed_s():.0f} s: {audit.received} frames, "
+            f"{audit.acquisitions - 1} restarts; {self._wraps()}",
+            flush=True,
+        )
         if not wrapped():
             self._findings.violation("wraps", f"after {limit_s:.0f} s: {self._wraps()}")
 
@@ -125,7 +133,7 @@ class _Soak:
             action()
             self._actions.rest()
             finished = done()
-            if finished or self._elapsed_s() - sampled_s > min(_ROUND_S, self._course.seconds):
+            if finished or self._elapsed_s() - sampled_s > self._course.sample_interval_s:
                 prepare()
                 self._observer.pause(0.6)  # Until each receive buffer has been written once.
                 self._resources.sample(series)
@@ -151,6 +159,7 @@ class _Soak:
     def _summarise(self, memory: str, reconnects: str, restarts: str) -> None:
         audit, errors = self._audit, self._audit.errors_us
         actions = ", ".join(f"{name} {n}" for name, n in sorted(self._findings.actions.items()))
+        marks = ", ".join(f"{name} {n}" for name, n in audit.references.most_common())
         print(
             f"time: {self._elapsed_s() / 60:.1f} min\n"
             f"actions: {actions}\n"
@@ -159,6 +168,7 @@ class _Soak:
             f"outside the counts: {audit.in_outages} sent in outages, {audit.cut_off} cut off by a "
             f"stop, {audit.at_starts} discarded, {audit.before_first} timed at the start\n"
             f"wraps: {self._wraps()}\n"
+            f"stamps mark: {marks}\n"
             f"stamp error: p50 {percentile(errors, 50):.0f} µs, "
             f"p99 {percentile(errors, 99):.0f} µs, max {max(errors):.0f} µs\n"
             f"memory: {memory}\n"

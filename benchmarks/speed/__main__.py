@@ -47,7 +47,7 @@ def main() -> int:
     parser.add_argument(
         "--seconds",
         type=positive,
-        default=8.0,
+        default=7.0,
         help="the window for CPU and latency, with which the others scale (default: %(default)g)",
     )
     arguments = parser.parse_args()

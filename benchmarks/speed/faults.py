@@ -33,7 +33,7 @@ def loss(seconds: float) -> Iterator[Row]:
         images = stage.ros.probe.subscribe(IMAGE_TOPIC, Image, keep=None, convert=inspect)
         images.wait(1)
         stage.camera.set_faults(packet_loss=_LOSS)
-        window = watch(stage, node.pid, 8.6 * seconds)  # 2000 frames at the default.
+        window = watch(stage, node.pid, 9.8 * seconds)  # 2000 frames at the default.
         resent = stage.camera.stats().packets_resent
     by_phase: dict[int | None, list[Receipt]] = {}
     for receipt, phase in images.messages:

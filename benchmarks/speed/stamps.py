@@ -28,17 +28,18 @@ _SPIN = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: sum(ran
 
 def measure(seconds: float) -> Iterator[Row]:
     for name, parameters in _MODES.items():
-        ours, arrival = _errors_us(parameters, 2 * seconds)
+        ours, arrival, unsure = _errors_us(parameters, 2 * seconds)
         yield Row(
             f"stamp error, {name}, all {len(ours)} frames from the first",
-            _spread(ours),
+            f"{_spread(ours)}; {unsure} not stamped at the middle",
             f"arrival stamps: {_spread(arrival)}",
             f"p99 ≤ {_P99_US} µs",
             percentile(ours, 99) <= _P99_US,
         )
 
 
-def _errors_us(parameters: Parameters, seconds: float) -> tuple[list[float], list[float]]:
+def _errors_us(parameters: Parameters, seconds: float) -> tuple[list[float], list[float], int]:
+    """Of the stamps, of arrival stamps, and how often the driver could not find the middle."""
     with staged() as stage:
         camera, probe = stage.camera, stage.ros.probe
         # The cable goes in last, so that the first frame is seen and the first latch is disturbed.
@@ -68,7 +69,7 @@ def _errors_us(parameters: Parameters, seconds: float) -> tuple[list[float], lis
     def errors(series: list[FrameInfo]) -> list[float]:
         return [abs(info.stamp_ns - middle_ns(truth[info.ticks])) / 1000 for info in series]
 
-    return errors(ours), errors(arrival)
+    return errors(ours), errors(arrival), sum(i.reference != "exposure_middle" for i in ours)
 
 
 def _vary_exposure(stage: Stage, seconds: float, truth: dict[int, Exposure]) -> None:

@@ -20,14 +20,14 @@ def measure(seconds: float) -> Iterator[Row]:
     size = SENSOR_WIDTH * SENSOR_HEIGHT * 3 // 2
     payload = np.random.default_rng(0).integers(0, 256, size, np.uint8)
     arguments = (payload, PixelFormat.MONO10_PACKED, SENSOR_WIDTH, SENSOR_HEIGHT)
-    result = np.frombuffer(unpack(*arguments), np.uint16).copy()
+    result = unpack(*arguments)
     target = np.empty_like(result)
     unpacking_ms, copying_ms = [], []
     end_s = time.perf_counter() + seconds / 5
     # In turn, so that both meet the same caches and the same neighbours. The copy goes to memory
     # that exists already, which is the hardest one to beat.
     while (start_s := time.perf_counter()) < end_s:
-        unpack(*arguments)
+        unpack(*arguments, out=result)
         between_s = time.perf_counter()
         np.copyto(target, result)
         copying_ms.append((time.perf_counter() - between_s) * 1000)

@@ -26,6 +26,7 @@ def main(topic: str, address: str, pixel_format: str, packet_size: str) -> None:
     node = rclpy.create_node("camera")
     publisher, bridge = node.create_publisher(Image, topic, 10), CvBridge()
     form = pixels.PixelFormat(pixel_format)
+    unpacked = None
     features = {"PixelFormat": pixel_format, "GevSCPSPacketSize": int(packet_size)}
     with (
         contextlib.closing(connect(select_transport("aravis", ""), address)) as device,
@@ -39,8 +40,8 @@ def main(topic: str, address: str, pixel_format: str, packet_size: str) -> None:
             if form.bits == 8:
                 picture = block.data
             else:
-                unpacked = pixels.unpack(block.data, form, block.width, block.height)
-                picture = np.frombuffer(unpacked, np.uint16)
+                unpacked = pixels.unpack(block.data, form, block.width, block.height, out=unpacked)
+                picture = unpacked.view(np.uint16)
             encoding = pixels.encoding(form, 0, 0)
             image = bridge.cv2_to_imgmsg(picture.reshape(block.height, block.width), encoding)
             image.header.stamp.sec, image.header.stamp.nanosec = divmod(block.ticks, 10**9)
