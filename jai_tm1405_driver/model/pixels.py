@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import sys
 import threading
-from array import array
 from enum import Enum
 
 import numpy as np
@@ -59,8 +57,9 @@ def unpack(
     height: int,
     columns: slice = slice(None),
     rows: slice = slice(None),
-) -> array[int]:
-    """Copy a crop of a payload into the array type that ``Image.data`` takes as it is.
+    out: _Bytes | None = None,
+) -> _Bytes:
+    """Copy a crop of a payload to the bytes of an image: to ``out``, or to new ones.
 
     Ten-bit pixels come out as little-endian words, shifted left by 6.
     """
@@ -74,14 +73,10 @@ def unpack(
     left, right = _bounds(columns, width)
     top, bottom = _bounds(rows, height)
     source = data[: row_bytes * height].reshape(height, row_bytes)[top:bottom]
-    if format.bits == 8 and right - left == width:
-        result = array("B")
-        result.frombytes(source.reshape(-1).data)
-        return result
-
     pixel = np.dtype("u1" if format.bits == 8 else "<u2")
-    result = _free_array((bottom - top) * (right - left) * pixel.itemsize)
-    target = np.frombuffer(result, pixel).reshape(bottom - top, right - left)
+    size = (bottom - top) * (right - left) * pixel.itemsize
+    result = np.empty(size, np.uint8) if out is None else out
+    target = result.view(pixel).reshape(bottom - top, right - left)
     if format.bits == 8:
         target[:] = source[:, left:right]
     elif format is PixelFormat.MONO10_PACKED:
@@ -96,15 +91,6 @@ def _bounds(part: slice, size: int) -> tuple[int, int]:
     if step != 1 or start >= stop or (part.stop or 0) > size:
         raise ValueError(f"{part} is not a run of pixels within {size}")
     return start, stop
-
-
-def _free_array(size: int) -> array[int]:
-    """An array to overwrite. A new one costs a pass to zero it, so the last one serves again once
-    nothing refers to it: then it has as many references as its neighbour, which never leaves."""
-    kept: list[array[int]] = getattr(_scratch, "arrays", [])
-    if not kept or len(kept[0]) != size or sys.getrefcount(kept[0]) != sys.getrefcount(kept[1]):
-        kept = _scratch.arrays = [array("B", [0]) * size, array("B")]
-    return kept[0]
 
 
 def _unpack_pairs(pairs: _Bytes, left: int, right: int, target: _Bytes) -> None:

@@ -11,6 +11,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ..errors import CameraError, SettingError
+from .allocator import keep_image_memory
 from .dds import prepare_dds
 from .driver.camera_node import CameraNode
 
@@ -22,6 +23,7 @@ def main(argv: list[str] | None = None) -> int:
     endings: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: endings.put(None))
+    keep_image_memory()
     prepare_dds()
     try:
         rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)

@@ -72,11 +72,14 @@ class BaseDevice(ABC):
 
         return self._call(read, "read {}", name)
 
-    def set(self, name: str, value: FeatureValue) -> None:
+    def set(self, name: str, value: FeatureValue, ready: Callable[[], None] | None = None) -> None:
         def write() -> None:
             node, kind = self._feature(name)
             self._require_access(node, write=True)
-            self._set(node, kind, self._checked(node, kind, value))
+            checked = self._checked(node, kind, value)
+            if ready:
+                ready()
+            self._set(node, kind, checked)
 
         self._call(write, "set {} to {!r}", name, value)
 

@@ -106,7 +106,8 @@ class Device(Protocol):
 
     def get(self, name: str) -> FeatureValue: ...
 
-    def set(self, name: str, value: FeatureValue) -> None: ...
+    def set(self, name: str, value: FeatureValue, ready: Callable[[], None] | None = None) -> None:
+        """``ready`` is called when the checks are done, just before the write itself."""
 
     def execute(self, name: str) -> None: ...
 

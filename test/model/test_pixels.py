@@ -30,7 +30,6 @@ def test_a_large_frame_is_pixel_exact(format, columns):
     data, pixels = sample(format, 1392, 400)
     assert data.size * 8 == pixels.size * format.wire_bits
     result = unpack(data, format, 1392, 400, columns, slice(None))
-    assert result.typecode == "B"
     assert result.tobytes() == pixels[:, columns].tobytes()
 
 
@@ -47,12 +46,12 @@ def test_every_crop_is_pixel_exact(format, pairs, height, draw):
     assert result.tobytes() == pixels[rows, columns].tobytes()
 
 
-@pytest.mark.parametrize("hold", [lambda result: result, memoryview, np.frombuffer])
-def test_a_result_that_is_still_held_is_never_overwritten(hold):
-    data, pixels = sample(PixelFormat.MONO10, 8, 8)
-    held = hold(unpack(data, PixelFormat.MONO10, 8, 8))
-    unpack(np.zeros_like(data), PixelFormat.MONO10, 8, 8)
-    assert held.tobytes() == pixels.tobytes()
+@pytest.mark.parametrize("format", PixelFormat)
+def test_pixels_can_go_to_the_callers_memory(format):
+    data, pixels = sample(format, 8, 8)
+    out = np.zeros(pixels.nbytes, np.uint8)
+    assert unpack(data, format, 8, 8, out=out) is out
+    assert out.tobytes() == pixels.tobytes()
 
 
 def test_threads_do_not_disturb_each_other():

@@ -18,7 +18,7 @@ from .latches import Latches
 from .watchdog import Watchdog
 
 _BUFFERED_NS = 500_000_000
-_MOST_BUFFER_BYTES = 48 * 2**20
+_MOST_BUFFER_BYTES = 28 * 2**20
 _FEWEST_BUFFERS, _MOST_BUFFERS = 8, 1024
 
 

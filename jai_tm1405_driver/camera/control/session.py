@@ -108,35 +108,43 @@ class Session:
 
     def _change_head(self, old: Plan, plan: Plan, wanted: CameraState) -> None:
         acquisition = self.acquisition
-        if acquisition:
-            last = acquisition.assembler.last_exposure
-            if old.free_running and last:
-                span_ns = round(5 * self.latches.round_trip_ns) + 1_000_000
+        last = acquisition.assembler.last_exposure if acquisition and old.free_running else None
+
+        def keep_clear_of_frame_start() -> None:
+            if last:
+                # A second write has its checks to make first.
+                held = self.mirror.held
+                single = (
+                    len(wanted.differences(held)) == 1 and wanted.shutter.mode is held.shutter.mode
+                )
+                span_ns = round((2 if single else 5) * self.latches.round_trip_ns) + 1_000_000
                 self.pause(changes.wait_for_clear_window_ns(last.end_ns, old.readout_ns, span_ns))
+
+        if acquisition:
             acquisition.count_pulses()  # It tells the pulses before the change from those after.
         try:
-            self._change(plan, wanted)
+            self._change(plan, wanted, keep_clear_of_frame_start)
         finally:
             now_ns = time.monotonic_ns()
             self._settled_ns = max(self._settled_ns, now_ns + changes.settling_ns(old, plan))
             if acquisition is None:
                 self._rewired_ns = now_ns
 
-    def _change(self, plan: Plan, wanted: CameraState) -> None:
+    def _change(
+        self, plan: Plan, wanted: CameraState, gate: Callable[[], None] | None = None
+    ) -> None:
         live = self.acquisition is not None
-        history = self.records.history
 
-        def written(span_ns: tuple[int, int] | None) -> None:
-            # Before the read-back, since a short exposure's frame may arrive during it.
-            now_ns = time.monotonic_ns()
-            history.record(plan, *(span_ns or (now_ns, now_ns)), live)
+        def record(plan: Plan) -> None:
+            self.records.history.record(plan, *self.access.writing_span(), live)
 
+        self.access.time_writes(gate)
         try:
-            self.mirror.change_to(wanted, live, written)
+            # Recorded before the read-back, since a short exposure's frame may arrive during it.
+            self.mirror.change_to(wanted, live, lambda: record(plan))
         except CameraError:
             if self.plan:
-                now_ns = time.monotonic_ns()
-                history.record(self.plan, now_ns, now_ns, live)
+                record(self.plan)
             raise
         self.plan = plan
         if self.acquisition:

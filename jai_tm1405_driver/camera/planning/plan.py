@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from ...model.geometry import Region
 from ...model.timing import Timing
@@ -29,35 +30,35 @@ class Plan:
     warnings: tuple[str, ...] = ()
     """Wishes that could not be met, each with its remedy."""
 
-    @property
+    @cached_property
     def roi(self) -> Region:
         shown = self.settings
         return Region(shown.roi_x, shown.roi_y, shown.roi_width, shown.roi_height)
 
-    @property
+    @cached_property
     def free_running(self) -> bool:
         return self.state.shutter.mode.free_running
 
-    @property
+    @cached_property
     def pulse_width(self) -> bool:
         return self.state.shutter.mode is ShutterMode.PULSE_WIDTH
 
-    @property
+    @cached_property
     def readout_ns(self) -> int:
         return self.timing.frame_period_ns(self.state.geometry.scan)
 
-    @property
+    @cached_property
     def readout_lag_ns(self) -> int:
         return self.timing.readout_lag_ns(self.state.geometry.scan, self.pulse_width)
 
-    @property
+    @cached_property
     def cycle_ns(self) -> int:
         """The shortest time between two frames."""
         if self.free_running:
             return self.readout_ns
         return self.timing.min_trigger_period_ns(self.exposure_ns or 0, self.state.geometry.scan)
 
-    @property
+    @cached_property
     def frame_interval_ns(self) -> int | None:
         """Between the frames that are sent, where the camera sets the pace."""
         if self.period_ns is None:
@@ -66,13 +67,13 @@ class Plan:
         pulses = max(-(-(self.cycle_ns - 2 * self.timing.line_ns) // self.period_ns), 1)
         return self.period_ns * pulses * (self.settings.image_frames_to_skip + 1)
 
-    @property
+    @cached_property
     def frame_rate(self) -> float:
         """0 where the camera does not set the pace."""
         interval_ns = self.frame_interval_ns
         return 1e9 / interval_ns if interval_ns else 0.0
 
-    @property
+    @cached_property
     def batch_size(self) -> int | None:
         return {
             AcquisitionMode.CONTINUOUS: None,

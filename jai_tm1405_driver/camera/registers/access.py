@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 
 from ...errors import FeatureError
 from ...transport.protocol import Device, FeatureValue
@@ -16,20 +17,21 @@ class Access:
     def __init__(self, device: Device) -> None:
         self.device = device
         self.early = not device.has(_FULL_FIRMWARE_FEATURE)
-        self._writing_ns: tuple[int, int] | None = None
+        self._gate: Callable[[], None] | None = None
+        self._began_ns: int | None = None
+        self._written_ns = 0
 
     def integer(self, name: str) -> int:
         return int(self.device.get(name))
 
     def set(self, name: str, value: FeatureValue) -> None:
-        began_ns = time.monotonic_ns()
-        self.device.set(name, value)
-        self._note_write(began_ns)
+        self.device.set(name, value, self._begin_write)
+        self._written_ns = time.monotonic_ns()
 
     def execute(self, name: str) -> None:
-        began_ns = time.monotonic_ns()
+        self._begin_write()
         self.device.execute(name)
-        self._note_write(began_ns)
+        self._written_ns = time.monotonic_ns()
 
     def set_within_limits(self, name: str, value: int) -> None:
         """For a feature whose range follows other features, and so is read just before."""
@@ -41,11 +43,19 @@ class Access:
             )
         self.set(name, value)
 
-    def take_writing_span(self) -> tuple[int, int] | None:
-        """From the first to the last write since the previous call, on the monotonic clock."""
-        span, self._writing_ns = self._writing_ns, None
-        return span
+    def time_writes(self, gate: Callable[[], None] | None) -> None:
+        """Start a new ``writing_span``. ``gate`` may hold its first write back for a moment."""
+        self._gate, self._began_ns = gate, None
 
-    def _note_write(self, began_ns: int) -> None:
-        first_ns = self._writing_ns[0] if self._writing_ns else began_ns
-        self._writing_ns = (first_ns, time.monotonic_ns())
+    def writing_span(self) -> tuple[int, int]:
+        """From the first write to the last, on the monotonic clock; now, if there was none."""
+        self._gate = None
+        if self._began_ns is None:
+            return (time.monotonic_ns(),) * 2
+        return self._began_ns, self._written_ns
+
+    def _begin_write(self) -> None:
+        if self._began_ns is None:
+            if self._gate:
+                self._gate()
+            self._began_ns = time.monotonic_ns()

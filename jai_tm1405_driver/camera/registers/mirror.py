@@ -28,21 +28,18 @@ class Mirror:
         """Read everything again, with the stream stopped."""
         self.held = self._read_all()
 
-    def change_to(
-        self, wanted: CameraState, live: bool, on_written: Callable[[tuple[int, int] | None], None]
-    ) -> None:
+    def change_to(self, wanted: CameraState, live: bool, on_written: Callable[[], None]) -> None:
         """Afterwards the camera holds ``wanted``, or what it held before if this raises.
 
-        ``on_written`` gets the times of the first and last write, before they are read back.
+        ``on_written`` is called after the last write, before the read-back.
         """
         before = self.held
         begun: list[Target] = []
-        self._access.take_writing_span()
         try:
             for target in wanted.differences(before):
                 begun.append(target)
                 self._write(target, before.get(target), wanted.get(target), live)
-            on_written(self._access.take_writing_span())
+            on_written()
             for target in begun:
                 self._read_back(target, before, wanted)
         except FeatureError as error:

@@ -80,7 +80,7 @@ class Assembler:
                 return None
         self.last_exposure = exposure
         trigger_count = self._match_pulse(exposure, position)
-        number = tally.note_frame(block.arrival_ns)
+        tally.note_frame(block.arrival_ns)
         counts, offset_ns = tally.counts, wall_offset_ns()
         stamp_ns, reference = _stamp(plan.settings.stamp_reference, exposure, block.arrival_ns)
 
@@ -90,7 +90,7 @@ class Assembler:
             window = roi = replace(Region(), width=block.width, height=block.height)
         form = pixels.PixelFormat(block.pixel_format)
         return Frame(
-            number,
+            counts.delivered + counts.lost,
             block.block_id,
             block.ticks,
             stamp_ns + offset_ns + round(plan.settings.stamp_offset_us * 1000),

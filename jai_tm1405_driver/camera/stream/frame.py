@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +11,8 @@ import numpy.typing as npt
 
 from ...model.geometry import Region
 from ..settings import StampReference
+
+_Bytes = npt.NDArray[np.uint8]
 
 
 @dataclass
@@ -35,7 +36,7 @@ class Frame:
     roi: Region
     encoding: str
     """As ``sensor_msgs`` names it."""
-    _pixels: array[int] | Callable[[], array[int]] = field(repr=False)
+    _pixels: _Bytes | Callable[[_Bytes | None], _Bytes] = field(repr=False, compare=False)
 
     @property
     def exposure_start_ns(self) -> int | None:
@@ -47,18 +48,25 @@ class Frame:
     def bytes_per_pixel(self) -> int:
         return 2 if self.encoding.endswith("16") else 1
 
-    def keep(self) -> array[int]:
+    def keep(self) -> _Bytes:
         """The pixels, copied out of the receive buffer the first time.
 
         A frame that nobody looks at so costs nothing. An ``on_frame`` callback that holds on to a
         frame must call this before it returns.
         """
         if callable(self._pixels):
-            self._pixels = self._pixels()
+            self._pixels = self._pixels(None)
         return self._pixels
+
+    def copy_to(self, out: _Bytes) -> None:
+        """Write the pixels' bytes to memory of the caller's, with no copy on the way."""
+        if callable(self._pixels):
+            self._pixels(out)
+        else:
+            out[:] = self._pixels
 
     @property
     def image(self) -> npt.NDArray[Any]:
         """Rows by columns, of 8 bits, or of 10 bits shifted to the top of 16."""
-        flat = np.frombuffer(self.keep(), dtype=f"<u{self.bytes_per_pixel}")
+        flat = self.keep().view(f"<u{self.bytes_per_pixel}")
         return flat.reshape(self.roi.height, self.roi.width)

@@ -17,7 +17,7 @@ from .frame import Frame
 from .tally import Tally
 
 _log = logging.getLogger(__name__)
-_POLL_S = 0.02
+_POLL_S = 0.04  # Just over a frame period, so that a running stream never waits in vain.
 _DRAIN_S = 0.002
 _LONGEST_DRAIN_S = 0.3
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass
 
 _RATE_WINDOW_NS = 2_000_000_000
 
@@ -38,21 +38,23 @@ class Tally:
         self._lock = threading.Lock()
         self._arrivals_ns: deque[int] = deque(maxlen=512)
         self._outage_began_ns: int | None = None
-        self.counts = Counts()
+        self._totals = asdict(Counts())
         self.last_outage_s: float | None = None
 
-    def add(self, **amounts: int) -> Counts:
+    @property
+    def counts(self) -> Counts:
+        with self._lock:
+            return Counts(**self._totals)
+
+    def add(self, **amounts: int) -> None:
         """The names are those of ``Counts``."""
         with self._lock:
-            sums = {name: getattr(self.counts, name) + more for name, more in amounts.items()}
-            self.counts = replace(self.counts, **sums)
-            return self.counts
+            for name, more in amounts.items():
+                self._totals[name] += more
 
-    def note_frame(self, arrival_ns: int) -> int:
-        """Count a frame as delivered, and return its number."""
+    def note_frame(self, arrival_ns: int) -> None:
         self._arrivals_ns.append(arrival_ns)
-        counts = self.add(delivered=1)
-        return counts.delivered + counts.lost
+        self.add(delivered=1)
 
     def note_overflow(self) -> None:
         """A frame that counted as delivered fell out of a full queue."""

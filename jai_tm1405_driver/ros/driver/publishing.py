@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import threading
+
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
@@ -13,6 +15,7 @@ from ...camera import Frame
 from ...model.geometry import Region
 from ..calibration import Calibration
 from ..pictures import Pictures
+from .image_writer import ImageWriter
 from .key_values import key_values
 
 _IMAGE_DEPTH = 10
@@ -28,6 +31,8 @@ class FramePublisher:
         self._image = node.create_publisher(Image, "~/image_raw", _IMAGE_DEPTH, **options)
         self._info = node.create_publisher(CameraInfo, "~/camera_info", _SMALL_DEPTH, **options)
         self._frame_info = node.create_publisher(DiagnosticArray, "~/frame_info", _SMALL_DEPTH)
+        self._writer = ImageWriter(self._image)
+        self._publishing = threading.Lock()
         self._prepared: tuple[Calibration, Region, CameraInfo] | None = None
         self.pictures = Pictures(node, _IMAGE_DEPTH, **options)
         self.calibration = calibration
@@ -35,18 +40,17 @@ class FramePublisher:
         self.serial = ""
 
     def publish(self, frame: Frame, leader_stamp_ns: int | None = None) -> None:
-        seconds, nanoseconds = divmod(leader_stamp_ns or frame.stamp_ns, 10**9)
-        header = Header(stamp=Time(sec=seconds, nanosec=nanoseconds), frame_id=self.frame_id)
-        image = None
-        if self._image.get_subscription_count():
-            image = _image(frame, header)
-            self._image.publish(image)
-        if self._info.get_subscription_count():
-            self._info.publish(self._camera_info(frame.roi, header))
+        stamp_ns, frame_id = leader_stamp_ns or frame.stamp_ns, self.frame_id
+        with self._publishing:  # Two threads bring frames while a leader is being changed.
+            if self._image.get_subscription_count():
+                self._writer.publish(frame, stamp_ns, frame_id)
+            if self._info.get_subscription_count():
+                self._info.publish(self._camera_info(frame.roi, _header(stamp_ns, frame_id)))
         if self._frame_info.get_subscription_count():
-            self._frame_info.publish(self._describe(frame, header, leader_stamp_ns is not None))
+            adopted = leader_stamp_ns is not None
+            self._frame_info.publish(self._describe(frame, _header(stamp_ns, frame_id), adopted))
         if self.pictures.wanted():
-            self.pictures.offer(image or _image(frame, header))
+            self.pictures.offer(_image(frame, _header(stamp_ns, frame_id)))
 
     def _camera_info(self, roi: Region, header: Header) -> CameraInfo:
         calibration, prepared = self.calibration, self._prepared
@@ -77,9 +81,14 @@ class FramePublisher:
         return DiagnosticArray(header=header, status=[status])
 
 
+def _header(stamp_ns: int, frame_id: str) -> Header:
+    seconds, nanoseconds = divmod(stamp_ns, 10**9)
+    return Header(stamp=Time(sec=seconds, nanosec=nanoseconds), frame_id=frame_id)
+
+
 def _image(frame: Frame, header: Header) -> Image:
     roi = frame.roi
     image = Image(header=header, height=roi.height, width=roi.width, encoding=frame.encoding)
     image.step = roi.width * frame.bytes_per_pixel
-    image.data = frame.keep()
+    image.data.frombytes(frame.keep().data)
     return image

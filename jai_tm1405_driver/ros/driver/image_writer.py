@@ -1,0 +1,91 @@
+"""Publishes frames as ``sensor_msgs/Image`` with as few copies as rcl allows.
+
+rclpy copies an image three times before the middleware has it, and holds the GIL while that sends.
+Here the pixels are unpacked straight into a serialised message, which goes to rcl's C function.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import struct
+from collections.abc import Callable
+
+import numpy as np
+from rclpy.publisher import Publisher
+
+from ...camera import Frame
+
+_CDR_LITTLE_ENDIAN = b"\0\1\0\0"
+_ALIGNMENT = 64
+
+
+class _SerializedMessage(ctypes.Structure):
+    """``rcutils_uint8_array_t``. Publishing only reads it, so it needs no allocator."""
+
+    _fields_ = (
+        ("buffer", ctypes.c_void_p),
+        ("length", ctypes.c_size_t),
+        ("capacity", ctypes.c_size_t),
+        ("allocator", ctypes.c_void_p * 5),
+    )
+
+
+def _find_rcl_publish() -> Callable[..., int] | None:
+    try:
+        publish = ctypes.CDLL("librcl.so").rcl_publish_serialized_message
+    except (OSError, AttributeError):
+        return None
+    publish.argtypes = (ctypes.c_void_p, ctypes.POINTER(_SerializedMessage), ctypes.c_void_p)
+    return publish
+
+
+def _string(text: str) -> bytes:
+    content = text.encode() + b"\0"
+    return struct.pack("<I", len(content)) + content
+
+
+def _aligned(data: bytes) -> bytes:
+    return data + bytes(-len(data) % 4)
+
+
+class ImageWriter:
+    """One thread at a time uses it."""
+
+    def __init__(self, publisher: Publisher) -> None:
+        self._publisher = publisher
+        self._rcl_publish = _find_rcl_publish()
+        self._layout: object = None
+        self._buffer = self._pixels = np.empty(0, np.uint8)
+        self._message = _SerializedMessage()
+
+    def publish(self, frame: Frame, stamp_ns: int, frame_id: str) -> None:
+        layout = (frame_id, frame.roi, frame.encoding)
+        if layout != self._layout:
+            self._lay_out(frame, frame_id)
+            self._layout = layout
+        struct.pack_into("<iI", self._buffer.data, 4, *divmod(stamp_ns, 10**9))
+        frame.copy_to(self._pixels)
+        if self._rcl_publish is None:
+            self._publisher.publish(self._buffer.tobytes())
+            return
+        handle = self._publisher.handle
+        with handle:  # This keeps the publisher from being destroyed meanwhile.
+            if code := self._rcl_publish(handle.pointer, self._message, None):
+                raise RuntimeError(f"rcl refused to publish the image, with code {code}")
+
+    def _lay_out(self, frame: Frame, frame_id: str) -> None:
+        """Write all that precedes the pixels but the stamp, whose eight bytes come first."""
+        height, width = frame.roi.height, frame.roi.width
+        step = width * frame.bytes_per_pixel
+        head = _aligned(_CDR_LITTLE_ENDIAN + bytes(8) + _string(frame_id))
+        head += struct.pack("<II", height, width)
+        head = _aligned(head + _string(frame.encoding) + struct.pack("?", False))
+        head += struct.pack("<II", step, step * height)
+        size = len(head) + step * height
+        padded = size + -size % 4
+        memory = np.zeros(padded + _ALIGNMENT, np.uint8)
+        start = -(memory.ctypes.data + len(head)) % _ALIGNMENT
+        self._buffer = memory[start : start + padded]
+        self._buffer[: len(head)] = np.frombuffer(head, np.uint8)
+        self._pixels = self._buffer[len(head) : size]
+        self._message = _SerializedMessage(self._buffer.ctypes.data, padded, padded)
