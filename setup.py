@@ -33,7 +33,7 @@ setup(
     ],
     zip_safe=False,
     install_requires=[
-        "harvesters>=1.4,<2",
+        "harvesters>=1.4,<1.5",  # the adapter uses some of its private members
         "numpy>=1.26",
         "opencv-python-headless>=4.6,<5",  # cv_bridge counts on OpenCV 4's type codes
         "psutil>=5.9",
@@ -60,7 +60,7 @@ setup(
         # For a Python of another version than the system's python3-gi. pip compiles it, which on
         # Debian needs libgirepository1.0-dev and libcairo2-dev. From 3.52 it needs a newer GLib.
         "aravis": ["PyGObject<3.52"],
-        "test": ["hypothesis", "mcap", "pytest>=7", "pytest-timeout", "rosbags"],
+        "test": ["hypothesis", "mcap", "pytest>=7", "pytest-timeout", "pytest-xdist", "rosbags"],
         # Pinned, because a new release of a linter finds new faults in unchanged code.
         "lint": [
             "import-linter==2.18",

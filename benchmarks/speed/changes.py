@@ -12,7 +12,7 @@ from ..common.stage import FAST_SCAN, NODE, Parameters, staged
 from .report import Row
 from .watching import SETTLE_S, Receipt, Subscriber, latencies_ms, watch
 
-_ANSWER_MS, _BACK_MS, _START_S = 20, 150, 2
+_ANSWER_MS, _BACK_MS, _START_S, _STOP_S = 20, 150, 2, 2
 _SIZES = ((640, 480), (1392, 1040))
 _FORMATS = (("Mono10Packed", "mono16"), ("Mono8", "mono8"))
 
@@ -97,6 +97,23 @@ def partial_scan(seconds: float) -> Iterator[Row]:
         f"CPU {window.cpu_percent:.1f} %",
         target=f"every frame at {rate:.1f} fps",
         met=arrived == len(window.sent) and abs(window.frame_rate / rate - 1) < 0.001,
+    )
+
+
+def stop(seconds: float) -> Iterator[Row]:
+    times_s = []
+    for cable_in in (True, False):
+        with staged() as stage:
+            node = stage.driver()
+            Subscriber(stage).first()
+            stage.camera.set_link(cable_in)
+            time.sleep(0.3)  # Without a cable, the driver is then inside a call that blocks.
+            times_s.append(node.interrupt()[1])
+    yield Row(
+        "Ctrl-C to the end of the process",
+        "{:.2f} s streaming, {:.2f} s with the cable out".format(*times_s),
+        target=f"≤ {_STOP_S} s",
+        met=max(times_s) <= _STOP_S,
     )
 
 

@@ -12,6 +12,8 @@ from typing import TypeVar
 from ..errors import CameraError, LinkError, SettingError
 from .color import white_balance_gains
 from .control.acquisition import Activity
+from .control.connection import Mission
+from .control.frame_store import FrameStore
 from .control.pilot import Intent, Pilot
 from .control.requests import Requests
 from .control.steering import Steering
@@ -73,9 +75,10 @@ class Camera:
     def open(self) -> None:
         """Start to look for the camera, in the background and for as long as it takes."""
         if self._supervisor is None:
-            self._supervisor = Supervisor(
-                self._requests, self._intent, self._tally, self._deliver, self._on_change
-            )
+            requests, sink = self._requests, self._deliver
+            store = FrameStore(requests, sink)
+            mission = Mission(requests, self._intent, self._tally, sink, store, self._on_change)
+            self._supervisor = Supervisor(mission)
 
     def wait(self, timeout_s: float | None = None, one_attempt: bool = False) -> bool:
         """Whether the camera is connected by then. If not, ``status`` says why."""

@@ -100,7 +100,7 @@ def take_status(
     if supervisor is None:
         return status
     status = replace(
-        status, transport=supervisor.transport_name, buffer_count=supervisor.store.count
+        status, transport=supervisor.transport_name, buffer_count=supervisor.mission.store.count
     )
     pilot = supervisor.pilot
     if pilot is None or not supervisor.connected:

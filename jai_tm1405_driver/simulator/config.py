@@ -67,7 +67,7 @@ class SimulatorConfig:
     boot_s: float = 0.3
     user_set_load_s: float = 0.1
     knee_s: float = 2.0
-    user_sets_hold: tuple[str, ...] = ("head", "plc")
+    user_sets_hold: tuple[str, ...] = ("head", "plc", "image")
     """``image`` adds the crop, pixel format, test pattern and acquisition settings."""
     seed: int = 0
 

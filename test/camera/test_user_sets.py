@@ -19,7 +19,7 @@ CROP = {"roi.x": 101, "roi.y": 3, "roi.width": 333, "roi.height": 77}
 
 
 def test_a_set_saved_while_streaming_comes_back_exactly(connect, firmware):
-    bench = connect(TUNED | CROP, firmware=firmware, user_sets_hold=("head", "plc", "image"))
+    bench = connect(TUNED | CROP, firmware=firmware)
     saved = bench.settings
     bench.camera.save_user_set("set4")
     bench.camera.load_user_set("default")
@@ -64,6 +64,12 @@ def test_the_trigger_parameters_describe_a_loaded_plc(connect, values):
         assert second.settings.value(name) == values[name]
 
 
+def test_a_set_that_holds_no_crop_leaves_the_roi_as_it_is(connect, firmware):
+    bench = connect(CROP, firmware=firmware, user_sets_hold=("head",))
+    bench.camera.load_user_set("set5")
+    assert {name: bench.settings.value(name) for name in CROP} == CROP
+
+
 def test_a_failed_load_is_a_failure_and_changes_nothing(connect, firmware):
     bench = connect(SMALL | TUNED, firmware=firmware)
     before = bench.settings
@@ -85,7 +91,7 @@ def test_only_the_six_sets_can_be_saved_to():
 def test_a_default_start_undoes_what_the_last_program_left_and_keep_does_not(connect, firmware):
     left = CROP | {"trigger.mode": "hardware", "image.test_pattern": "diagonal"}
     left |= {"image.pixel_format": "Mono10", "acquisition.mode": "single_frame"}
-    fresh = connect(firmware=firmware)
+    fresh = connect(firmware=firmware, user_sets_hold=("head",))
     factory, simulator = fresh.settings, fresh.simulator
     fresh.set(left | {"analog.gain_raw": 222})
     fresh.camera.close()

@@ -102,7 +102,7 @@ def test_a_sound_set_up_passes_and_keeps_its_settings(simulated_camera, transpor
 def test_a_report_proves_the_assumptions_and_leaves_every_register(
     make_simulated_camera, check, tmp_path, firmware, model
 ):
-    camera = make_simulated_camera(firmware=firmware, model=model)
+    camera = make_simulated_camera(firmware=firmware, model=model, user_sets_hold=("head", "plc"))
     before = leave_behind(camera)
     path = tmp_path / "report.json"
     code, results = check(camera, "--report", path, "--overwrite-user-set", "set6")

@@ -49,7 +49,7 @@ def touches_head(targets: list[Target]) -> bool:
 def settling_ns(old: Plan, new: Plan) -> int:
     """How long an exposure from before the change, or set off by it, can keep the head busy."""
     if old.free_running and new.free_running:
-        return old.readout_ns + old.readout_lag_ns
+        return max(plan.readout_ns + plan.readout_lag_ns for plan in (old, new))
     old_ns = old.cycle_ns + (old.readout_ns if old.free_running else 0)
     return min(max(old_ns, new.cycle_ns), _LONGEST_SETTLING_NS)
 

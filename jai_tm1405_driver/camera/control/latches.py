@@ -6,8 +6,8 @@ import threading
 import time
 from collections.abc import Callable
 
-from ...transport.protocol import Device
 from ..clock import ClockModel
+from ..registers.access import Access
 
 _CONTROL, _VALUE_HIGH, _VALUE_LOW = 0x0944, 0x0948, 0x094C
 _LATCH = 2
@@ -16,14 +16,13 @@ _URGENT_WAIT_S = 0.1
 
 
 class Latches:
-    def __init__(self, device: Device, clock: ClockModel, wake: Callable[[], None]) -> None:
-        self._device = device
+    def __init__(self, access: Access, clock: ClockModel, wake: Callable[[], None]) -> None:
+        self._access = access
         self._clock = clock
         self.wake = wake
         self._taken = threading.Event()
         self._resets = clock.resets
         self.due_ns = 0
-        self.heard_ns = time.monotonic_ns()
         self.round_trip_ns = 0.0
         """A recent worst case."""
 
@@ -46,12 +45,12 @@ class Latches:
         self._taken.wait(_URGENT_WAIT_S)
 
     def _latch(self) -> None:
-        device = self._device
+        device = self._access.device
         sent_ns = time.monotonic_ns()
         device.write_register(_CONTROL, _LATCH)
         answered_ns = time.monotonic_ns()
         ticks = device.read_register(_VALUE_HIGH) << 32 | device.read_register(_VALUE_LOW)
         self._clock.add(sent_ns, ticks, answered_ns)
         self.round_trip_ns = max(min(answered_ns - sent_ns, 5e6), 0.9 * self.round_trip_ns)
-        self.heard_ns = time.monotonic_ns()
-        self.due_ns = self.heard_ns + round(self._clock.latch_interval_s * 1e9)
+        self._access.heard_ns = time.monotonic_ns()
+        self.due_ns = self._access.heard_ns + round(self._clock.latch_interval_s * 1e9)

@@ -22,7 +22,6 @@ from .startup import measure_variant
 from .watchdog import is_paced
 
 _log = logging.getLogger(__name__)
-_SILENCE_NS = 1_000_000_000
 _SLOW_POLL_NS = 500_000_000
 
 
@@ -114,12 +113,7 @@ class Pilot:
         return min(session.latches.due_ns, count_due_ns or session.latches.due_ns)
 
     def keep_alive(self) -> None:
-        latches = self.session.latches
-        heard_ns = latches.heard_ns
-        asked_ns = time.monotonic_ns()
-        latches.take()
-        if latches.heard_ns - asked_ns > _SILENCE_NS:
-            self.session.records.tally.begin_outage(heard_ns)
+        self.session.latches.take()
 
     def load(self, user_set: UserSet) -> None:
         self.finish_knee()
@@ -128,7 +122,9 @@ class Pilot:
         self.knee.forget()
         saved = self._intent.saved_sets.get(user_set)
         held, profile = session.mirror.held, requests.profile
-        requests.rebase(lambda wishes: user_sets.wishes_after_load(wishes, held, profile, saved))
+        requests.rebase(
+            lambda wishes: user_sets.wishes_after_load(wishes, held, profile, user_set, saved)
+        )
 
     def save(self, user_set: UserSet) -> None:
         self.finish_knee()

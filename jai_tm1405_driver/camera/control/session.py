@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import threading
 import time
 from collections.abc import Callable
@@ -18,8 +17,6 @@ from ..stream.receiver import Sink
 from . import changes
 from .acquisition import Acquisition, Order
 from .latches import Latches
-
-_log = logging.getLogger(__name__)
 
 
 def take_over(device: Device) -> Access:
@@ -37,18 +34,12 @@ class Session:
         self.access = access
         self.records = records
         self.mirror = Mirror(access)
-        self.latches = Latches(access.device, records.clock, wake)
+        self.latches = Latches(access, records.clock, wake)
         self.plan: Plan | None = None
         self.acquisition: Acquisition | None = None
         self._closing = closing
         self._rewired_ns = 0
         self._settled_ns = 0
-        self._paused_ns = 0
-
-    @property
-    def heard_ns(self) -> int:
-        """When the camera last answered."""
-        return max(self.latches.heard_ns, self._paused_ns)
 
     def apply(self, plan: Plan, unused_too: bool = False) -> None:
         """Bring the camera to a plan. This stops the acquisition if the change needs that."""
@@ -89,63 +80,55 @@ class Session:
             acquisition.stop()
 
     def pause(self, duration_ns: float) -> None:
-        self._paused_ns = time.monotonic_ns()
         if duration_ns > 0 and self._closing.wait(min(duration_ns / 1e9, 0.5)):
             raise LinkError("the camera is being closed")
 
-    def close(self, link_alive: bool) -> None:
-        """Never raises, and always releases the camera."""
-        try:
-            if link_alive:
-                self.stop()
-            elif self.acquisition:
-                self.acquisition.abandon()
-        except CameraError as error:
-            _log.debug("the acquisition did not stop cleanly: %s", error)
-        finally:
-            self.acquisition = None
-            self.access.device.close(timeout_s=0.7 if link_alive else 0.05)
+    def end(self, link_alive: bool) -> None:
+        if link_alive:
+            self.stop()
+        elif self.acquisition:
+            self.acquisition.abandon()
 
     def _change_head(self, old: Plan, plan: Plan, wanted: CameraState) -> None:
         acquisition = self.acquisition
-        last = acquisition.assembler.last_exposure if acquisition and old.free_running else None
-
-        def keep_clear_of_frame_start() -> None:
-            if last:
-                # A second write has its checks to make first.
-                held = self.mirror.held
-                single = (
-                    len(wanted.differences(held)) == 1 and wanted.shutter.mode is held.shutter.mode
-                )
-                span_ns = round((2 if single else 5) * self.latches.round_trip_ns) + 1_000_000
-                self.pause(changes.wait_for_clear_window_ns(last.end_ns, old.readout_ns, span_ns))
-
         if acquisition:
             acquisition.count_pulses()  # It tells the pulses before the change from those after.
         try:
-            self._change(plan, wanted, keep_clear_of_frame_start)
+            self._change(plan, wanted, lambda: self._keep_clear_of_frame_start(old, wanted))
         finally:
             now_ns = time.monotonic_ns()
             self._settled_ns = max(self._settled_ns, now_ns + changes.settling_ns(old, plan))
             if acquisition is None:
                 self._rewired_ns = now_ns
 
+    def _keep_clear_of_frame_start(self, old: Plan, wanted: CameraState) -> None:
+        last = self.acquisition.assembler.last_exposure if self.acquisition else None
+        if last is None or not old.free_running:
+            return
+        held = self.mirror.held
+        one_write = len(wanted.differences(held)) == 1 and wanted.shutter.mode is held.shutter.mode
+        span_ns = round((2 if one_write else 5) * self.latches.round_trip_ns) + 1_000_000
+        self.pause(changes.wait_for_clear_window_ns(last.end_ns, old.readout_ns, span_ns))
+
     def _change(
-        self, plan: Plan, wanted: CameraState, gate: Callable[[], None] | None = None
+        self, plan: Plan, wanted: CameraState, gate: Callable[[], None] = lambda: None
     ) -> None:
-        live = self.acquisition is not None
+        live, history = self.acquisition is not None, self.records.history
 
-        def record(plan: Plan) -> None:
-            self.records.history.record(plan, *self.access.writing_span(), live)
+        def begin() -> None:
+            gate()
+            history.begin(plan, live)
 
-        self.access.time_writes(gate)
+        self.access.before_next_write = begin
         try:
-            # Recorded before the read-back, since a short exposure's frame may arrive during it.
-            self.mirror.change_to(wanted, live, lambda: record(plan))
+            # Settled before the read-back, since a short exposure's frame may arrive during it.
+            self.mirror.change_to(wanted, live, lambda: history.settle(plan, live))
         except CameraError:
             if self.plan:
-                record(self.plan)
+                history.take_back(self.plan, live)
             raise
+        finally:
+            self.access.before_next_write = None
         self.plan = plan
         if self.acquisition:
             self.acquisition.follow(plan)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 
 from ...errors import FeatureError, SettingError
@@ -9,7 +10,7 @@ from ..planning import describe, resolve
 from ..planning.resolve import timing_for
 from ..profile import Profile
 from ..registers.state import CameraState
-from ..settings import FEATURES, TABLE, USER_SET_ENTRIES, UserSet, Wishes
+from ..settings import FEATURES, TABLE, USER_SET_ENTRIES, Part, UserSet, Value, Wishes
 from .session import Session
 
 _STATUS = "UserSetLoadStatus"
@@ -52,37 +53,36 @@ def save(session: Session, user_set: UserSet) -> None:
 
 
 def wishes_after_load(
-    wishes: Wishes, held: CameraState, profile: Profile, saved: Wishes | None
+    wishes: Wishes, held: CameraState, profile: Profile, user_set: UserSet, saved: Wishes | None
 ) -> Wishes:
     """Wishes that describe the loaded state.
 
     The camera cannot hold a host crop, a program's text or a rate that was capped. So where the
-    wishes that were ``saved`` to this set still lead to the same state, they come back.
+    wishes that were ``saved`` to this set still lead to the same state, they come back. And a ROI
+    that the set did not touch stays as it was asked for.
     """
-    kept = wishes.without(_HELD)
     timing = timing_for(wishes.settings.timing_variant, profile)
-    loaded = Wishes(describe(held, profile, timing), kept.asked)
-    if saved is None:
-        return loaded
+    loaded = Wishes(describe(held, profile, timing), wishes.without(_HELD).asked)
     state = resolve(loaded, profile).state
-    remembered = saved.settings
-    # Oldest first, so that the same value wins where two crowd each other.
-    names = [name for name in _HELD if name not in saved.asked]
-    names += [name for name in saved.asked if name in _HELD]
-    groups = [names] + [
-        [name for name in names if TABLE[name].target is target]
-        for target in dict.fromkeys(TABLE[name].target for name in names)
-    ]
-    for group in groups:
-        trial = loaded.asking({name: remembered.value(name) for name in group})
-        try:
-            if resolve(trial, profile).state == state:
-                loaded = trial
-                if group is names:
-                    break
-        except SettingError:
-            continue
+    memories = [] if user_set is UserSet.DEFAULT else [_held_values(wishes, Part.GEOMETRY)]
+    if saved:
+        memories += [*(_held_values(saved, part) for part in Part), _held_values(saved)]
+    for values in memories:
+        with contextlib.suppress(SettingError):
+            if resolve(loaded.asking(values), profile).state == state:
+                loaded = loaded.asking(values)
     return loaded
+
+
+def _held_values(wishes: Wishes, part: Part | None = None) -> dict[str, Value]:
+    """Oldest first, so that the same value wins where two crowd each other."""
+    settings = wishes.settings
+    names = [*(name for name in _HELD if name not in wishes.asked), *wishes.asked]
+    return {
+        name: settings.value(name)
+        for name in names
+        if name in _HELD and part in (None, TABLE[name].target)
+    }
 
 
 def _wait(session: Session, command: str, user_set: UserSet) -> None:
@@ -95,4 +95,5 @@ def _wait(session: Session, command: str, user_set: UserSet) -> None:
                 f"the camera has not finished {command} of {user_set} after {_PATIENCE_S:g} s; "
                 "power it off and on"
             )
+        session.latches.take()
         session.pause(_POLL_NS)

@@ -52,6 +52,14 @@ class Plan:
         return self.timing.readout_lag_ns(self.state.geometry.scan, self.pulse_width)
 
     @cached_property
+    def settings_lead_ns(self) -> int:
+        """How long before an exposure's end the head takes up its settings.
+
+        That is assumed to be as a frame period begins, or as it is triggered.
+        """
+        return self.readout_ns if self.free_running else self.exposure_ns or 0
+
+    @cached_property
     def cycle_ns(self) -> int:
         """The shortest time between two frames."""
         if self.free_running:

@@ -17,21 +17,27 @@ class Access:
     def __init__(self, device: Device) -> None:
         self.device = device
         self.early = not device.has(_FULL_FIRMWARE_FEATURE)
-        self._gate: Callable[[], None] | None = None
-        self._began_ns: int | None = None
-        self._written_ns = 0
+        self.before_next_write: Callable[[], None] | None = None
+        """Called once, as close as can be to the moment at which the camera changes."""
+        self.heard_ns = time.monotonic_ns()
+        """When the camera last answered."""
+
+    def get(self, name: str) -> FeatureValue:
+        value = self.device.get(name)
+        self.heard_ns = time.monotonic_ns()
+        return value
 
     def integer(self, name: str) -> int:
-        return int(self.device.get(name))
+        return int(self.get(name))
 
     def set(self, name: str, value: FeatureValue) -> None:
         self.device.set(name, value, self._begin_write)
-        self._written_ns = time.monotonic_ns()
+        self.heard_ns = time.monotonic_ns()
 
     def execute(self, name: str) -> None:
         self._begin_write()
         self.device.execute(name)
-        self._written_ns = time.monotonic_ns()
+        self.heard_ns = time.monotonic_ns()
 
     def set_within_limits(self, name: str, value: int) -> None:
         """For a feature whose range follows other features, and so is read just before."""
@@ -43,19 +49,7 @@ class Access:
             )
         self.set(name, value)
 
-    def time_writes(self, gate: Callable[[], None] | None) -> None:
-        """Start a new ``writing_span``. ``gate`` may hold its first write back for a moment."""
-        self._gate, self._began_ns = gate, None
-
-    def writing_span(self) -> tuple[int, int]:
-        """From the first write to the last, on the monotonic clock; now, if there was none."""
-        self._gate = None
-        if self._began_ns is None:
-            return (time.monotonic_ns(),) * 2
-        return self._began_ns, self._written_ns
-
     def _begin_write(self) -> None:
-        if self._began_ns is None:
-            if self._gate:
-                self._gate()
-            self._began_ns = time.monotonic_ns()
+        hook, self.before_next_write = self.before_next_write, None
+        if hook:
+            hook()

@@ -21,11 +21,11 @@ def format_at_row(pixel_format: PixelFormat, first_row: int) -> PixelFormat:
 
 def read_geometry(access: Access) -> Geometry:
     scan = Scan()
-    if access.device.get("ScanMode") == _PARTIAL:
+    if access.get("ScanMode") == _PARTIAL:
         scan = Scan(access.integer("UserScanAreaStart"), access.integer("UserScanAreaLines"), True)
     x, y = (0, 0) if access.early else (access.integer("OffsetX"), access.integer("OffsetY"))
     window = Region(x, scan.start + y, access.integer("Width"), access.integer("Height"))
-    return Geometry(format_at_row(PixelFormat(access.device.get("PixelFormat")), 0), scan, window)
+    return Geometry(format_at_row(PixelFormat(access.get("PixelFormat")), 0), scan, window)
 
 
 def write_geometry(access: Access, old: Geometry, new: Geometry) -> None:

@@ -51,7 +51,7 @@ class Mirror:
         access = self._access
         names = {feature: feature.name_on(access.early) for feature in FEATURES.values()}
         return CameraState(
-            {f: access.device.get(name) for f, name in names.items() if access.device.has(name)},
+            {f: access.get(name) for f, name in names.items() if access.device.has(name)},
             read_geometry(access),
             read_black_level(access, None),
             read_lut(access, None),
@@ -63,7 +63,7 @@ class Mirror:
         access = self._access
         match target:
             case Feature():
-                return access.device.get(target.name_on(access.early))
+                return access.get(target.name_on(access.early))
             case Part.GEOMETRY:
                 return read_geometry(access)
             case Part.BLACK_LEVEL:

@@ -26,7 +26,7 @@ def read_shutter(access: Access) -> Shutter:
     feature, modes = (
         ("ShutterMode", _EARLY_MODES) if access.early else ("ExposureMode", _FULL_MODES)
     )
-    entry = str(access.device.get(feature))
+    entry = str(access.get(feature))
     mode = modes.get(entry, ShutterMode.OTHER)
     # In both dialects a programmable mode and the feature that holds its value share their name.
     return Shutter(mode, access.integer(entry) if mode in _PROGRAMMABLE else None)

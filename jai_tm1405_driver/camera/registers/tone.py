@@ -31,9 +31,9 @@ def _meanwhile(access: Access, name: str, held: str, needed: str) -> Iterator[No
 
 def read_black_level(access: Access, known: BlackLevel | None) -> BlackLevel:
     if access.early:
-        auto = access.device.get("AutoBlackLevelStatus") == "Enable"
+        auto = access.get("AutoBlackLevelStatus") == "Enable"
         return BlackLevel(auto, access.integer("VBottom"), access.integer("AutoBlackLevelValue"))
-    held = str(access.device.get("AutoBlackLevel"))
+    held = str(access.get("AutoBlackLevel"))
 
     def read(name: str, needed: str, fallback: int | None) -> int:
         if held != needed and fallback is not None:
@@ -77,9 +77,9 @@ def read_lut(access: Access, known: Lut | None) -> Lut:
     if known and held != narrow:
         return known
     with _meanwhile(access, "PixelFormat", held, narrow):
-        entry = str(access.device.get("LUTMode"))
+        entry = str(access.get("LUTMode"))
         mode = LutMode(entry.lower())
-        inverted = access.device.get("LUTInversion") == "Negative"
+        inverted = access.get("LUTInversion") == "Negative"
         if known and mode is not LutMode.KNEE:
             return Lut(mode, inverted, known.knee)
         with _meanwhile(access, "LUTMode", entry, "Knee"):
@@ -108,5 +108,5 @@ def write_lut(access: Access, old: Lut, new: Lut) -> None:
 
 def _formats(access: Access) -> tuple[str, str]:
     """The present pixel format, and its 8-bit form, which the table's features need."""
-    held = PixelFormat(access.device.get("PixelFormat"))
+    held = PixelFormat(access.get("PixelFormat"))
     return held.value, held.value.replace("10", "8") if held.is_bayer else PixelFormat.MONO8.value

@@ -20,7 +20,7 @@ class _Selected:
 
     def read(self, feature: str, selector: _Selector) -> FeatureValue:
         self._select(selector)
-        return self._access.device.get(feature)
+        return self._access.get(feature)
 
     def write(self, write: plc.Write) -> None:
         self._select(write.selector)

@@ -122,8 +122,9 @@ class Assembler:
         return None
 
     def _is_stray(self, exposure: Exposure) -> bool:
-        start_ns = exposure.end_ns - (exposure.duration_ns or 0)
-        return self._stored_until_ns is None and start_ns < self._rewired_ns
+        """Whether the head took up its settings for this frame before they were all written."""
+        taken_ns = exposure.end_ns - (exposure.plan or self.plan).settings_lead_ns
+        return self._stored_until_ns is None and taken_ns < self._rewired_ns
 
     def _match_pulse(self, exposure: Exposure | None, position: int) -> int | None:
         ledger, plan = self._ledger, self.plan

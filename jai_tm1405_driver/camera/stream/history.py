@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import time
 from typing import NamedTuple
 
 from ..planning import Plan
 
 _KEPT = 512
+_UNSETTLED = 2**63
 _LONGEST_EXPOSURE_NS = 11_000_000_000
 _LONGEST_TIMED_NS = 150_000_000
 
@@ -27,8 +29,24 @@ class History:
     def __init__(self) -> None:
         self._eras: tuple[Era, ...] = ()  # Newest first; replaced whole, so it needs no lock.
 
-    def record(self, plan: Plan, began_ns: int, settled_ns: int, live: bool) -> None:
-        self._eras = (Era(began_ns, settled_ns, plan, live), *self._eras[: _KEPT - 1])
+    def begin(self, plan: Plan, live: bool) -> None:
+        """The first write is about to go out. Its answer may take longer than a frame."""
+        self._add(Era(time.monotonic_ns(), _UNSETTLED, plan, live))
+
+    def settle(self, plan: Plan, live: bool) -> None:
+        """The last write has been answered, or none was needed."""
+        now_ns, eras = time.monotonic_ns(), self._eras
+        if eras and eras[0].settled_ns == _UNSETTLED and eras[0].plan is plan:
+            self._eras = (eras[0]._replace(settled_ns=now_ns), *eras[1:])
+        else:
+            self._add(Era(now_ns, now_ns, plan, live))
+
+    def take_back(self, plan: Plan, live: bool) -> None:
+        """The latest change failed, and ``plan`` came back at some moment since it began."""
+        if self._eras and self._eras[0].plan is not plan:
+            failed = self._eras[0]
+            self.settle(failed.plan, live)
+            self._add(Era(failed.began_ns, time.monotonic_ns(), plan, live))
 
     def plan_at(self, moment_ns: int) -> Plan | None:
         return next((era.plan for era in self._eras if era.began_ns <= moment_ns), None)
@@ -36,15 +54,13 @@ class History:
     def candidates(self, exposure_end_ns: int, margin_ns: int) -> list[Plan]:
         """The plans, newest first, that a frame with this end of exposure can have been made with.
 
-        The head is assumed to take up its settings as a frame period begins, or as it is
-        triggered. So a plan fits if it was in force at the moment that its own timing implies.
+        A plan fits if it was in force when, by its own timing, the head took up its settings.
         """
         found = []
         replaced_ns = None
         for era in self._eras:
             plan = era.plan
-            lead_ns = plan.readout_ns if plan.free_running else plan.exposure_ns or 0
-            taken_ns = exposure_end_ns - lead_ns
+            taken_ns = exposure_end_ns - plan.settings_lead_ns
             opened = not era.live and era.began_ns <= exposure_end_ns + plan.readout_lag_ns
             in_time = replaced_ns is None or taken_ns <= replaced_ns + margin_ns
             if in_time and (opened or era.began_ns - margin_ns <= taken_ns):
@@ -54,3 +70,6 @@ class History:
                 break
             replaced_ns = era.settled_ns
         return found
+
+    def _add(self, era: Era) -> None:
+        self._eras = (era, *self._eras[: _KEPT - 1])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 import threading
 import time
 from collections.abc import Callable
@@ -19,7 +18,7 @@ from .tally import Tally
 _log = logging.getLogger(__name__)
 _POLL_S = 0.04  # Just over a frame period, so that a running stream never waits in vain.
 _DRAIN_S = 0.002
-_LONGEST_DRAIN_S = 0.3
+_LONGEST_DRAIN_NS = 300_000_000
 
 Sink = Callable[[Frame, Exposure | None], None]
 
@@ -51,7 +50,7 @@ class Receiver:
         self.interval_ticks: float | None = None
         """Between the last two whole blocks, for each step of the block ID."""
         self._last_whole: tuple[int, int] | None = None
-        self._give_up_at = math.inf
+        self._stopped_ns: int | None = None
         self._thread = threading.Thread(target=self._run, name="frames", daemon=True)
         self._thread.start()
 
@@ -67,17 +66,26 @@ class Receiver:
             return self.blocks >= count
 
     def stop(self) -> None:
-        """Deliver what has arrived, then close the stream."""
-        self._give_up_at = time.monotonic() + _LONGEST_DRAIN_S
+        """Deliver what has arrived and what the camera has begun to send, then close the stream."""
+        self._stopped_ns = time.monotonic_ns()
         self._stopping.set()
-        self._thread.join(2 * _LONGEST_DRAIN_S)
+        self._thread.join(2 * _LONGEST_DRAIN_NS / 1e9)
+
+    def _patience_s(self) -> float:
+        """How long to wait for a block once the camera has been stopped."""
+        assert self._stopped_ns is not None
+        plan, last = self._assembler.plan, self._assembler.last_exposure
+        if last and last.end_ns + plan.readout_lag_ns + plan.cycle_ns > self._stopped_ns:
+            return _DRAIN_S  # No later frame can have begun.
+        sending_ns = min(max(plan.readout_ns, plan.transfer_ns), _LONGEST_DRAIN_NS)
+        return max(self._stopped_ns + sending_ns - time.monotonic_ns(), 0) / 1e9 + _DRAIN_S
 
     def _run(self) -> None:
         counted_ns = 0
         try:
             while True:
                 stopping = self._stopping.is_set()
-                block = self._stream.receive(_DRAIN_S if stopping else _POLL_S)
+                block = self._stream.receive(self._patience_s() if stopping else _POLL_S)
                 if block is not None:
                     self._take(block)
                     if block.arrival_ns - counted_ns > 500_000_000:
@@ -102,7 +110,7 @@ class Receiver:
             self._tally.add(**{self._read_counters(): lost})
         if block.damage is None:
             self._note_pace(block)
-            if time.monotonic() < self._give_up_at:
+            if block.arrival_ns - (self._stopped_ns or block.arrival_ns) < _LONGEST_DRAIN_NS:
                 self._deliver(block)
             else:
                 self._tally.add(lost_queue=1)  # The consumer is too slow to finish the backlog.
