@@ -17,14 +17,17 @@ from rclpy.node import Node
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from ...camera import Frame
-from ...camera.stream.frame_queue import FrameQueue
 from ...errors import SettingError
 
 _log = logging.getLogger(__name__)
 _SAME_PULSE_NS = 1_000_000
 _LONGEST_WAIT_S = 0.3
-"""The leader's frame may be later by a longer exposure, a shared link or a resend."""
+"""The leader's frame may be later by a shared link or a resend."""
+_MOST_EXTRA_WAIT_S = 1.0
+"""For a leader that exposes longer."""
 _WAITING_FRAMES = 64
+_CROWDED_FRAMES = _WAITING_FRAMES // 2
+"""With so many behind it a frame waits no longer: waiting must not cost frames."""
 _CLOSE_S = 0.4
 
 
@@ -71,10 +74,10 @@ class Follower:
         """Frames for which the leader's stamp did not come."""
         self._publish = publish
         self._on_overflow = on_overflow
-        self._frames = FrameQueue(_WAITING_FRAMES, on_overflow)
+        self._frames: deque[Frame] = deque()
         self._reports: deque[_Report] = deque(maxlen=2 * _WAITING_FRAMES)
-        self._reported = threading.Condition()
-        self._closing = False
+        self._changed = threading.Condition()
+        self._closing = self._drained = False
         self._listener = Node(
             f"_{node.get_name()}_follower",
             namespace=node.get_namespace(),
@@ -94,13 +97,23 @@ class Follower:
             thread.start()
 
     def offer(self, frame: Frame) -> None:
-        self._frames.put(frame)
+        """A frame that comes after ``close`` is published at once."""
+        frame.keep()
+        with self._changed:
+            if not self._drained:
+                if len(self._frames) == _WAITING_FRAMES:
+                    self._frames.popleft()
+                    self._on_overflow()
+                self._frames.append(frame)
+                self._changed.notify()
+                return
+        self._publish(frame, None)
 
     def close(self) -> None:
         """The frames that still wait go out with their own stamps."""
-        with self._reported:
+        with self._changed:
             self._closing = True
-            self._reported.notify()
+            self._changed.notify()
         self._executor.wake()
         for thread in self._threads:
             thread.join(_CLOSE_S)
@@ -117,16 +130,14 @@ class Follower:
         if not end.isdecimal():
             return
         stamp_ns = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
-        with self._reported:
+        with self._changed:
             self._reports.append(
                 _Report(stamp_ns, int(start) if start.isdecimal() else None, int(end))
             )
-            self._reported.notify()
+            self._changed.notify()
 
     def _forward(self) -> None:
-        while (frame := self._frames.get(0 if self._closing else 0.1)) or not self._closing:
-            if frame is None:
-                continue
+        while frame := self._next_frame():
             stamp_ns = self._leader_stamp(frame)
             self.own_stamps += stamp_ns is None
             try:
@@ -135,17 +146,30 @@ class Follower:
                 _log.exception("a frame could not be published")
                 self._on_overflow()
 
+    def _next_frame(self) -> Frame | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._frames or self._closing)
+            self._drained = not self._frames
+            return None if self._drained else self._frames.popleft()
+
+    def _patience_s(self, frame: Frame) -> float:
+        """What is left of the wait, which began when the frame arrived."""
+        wait_s = _LONGEST_WAIT_S
+        if self._reports and (start_ns := self._reports[-1].start_ns) is not None:
+            longer_ns = self._reports[-1].end_ns - start_ns - (frame.exposure_ns or 0)
+            wait_s += min(max(longer_ns / 1e9, 0), _MOST_EXTRA_WAIT_S)
+        return wait_s - max((time.time_ns() - frame.arrival_ns) / 1e9, 0)
+
     def _leader_stamp(self, frame: Frame) -> int | None:
         if frame.exposure_end_ns is None:
             return None
 
         def settled() -> bool:
             passed = bool(self._reports) and self._reports[-1].lead_ns(frame) >= -_SAME_PULSE_NS
-            return passed or self._closing
+            return passed or self._closing or len(self._frames) >= _CROWDED_FRAMES
 
-        waited_s = min(max((time.time_ns() - frame.arrival_ns) / 1e9, 0), _LONGEST_WAIT_S)
-        with self._reported:
-            self._reported.wait_for(settled, _LONGEST_WAIT_S - waited_s)
+        with self._changed:
+            self._changed.wait_for(settled, self._patience_s(frame))
             matches = (
                 r for r in reversed(self._reports) if abs(r.lead_ns(frame)) <= _SAME_PULSE_NS
             )
