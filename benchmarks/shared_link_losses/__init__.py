@@ -1,0 +1,1 @@
+"""What cameras that expose together lose at a switch."""
