@@ -204,3 +204,16 @@ def test_a_library_that_raises_during_teardown_does_not_keep_the_camera(connect,
     bench.camera.close()
     monkeypatch.undo()
     wait_for(lambda: not bench.simulator.stats().controlled, timeout_s=2)
+
+
+def test_cameras_that_connect_at_the_same_moment_all_stream(make_simulated_camera, through):
+    benches = [Bench(make_simulated_camera(), FAST | through) for _ in range(3)]
+    try:
+        for bench in benches:
+            bench.camera.open()
+        for bench in benches:
+            bench.camera.start()
+        assert [bench.since(0, 1)[0].number for bench in benches] == [1, 1, 1]
+    finally:
+        for bench in benches:
+            bench.camera.close()

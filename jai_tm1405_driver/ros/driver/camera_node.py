@@ -136,14 +136,11 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         old = self._follower
         if topic == (old.topic if old else ""):
             return
-        self._own_stamps = 0
-        self._follower = (
-            Follower(self, topic, self._frames.publish, self._camera.note_overflow)
-            if topic
-            else None
-        )
+        overflow = self._camera.note_overflow
+        new = Follower(self, topic, self._frames.publish, overflow) if topic else None
         if old:
-            old.close()
+            old.close()  # First, so that no new frame overtakes those that wait in it.
+        self._follower, self._own_stamps = new, 0
 
     def _pass_on_settings(self) -> None:
         settings, frames = self._camera.settings, self._frames

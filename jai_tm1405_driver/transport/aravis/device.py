@@ -7,6 +7,7 @@ traceback could keep it and leave its end to the garbage collector on some other
 
 from __future__ import annotations
 
+import threading
 from ipaddress import IPv4Address
 from typing import Any
 
@@ -28,6 +29,8 @@ _KINDS = (
     (Aravis.GcFloat, Kind.FLOAT),
     (Aravis.GcString, Kind.STRING),
 )
+_ONE_PARSE_AT_A_TIME = threading.Lock()
+"""Aravis parses a description with static state, so two cameras opened at once would crash."""
 _DEVICE_ERROR = GLib.quark_to_string(Aravis.device_error_quark())
 _SILENCE = (Aravis.DeviceError.TIMEOUT, Aravis.DeviceError.NOT_CONNECTED)
 
@@ -47,10 +50,11 @@ class AravisDevice(BaseDevice):
                 f"{info.interface_address or 'to reach it from'}. Check the cable."
             )
         try:
-            self._device = Aravis.GvDevice.new(
-                Gio.InetAddress.new_from_string(info.interface_address),
-                Gio.InetAddress.new_from_string(info.address),
-            )
+            with _ONE_PARSE_AT_A_TIME:
+                self._device = Aravis.GvDevice.new(
+                    Gio.InetAddress.new_from_string(info.interface_address),
+                    Gio.InetAddress.new_from_string(info.address),
+                )
             if not self._device.is_controller():
                 # Aravis hides why it got no control. A second try tells silence from refusal.
                 self._device.take_control()
