@@ -6,7 +6,7 @@ from bisect import bisect_left
 from dataclasses import dataclass, replace
 from operator import itemgetter
 
-from jai_tm1405_driver.camera.clock_fit import Fit, Latch, LatchWindow
+from jai_tm1405_driver.camera.clock_fit import QUIET_JITTER_NS, Fit, Latch, LatchWindow
 
 _NARROW, _WIDE = 2**32, 2**64
 _WINDOW_S = 60.0
@@ -22,8 +22,7 @@ _IN_FLIGHT_NS = 250_000_000
 _KEPT_FITS = 8192
 _KEPT_EPOCHS = 8
 _SETTLED_SPACING_NS = 4_000
-_SETTLED_LATCHES = 400
-_QUIET_JITTER_NS = 500_000
+_FEWEST_LATCHES, _SETTLED_LATCHES = 24, 600
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class ClockModel:
     def __init__(self, tick_hz: int) -> None:
         if tick_hz <= 0:
             raise ValueError(f"the tick frequency must be positive, not {tick_hz}")
-        self._tick_hz = tick_hz
+        self.tick_hz = tick_hz
         self._epochs: tuple[_Epoch, ...] = ()  # Newest first; replaced whole, so it needs no lock.
         self._window = LatchWindow(0.0)
         self._least_gap_ns = 0.0
@@ -101,13 +100,20 @@ class ClockModel:
         return round(abs(fit.gap_ns) / 2 + 4 * fit.spacing_ns)
 
     @property
+    def settled(self) -> bool:
+        """Whether enough latches have come for the jitter that they show."""
+        count = len(self._window.latches)
+        if count < _FEWEST_LATCHES:
+            return False
+        return count >= _SETTLED_LATCHES or self._epochs[0].fit.spacing_ns <= _SETTLED_SPACING_NS
+
+    @property
     def latch_interval_s(self) -> float:
         """The pause to leave before the next latch: shorter while there is jitter to beat down."""
-        count = len(self._window.latches)
-        spacing_ns = self._epochs[0].fit.spacing_ns if self._epochs else 0.0
-        if count < 24 or (count < _SETTLED_LATCHES and spacing_ns > _SETTLED_SPACING_NS):
-            return 0.005
-        return 0.1 if spacing_ns * count < _QUIET_JITTER_NS else 0.025
+        if not self.settled:
+            return 0.001
+        jitter_ns = self._epochs[0].fit.spacing_ns * len(self._window.latches)
+        return 0.1 if jitter_ns < QUIET_JITTER_NS else 0.01
 
     def add(self, sent_ns: int, ticks: int, answered_ns: int) -> None:
         """Take note that the counter read ``ticks`` between two ``time.monotonic_ns`` readings."""
@@ -142,11 +148,11 @@ class ClockModel:
         for epoch in epochs:
             until_ns = arrival_ns if epoch.end_ns is None else min(arrival_ns, epoch.end_ns)
             tolerance_ns = epoch.tolerance_ns(until_ns)
-            host_ns = self._locate(epoch, ticks, until_ns, tolerance_ns * self._tick_hz // 10**9)
+            host_ns = self._locate(epoch, ticks, until_ns, tolerance_ns * self.tick_hz // 10**9)
             start_ns = epoch.host_ns(0) if epoch.start_ns is None else epoch.start_ns
             if host_ns < start_ns - tolerance_ns:
                 continue
-            counted_ns = ticks * 10**9 // self._tick_hz
+            counted_ns = ticks * 10**9 // self.tick_hz
             could_be_new = counted_ns <= arrival_ns - newest.latched_ns + _JUMP_NS
             return None if could_be_new and arrival_ns - host_ns > _IN_FLIGHT_NS else host_ns
         return None
@@ -175,9 +181,9 @@ class ClockModel:
 
     def _latch(self, sent_ns: int, ticks: int, answered_ns: int) -> Latch:
         """Each argument is counted from the epoch's origin."""
-        camera_s = ticks / self._tick_hz
+        camera_s = ticks / self.tick_hz
         # The counter took this value up to one tick before it was latched.
-        least_ns = sent_ns - (ticks + 1) / self._tick_hz * 1e9
+        least_ns = sent_ns - (ticks + 1) / self.tick_hz * 1e9
         return Latch(camera_s, least_ns, answered_ns - camera_s * 1e9)
 
     def _begin_epoch(self, sent_ns: int, ticks: int, answered_ns: int) -> None:
@@ -185,7 +191,7 @@ class ClockModel:
         slope = older[0].fit.slope_ns_per_s if older else 0.0
         self._window = LatchWindow(slope, [self._latch(0, 0, answered_ns - sent_ns)])
         self._least_gap_ns = 0.0
-        epoch = _Epoch(self._tick_hz, ticks, sent_ns, sent_ns, self._window.fit(), ticks >= _NARROW)
+        epoch = _Epoch(self.tick_hz, ticks, sent_ns, sent_ns, self._window.fit(), ticks >= _NARROW)
         if older:
             self._resets += 1
             epoch = replace(epoch, start_ns=max(epoch.host_ns(0), older[0].latched_ns))
@@ -207,7 +213,8 @@ class ClockModel:
             self._least_gap_ns = 0.0
             fit = self._window.fit()
         if len(self._window.latches) >= 32:
-            least_gap_ns = fit.gap_ns - _BEND_SPACINGS * fit.spacing_ns
+            # On a busy host, one lucky latch can halve the gap.
+            least_gap_ns = min(fit.gap_ns - _BEND_SPACINGS * fit.spacing_ns, fit.gap_ns / 4)
             self._least_gap_ns = max(self._least_gap_ns, least_gap_ns)
         epoch = replace(epoch, latched_ns=sent_ns, fit=fit, wide=wide, earlier_fits=earlier)
         self._epochs = (epoch, *self._epochs[1:])

@@ -10,12 +10,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from statistics import fmean
 from typing import NamedTuple
 
 _DRIFT_PRIOR_NS_PER_S = 100_000.0
 """How far a crystal is expected to stray. It steadies the slope while the run is short."""
 _LEAST_JITTER_NS = 10_000.0
 _JITTER_LATCHES = 32
+QUIET_JITTER_NS = 500_000
+_GROUP_LATCHES, _QUICKEST_OF_A_GROUP, _FEWEST_GROUPS = 48, 3, 3
 
 _Point = tuple[float, float]
 
@@ -51,6 +54,7 @@ class LatchWindow:
         self._expected_slope = expected_slope_ns_per_s
         self._floor: list[_Point] = []
         self._ceiling: list[_Point] = []
+        self._centres: list[_Point] = []
         for latch in latches:
             self.add(latch)
 
@@ -60,10 +64,34 @@ class LatchWindow:
         _extend_hull(self._ceiling, latch.camera_s, latch.most_ns, -1.0)
 
     def fit(self) -> Fit:
-        """The line with the widest margin, weighed against the expected slope."""
         trips = sorted([most - least for _, least, most in self.latches[-_JITTER_LATCHES:]])
         jitter_ns = max(trips[len(trips) // 2] - trips[0], _LEAST_JITTER_NS)
-        spacing_ns = jitter_ns / len(self.latches)
+        widest = self._widest_margin(jitter_ns / len(self.latches))
+        if jitter_ns < QUIET_JITTER_NS or len(self.latches) < _FEWEST_GROUPS * _GROUP_LATCHES:
+            return widest
+        return self._steadied(widest, jitter_ns)
+
+    def _steadied(self, widest: Fit, jitter_ns: float) -> Fit:
+        """On a busy host a few lucky latches decide the widest margin, and tilt it.
+
+        So fit a line to the centres between the quickest delays of each group of latches.
+        """
+        for index in range(len(self._centres), len(self.latches) // _GROUP_LATCHES):
+            group = self.latches[index * _GROUP_LATCHES : (index + 1) * _GROUP_LATCHES]
+            floors = sorted(least - widest.lead_ns(at_s) for at_s, least, _ in group)
+            ceilings = sorted(most - widest.lead_ns(at_s) for at_s, _, most in group)
+            quickest = floors[-_QUICKEST_OF_A_GROUP:] + ceilings[:_QUICKEST_OF_A_GROUP]
+            middle_s = fmean(latch.camera_s for latch in group)
+            self._centres.append((middle_s, widest.lead_ns(middle_s) + fmean(quickest)))
+        mean_s, mean_ns = map(fmean, zip(*self._centres, strict=True))
+        prior = (jitter_ns / _GROUP_LATCHES / _DRIFT_PRIOR_NS_PER_S) ** 2
+        rise = sum((at_s - mean_s) * (lead_ns - mean_ns) for at_s, lead_ns in self._centres)
+        run = sum((at_s - mean_s) ** 2 for at_s, _ in self._centres)
+        slope = (rise + prior * self._expected_slope) / (run + prior)
+        return Fit(mean_ns - slope * mean_s, slope, widest.gap_ns, widest.spacing_ns)
+
+    def _widest_margin(self, spacing_ns: float) -> Fit:
+        """The line with the widest margin, weighed against the expected slope."""
         stiffness = _DRIFT_PRIOR_NS_PER_S**2 / spacing_ns
 
         # The margin is concave in the slope, and bends only at the slopes of the hulls' edges.

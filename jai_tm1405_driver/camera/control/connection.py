@@ -162,6 +162,7 @@ class Connection:
 
     def _serve(self, pilot: Pilot) -> None:
         store = self._mission.store
+        pilot.session.latches.burst()  # With the first, this one shows the drift.
         pilot.reconcile()
         pilot.poll()
         self.pilot = pilot

@@ -11,7 +11,8 @@ from ..registers.access import Access
 
 _CONTROL, _VALUE_HIGH, _VALUE_LOW = 0x0944, 0x0948, 0x094C
 _LATCH = 2
-_FIRST_BURST = 24
+_LOW_WORD = 2**32 - 1
+_LONGEST_BURST_NS = 400_000_000
 _URGENT_WAIT_S = 0.1
 
 
@@ -22,12 +23,16 @@ class Latches:
         self.wake = wake
         self._taken = threading.Event()
         self._resets = clock.resets
+        self._last = (0, 0)
         self.due_ns = 0
         self.round_trip_ns = 0.0
         """A recent worst case."""
 
     def burst(self) -> None:
-        for _ in range(_FIRST_BURST):
+        """Latch without a pause until the model has settled, as far as a short while allows."""
+        end_ns = time.monotonic_ns() + _LONGEST_BURST_NS
+        self._latch()
+        while not self._clock.settled and time.monotonic_ns() < end_ns:
             self._latch()
         self._resets = self._clock.resets
 
@@ -44,12 +49,24 @@ class Latches:
         self.wake()
         self._taken.wait(_URGENT_WAIT_S)
 
+    def _read_ticks(self, sent_ns: int) -> int:
+        """The high word is read only if the low one is not where the last latch leads to expect."""
+        device = self._access.device
+        low = device.read_register(_VALUE_LOW)
+        last_ns, last = self._last
+        ticks = last & ~_LOW_WORD | low
+        elapsed_s = (sent_ns - last_ns) / 1e9
+        if elapsed_s > 1 or abs((ticks - last) / self._clock.tick_hz - elapsed_s) > 0.01:
+            ticks = device.read_register(_VALUE_HIGH) << 32 | low
+        self._last = (sent_ns, ticks)
+        return ticks
+
     def _latch(self) -> None:
         device = self._access.device
         sent_ns = time.monotonic_ns()
         device.write_register(_CONTROL, _LATCH)
         answered_ns = time.monotonic_ns()
-        ticks = device.read_register(_VALUE_HIGH) << 32 | device.read_register(_VALUE_LOW)
+        ticks = self._read_ticks(sent_ns)
         self._clock.add(sent_ns, ticks, answered_ns)
         self.round_trip_ns = max(min(answered_ns - sent_ns, 5e6), 0.9 * self.round_trip_ns)
         self._access.heard_ns = time.monotonic_ns()

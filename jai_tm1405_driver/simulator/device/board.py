@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ipaddress
+import time
 from collections.abc import Callable
 
 from ..features.bootstrap import TICKS_PER_SECOND
@@ -36,7 +37,7 @@ class Board:
             "AcquisitionStart": self._start,
             "AcquisitionStop": lambda _: self.grabber.stop(),
             "GevTimestampControlReset": lambda _: self.reset_clock(),
-            "GevTimestampControlLatch": lambda _: registers.put("GevTimestampValue", self._ticks()),
+            "GevTimestampControlLatch": lambda _: self._latch(),
             "UserSetLoad": self._user_sets.load,
             "UserSetSave": self._user_sets.save,
             "KneeSet": self._set_knee,
@@ -130,9 +131,15 @@ class Board:
             self.registers.put("GevSCPSFireTestPacket", 0)
             streamer.fire_test_packet(may_fragment=not number("GevSCPSDoNotFragment"))
 
-    def _ticks(self) -> int:
+    def _ticks(self, camera_ns: int) -> int:
         origin_ns, ticks = self._clock_origin
-        return (ticks + (self._bench.timeline.now - origin_ns) * TICKS_PER_SECOND // 10**9) % 2**64
+        return (ticks + (camera_ns - origin_ns) * TICKS_PER_SECOND // 10**9) % 2**64
+
+    def _latch(self) -> None:
+        """At the moment of the write itself: the timeline stands still while a packet is parsed."""
+        bench = self._bench
+        now = max(bench.timeline.now, bench.clock.from_host(time.monotonic_ns()))
+        self.registers.put("GevTimestampValue", self._ticks(now))
 
     def _start(self, _: int) -> None:
         self._user_sets.check_idle()
@@ -171,7 +178,7 @@ class Board:
                 analog=readout.analog,
                 exposure=(readout.end_ns - readout.start_ns) / full_frame_ns,
                 black_lines=self.signals.sync_disturbed,
-                ticks=self._ticks(),
+                ticks=self._ticks(bench.timeline.now),
                 start_ns=start_ns,
                 end_ns=end_ns,
                 ready_ns=bench.clock.to_host(bench.timeline.now),
