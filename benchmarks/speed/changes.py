@@ -118,16 +118,21 @@ def stop(seconds: float) -> Iterator[Row]:
 
 
 def start(seconds: float) -> Iterator[Row]:
-    times_s = []
-    for _ in range(max(round(seconds / 3), 1)):
+    """A subscriber's first frame also waits for DDS to match it with the new node."""
+    streaming_s, received_s = [], []
+    for _ in range(max(round(seconds), 1)):
         with staged() as stage:
             subscriber = Subscriber(stage)
             started_ns = time.time_ns()
             stage.ros.driver()
-            times_s.append((subscriber.first().received_ns - started_ns) / 1e9)
-    yield Row(
-        f"start of the process to first frame, {len(times_s)} times",
-        f"p50 {percentile(times_s, 50):.2f} s, max {max(times_s):.2f} s",
-        target=f"≤ {_START_S} s",
-        met=max(times_s) <= _START_S,
-    )
+            received_s.append((subscriber.first().received_ns - started_ns) / 1e9)
+            # Each acquisition starts at block 1, and the last is the one that is published.
+            first = [frame for frame in stage.camera.exposures() if frame.block_id == 1][-1]
+            streaming_s.append((first.sent_ns - started_ns) / 1e9)
+    for where, times_s in (("the node", streaming_s), ("a running subscriber", received_s)):
+        yield Row(
+            f"start of the process to first frame at {where}, {len(times_s)} times",
+            f"p50 {percentile(times_s, 50):.2f} s, max {max(times_s):.2f} s",
+            target=f"≤ {_START_S} s",
+            met=max(times_s) <= _START_S,
+        )
