@@ -35,7 +35,7 @@ def main(topic: str, address: str, pixel_format: str, packet_size: str) -> None:
     ):
         while True:
             block = stream.receive(0.2)
-            if block is None or block.damage:
+            if block is None or block.damaged:
                 continue
             if form.bits == 8:
                 picture = block.data

@@ -9,12 +9,13 @@ from collections.abc import Callable, Mapping
 from concurrent import futures
 from typing import TypeVar
 
-from ..errors import CameraError, LinkError, SettingError
+from ..errors import CameraError, FeatureError, LinkError, SettingError
 from .color import white_balance_gains
 from .control.acquisition import Activity
 from .control.connection import Mission
 from .control.frame_store import FrameStore
-from .control.pilot import Intent, Pilot
+from .control.intent import Intent
+from .control.pilot import Pilot
 from .control.requests import Requests
 from .control.steering import Steering
 from .control.supervisor import Supervisor
@@ -53,9 +54,10 @@ class Camera:
         self._queue = FrameQueue(_QUEUED_FRAMES, self._tally.note_overflow)
         self._on_frame = on_frame or self._queue.put
         self._tap: FrameQueue | None = None
-        self._steering = Steering(self._requests, self._post)
+        self._steering = Steering(self._requests, self._wake)
         self._supervisor: Supervisor | None = None
         self._one_at_a_time = threading.Lock()
+        self._tapping = threading.Lock()
         self._head_idle_ns = 0
 
     def __enter__(self) -> Camera:
@@ -92,7 +94,11 @@ class Camera:
         supervisor, self._supervisor = self._supervisor, None
         if supervisor:
             supervisor.close()
+        if tap := self._tap:
+            tap.close()
         self._intent = Intent()
+        self._tally.end_outage()
+        self._requests.forget_camera()
 
     @property
     def fatal_error(self) -> CameraError | None:
@@ -103,6 +109,11 @@ class Camera:
     @property
     def settings(self) -> Settings:
         return self._requests.plan.settings
+
+    @property
+    def wishes(self) -> Settings:
+        """The settings as they were asked for, before any snapped to a step or gave way."""
+        return self._requests.wishes.settings
 
     def configure(self, values: Mapping[str, object]) -> Settings:
         """Change settings, all or none, and return what is now in force.
@@ -128,7 +139,7 @@ class Camera:
 
     def sync(self) -> None:
         """Wait until the camera has followed every request, the knee table included."""
-        self._call(Pilot.finish_knee)
+        self._call(Pilot.catch_up)
 
     def start(self) -> bool:
         """Stream, or take one batch. False means that this waits for the camera."""
@@ -150,10 +161,15 @@ class Camera:
     def trigger(self) -> None:
         """Send one software trigger, and wait until its frame has been delivered."""
         with self._one_at_a_time:
-            self._wait_until(self._head_idle_ns)
+            self._wait_until(max(self._head_idle_ns, self._call(Pilot.trigger_possible_ns)))
             shot = self._call(Pilot.trigger)
             self._head_idle_ns = shot.idle_ns
-            shot.wait_for_frame()
+            try:
+                shot.wait_for_frame()
+            except FeatureError:
+                # A fresh acquisition settles the count, and mends a stall or a spent batch.
+                self._catch_up(lambda pilot: pilot.session.stop())
+                raise
             if shot.receiver is None:
                 self._wait_until(shot.idle_ns)
 
@@ -182,7 +198,7 @@ class Camera:
 
     def white_balance(self) -> Settings:
         """Set the colour gains so that the next frame is grey on average."""
-        with self._one_at_a_time:
+        with self._tapping:
             tap = self._tap = FrameQueue(1, lambda: None)
             try:
                 frame = tap.get(2 + 2 * (self._requests.plan.frame_interval_ns or 0) / 1e9)
@@ -224,9 +240,9 @@ class Camera:
     def _wait_until(self, moment_ns: int) -> None:
         self._open_supervisor().closing.wait(max(moment_ns - time.monotonic_ns(), 0) / 1e9)
 
-    def _post(self, work: Callable[[Pilot], None]) -> None:
+    def _wake(self) -> None:
         if supervisor := self._supervisor:
-            supervisor.submit(work)
+            supervisor.wake()
 
     def _call(self, work: Callable[[Pilot], _T], timeout_s: float = _JOB_S) -> _T:
         supervisor = self._open_supervisor()

@@ -78,10 +78,6 @@ class ClockModel:
         self._frame_modulus: int | None = None
 
     @property
-    def ready(self) -> bool:
-        return bool(self._epochs)
-
-    @property
     def resets(self) -> int:
         return self._resets
 
@@ -93,7 +89,7 @@ class ClockModel:
 
     @property
     def uncertainty_ns(self) -> int:
-        """A bound on the error that allows for unequal delays each way; 0 until ready."""
+        """A bound on the error that allows for unequal delays each way; 0 before any latch."""
         if not self._epochs:
             return 0
         fit = self._epochs[0].fit
@@ -156,13 +152,6 @@ class ClockModel:
             could_be_new = counted_ns <= arrival_ns - newest.latched_ns + _JUMP_NS
             return None if could_be_new and arrival_ns - host_ns > _IN_FLIGHT_NS else host_ns
         return None
-
-    def to_ticks(self, host_ns: int) -> int:
-        """The counter at a host time, counted on past any wrap since the last reset."""
-        epochs = self._epochs
-        if not epochs:
-            raise ValueError("the clock model has had no latch yet")
-        return epochs[0].ticks(host_ns)
 
     def _locate(self, epoch: _Epoch, ticks: int, until_ns: int, ticks_ahead: int) -> int:
         limit = epoch.ticks(until_ns) + ticks_ahead

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from ..errors import CameraChoiceError
 from ..model.geometry import CropRules
 from ..model.pixels import PixelFormat
+from ..transport.bootstrap import Register
 from ..transport.protocol import DeviceInfo, Limits
 from .registers.access import Access
 from .settings import FEATURES, TABLE, Feature
 
 LARGEST_PACKET = 16260
-_TICK_FREQUENCY_HIGH, _TICK_FREQUENCY_LOW = 0x093C, 0x0940
 _FIXED_RANGES = (
     "network.packet_size",
     "network.heartbeat_timeout_ms",
@@ -64,7 +64,9 @@ def read_profile(access: Access) -> Profile:
         name: device.limits(FEATURES[name].name) for name in _FIXED_RANGES if name not in lacking
     }
     offered = device.choices("PixelFormat")
-    high, low = map(device.read_register, (_TICK_FREQUENCY_HIGH, _TICK_FREQUENCY_LOW))
+    high, low = map(
+        device.read_register, (Register.TICK_FREQUENCY_HIGH, Register.TICK_FREQUENCY_LOW)
+    )
     if not high | low:
         raise CameraChoiceError(
             f"{device.info.model} {device.info.serial} reports no timestamp frequency, which every "

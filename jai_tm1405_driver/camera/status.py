@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from .control.pilot import Intent
+from .control.intent import Intent
 from .control.requests import Requests
 from .control.supervisor import Supervisor
 from .planning import Plan
@@ -112,6 +112,7 @@ def take_status(
         connected=True,
         connection_problem="",
         activity=pilot.activity,
+        failure="; ".join(filter(None, (intent.failure, pilot.knee.failure))),
         frame_rate=tally.frame_rate() if pilot.activity == "streaming" else 0.0,
         clock_uncertainty_ns=clock.uncertainty_ns,
         clock_drift_ppm=clock.drift_ppm,

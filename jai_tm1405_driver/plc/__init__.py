@@ -4,7 +4,7 @@ from .compiler import compile_program
 from .decompiler import decompile
 from .errors import PlcError
 from .recipes import MAX_DIVIDER, Mode, Realised, Recipe, Strobe, realise
-from .recognition import recognise, triggers_head
+from .recognition import holds_readout, recognise, triggers_head
 from .syntax import MAX_NESTING, MAX_PROGRAM_CHARACTERS
 from .timers import MAX_TIMER_NS
 from .wiring import Wiring, Write, read_wiring
@@ -23,6 +23,7 @@ __all__ = [
     "Write",
     "compile_program",
     "decompile",
+    "holds_readout",
     "read_wiring",
     "realise",
     "recognise",

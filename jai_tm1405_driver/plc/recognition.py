@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..errors import SettingError
 from .decompiler import decompile, read_output
-from .logic import LOW
+from .logic import HIGH, LOW
 from .recipes import Mode, Recipe, Strobe, realise
 from .wiring import COUNT_UP, FROM_PIN, NAMED_OUTPUTS, TIMER_STARTS, Wiring
 
@@ -44,6 +44,12 @@ def triggers_head(wiring: Wiring) -> bool:
     """Whether the trigger output can ever change. If not, only a free-running head gives frames."""
     reading = read_output(wiring, NAMED_OUTPUTS["trigger"])
     return bool(reading.function.signals or reading.doubts)
+
+
+def holds_readout(wiring: Wiring) -> bool:
+    """Whether the integration output can ever go low, and so lengthen an exposure."""
+    reading = read_output(wiring, NAMED_OUTPUTS["integration"])
+    return reading.function != HIGH or bool(reading.doubts)
 
 
 def _guess(wiring: Wiring, active_high: bool) -> Recipe:

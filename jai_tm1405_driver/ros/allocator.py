@@ -7,6 +7,7 @@ import ctypes
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _MIB = 2**20
+_libc = ctypes.CDLL(None)
 
 
 def keep_image_memory() -> None:
@@ -17,7 +18,13 @@ def keep_image_memory() -> None:
     ended leaves behind serves the next.
     """
     with contextlib.suppress(AttributeError):
-        mallopt = ctypes.CDLL(None).mallopt
+        mallopt = _libc.mallopt
         mallopt(_M_MMAP_THRESHOLD, 6 * _MIB)  # Above any image, and below a pool of them.
         mallopt(_M_TRIM_THRESHOLD, 12 * _MIB)
         mallopt(_M_ARENA_MAX, 1)
+
+
+def release_free_memory() -> None:
+    """Give back the holes that images of an earlier size have left. Once a second is cheap."""
+    with contextlib.suppress(AttributeError):
+        _libc.malloc_trim(0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import queue
 import signal
 import threading
@@ -15,7 +16,9 @@ from .allocator import keep_image_memory
 from .dds import prepare_dds
 from .driver.camera_node import CameraNode
 
+_log = logging.getLogger(__name__)
 _EXECUTOR_S = 0.3
+_AFTER_FAILURE_S = 0.05
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -41,7 +44,11 @@ def main(argv: list[str] | None = None) -> int:
         try:
             node.autostart()
             while not stopping.is_set():
-                executor.spin_once()
+                try:
+                    executor.spin_once()
+                except Exception:  # Such as an answer to a client that has gone.
+                    _log.exception("a callback failed")
+                    stopping.wait(_AFTER_FAILURE_S)
         except BaseException as error:
             endings.put(error)
 

@@ -3,7 +3,6 @@
 from .finder import connect, find_camera, is_1405
 from .protocol import (
     Block,
-    Damage,
     Device,
     DeviceInfo,
     FeatureValue,
@@ -17,7 +16,6 @@ from .selection import TRANSPORT_NAMES, TransportStatus, installed_transports, s
 __all__ = [
     "TRANSPORT_NAMES",
     "Block",
-    "Damage",
     "Device",
     "DeviceInfo",
     "FeatureValue",

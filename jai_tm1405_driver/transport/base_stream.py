@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from .bootstrap import bits_per_pixel
-from .protocol import Block, Damage, StreamCounters
+from ..errors import LinkError
+from .bootstrap import LAST_BLOCK_ID, bits_per_pixel
+from .protocol import Block, StreamCounters
 
 Buffer = Any
 """A receive buffer, as the library under an adapter models it."""
 
 Bytes = npt.NDArray[np.uint8]
 
-_LAST_ID = 65535
 _LONGEST_WAIT_S = 0.1
 """A wait is cut into parts, between which another thread can close the stream."""
 
@@ -26,7 +26,7 @@ _LONGEST_WAIT_S = 0.1
 class BaseStream(ABC):
     """A ``Stream``, less the calls into a library."""
 
-    def __init__(self, give_up_after_s: float) -> None:
+    def __init__(self) -> None:
         self._in_use = threading.Lock()
         self._closing = threading.Lock()
         self._closed = self._stopped = False
@@ -34,12 +34,6 @@ class BaseStream(ABC):
         self._ahead: Buffer = None
         self._last_id = 0
         self._final_counters = StreamCounters()
-        # Damage is reported only once the receiver has given up on the frame, so a drop on the
-        # host takes the blame for that long, and as long again for the frames queued behind.
-        self._blame_window_ns = round(2e9 * give_up_after_s)
-        self._blame_host_until_ns = 0
-        self._drops_seen = 0
-        self._drops_due_ns = 0
 
     def receive(self, timeout_s: float) -> Block | None:
         deadline = time.monotonic() + timeout_s
@@ -49,8 +43,8 @@ class BaseStream(ABC):
                 if not self._closed and (block := self._receive(min(left_s, _LONGEST_WAIT_S))):
                     return block
             if (left_s := deadline - time.monotonic()) <= 0:
-                break
-        return None
+                return None
+        raise LinkError("The stream is closed.")
 
     def counters(self) -> StreamCounters:
         with self._closing:
@@ -88,21 +82,11 @@ class BaseStream(ABC):
         block_id = self._block_id(buffer)
         if block_id and (block := self._whole(buffer, block_id, arrival_ns)):
             self._last_id = block_id
-            if arrival_ns >= self._drops_due_ns:  # Else an old drop would be blamed for new damage.
-                self._note_drops(arrival_ns)
             return block
         if not (block_id := block_id or self._id_without_leader()):
             return None
         self._last_id = block_id
-        self._note_drops(arrival_ns)
-        damage = Damage.HOST if arrival_ns < self._blame_host_until_ns else Damage.NETWORK
-        return Block(block_id, 0, arrival_ns, 0, 0, "", np.empty(0, np.uint8), damage)
-
-    def _note_drops(self, now_ns: int) -> None:
-        self._drops_due_ns = now_ns + self._blame_window_ns // 2
-        if (drops := self._drops()) != self._drops_seen:
-            self._drops_seen = drops
-            self._blame_host_until_ns = now_ns + self._blame_window_ns
+        return Block(block_id, 0, arrival_ns, 0, 0, "", np.empty(0, np.uint8), damaged=True)
 
     def _id_without_leader(self) -> int:
         """The likeliest ID; 0 if its neighbours leave no room for one, so it was stray packets."""
@@ -129,10 +113,6 @@ class BaseStream(ABC):
         """The frame, if all of it is there."""
 
     @abstractmethod
-    def _drops(self) -> int:
-        """A number that grows whenever the host drops something."""
-
-    @abstractmethod
     def _counters(self) -> StreamCounters: ...
 
     @abstractmethod
@@ -145,7 +125,7 @@ class BaseStream(ABC):
 
 def wire_id(frame_number: int) -> int:
     """A count of frames as a block ID, which goes from 65535 to 1."""
-    return (frame_number - 1) % _LAST_ID + 1
+    return (frame_number - 1) % LAST_BLOCK_ID + 1
 
 
 def image_bytes(

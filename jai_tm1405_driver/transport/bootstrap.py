@@ -9,6 +9,9 @@ class Register(IntEnum):
     HEARTBEAT_TIMEOUT = 0x0938
     TICK_FREQUENCY_HIGH = 0x093C
     TICK_FREQUENCY_LOW = 0x0940
+    TIMESTAMP_CONTROL = 0x0944
+    TIMESTAMP_HIGH = 0x0948
+    TIMESTAMP_LOW = 0x094C
     PRIVILEGE = 0x0A00
     CONTROLLER_PORT = 0x0A04
     CONTROLLER_ADDRESS = 0x0A14
@@ -18,6 +21,12 @@ class Register(IntEnum):
     STREAM_DESTINATION = 0x0D18
 
 
+LATCH = 2
+"""Written to the timestamp control register, it copies the counter to the two after it."""
+LAST_BLOCK_ID = 65535
+"""IDs skip 0, so this is also how many there are."""
+STANDARD_PACKET = 1428
+"""The camera's default, which passes any Ethernet link."""
 PRIVILEGE_HELD = 0b11
 """The control and exclusive bits of the privilege register."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum
 from typing import Protocol
 
 import numpy as np
@@ -41,14 +40,6 @@ class Limits:
     step: int = 1
 
 
-class Damage(Enum):
-    """Why a block is not whole."""
-
-    NETWORK = "network"
-    HOST = "host"
-    """Its socket overflowed or it had no free buffer: ``StreamCounters`` tells which."""
-
-
 @dataclass(frozen=True)
 class Block:
     """One GigE Vision block: a whole frame, or word of a damaged one."""
@@ -64,7 +55,8 @@ class Block:
     pixel_format: str
     data: npt.NDArray[np.uint8]
     """The flat payload without padding, valid until the next call on the stream."""
-    damage: Damage | None = None
+    damaged: bool = False
+    """``StreamCounters`` tells whether this host is to blame."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +74,10 @@ class Stream(Protocol):
     """The receiving end of one acquisition. One thread at a time uses it."""
 
     def receive(self, timeout_s: float) -> Block | None:
-        """Wait for the next block, without holding the GIL. None means that time ran out."""
+        """Wait for the next block, without holding the GIL. None means that time ran out.
+
+        Raises ``LinkError`` once the stream is closed, as it is when its device is.
+        """
 
     def counters(self) -> StreamCounters: ...
 

@@ -156,15 +156,6 @@ def test_a_long_outage_is_no_reset():
     assert bench.model.resets == 0
 
 
-def test_to_ticks_is_the_inverse():
-    bench = Bench()
-    bench.run(5)
-    assert bench.model.to_ticks(bench.model.to_host_ns(bench.ticks())) == bench.ticks()
-
-
 def test_a_model_without_a_latch_gives_no_time():
     model = ClockModel(TICK_HZ)
-    assert not model.ready
     assert model.to_host_ns(5, 5) is None
-    with pytest.raises(ValueError, match="no latch"):
-        model.to_ticks(5)

@@ -57,3 +57,15 @@ def test_single_frames_add_up_and_the_index_chooses_and_advances(connect):
     assert bench.settings.buffer_index == 3
     with pytest.raises(SettingError, match=r"buffer\.index 3 is past the 3 frames"):
         bench.camera.read_stored()
+
+
+def test_a_restart_ends_a_recording_and_keeps_its_frames(connect):
+    bench = connect(SMALL | {"trigger.mode": "software", "exposure.time_us": 100})
+    bench.camera.record()
+    for _ in range(3):
+        bench.camera.trigger()
+    bench.wait_until(lambda status: status.buffer_count == 3)
+    bench.set({"strobe.inverted": True})
+    assert "recording was ended" in bench.status.failure
+    assert bench.camera.read_stored(everything=True) == 3
+    assert not bench.status.failure

@@ -8,6 +8,7 @@ import pytest
 from jai_tm1405_driver.camera.planning import describe, resolve
 from jai_tm1405_driver.camera.profile import Profile
 from jai_tm1405_driver.camera.settings import TABLE, Settings, Wishes, parse_values
+from jai_tm1405_driver.camera.settings.kinds import Real
 from jai_tm1405_driver.errors import SettingError
 
 PROFILE = Profile(tick_hz=2_083_333)
@@ -71,6 +72,15 @@ def test_a_bad_value_is_refused_with_what_is_allowed(name, typed, said):
         parse_values({name: typed})
 
 
+@pytest.mark.parametrize("name", [name for name in TABLE if isinstance(TABLE[name].kind, Real)])
+@pytest.mark.parametrize("exposure", ["timed", "pulse_width"])
+def test_the_ends_of_a_range_show_values_within_it(name, exposure):
+    modes = {"trigger.mode": "hardware", "trigger.divider": 2, "strobe.mode": "timed"}
+    for end in (TABLE[name].kind.minimum, TABLE[name].kind.maximum):
+        shown = shown_after(modes | {"exposure.mode": exposure}, {name: end}).values()
+        assert parse_values(shown) == shown
+
+
 def test_a_value_between_steps_shows_the_nearest():
     shown = shown_after({"network.packet_size": 1501, "exposure.time_us": 5000})
     assert (shown.network_packet_size, shown.exposure_time_us) == (1500, 5004.0)
@@ -110,6 +120,7 @@ def test_the_latest_of_two_crowding_values_wins_and_the_other_comes_back():
     [
         ({"roi.x": 800, "roi.width": 640}, "1392 columns.*592 at most"),
         ({"lut.knee_x1": 90, "lut.knee_x2": 90}, "must be above"),
+        ({"device.user_id": 7}, "in quotes"),
         ({"trigger.mode": "hardware", "exposure.time_us": 1e5}, "66912.*pulse_width"),
         ({"network.packet_size": 40}, "72 to 16260"),
         ({"network.bandwidth_limit_mbps": 1}, "7 or more"),
@@ -138,6 +149,7 @@ def test_a_rate_that_cannot_be_met_is_capped_with_a_warning_and_comes_back():
 def test_a_bandwidth_limit_caps_the_timer_and_warns_in_free_run():
     limited = {"network.bandwidth_limit_mbps": 100, "exposure.time_us": 1000}
     assert "drops the rest" in plan_after(limited).warnings[0]
+    assert plan_after(limited).frame_rate < 9
     timer = plan_after(limited, {"trigger.mode": "timer", "trigger.rate": 20})
     assert timer.frame_rate == pytest.approx(100e6 / (1392 * 1040 * 8), rel=0.05)
     assert "bandwidth_limit_mbps" in timer.warnings[0]

@@ -229,3 +229,67 @@ def test_stamps_stay_true_through_a_clock_reset_a_wrap_and_a_step_of_the_host(co
     assert frame.exposure_end_ns - 3600 * 10**9 == pytest.approx(
         bench.truth(frame).end_ns, abs=CLOSE_NS
     )
+
+
+def test_a_switch_during_a_long_pulse_publishes_no_stray_frame(connect):
+    values = {"trigger.mode": "timer", "trigger.rate": 2, "exposure.mode": "pulse_width"}
+    bench = connect(SMALL | values | {"exposure.time_us": 700_000})
+    bench.since(0, 1)
+    bench.let_time_pass(0.1)
+    bench.camera.configure({"trigger.mode": "software", "exposure.time_us": 1000})
+    before = bench.status.counts.delivered
+    bench.camera.trigger()
+    assert bench.status.counts.delivered == before + 1
+    for frame in bench.frames:
+        assert_true_stamp(bench, frame)
+
+
+def test_a_readout_that_a_program_can_hold_stamps_the_end(connect):
+    bench = connect(SHORT | {"trigger.mode": "custom", "plc.program": "integration = int_in"})
+    bench.simulator.hold_readout(True)
+    bench.let_time_pass(0.2)
+    bench.simulator.hold_readout(False)
+    bench.take(2)
+    for frame in bench.frames:
+        assert (frame.stamp_reference, frame.exposure_ns) == ("exposure_end", None)
+        assert frame.stamp_ns == pytest.approx(bench.truth(frame).end_ns, abs=CLOSE_NS)
+
+
+@pytest.mark.parametrize("exposure", ["timed", "pulse_width"])
+def test_a_shorter_exposure_speeds_a_capped_timer_up_without_a_miss(connect, exposure):
+    values = {"trigger.mode": "timer", "trigger.rate": 100, "exposure.mode": exposure}
+    bench = connect(FAST | values | {"exposure.time_us": 60_000})
+    for step in range(3):
+        bench.take()
+        bench.let_time_pass(0.01 * step)
+        ignored = bench.simulator.stats().triggers_ignored
+        bench.set({"exposure.time_us": 500})
+        assert gaps_s(bench, bench.take(3)) == pytest.approx([0.01] * 2, abs=1e-4)
+        assert bench.simulator.stats().triggers_ignored == ignored
+        bench.set({"exposure.time_us": 60_000})
+    assert [frame.block_id for frame in bench.frames] == [frame.number for frame in bench.frames]
+
+
+def test_pulses_during_a_stop_and_frames_lost_before_it_both_show(connect):
+    bench = connect(SHORT | {"trigger.mode": "hardware"})
+    assert bench.pulse().trigger_count == 1
+    bench.let_time_pass(0.2)
+    bench.simulator.drop_frames(1)
+    bench.simulator.pulse()
+    bench.wait_until(lambda status: status.counts.pulses == 2)
+    bench.let_time_pass(0.5)
+    bench.camera.stop()
+    bench.simulator.pulse()
+    bench.let_time_pass(0.1)
+    bench.camera.start()
+    frame = bench.pulse()
+    assert (frame.trigger_count, frame.number, frame.frames_lost) == (4, 3, 1)
+
+
+def test_auto_exposure_leaves_room_for_the_pulses_on_pin_6(connect):
+    bench = connect(SHORT | {"trigger.mode": "hardware", "exposure.auto": True}, scene="gray")
+    bench.simulator.set_light(0.01)
+    bench.simulator.set_pin6(15)
+    frames = bench.take(14)[-4:]
+    assert gaps_s(bench, frames) == pytest.approx([1 / 15] * 3, abs=1e-4)
+    assert frames[-1].exposure_ns > 30_000_000

@@ -116,3 +116,9 @@ def test_the_flash_is_written_only_for_a_change(connect):
     bench.simulator.power_cycle()
     bench.wait_until(lambda status: status.counts.reconnects)
     assert bench.simulator.stats().flash_writes == writes > 0
+
+
+def test_a_full_frame_set_undoes_a_crop_that_only_the_host_makes(connect):
+    bench = connect({"roi.x": 400, "roi.y": 300}, firmware="early")
+    bench.camera.load_user_set("set2")
+    assert (bench.settings.roi_width, bench.settings.roi_height) == (1392, 1040)

@@ -105,6 +105,8 @@ def test_a_lifecycle_manager_connects_streams_and_releases(ros, probe, simulated
         assert after("configure") == (True, False)
         assert "not active" in probe.call(f"{NODE}/start").message
         assert after("activate") == (True, True)
+        again = Transition(id=Transition.TRANSITION_CONFIGURE)
+        assert not probe.call(f"{NODE}/change_state", ChangeState, transition=again).success
         assert after("deactivate") == (True, False)
         assert after("cleanup") == (False, False)
 

@@ -7,7 +7,7 @@ import pytest
 from cv_bridge import CvBridge
 from sensor_msgs.msg import CompressedImage, Image
 
-from jai_tm1405_driver.ros.pictures import Pictures
+from jai_tm1405_driver.ros.driver.pictures import Pictures
 
 
 @pytest.fixture

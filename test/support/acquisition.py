@@ -51,4 +51,4 @@ def next_block(stream):
 def is_gradient(block):
     """Whether an 8-bit block is exactly the test pattern for its own ID."""
     expected = patterns.expected("gradient", block.width, block.height, block_id=block.block_id)
-    return block.damage is None and np.array_equal(block.data, expected.ravel())
+    return not block.damaged and np.array_equal(block.data, expected.ravel())

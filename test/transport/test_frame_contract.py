@@ -7,8 +7,9 @@ import numpy as np
 import psutil
 import pytest
 
+from jai_tm1405_driver.errors import LinkError
 from jai_tm1405_driver.simulator import patterns
-from jai_tm1405_driver.transport import Damage, connect
+from jai_tm1405_driver.transport import connect
 from support.acquisition import acquiring, eventually, is_gradient, next_block
 
 GRADIENT = {"TestImageSelector": "IPEngineTestPattern"}
@@ -43,7 +44,8 @@ def test_each_reopened_stream_starts_at_once_in_the_new_format(device):
         assert (block.block_id, block.pixel_format) == (1, "Mono10Packed")
         assert np.array_equal(block.data[::3], expected[::2] >> 2)
     assert device.get("GevSCPSPacketSize") == 8000
-    assert stream.receive(10) is None
+    with pytest.raises(LinkError, match="closed"):
+        stream.receive(0)
     assert stream.counters().underruns == 0
 
 
@@ -73,9 +75,9 @@ def test_single_frames_that_lose_packets_are_mended_or_reported(device, camera):
         with acquiring(device, AcquisitionMode="SingleFrame", **SMALL) as stream:
             block = next_block(stream)
             assert block.block_id == 1
-            assert block.damage or is_gradient(block)
+            assert block.damaged or is_gradient(block)
             blocks.append(block)
-    assert sum(block.damage is None for block in blocks) >= 4
+    assert sum(not block.damaged for block in blocks) >= 4
 
 
 def test_resend_mends_loss_reordering_and_duplicates(transport, device, camera):
@@ -98,9 +100,9 @@ def test_without_resend_each_damaged_frame_is_reported(transport, make_simulated
         for block_id in range(1, 101):
             block = next_block(stream)
             assert block.block_id == block_id
-            assert (block.ticks, block.data.size) == (0, 0) if block.damage else is_gradient(block)
-            damage.add(block.damage)
-    assert damage == {None, Damage.NETWORK}
+            assert (block.ticks, block.data.size) == (0, 0) if block.damaged else is_gradient(block)
+            damage.add(block.damaged)
+    assert damage == {False, True}
 
 
 def test_a_lent_frame_is_left_alone_and_a_slow_reader_is_counted(device):

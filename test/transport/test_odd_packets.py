@@ -6,7 +6,6 @@ import struct
 
 import pytest
 
-from jai_tm1405_driver.transport import Damage
 from support.acquisition import eventually, next_block
 
 WIDTH, HEIGHT, PER_PACKET = 64, 64, 1024
@@ -40,22 +39,22 @@ def send(device, stream):
 
 
 def outcomes(stream, count):
-    return [(block.block_id, block.damage) for block in (next_block(stream) for _ in range(count))]
+    return [(block.block_id, block.damaged) for block in (next_block(stream) for _ in range(count))]
 
 
 def test_a_frame_short_of_any_part_is_reported_without_a_next_frame(stream, send):
     send(packets(7))
-    assert outcomes(stream, 1) == [(7, None)]
+    assert outcomes(stream, 1) == [(7, False)]
     send(packets(8)[:-1])
     send(packets(9)[:3])
     send(packets(10)[1:])
     send(packets(11, PIXELS[:2048]))  # It ends early, with no packet missing.
-    assert outcomes(stream, 4) == [(block_id, Damage.NETWORK) for block_id in (8, 9, 10, 11)]
+    assert outcomes(stream, 4) == [(block_id, True) for block_id in (8, 9, 10, 11)]
 
 
 def test_stray_packets_are_not_taken_for_a_lost_frame(stream, send):
     send(packets(500)[3:] + packets(1) + packets(2))
-    assert outcomes(stream, 2) == [(1, None), (2, None)]
+    assert outcomes(stream, 2) == [(1, False), (2, False)]
 
 
 def test_line_padding_is_taken_out(stream, send):
@@ -65,14 +64,14 @@ def test_line_padding_is_taken_out(stream, send):
     assert (block.data.tobytes(), block.ticks) == (b"".join(lines), 777)
 
 
-def test_damage_is_put_down_to_the_host_when_it_had_no_buffer(stream, send):
+def test_packets_that_find_no_buffer_are_counted_and_damage_their_frame(stream, send):
     for block_id in range(1, 9):
         send(packets(block_id))
     send(packets(9)[:3])
     eventually(lambda: stream.counters().underruns == 3)
-    assert outcomes(stream, 8) == [(block_id, None) for block_id in range(1, 9)]
+    assert outcomes(stream, 8) == [(block_id, False) for block_id in range(1, 9)]
     send(packets(9)[3:])
-    assert outcomes(stream, 1) == [(9, Damage.HOST)]
+    assert outcomes(stream, 1) == [(9, True)]
 
 
 @pytest.mark.parametrize("transport_choice", ["aravis"], indirect=True)
@@ -88,7 +87,7 @@ def test_an_overflow_of_the_socket_is_counted(stream, send):
 @pytest.mark.parametrize("transport_choice", ["aravis"], indirect=True)
 def test_aravis_is_cured_of_ignoring_ids_that_start_again(stream, send):
     send(packets(90))
-    assert outcomes(stream, 1) == [(90, None)]
+    assert outcomes(stream, 1) == [(90, False)]
     for block_id in range(1, 60):
         send(packets(block_id))
         if block := stream.receive(0.02):

@@ -29,8 +29,8 @@ def test_harvesters_streams_from_the_demo_producer():
                 blocks = [next_block(stream) for _ in range(3)]
                 assert blocks[-1].data.any()
             size = device.get("Width"), device.get("Height")
-            assert {(block.width, block.height, block.damage) for block in blocks} == {
-                (*size, None)
+            assert {(block.width, block.height, block.damaged) for block in blocks} == {
+                (*size, False)
             }
             assert len({block.block_id for block in blocks}) == 3
     assert signal.getsignal(signal.SIGINT) is on_interrupt

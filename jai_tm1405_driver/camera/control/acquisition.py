@@ -9,7 +9,7 @@ from enum import Enum
 from ...errors import FeatureError
 from ..planning import Plan
 from ..registers.access import Access
-from ..settings import FEATURES
+from ..settings import FEATURES, Feature
 from ..stream.assembler import Assembler, Records
 from ..stream.blocks import BlockSequence
 from ..stream.pulses import PulseLedger
@@ -18,7 +18,8 @@ from .latches import Latches
 from .watchdog import Watchdog
 
 _BUFFERED_NS = 500_000_000
-_MOST_BUFFER_BYTES = 28 * 2**20
+_MOST_BUFFER_BYTES = 24 * 2**20
+_OVERDUE_NS = 300_000_000
 _FEWEST_BUFFERS, _MOST_BUFFERS = 8, 1024
 
 
@@ -56,7 +57,10 @@ class Acquisition:
         order: Order,
         sink: Sink,
         rewired_ns: int = 0,
+        last_count: int | None = None,
     ) -> None:
+        """``last_count`` is the pulse counter as the acquisition before this one last read it."""
+        self.last_count: int | None = None
         self._access = access
         self._wake = latches.wake
         self._tally = records.tally
@@ -64,11 +68,12 @@ class Acquisition:
         self.ledger: PulseLedger | None = None
         if plan.counts_pulses and order.activity is Activity.LIVE:
             self.ledger = PulseLedger(
-                plan.settings.image_frames_to_skip, plan.period_ns, self._count_soon
+                plan.settings.image_frames_to_skip, plan.period_ns, self._count_soon, last_count
             )
         self.assembler = Assembler(
             records, plan, self.ledger, latches.await_fresh, order.stored_until_ns, rewired_ns
         )
+        self._borrowed: list[Feature] = []
         self.receiver: Receiver | None = None
         self.count_due_ns: int | None = None
         self.started_ns = time.monotonic_ns()
@@ -106,7 +111,8 @@ class Acquisition:
             return
         before = self.ledger.pulses
         asked_ns = time.monotonic_ns()
-        self.ledger.add(asked_ns, self._access.integer("CounterValue"), time.monotonic_ns())
+        self.last_count = self._access.integer("CounterValue")
+        self.ledger.add(asked_ns, self.last_count, time.monotonic_ns())
         if self.ledger.pulses != before:
             self._tally.add(pulses=self.ledger.pulses - before)
         self.count_due_ns = asked_ns + min(self.plan.cycle_ns * 2 // 5, 15_000_000)
@@ -126,8 +132,20 @@ class Acquisition:
         finally:
             self.abandon()
         self._access.set("TLParamsLocked", 0)
-        if self.order.activity is not Activity.LIVE:
-            self._access.set("AcquisitionMode", self.plan.state.get(FEATURES["acquisition.mode"]))
+        for feature in self._borrowed:
+            self._access.set(feature.name, self.plan.state.get(feature))
+
+    def count_lost_tail(self) -> None:
+        """No later block ID will show frames that were lost at the end, but the pulses do."""
+        plan = self.plan
+        if not (self.ledger and self.receiver) or plan.settings.image_frames_to_skip:
+            return
+        busy_ns = plan.trigger_lag_ns + plan.cycle_ns
+        since_ns = self.receiver.last_block_ns or self.started_ns
+        until_ns = time.monotonic_ns() - busy_ns - plan.transfer_ns - _OVERDUE_NS
+        lost = self.ledger.surely_taken(since_ns, until_ns, busy_ns)
+        room = lost if self.order.blocks is None else max(self.order.blocks - self.blocks, 0)
+        self._tally.add(lost_network=min(lost, room))
 
     def abandon(self) -> None:
         """Stop receiving without a word to the camera."""
@@ -137,7 +155,9 @@ class Acquisition:
     def _start(self, plan: Plan, sink: Sink) -> None:
         access, activity = self._access, self.order.activity
         if activity is not Activity.LIVE:
-            access.set("AcquisitionMode", activity.value)
+            self._borrow(FEATURES["acquisition.mode"], activity.value)
+        elif self.order.blocks and self.order.blocks != plan.batch_size:
+            self._borrow(FEATURES["acquisition.frame_count"], self.order.blocks)
         if not activity.records:
             stream = access.device.open_stream(self._buffer_count(plan))
             interval_ns = plan.cycle_ns if activity is Activity.LIVE else 100_000
@@ -147,6 +167,11 @@ class Acquisition:
         self.count_pulses()
         self._tally.restart_rate()
         access.execute("AcquisitionStart")
+
+    def _borrow(self, feature: Feature, value: int | str) -> None:
+        """Give a feature another value than the plan's, until the stop."""
+        self._borrowed.append(feature)
+        self._access.set(feature.name, value)
 
     def _count_soon(self) -> None:
         self.count_due_ns = time.monotonic_ns()

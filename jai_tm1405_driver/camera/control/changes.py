@@ -20,7 +20,6 @@ _HEAD: frozenset[Target] = frozenset(
         FEATURES["analog.v_top"],
     }
 )
-_LONGEST_SETTLING_NS = 400_000_000
 
 
 def needs_restart(old: Plan, new: Plan, held: CameraState, wanted: CameraState) -> bool:
@@ -35,7 +34,7 @@ def needs_restart(old: Plan, new: Plan, held: CameraState, wanted: CameraState) 
         return False
     # A new exposure may retime the pulse, and the rate's cap with it, and must lose no frame.
     follows_exposure = (
-        old.exposure_ns != new.exposure_ns
+        (old.exposure_ns, old.period_ns) != (new.exposure_ns, new.period_ns)
         and old.settings.trigger_rate == new.settings.trigger_rate
         and new.settings.trigger_mode is not TriggerMode.CUSTOM
     )
@@ -50,8 +49,8 @@ def settling_ns(old: Plan, new: Plan) -> int:
     """How long an exposure from before the change, or set off by it, can keep the head busy."""
     if old.free_running and new.free_running:
         return max(plan.readout_ns + plan.readout_lag_ns for plan in (old, new))
-    old_ns = old.cycle_ns + (old.readout_ns if old.free_running else 0)
-    return min(max(old_ns, new.cycle_ns), _LONGEST_SETTLING_NS)
+    old_ns = old.trigger_lag_ns + old.cycle_ns + (old.readout_ns if old.free_running else 0)
+    return max(old_ns, new.trigger_lag_ns + new.cycle_ns)
 
 
 def wait_for_clear_window_ns(boundary_ns: int, period_ns: int, span_ns: int) -> int:

@@ -22,7 +22,8 @@ from ..stream.history import History
 from ..stream.receiver import Sink
 from ..stream.tally import Tally
 from .frame_store import FrameStore
-from .pilot import Intent, Pilot
+from .intent import Intent
+from .pilot import Pilot
 from .requests import Requests
 from .session import Session, take_over
 from .startup import meet_camera
@@ -89,7 +90,8 @@ class Connection:
         return not self._thread.is_alive()
 
     def wake(self) -> None:
-        self._jobs.put(lambda _: None)
+        if self._jobs.empty():
+            self._jobs.put(lambda _: None)
 
     def submit(self, work: Callable[[Pilot], _T]) -> futures.Future[_T]:
         """Run ``work`` on the control thread, with the camera up to date before and after."""

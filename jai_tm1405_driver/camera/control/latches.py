@@ -6,11 +6,10 @@ import threading
 import time
 from collections.abc import Callable
 
+from ...transport.bootstrap import LATCH, Register
 from ..clock import ClockModel
 from ..registers.access import Access
 
-_CONTROL, _VALUE_HIGH, _VALUE_LOW = 0x0944, 0x0948, 0x094C
-_LATCH = 2
 _LOW_WORD = 2**32 - 1
 _LONGEST_BURST_NS = 400_000_000
 _URGENT_WAIT_S = 0.1
@@ -52,19 +51,19 @@ class Latches:
     def _read_ticks(self, sent_ns: int) -> int:
         """The high word is read only if the low one is not where the last latch leads to expect."""
         device = self._access.device
-        low = device.read_register(_VALUE_LOW)
+        low = device.read_register(Register.TIMESTAMP_LOW)
         last_ns, last = self._last
         ticks = last & ~_LOW_WORD | low
         elapsed_s = (sent_ns - last_ns) / 1e9
         if elapsed_s > 1 or abs((ticks - last) / self._clock.tick_hz - elapsed_s) > 0.01:
-            ticks = device.read_register(_VALUE_HIGH) << 32 | low
+            ticks = device.read_register(Register.TIMESTAMP_HIGH) << 32 | low
         self._last = (sent_ns, ticks)
         return ticks
 
     def _latch(self) -> None:
         device = self._access.device
         sent_ns = time.monotonic_ns()
-        device.write_register(_CONTROL, _LATCH)
+        device.write_register(Register.TIMESTAMP_CONTROL, LATCH)
         answered_ns = time.monotonic_ns()
         ticks = self._read_ticks(sent_ns)
         self._clock.add(sent_ns, ticks, answered_ns)

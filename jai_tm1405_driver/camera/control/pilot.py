@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import logging
-import threading
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from ...errors import FeatureError, SettingError
 from ..profile import LARGEST_PACKET
@@ -15,37 +14,15 @@ from ..stream.receiver import Sink
 from . import software_trigger, user_sets
 from .acquisition import Acquisition, Activity, Order
 from .frame_store import FrameStore
+from .intent import Intent
 from .knee import KneeLoader
 from .requests import Pending, Requests, release
+from .retiming import Retiming
 from .session import Session
 from .startup import measure_variant
-from .watchdog import is_paced
 
 _log = logging.getLogger(__name__)
 _SLOW_POLL_NS = 500_000_000
-
-
-@dataclass
-class Intent:
-    """What the user has ordered. It outlives a connection."""
-
-    live: bool = False
-    recording: bool = False
-    batches: int = 0
-    """Starts that no single_frame or multi_frame batch has answered yet."""
-    saved_sets: dict[UserSet, Wishes] = field(default_factory=dict)
-    failure: str = ""
-    """Of work that no caller waited for."""
-    lock: threading.Lock = field(default_factory=threading.Lock)
-
-    def order(self, live: bool = False, recording: bool = False) -> None:
-        with self.lock:
-            self.live, self.recording = live, recording
-            self.batches = self.batches + 1 if live else 0
-
-    def finish_batches(self, count: int) -> None:
-        with self.lock:
-            self.batches = max(self.batches - count, 0)
 
 
 class Pilot:
@@ -66,7 +43,9 @@ class Pilot:
         self._store = store
         self._sink = sink
         self._slow_poll_ns = 0
-        self._blocks_seen = 0
+        self._stalled = False
+        self._retiming = Retiming(session, requests)
+        self._batch: Acquisition | None = None
 
     @property
     def activity(self) -> str:
@@ -74,7 +53,8 @@ class Pilot:
             return "loading the knee table"
         acquisition = self.session.acquisition
         if acquisition is None:
-            return "stopped"
+            waits = self._intent.live and self.session.settling
+            return "waiting for an earlier exposure to end" if waits else "stopped"
         activity = acquisition.order.activity
         return "recording" if activity.records else "reading" if activity.reads else "streaming"
 
@@ -82,16 +62,17 @@ class Pilot:
         """Bring settings, knee table and acquisition in line with what was asked."""
         pending = self._requests.take()
         try:
-            if pending.plan is not self.session.plan:
+            plan = self._retiming.next_step(pending)
+            if plan is not self.session.plan:
                 try:
-                    self.session.apply(pending.plan)
+                    self.session.apply(plan)
                 except FeatureError as error:
                     self._refused(pending, error)
                     return self.reconcile()
                 self._requests.settle(pending)
                 if pending.waiting:
                     self._intent.failure = ""
-            self._advance_knee()
+            self.knee.advance()
             return self._follow_intent()
         finally:
             release(pending)
@@ -116,18 +97,23 @@ class Pilot:
         self.session.latches.take()
 
     def load(self, user_set: UserSet) -> None:
-        self.finish_knee()
+        self.catch_up()
         session, requests = self.session, self._requests
+        asked_before = requests.wishes.asked.items()
         user_sets.load(session, user_set)
         self.knee.forget()
         saved = self._intent.saved_sets.get(user_set)
         held, profile = session.mirror.held, requests.profile
-        requests.rebase(
-            lambda wishes: user_sets.wishes_after_load(wishes, held, profile, user_set, saved)
-        )
+
+        def follow(wishes: Wishes) -> Wishes:
+            meanwhile = dict(item for item in wishes.asked.items() if item not in asked_before)
+            loaded = user_sets.wishes_after_load(wishes, held, profile, saved)
+            return loaded.asking(meanwhile)
+
+        requests.rebase(follow)
 
     def save(self, user_set: UserSet) -> None:
-        self.finish_knee()
+        self.catch_up()
         wishes, plan = self._requests.in_force, self.session.plan
         assert plan is not None and wishes is not None
         self.session.apply(plan, unused_too=True)
@@ -139,16 +125,21 @@ class Pilot:
             raise SettingError("the camera is loading its knee table; trigger again in a moment")
         return software_trigger.fire(self.session)
 
+    def trigger_possible_ns(self) -> int:
+        return self.session.settled_ns if self.session.settling else 0
+
     def count_stored(self) -> None:
         self._store.refresh(self.session)
 
     def record(self) -> Acquisition:
-        self.finish_knee()
-        self._intent.order(recording=not self._requests.plan.settings.buffer_single_frame)
-        return self._store.record(self.session)
+        self.catch_up()
+        self._intent.order()
+        acquisition = self._store.record(self.session)
+        self._intent.order(recording=acquisition.order.activity is Activity.RECORD)
+        return acquisition
 
     def read(self, everything: bool) -> int:
-        self.finish_knee()
+        self.catch_up()
         self._store.check_readable(self.session)
         self._intent.order()
         return self._store.read(self.session, everything, self.keep_alive)
@@ -162,42 +153,48 @@ class Pilot:
         self._intent.failure = message
         _log.error("%s", message)
 
-    def _advance_knee(self) -> None:
-        try:
-            self.knee.advance()
-        except FeatureError as error:
-            self._fail(
-                f"the knee table was not loaded ({error}), so the picture does not follow "
-                "lut.knee_*; set lut.mode to linear and back to try again"
-            )
-
-    def finish_knee(self) -> None:
-        while self.knee.busy:
+    def catch_up(self) -> None:
+        """Wait for the work that goes on behind a request."""
+        while self.knee.busy or self.session.settling or self._retiming.under_way:
             self.session.pause(50_000_000)
             self.keep_alive()
-            self._advance_knee()
+            self.reconcile()
 
     def _follow_intent(self) -> None:
         session, intent = self.session, self._intent
         assert session.plan is not None
-        running, batch_size = session.acquisition, session.plan.batch_size
-        if running and running.finished:
-            session.stop()
-            intent.finish_batches(1)
-            running = None
-        activity = running.order.activity if running else None
-        if self.knee.busy:
+        batch_size = session.plan.batch_size
+        self._account_for_batch()
+        activity = session.acquisition.order.activity if session.acquisition else None
+        if intent.recording and activity is None:
+            intent.order()  # To start again would empty the store.
+            self._fail(
+                "the recording was ended by a change that restarts the camera, or by a lost "
+                "connection; read what it stored before you call ~/buffer/record again"
+            )
+        if self.knee.busy or session.settling:
             return
         if intent.live and batch_size is None:
             intent.finish_batches(intent.batches)
         if intent.live and (batch_size is None or intent.batches):
             if activity is not Activity.LIVE:
-                session.start(Order(blocks=batch_size), self._sink)
-        elif intent.recording:
-            if activity is None:
-                self._store.record(session)
-        elif activity is not Activity.RECORD_ONE:
+                blocks = batch_size and max(batch_size - intent.batch_progress, 1)
+                started = session.start(Order(blocks=blocks), self._sink)
+                self._batch = started if blocks else None
+        elif not (intent.recording or activity is Activity.RECORD_ONE):
             session.stop()
+
+    def _account_for_batch(self) -> None:
+        batch, intent = self._batch, self._intent
+        if batch is None or (batch is self.session.acquisition and not batch.finished):
+            return
+        self._batch = None
+        if batch is self.session.acquisition:
+            self.session.stop()
+        if batch.finished:
+            intent.finish_batches(1)
+        elif intent.batches:
+            intent.batch_progress += batch.blocks
 
     def _watch_stream(self) -> None:
         session, tally = self.session, self.session.records.tally
@@ -205,24 +202,24 @@ class Pilot:
         if acquisition and acquisition.is_stalled():
             self._restart_stalled(acquisition)
             return
-        expects_frames = acquisition and acquisition.receiver and is_paced(acquisition.plan)
-        blocks = acquisition.blocks if acquisition else 0
-        if not expects_frames or blocks not in (0, self._blocks_seen):
-            length_s = tally.end_outage()
+        # After a stall, only a frame shows that the stream is back.
+        if not (self._stalled and acquisition and not acquisition.blocks):
+            self._stalled, length_s = False, tally.end_outage()
             if length_s is not None:
                 _log.warning("the camera is back after an outage of %.1f s", length_s)
-        self._blocks_seen = blocks
 
     def _restart_stalled(self, acquisition: Acquisition) -> None:
         session, tally = self.session, self.session.records.tally
-        session.stop()
+        session.stop(stalled=True)
         if acquisition.order.blocks and acquisition.blocks:
             # No later block ID will show what the end of a batch lost.
             tally.add(lost_network=max(acquisition.order.blocks - acquisition.blocks, 0))
             self._intent.finish_batches(1)
+            self._batch = None
             return
         _log.warning("frames stopped although the camera answers; restarting the stream")
         tally.add(stream_restarts=1)
+        self._stalled = True
         tally.begin_outage(acquisition.watchdog.progress_ns)
         # The path's MTU may have changed.
         largest = session.access.device.largest_packet_size(LARGEST_PACKET)

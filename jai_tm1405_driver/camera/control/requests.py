@@ -11,9 +11,11 @@ from dataclasses import dataclass
 from ...errors import SettingError
 from ..planning import Plan, resolve
 from ..profile import Profile
-from ..settings import Settings, Value, Wishes
+from ..settings import CONNECTION, Settings, Value, Wishes
 
 _log = logging.getLogger(__name__)
+_STEERED = ("exposure.time_us", "analog.gain_raw")
+_DELAY = "network.packet_delay_us"
 
 
 @dataclass(frozen=True)
@@ -33,23 +35,44 @@ class Requests:
         """The values from the start that no later request has replaced."""
         self._waiting: list[Future[None]] = []
         self.in_force: Wishes | None = None
+        self._manual: dict[str, Value] = {}
+        """Time and gain as the user set them while auto exposure was steering."""
+        self.rechosen = False
+        """Whether the choice of camera was changed after the start."""
         self.wishes = Wishes(asked=given)
         self.profile = Profile()
-        self.plan = resolve(self.wishes, self.profile, given)
+        self.plan = resolve(self.wishes, self.profile, _before_load(given))
 
     def change(self, values: Mapping[str, Value]) -> Future[None]:
         """Raises ``SettingError``, or returns a future that ends when the camera has followed."""
         done: Future[None] = Future()
         with self._lock:
-            wishes = self.wishes.asking(values)
+            shown = self.plan.settings
+            manual = self._manual | {name: values[name] for name in _STEERED if name in values}
+            steered = shown.exposure_auto and values.get("exposure.auto", True)
+            asked = dict(values) if steered else manual | dict(values)
+            if shown.network_bandwidth_limit_mbps and asked.get(_DELAY) == shown.value(_DELAY):
+                del asked[_DELAY]  # A dump holds the delay that the limit causes, which is no wish.
+            wishes = self.wishes.asking(asked)
             self._set(wishes, resolve(wishes, self.profile, values))
+            self._manual = manual if steered else {}
+            self.rechosen |= any(shown.value(n) != values[n] for n in CONNECTION if n in values)
             self._given = {name: v for name, v in self._given.items() if name not in values}
             self._waiting = [*(each for each in self._waiting if not each.done()), done]
         return done
 
-    def check_given(self, profile: Profile, base: Settings) -> None:
+    def steer(self, metered_with: Settings, values: Mapping[str, Value]) -> None:
+        """Take a step of auto exposure, unless the settings have changed since its frame."""
         with self._lock:
-            resolve(Wishes(base, self._given), profile, self._given)
+            if self.plan.settings == metered_with:
+                wishes = self.wishes.asking(values)
+                self._set(wishes, resolve(wishes, self.profile))
+
+    def check_given(self, profile: Profile, base: Settings, loaded: bool) -> None:
+        """``loaded`` says whether ``base`` is already that of the start-up set."""
+        with self._lock:
+            given = self._given
+            resolve(Wishes(base, given), profile, given if loaded else _before_load(given))
 
     def meet(self, profile: Profile, base: Settings | None = None) -> None:
         """Resolve for a camera. A value that was set in its absence and cannot work is dropped."""
@@ -62,6 +85,11 @@ class Requests:
                 plan = resolve(wishes, profile)
             self.profile = profile
             self._set(wishes, plan)
+
+    def forget_camera(self) -> None:
+        """The next one may be another model."""
+        with self._lock:
+            self.profile, self.in_force = Profile(tick_hz=self.profile.tick_hz), None
 
     def rebase(self, update: Callable[[Wishes], Wishes]) -> None:
         with self._lock:
@@ -97,6 +125,11 @@ class Requests:
     def _set(self, wishes: Wishes, plan: Plan) -> None:
         self.wishes, self.plan = wishes, plan
         self._on_change()
+
+
+def _before_load(given: Mapping[str, Value]) -> set[str]:
+    """Whether a trigger mode suits the exposure time depends on the set's exposure mode."""
+    return set(given) - {"trigger.mode"}
 
 
 def release(pending: Pending) -> None:

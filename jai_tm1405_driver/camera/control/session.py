@@ -18,6 +18,8 @@ from . import changes
 from .acquisition import Acquisition, Order
 from .latches import Latches
 
+_LONGEST_PAUSE_NS = 400_000_000
+
 
 def take_over(device: Device) -> Access:
     """An earlier program may have left the camera streaming, with its features locked."""
@@ -39,7 +41,14 @@ class Session:
         self.acquisition: Acquisition | None = None
         self._closing = closing
         self._rewired_ns = 0
-        self._settled_ns = 0
+        self.settled_ns = 0
+        """When no exposure from before the last change can be under way any more."""
+        self._last_count: int | None = None
+
+    @property
+    def settling(self) -> bool:
+        """Whether a start would have to wait for longer than a caller can."""
+        return not self.acquisition and self.settled_ns - time.monotonic_ns() > _LONGEST_PAUSE_NS
 
     def apply(self, plan: Plan, unused_too: bool = False) -> None:
         """Bring the camera to a plan. This stops the acquisition if the change needs that."""
@@ -47,6 +56,8 @@ class Session:
         wanted = plan.state if unused_too else plan.state.keeping_unused(held)
         if unused_too or (old and changes.needs_restart(old, plan, held, wanted)):
             self.stop()
+        if wanted.wiring != held.wiring and self.acquisition is None:
+            self._last_count = None  # Rewiring makes edges of its own.
         if changes.touches_head(wanted.differences(held)) or old is None:
             self._change_head(old or plan, plan, wanted)
         else:
@@ -56,13 +67,13 @@ class Session:
         """After the camera has changed by itself, as in a user-set load."""
         self.mirror.refresh()
         if self.plan:
-            self._settled_ns = time.monotonic_ns() + 2 * self.plan.cycle_ns
-        self.plan = None
+            self.settled_ns = time.monotonic_ns() + 2 * self.plan.cycle_ns
+        self.plan = self._last_count = None
 
     def start(self, order: Order, sink: Sink, records: Records | None = None) -> Acquisition:
         assert self.plan is not None
         self.stop()
-        self.pause(self._settled_ns - time.monotonic_ns())
+        self.pause(self.settled_ns - time.monotonic_ns())
         self.acquisition = Acquisition(
             self.access,
             self.latches,
@@ -71,16 +82,20 @@ class Session:
             order,
             sink,
             self._rewired_ns,
+            self._last_count,
         )
         return self.acquisition
 
-    def stop(self) -> None:
+    def stop(self, stalled: bool = False) -> None:
         acquisition, self.acquisition = self.acquisition, None
         if acquisition:
+            self._last_count = acquisition.last_count
             acquisition.stop()
+            if not stalled:  # A stalled camera has sent nothing that could be lost.
+                acquisition.count_lost_tail()
 
     def pause(self, duration_ns: float) -> None:
-        if duration_ns > 0 and self._closing.wait(min(duration_ns / 1e9, 0.5)):
+        if duration_ns > 0 and self._closing.wait(min(duration_ns, _LONGEST_PAUSE_NS) / 1e9):
             raise LinkError("the camera is being closed")
 
     def end(self, link_alive: bool) -> None:
@@ -97,7 +112,7 @@ class Session:
             self._change(plan, wanted, lambda: self._keep_clear_of_frame_start(old, wanted))
         finally:
             now_ns = time.monotonic_ns()
-            self._settled_ns = max(self._settled_ns, now_ns + changes.settling_ns(old, plan))
+            self.settled_ns = max(self.settled_ns, now_ns + changes.settling_ns(old, plan))
             if acquisition is None:
                 self._rewired_ns = now_ns
 

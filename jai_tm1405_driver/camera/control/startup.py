@@ -38,16 +38,17 @@ _PROBE_PATIENCE_S = 0.5
 
 
 def meet_camera(session: Session, profile: Profile, requests: Requests) -> None:
-    """Raises ``SettingError``, with the camera untouched, if a given value cannot work on it."""
+    """Raises ``SettingError`` if a given value cannot work; where it can tell, before any write."""
     wanted = requests.wishes.settings
     found = session.mirror.held
     base = describe(found, profile, Timing())
-    requests.check_given(profile, base)
+    requests.check_given(profile, base, loaded=False)
     if wanted.timing_variant is Variant.AUTO and profile.largest_packet:
         profile = replace(profile, measured_slow=_probe_variant(session, profile, base))
     if wanted.user_set_startup is not UserSet.KEEP:
         found = _load_onto_neutral(session, profile, base, wanted.user_set_startup)
     base = describe(found, profile, timing_for(wanted.timing_variant, profile))
+    requests.check_given(profile, base, loaded=True)
     requests.meet(profile, _in_colour(base, profile))
 
 

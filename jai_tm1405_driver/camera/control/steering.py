@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 
 from ..auto_exposure import AutoExposure, AutoLimits, brightness
@@ -11,31 +12,33 @@ from ..profile import Profile
 from ..settings import LutMode, Pattern, Settings, TriggerMode, Value
 from ..stream.exposures import Exposure
 from ..stream.frame import Frame
-from .pilot import Pilot
 from .requests import Requests
 
 _GAMMA = 0.45
 
 
 class Steering:
-    """``consider`` runs on the frame thread, and leaves the change to the control thread."""
+    """It runs on the frame thread; ``wake`` has the control thread write the change."""
 
-    def __init__(self, requests: Requests, post: Callable[[Callable[[Pilot], None]], None]) -> None:
+    def __init__(self, requests: Requests, wake: Callable[[], None]) -> None:
         self._requests = requests
-        self._post = post
+        self._wake = wake
         self._controller = AutoExposure()
+        self._last_pulse: tuple[int, int] | None = None
+        self._spacings_ns: deque[float] = deque(maxlen=8)
 
     def consider(self, frame: Frame, exposure: Exposure | None) -> None:
         plan = self._requests.plan
         settings = plan.settings
         if not settings.exposure_auto or settings.image_test_pattern is not Pattern.NONE:
             return
+        spacing_ns = self._pulse_spacing_ns(frame, settings)
         # A frame from before the last change would ask for the same correction twice.
         if exposure is None or exposure.plan is None or exposure.plan.state != plan.state:
             return
         narrow = frame.bytes_per_pixel == 1
         inverted = settings.image_invert != (narrow and settings.lut_inverted)
-        limits = _limits(plan, self._requests.profile)
+        limits = _limits(plan, self._requests.profile, spacing_ns)
         step = self._controller.update(
             brightness(~frame.image if inverted else frame.image),
             settings.exposure_time_us if time_applies(settings) else limits.min_us,
@@ -48,14 +51,27 @@ class Steering:
             values: dict[str, Value] = {"analog.gain_raw": step[1]}
             if time_applies(settings):
                 values["exposure.time_us"] = step[0]
-            self._post(lambda _: self._ask(settings, values))
+            self._requests.steer(settings, values)
+            self._wake()
 
-    def _ask(self, metered_with: Settings, values: dict[str, Value]) -> None:
-        if self._requests.plan.settings == metered_with:
-            self._requests.change(values).cancel()
+    def _pulse_spacing_ns(self, frame: Frame, settings: Settings) -> float | None:
+        """The least time between triggers: the timer's, or that seen lately on pin 6."""
+        if settings.trigger_mode is TriggerMode.TIMER:
+            return 1e9 / settings.trigger_rate
+        if settings.trigger_mode not in (TriggerMode.HARDWARE, TriggerMode.CUSTOM):
+            self._spacings_ns.clear()
+        elif (start_ns := frame.exposure_start_ns) is not None:
+            count = frame.trigger_count or frame.number
+            last, self._last_pulse = self._last_pulse, (start_ns, count)
+            counted = frame.trigger_count is not None or frame.triggers_missed is None
+            if not counted:
+                self._last_pulse = None
+            elif last and count > last[1] and start_ns > last[0]:
+                self._spacings_ns.append((start_ns - last[0]) / (count - last[1]))
+        return min(self._spacings_ns, default=None)
 
 
-def _limits(plan: Plan, profile: Profile) -> AutoLimits:
+def _limits(plan: Plan, profile: Profile, spacing_ns: float | None) -> AutoLimits:
     settings, timing = plan.settings, plan.timing
     shortest_ns = timing.exposure_ns(0)
     longest_ns = settings.exposure_auto_max_us * 1000
@@ -65,9 +81,9 @@ def _limits(plan: Plan, profile: Profile) -> AutoLimits:
         longest_ns = min(longest_ns, plan.readout_ns)
     elif not plan.pulse_width:
         longest_ns = min(longest_ns, timing.exposure_ns(MOST_TRIGGERED_LINES))
-    if settings.trigger_mode is TriggerMode.TIMER:
+    if spacing_ns and not plan.free_running:
         readout_ns = timing.min_trigger_period_ns(timing.line_ns, plan.state.geometry.scan)
-        room_ns = 1e9 / settings.trigger_rate - readout_ns
+        room_ns = spacing_ns - readout_ns
         # A rate that no exposure can meet must not make the picture black.
         longest_ns = min(longest_ns, room_ns if room_ns > shortest_ns else plan.readout_ns)
     gain = profile.limits["analog.gain_raw"]

@@ -162,7 +162,7 @@ class Supervisor:
             return
         self.error = error
         passing = isinstance(error, CameraNotFoundError | CameraBusyError | LinkError)
-        if passing or self.has_met_camera:
+        if passing or self.has_met_camera or self.mission.requests.rechosen:
             _log.warning("waiting for the camera: %s", error)
         else:
             self.gave_up = True
@@ -170,4 +170,5 @@ class Supervisor:
     def _announce(self) -> None:
         with self._attempted:
             self._attempted.notify_all()
-        self.mission.on_change()
+        if not self.closing.is_set():
+            self.mission.on_change()

@@ -6,6 +6,7 @@ import contextlib
 import time
 
 from ...errors import FeatureError, SettingError
+from ...model.geometry import Region
 from ..planning import describe, resolve
 from ..planning.resolve import timing_for
 from ..profile import Profile
@@ -18,6 +19,7 @@ _PATIENCE_S = 10.0
 _POLL_NS = 10_000_000
 _NOT_IN_A_SET = ("network.packet_size",)
 """It belongs to the link."""
+_DELAY = "network.packet_delay_us"
 _HELD = [name for name, row in TABLE.items() if row.target and name not in _NOT_IN_A_SET]
 
 
@@ -53,7 +55,7 @@ def save(session: Session, user_set: UserSet) -> None:
 
 
 def wishes_after_load(
-    wishes: Wishes, held: CameraState, profile: Profile, user_set: UserSet, saved: Wishes | None
+    wishes: Wishes, held: CameraState, profile: Profile, saved: Wishes | None
 ) -> Wishes:
     """Wishes that describe the loaded state.
 
@@ -63,8 +65,11 @@ def wishes_after_load(
     """
     timing = timing_for(wishes.settings.timing_variant, profile)
     loaded = Wishes(describe(held, profile, timing), wishes.without(_HELD).asked)
+    if wishes.settings.network_bandwidth_limit_mbps:  # The camera's delay is the limit's doing.
+        loaded = loaded.asking({_DELAY: wishes.settings.value(_DELAY)})
     state = resolve(loaded, profile).state
-    memories = [] if user_set is UserSet.DEFAULT else [_held_values(wishes, Part.GEOMETRY)]
+    cropped = held.geometry.window != Region()
+    memories = [_held_values(wishes, Part.GEOMETRY)] if cropped else []
     if saved:
         memories += [*(_held_values(saved, part) for part in Part), _held_values(saved)]
     for values in memories:

@@ -37,5 +37,6 @@ class Watchdog:
             return False
         if self._expected_since_ns is None:
             self._expected_since_ns = now_ns
-        frame_ns = plan.cycle_ns + plan.transfer_ns + 3 * (plan.frame_interval_ns or 0)
+        frame_ns = plan.trigger_lag_ns + plan.cycle_ns + plan.transfer_ns
+        frame_ns += 3 * (plan.frame_interval_ns or 0)
         return now_ns - self._expected_since_ns > _PATIENCE_NS + frame_ns

@@ -18,7 +18,7 @@ _RATE_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
-class Exposure:
+class HeadPlan:
     shutter: Shutter
     wiring: plc.Wiring | None
     exposure_ns: int | None
@@ -53,7 +53,7 @@ def plan_exposure(
     scan: Scan,
     has_plc: bool,
     link_period_ns: int,
-) -> Exposure:
+) -> HeadPlan:
     """``link_period_ns`` is the closest that the packet delay lets exposures follow each other."""
     shutter, exposure_ns = _shutter(wanted, request, timing, scan)
     shown: dict[str, Value] = {}
@@ -63,7 +63,9 @@ def plan_exposure(
     if not has_plc or wanted.trigger_mode is TriggerMode.CUSTOM:
         if exposure_ns is not None and time_applies(wanted):
             shown["exposure.time_us"] = exposure_ns / 1000
-        return Exposure(shutter, program, exposure_ns, period_ns, shown=shown)
+        if program and plc.holds_readout(program):
+            exposure_ns = None  # It goes on for as long as the readout is held back.
+        return HeadPlan(shutter, program, exposure_ns, period_ns, shown=shown)
 
     pulsed = shutter.mode is ShutterMode.PULSE_WIDTH and exposure_ns is not None
     pulse_ns = exposure_ns - timing.transfer_ns if pulsed and exposure_ns else None
@@ -87,7 +89,7 @@ def plan_exposure(
     if wanted.trigger_mode is TriggerMode.TIMER:
         period_ns = achieved.period_ns
         warnings = _rate_warnings(wanted, period_ns, head_period_ns, link_period_ns)
-    return Exposure(
+    return HeadPlan(
         shutter,
         realised.wiring,
         exposure_ns,

@@ -21,6 +21,7 @@ class Plan:
     payload_bytes: int
     transfer_ns: int
     """How long a frame takes on a gigabit link, with its packet delay."""
+    packets_delayed: bool
     exposure_ns: int | None
     """None where a pulse that the host cannot know sets it."""
     period_ns: int | None
@@ -73,7 +74,8 @@ class Plan:
             return None
         # A head that is busy ignores a trigger.
         pulses = max(-(-(self.cycle_ns - 2 * self.timing.line_ns) // self.period_ns), 1)
-        return self.period_ns * pulses * (self.settings.image_frames_to_skip + 1)
+        interval_ns = self.period_ns * pulses * (self.settings.image_frames_to_skip + 1)
+        return max(interval_ns, self.transfer_ns) if self.packets_delayed else interval_ns
 
     @cached_property
     def frame_rate(self) -> float:

@@ -9,17 +9,18 @@ from ...errors import SettingError
 from ...model import bandwidth
 from ...model.geometry import Region, scan_for, window_for
 from ...model.timing import Timing
+from ...transport.bootstrap import STANDARD_PACKET
 from ..profile import Profile
 from ..registers.geometry import format_at_row
 from ..registers.state import BlackLevel, CameraState, Geometry, Knee, Lut
 from ..settings import FEATURES, TABLE, Settings, TriggerMode, Value, Variant, Wishes
+from ..settings.kinds import Real
 from .crowding import make_room
 from .exposure import plan_exposure
 from .plan import Plan
 
 _PACKET_SIZE, _PACKET_DELAY = "network.packet_size", "network.packet_delay_us"
 _LEAST_MBPS = 7  # Below this the largest packets would need more than the longest delay.
-_STANDARD_PACKET = 1428
 _CONTROL_BITS = ("plc.ctrl0", "plc.ctrl2", "plc.ctrl3")
 
 
@@ -48,10 +49,12 @@ def resolve(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> 
         )
     shown = wanted.with_values(
         {
-            **exposure.shown,
+            **{name: _within_range(name, value) for name, value in exposure.shown.items()},
             "image.pixel_format": format_at_row(wanted.image_pixel_format, wanted.roi_y),
             _PACKET_SIZE: packet_size if wanted.network_packet_size else 0,
-            _PACKET_DELAY: round(delay_ticks * 1e6 / profile.tick_hz, 3),
+            _PACKET_DELAY: _within_range(
+                _PACKET_DELAY, round(delay_ticks * 1e6 / profile.tick_hz, 3)
+            ),
         }
     )
 
@@ -80,6 +83,7 @@ def resolve(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> 
         packet_size,
         payload,
         transfer_ns,
+        bool(delay_ticks),
         exposure.exposure_ns,
         exposure.period_ns,
         exposure.counts_pulses,
@@ -94,11 +98,18 @@ def timing_for(variant: Variant, profile: Profile) -> Timing:
     return Timing(slow=variant is Variant.FPS15)
 
 
+def _within_range(name: str, value: Value) -> Value:
+    """The step nearest to a range's end may lie a hair beyond it."""
+    kind = TABLE[name].kind
+    return min(float(value), float(kind.maximum)) if isinstance(kind, Real) else value
+
+
 def _check_against_camera(wanted: Settings, profile: Profile) -> None:
     for name, row in TABLE.items():
         value = wanted.value(name)
         # Without a PLC, pin 6 is assumed to go straight to the head.
-        if name in profile.lacking and value != row.default and value is not TriggerMode.HARDWARE:
+        harmless = not value or value == row.default or value is TriggerMode.HARDWARE
+        if name in profile.lacking and not harmless:
             lacked = "a PLC" if row.needs_plc else "a feature"
             shown = "" if name == "plc.program" else f" {value}"
             raise SettingError(
@@ -127,7 +138,7 @@ def _geometry(wanted: Settings, profile: Profile) -> Geometry:
 
 def _packet_size(wanted: Settings, profile: Profile) -> tuple[int, tuple[str, ...]]:
     if not profile.largest_packet:
-        return _STANDARD_PACKET, (
+        return STANDARD_PACKET, (
             "no test packet from the camera arrives, so frames will not either; let UDP from "
             f"{profile.info.address} through the firewall (`tm1405 check` shows how)",
         )

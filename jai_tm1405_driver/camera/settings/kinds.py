@@ -68,15 +68,18 @@ class Whole(Real):
 @dataclass(frozen=True)
 class Text:
     longest_bytes: int = 4096
+    takes_numbers: bool = True
+    """ROS reads a serial number without quotes as a number, but also 007 as 7."""
 
     @property
     def allowed(self) -> str:
-        return f"text of at most {self.longest_bytes} bytes"
+        hint = "" if self.takes_numbers else ", in quotes if it looks like a number"
+        return f"text of at most {self.longest_bytes} bytes{hint}"
 
     def parse(self, given: object) -> str | None:
-        if isinstance(given, bool) or not isinstance(given, int | float | str):
+        number = isinstance(given, int | float) and not isinstance(given, bool)
+        if not (isinstance(given, str) or (number and self.takes_numbers)):
             return None
-        # ROS reads a serial number without quotes as a number.
         text = str(given) if isinstance(given, str) else str(given).removesuffix(".0")
         fits = len(text.encode(errors="replace")) <= self.longest_bytes
         return text if fits and "\0" not in text else None

@@ -273,7 +273,8 @@ class Settings:
         Feature("UserSetDefaultSelector", USER_SET_ENTRIES, locked=True),
         instead="it always boots from set1, so save there or use user_set.startup")
     device_user_id: str = setting(
-        "device.user_id", Text(16), "", "A name for the camera. Stored in its flash.",
+        "device.user_id", Text(16, takes_numbers=False), "",
+        "A name for the camera. Stored in its flash.",
         Feature("DeviceUserID"), instead="choose the camera by its serial number")
 
     def value(self, name: str) -> Value:

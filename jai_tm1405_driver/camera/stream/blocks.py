@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+from ...transport.bootstrap import LAST_BLOCK_ID
 from ...transport.protocol import Block, StreamCounters
-
-_ID_COUNT = 65535  # 0 is skipped.
 
 
 class BlockSequence:
@@ -25,8 +24,8 @@ class BlockSequence:
             possible = (block.arrival_ns - self._started_ns) // self._shortest_interval_ns + 1
             gap = block.block_id - 1 if block.block_id - 1 <= possible else 0
         else:
-            gap = (block.block_id - self._last_id - 1) % _ID_COUNT
-            if gap > _ID_COUNT // 2:
+            gap = (block.block_id - self._last_id - 1) % LAST_BLOCK_ID
+            if gap > LAST_BLOCK_ID // 2:
                 return None
         self._last_id = block.block_id
         self.sent += gap + 1

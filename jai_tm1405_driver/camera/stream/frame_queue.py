@@ -17,6 +17,7 @@ class FrameQueue:
         self._on_overflow = on_overflow
         self._frames: deque[Frame] = deque()
         self._filled = threading.Condition()
+        self._closed = False
 
     def put(self, frame: Frame) -> None:
         frame.keep()
@@ -29,5 +30,11 @@ class FrameQueue:
 
     def get(self, timeout_s: float | None) -> Frame | None:
         with self._filled:
-            filled = self._filled.wait_for(lambda: self._frames, timeout_s)
-            return self._frames.popleft() if filled else None
+            self._filled.wait_for(lambda: self._frames or self._closed, timeout_s)
+            return self._frames.popleft() if self._frames else None
+
+    def close(self) -> None:
+        """Nobody waits in ``get`` any more."""
+        with self._filled:
+            self._closed = True
+            self._filled.notify_all()

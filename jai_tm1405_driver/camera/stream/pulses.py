@@ -33,14 +33,22 @@ class PulseLedger:
     """The pulses of one acquisition. One thread adds readings and another matches frames."""
 
     def __init__(
-        self, frames_to_skip: int, timer_period_ns: int | None, ask: Callable[[], None]
+        self,
+        frames_to_skip: int,
+        timer_period_ns: int | None,
+        ask: Callable[[], None],
+        origin: int | None,
     ) -> None:
-        """``ask`` requests a reading out of turn."""
+        """``ask`` requests a reading out of turn. Pulses count from ``origin``, if given."""
         self._ask = ask
         self._added = threading.Condition()
         self._exposures_per_block = frames_to_skip + 1
         self._readings: deque[_Reading] = deque(maxlen=4096)
-        self._origin: int | None = None
+        self._origin = origin
+        self._at_start = 0
+        self._rises: deque[tuple[int, int]] = deque(maxlen=256)
+        """The latest stretches in which a pulse came."""
+        self._waited_in_vain = False
         self._anchor: tuple[int, int] | None = None
         """A block, and the most that its pulse's number can be."""
         self._previous: tuple[int, PulseMoment, int | None] | None = None
@@ -57,7 +65,13 @@ class PulseLedger:
         if self._origin is None:
             self._origin = count
         with self._added:
-            self._readings.append(_Reading(asked_ns, answered_ns, (count - self._origin) % 2**32))
+            pulses = (count - self._origin) % 2**32
+            if not self._readings:
+                self._at_start = pulses
+            elif pulses != self.pulses:
+                self._rises.append((self._readings[-1].asked_ns, answered_ns))
+            self._readings.append(_Reading(asked_ns, answered_ns, pulses))
+            self._waited_in_vain = False
             self._added.notify()
 
     def retime(self, timer_period_ns: int | None) -> None:
@@ -67,6 +81,14 @@ class PulseLedger:
         """Whether it is certain that no pulse came in this stretch."""
         before, after = self._bracket(earliest_ns, latest_ns)
         return before is not None and after is not None and before.pulses == after.pulses
+
+    def surely_taken(self, since_ns: int, until_ns: int, busy_ns: int) -> int:
+        """How many pulses in this stretch found the head idle, if it was so at the start."""
+        taken = 0
+        for earliest_ns, latest_ns in self._rises:
+            if earliest_ns >= since_ns and latest_ns <= until_ns:
+                taken, since_ns = taken + 1, latest_ns + busy_ns
+        return taken
 
     def match(self, block: int, moment: PulseMoment, start_known: bool = True) -> int | None:
         """The number of the pulse that started a frame, or None if the readings leave it open.
@@ -91,10 +113,10 @@ class PulseLedger:
             idle = before is not None and before.asked_ns >= last.idle_ns + last.margin_ns
         else:
             exposures = block * self._exposures_per_block
-            idle = before is not None and before.pulses == 0
+            idle = before is not None and before.pulses == self._at_start
         if before and idle and exposures == 1 and start_known:
             number = before.pulses + 1  # An idle head takes the first pulse that comes.
-        if after and after.pulses <= max(least, 1):
+        if after and after.pulses <= max(least, self._at_start + 1):
             number = after.pulses
         elif number is not None and (number < least or (after and number > after.pulses)):
             number = None
@@ -133,6 +155,7 @@ class PulseLedger:
             return bool(self._readings) and self._readings[-1].asked_ns >= after_ns
 
         with self._added:
-            if not there():
+            # While the control channel hangs, one wait is enough: frames must keep moving.
+            if not there() and not self._waited_in_vain:
                 self._ask()
-                self._added.wait_for(there, _READING_WAIT_S)
+                self._waited_in_vain = not self._added.wait_for(there, _READING_WAIT_S)

@@ -46,6 +46,7 @@ class Receiver:
         self.blocks = 0
         """The blocks dealt with so far, lost ones included."""
         self.frames = 0
+        self.last_block_ns: int | None = None
         self.delivering = False
         self.interval_ticks: float | None = None
         """Between the last two whole blocks, for each step of the block ID."""
@@ -105,17 +106,17 @@ class Receiver:
         gap = self._sequence.advance(block)
         if gap is None:
             return
-        lost = gap + (block.damage is not None)
+        lost = gap + block.damaged
         if lost:
             self._tally.add(**{self._read_counters(): lost})
-        if block.damage is None:
+        if not block.damaged:
             self._note_pace(block)
             if block.arrival_ns - (self._stopped_ns or block.arrival_ns) < _LONGEST_DRAIN_NS:
                 self._deliver(block)
             else:
                 self._tally.add(lost_queue=1)  # The consumer is too slow to finish the backlog.
         with self._progress:
-            self.blocks = self._sequence.sent
+            self.blocks, self.last_block_ns = self._sequence.sent, block.arrival_ns
             self._progress.notify_all()
 
     def _note_pace(self, block: Block) -> None:

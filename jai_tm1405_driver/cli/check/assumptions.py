@@ -106,7 +106,7 @@ def timestamp_moment(bench: Bench, timing: Timing) -> Outcome:
             after = bench.latch()
             bench.access.set("PLC_ctrl0", False)
             frame = next(bench.arrivals(stream), None)
-            if frame and frame.damage is None:
+            if frame and not frame.damaged:
                 brackets.append((frame.ticks - after.ticks, frame.ticks - before.ticks))
             bench.pause(cycle_s)
     if not brackets:

@@ -24,16 +24,13 @@ from ...errors import FeatureError
 from ...model.geometry import Region
 from ...model.timing import Scan
 from ...plc.wiring import Counter
-from ...transport import Damage, FeatureValue, Stream
+from ...transport import FeatureValue, Stream
+from ...transport.bootstrap import LAST_BLOCK_ID, LATCH, STANDARD_PACKET, Register
 from .snapshot import change
 
-_STANDARD_PACKET = 1428
 _BUFFERS = 32
-_TIMESTAMP_CONTROL, _TIMESTAMP_HIGH, _TIMESTAMP_LOW = 0x0944, 0x0948, 0x094C
-_LATCH = 2
 _POLL_S = 0.02
 _SET_PATIENCE_S = 10.0
-_LAST_BLOCK_ID = 65535
 _FULL_SCAN = Scan()
 _NO_SHUTTER = Shutter(ShutterMode.OFF)
 _FREE_RUN = plc.Recipe()
@@ -45,7 +42,7 @@ PATIENCE_S = 1.5
 class Arrival:
     block_id: int
     ticks: int
-    damage: Damage | None
+    damaged: bool
 
 
 @dataclass(frozen=True)
@@ -82,7 +79,7 @@ class Bench:
         """A plain state in 8 bits, whatever the camera held. ``features`` go by setting names."""
         found, profile = self.found, self.profile
         plain: dict[str, FeatureValue] = {
-            "network.packet_size": profile.largest_packet or _STANDARD_PACKET,
+            "network.packet_size": profile.largest_packet or STANDARD_PACKET,
             "network.packet_delay_us": 0,
             "network.heartbeat_timeout_ms": 3000,
             "image.frames_to_skip": 0,
@@ -142,12 +139,12 @@ class Bench:
                 if self._fresh:
                     self.first_block_ids.append(block.block_id)
                     self._fresh = False
-                yield Arrival(block.block_id, block.ticks, block.damage)
+                yield Arrival(block.block_id, block.ticks, block.damaged)
                 deadline = time.monotonic() + patience_s
 
     def interval_ns(self, arrivals: list[Arrival]) -> float | None:
         """The usual time between two frames, on the camera's clock."""
-        whole = [each for each in arrivals if each.damage is None]
+        whole = [each for each in arrivals if not each.damaged]
         ticks = [(b.ticks - a.ticks) / blocks_between(a, b) for a, b in pairwise(whole)]
         return self.to_ns(statistics.median_low(ticks)) if ticks else None
 
@@ -156,9 +153,9 @@ class Bench:
 
     def latch(self) -> Latch:
         device, sent_ns = self.access.device, time.monotonic_ns()
-        device.write_register(_TIMESTAMP_CONTROL, _LATCH)
+        device.write_register(Register.TIMESTAMP_CONTROL, LATCH)
         answered_ns = time.monotonic_ns()
-        high, low = map(device.read_register, (_TIMESTAMP_HIGH, _TIMESTAMP_LOW))
+        high, low = map(device.read_register, (Register.TIMESTAMP_HIGH, Register.TIMESTAMP_LOW))
         return Latch(high << 32 | low, sent_ns, answered_ns)
 
     @staticmethod
@@ -178,4 +175,4 @@ class Bench:
 
 
 def blocks_between(earlier: Arrival, later: Arrival) -> int:
-    return (later.block_id - earlier.block_id - 1) % _LAST_BLOCK_ID + 1
+    return (later.block_id - earlier.block_id - 1) % LAST_BLOCK_ID + 1

@@ -7,7 +7,7 @@ import time
 from itertools import pairwise
 
 from ...model.timing import Scan, Timing
-from ...transport import Damage, DeviceInfo, StreamCounters
+from ...transport import DeviceInfo, StreamCounters
 from . import firewall
 from .bench import Arrival, Bench, blocks_between
 from .findings import Finding, Level
@@ -60,14 +60,13 @@ def _judge(
     info: DeviceInfo, arrivals: list[Arrival], interval_ns: float | None, counters: StreamCounters
 ) -> Finding:
     sent = 1 + sum(blocks_between(*pair) for pair in pairwise(arrivals))
-    lost = sent - sum(each.damage is None for each in arrivals)
+    lost = sent - sum(not each.damaged for each in arrivals)
     rate = f" at {1e9 / interval_ns:.2f} fps" if interval_ns else ""
     resent = f", {counters.resent_packets} packets resent" if counters.resent_packets else ""
     text = f"{sent} full frames{rate}, {lost} lost{resent}"
     if lost or counters.resent_packets:
         level = Level.PROBLEM if lost else Level.WARNING
-        on_host = any(each.damage is Damage.HOST for each in arrivals)
-        if on_host or counters.host_drops or counters.underruns:
+        if counters.host_drops or counters.underruns:
             text += "; this host did not keep up, so free some CPU or enlarge its socket buffer"
             return Finding("stream", level, text, (ENLARGE_BUFFER,))
         text += (

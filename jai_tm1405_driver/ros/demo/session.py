@@ -24,10 +24,10 @@ from sensor_msgs.msg import Image
 from jai_tm1405_driver.errors import CameraError
 from jai_tm1405_driver.ros.demo.child import Child
 from jai_tm1405_driver.ros.demo.tally import Tally
+from jai_tm1405_driver.transport.gvcp import PORT
 from jai_tm1405_driver.transport.selection import select_transport
 
 _IMAGE_TOPIC = "/camera/image_raw"
-_GVCP_PORT = 3956
 _FIRST_FRAME_TIMEOUT_S = 30
 _POLL_S = 0.1
 
@@ -151,11 +151,11 @@ def _free_address() -> str:
     """A loopback address at which no other simulated camera runs."""
     for host in range(1, 255):
         with socket.socket(type=socket.SOCK_DGRAM) as probe, contextlib.suppress(OSError):
-            probe.bind((f"127.0.0.{host}", _GVCP_PORT))
+            probe.bind((f"127.0.0.{host}", PORT))
             return f"127.0.0.{host}"
     raise CameraError(
-        f"UDP port {_GVCP_PORT} is not free on any loopback address. Stop the program that holds "
-        f"it; 'ss -ulpn sport = {_GVCP_PORT}' names it."
+        f"UDP port {PORT} is not free on any loopback address. Stop the program that holds "
+        f"it; 'ss -ulpn sport = {PORT}' names it."
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 
+from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
@@ -13,6 +14,7 @@ from sensor_msgs.srv import SetCameraInfo
 from ...camera import Camera, Frame, Settings
 from ...camera.settings import parse_values
 from ...errors import CameraError
+from ..allocator import release_free_memory
 from ..calibration import Calibration
 from .diagnostics import Diagnostics
 from .follower import Follower, leader_topic
@@ -49,6 +51,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         self._diagnostics = Diagnostics(self)
         self._triggers = Services(self, self._camera, label, lambda: self._active, self._catch_up)
         self.create_service(SetCameraInfo, "~/set_camera_info", self._set_camera_info)
+        _refuse_invalid_transitions(self)
         self.create_timer(1.0, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def autostart(self) -> None:
@@ -162,8 +165,9 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
 
     def _report(self) -> None:
         self._catch_up()
-        warnings = []
-        values: dict[str, object] = {"pictures_dropped": self._frames.pictures.dropped}
+        release_free_memory()
+        warnings, pictures = [], self._frames.pictures
+        values: dict[str, object] = {"pictures_dropped": pictures.dropped + pictures.failed}
         if follower := self._follower:
             values["stamps_not_adopted"] = follower.own_stamps
             if follower.own_stamps > self._own_stamps:
@@ -188,6 +192,20 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
             return response
         response.success, response.status_message = True, f"saved to {frames.calibration.path}"
         return response
+
+
+def _refuse_invalid_transitions(node: LifecycleNode) -> None:
+    """rclpy raises, and sends no answer, for a transition given by an ID that does not apply."""
+    (service,) = (each for each in node.services if each.srv_type is ChangeState)
+    change_state = service.callback
+
+    def answer(request: ChangeState.Request, response: ChangeState.Response) -> object:
+        try:
+            return change_state(request, response)
+        except RuntimeError:
+            return ChangeState.Response(success=False)
+
+    service.callback = answer
 
 
 def _calibration_for(settings: Settings) -> Calibration:

@@ -27,7 +27,8 @@ FACTS = {
     "device.address": Fact("The camera's IP address.", lambda s: s.profile.info.address),
     "device.mac": Fact("The camera's MAC address.", lambda s: s.profile.info.mac),
     "status.connected": Fact(
-        "While false, the other parameters show what will be applied.", lambda s: s.connected
+        "Until it is first true, a camera setting that you did not give is a stand-in.",
+        lambda s: s.connected,
     ),
     "status.transport": Fact("The transport in use.", lambda s: s.transport),
     "status.frame_rate": Fact(

@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 
 from ...camera import Settings
-from ...camera.settings import CONNECTION, Value
+from ...camera.settings import CONNECTION, TABLE, Value
 from ...errors import SettingError
 from ...files import write_atomically
 from ..calibration.url import ros_home
@@ -14,6 +14,8 @@ from .parameters import plain
 
 _LEFT_OUT = (*CONNECTION, "autostart", "buffer.index")
 """These belong to one installation or one moment, and the file should suit any camera."""
+_IN_FLASH = ("user_set.boot", "device.user_id")
+"""Left out while they are as from the factory, so that the file never erases them."""
 
 
 def save_parameters(settings: Settings, node_label: str) -> Path:
@@ -22,7 +24,7 @@ def save_parameters(settings: Settings, node_label: str) -> Path:
     lines = [
         f"    {name}: {_scalar(plain(value))}"
         for name, value in settings.values().items()
-        if name not in _LEFT_OUT
+        if name not in _LEFT_OUT and not (name in _IN_FLASH and value == TABLE[name].default)
     ]
     try:
         write_atomically(path, "\n".join(["/**:", "  ros__parameters:", *lines, ""]))

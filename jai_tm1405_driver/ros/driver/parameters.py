@@ -80,7 +80,6 @@ class Parameters:
         names = [name for name in truth if truth[name] != self._shown[name] or name in announce]
         if not names:
             return
-        self._shown = truth
         # A read-only parameter is closed to the node too, so open it for the moment.
         facts = [self._node.describe_parameter(name) for name in names if name in FACTS]
         for descriptor in facts:
@@ -91,7 +90,9 @@ class Parameters:
         finally:
             for descriptor in facts:
                 descriptor.read_only = True
-        if not result.successful:
+        if result.successful:
+            self._shown = truth
+        else:
             self._node.get_logger().error(f"the parameters cannot be updated: {result.reason}")
 
     def _truth(self) -> dict[str, Value]:

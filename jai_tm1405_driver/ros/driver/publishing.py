@@ -14,9 +14,9 @@ from std_msgs.msg import Header
 from ...camera import Frame
 from ...model.geometry import Region
 from ..calibration import Calibration
-from ..pictures import Pictures
 from .image_writer import ImageWriter
 from .key_values import key_values
+from .pictures import Pictures
 
 _IMAGE_DEPTH = 10
 _SMALL_DEPTH = 100

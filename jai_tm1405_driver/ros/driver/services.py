@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -36,7 +38,8 @@ class Services:
         self._is_active = is_active
         self._before_answer = before_answer
         self._workers = ThreadPoolExecutor(_WORKERS, thread_name_prefix="service")
-        self._waiting = 0
+        self._in_turn = ThreadPoolExecutor(1, thread_name_prefix="trigger")
+        self._waiting: Counter[ThreadPoolExecutor] = Counter()
         actions: dict[str, Callable[[], str]] = {
             "start": self._start,
             "stop": self._stop,
@@ -53,21 +56,26 @@ class Services:
                 actions[f"user_sets/{user_set}/save"] = partial(self._save, user_set)
         group = ReentrantCallbackGroup()
         for name, action in actions.items():
-            node.create_service(Trigger, f"~/{name}", self._serving(action), callback_group=group)
+            # Triggers wait for each other, and must not keep ~/stop waiting.
+            serve = self._serving(action, self._in_turn if name == "trigger" else self._workers)
+            node.create_service(Trigger, f"~/{name}", serve, callback_group=group)
 
     def close(self) -> None:
-        self._workers.shutdown(wait=False, cancel_futures=True)
+        for workers in (self._workers, self._in_turn):
+            workers.shutdown(wait=False, cancel_futures=True)
 
-    def _serving(self, action: Callable[[], str]) -> Callable[..., object]:
+    def _serving(
+        self, action: Callable[[], str], workers: ThreadPoolExecutor
+    ) -> Callable[..., object]:
         async def serve(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-            if self._waiting >= _MOST_WAITING:
+            if self._waiting[workers] >= _MOST_WAITING:
                 response.message = f"{_MOST_WAITING} calls are waiting already; call less often"
                 return response
             answer = Future()
-            self._waiting += 1
-            self._workers.submit(self._work, action, answer)
+            self._waiting[workers] += 1
+            workers.submit(self._work, action, answer)
             response.success, response.message = await answer
-            self._waiting -= 1
+            self._waiting[workers] -= 1
             self._before_answer()
             return response
 
@@ -119,7 +127,11 @@ class Services:
         status = self._camera.status()
         if not status.profile.info.model:
             raise SettingError("no camera has been connected yet, so its settings are not known")
-        return str(save_parameters(status.plan.settings, label))
+        settings = status.plan.settings
+        if settings.network_bandwidth_limit_mbps:  # The delay that it causes is no setting.
+            delay_us = self._camera.wishes.network_packet_delay_us
+            settings = replace(settings, network_packet_delay_us=delay_us)
+        return str(save_parameters(settings, label))
 
     def _load(self, user_set: UserSet) -> str:
         self._camera.load_user_set(user_set)
@@ -127,4 +139,10 @@ class Services:
 
     def _save(self, user_set: UserSet) -> str:
         self._camera.save_user_set(user_set)
-        return f"{user_set} saved"
+        plan = self._camera.status().plan
+        if plan.roi == plan.state.geometry.window:
+            return f"{user_set} saved"
+        return (
+            f"{user_set} saved, but the camera cannot hold the part of the ROI that is cropped on "
+            "the host; ~/save_parameters keeps that"
+        )

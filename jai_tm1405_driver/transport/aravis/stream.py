@@ -31,7 +31,7 @@ class AravisStream(BaseStream):
         # Both time-outs count from a frame's latest packet, so a slow frame is no problem, but
         # they must outlast the gap between two packets.
         give_up_s = _GIVE_UP_AFTER_S + 10 * packet_delay_s
-        super().__init__(give_up_s)
+        super().__init__()
         self._stream = stream
         del stream  # See the note in device.py.
         self._memory: dict[Buffer, tuple[Bytes, int]] = {}
@@ -106,9 +106,6 @@ class AravisStream(BaseStream):
             self._stream.stop_thread(False)
             self._stream.start_thread()
         self._heard, self._ignored_bytes = heard, self._count("n_ignored_bytes")
-
-    def _drops(self) -> int:
-        return self._count("n_underruns") + (self._overflows() or 0)
 
     def _counters(self) -> StreamCounters:
         resent, underruns = self._count("n_resent_packets"), self._count("n_underruns")

@@ -28,7 +28,7 @@ _GIVE_UP_AFTER_S = 0.2
 
 class HarvestersStream(BaseStream):
     def __init__(self, producer: Producer, data_stream: Any, event: int, tick_hz: int) -> None:
-        super().__init__(_GIVE_UP_AFTER_S)
+        super().__init__()
         self._producer = producer
         self._stream = data_stream
         self._event = event
@@ -89,9 +89,6 @@ class HarvestersStream(BaseStream):
             nanoseconds = _optional(lambda: info.timestamp_ns) or 0
             ticks = (nanoseconds * self._tick_hz + 500_000_000) // 1_000_000_000
         return Block(block_id, ticks, arrival_ns, width, height, pixel_format_name(code), data)
-
-    def _drops(self) -> int:
-        return self._counters().underruns or 0
 
     def _counters(self) -> StreamCounters:
         # GenTL has no standard count of resends or of socket overflows.

@@ -1,0 +1,71 @@
+"""What becomes of a request when other things happen around it."""
+
+import itertools
+import threading
+
+import pytest
+
+from jai_tm1405_driver.camera import Camera
+from jai_tm1405_driver.errors import SettingError
+from support.library import FAST, SMALL
+from support.probe import wait_for
+
+
+def test_time_and_gain_set_under_auto_exposure_hold_once_it_is_off(connect):
+    bench = connect(SMALL, scene="gray")
+    final = {"analog.gain_raw": 200, "exposure.time_us": 84.0, "exposure.auto": False}
+    for order in itertools.islice(itertools.permutations(final), 0, None, 2):
+        bench.set({"exposure.auto": True})
+        for name in order:
+            bench.set({name: final[name]})
+            bench.take(5)
+        assert (bench.settings.analog_gain_raw, bench.settings.exposure_time_us) == (200, 83.52)
+
+
+def test_the_delay_of_a_bandwidth_limit_ends_with_it_after_a_load_or_a_dump(connect):
+    bench = connect(SMALL | {"network.bandwidth_limit_mbps": 50})
+    bench.camera.save_user_set("set2")
+    bench.camera.load_user_set("default")
+    assert bench.set(bench.settings.values()).network_packet_delay_us > 1000
+    assert bench.set({"network.bandwidth_limit_mbps": 0}).network_packet_delay_us == 0
+    assert bench.simulator.feature("GevSCPD") == 0
+
+
+def test_a_given_exposure_is_judged_by_the_start_up_sets_mode(connect):
+    first = connect(SMALL | {"trigger.mode": "software", "exposure.mode": "pulse_width"})
+    first.camera.save_user_set("set2")
+    first.camera.close()
+    given = {"trigger.mode": "timer", "exposure.time_us": 2e5, "camera": first.simulator.address}
+    with pytest.raises(SettingError, match="pulse_width allows more"), Camera(given):
+        pass
+    with Camera(given | {"user_set.startup": "set2"}) as camera:
+        assert camera.settings.exposure_time_us == pytest.approx(2e5, abs=5)
+
+
+def test_a_batch_that_a_change_interrupts_still_has_its_count(connect):
+    values = {"acquisition.mode": "multi_frame", "acquisition.frame_count": 6}
+    bench = connect(FAST | values | {"trigger.mode": "software", "exposure.time_us": 100})
+    for _ in range(2):
+        bench.camera.trigger()
+    bench.set({"trigger.mode": "timer", "trigger.rate": 50})
+    bench.wait_until(lambda status: status.counts.delivered > 2 and status.activity == "stopped")
+    bench.camera.sync()
+    assert len(bench.frames) == bench.simulator.feature("AcquisitionFrameCount") == 6
+
+
+def test_a_choice_made_while_waiting_does_not_end_the_wait():
+    camera = Camera({"camera": "127.0.0.9"})
+    camera.open()
+    try:
+        camera.configure({"transport": "harvesters", "gentl_producer": "/none.cti"})
+        wait_for(lambda: "none.cti" in camera.status().connection_problem)
+        assert camera.fatal_error is None
+    finally:
+        camera.close()
+
+
+def test_closing_ends_a_white_balance_that_waits_for_a_frame(connect):
+    bench = connect({"trigger.mode": "timer", "trigger.rate": 0.01}, model="color")
+    threading.Timer(0.5, bench.camera.close).start()
+    with pytest.raises(SettingError, match="needs a frame"):
+        bench.camera.white_balance()
