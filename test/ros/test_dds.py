@@ -92,7 +92,7 @@ def test_a_profile_in_the_working_folder_counts_as_the_users(prepare, tmp_path):
     assert prepare() == {}
 
 
-@pytest.mark.parametrize(("total", "free", "segment"), [(4096, 4096, 24), (64, 64, 8), (64, 6, 3)])
+@pytest.mark.parametrize(("total", "free", "segment"), [(4096, 4096, 20), (64, 64, 8), (64, 6, 3)])
 def test_the_segment_fits_into_dev_shm(prepare, total, free, segment):
     inherited = prepare(total_mib=100)
     assert prepare(inherited, total, free) == {"TM1405_SHM_SEGMENT_BYTES": str(segment * MIB)}

@@ -18,7 +18,7 @@ from .image_writer import ImageWriter
 from .key_values import key_values
 from .pictures import Pictures
 
-_IMAGE_DEPTH = 10
+_IMAGE_DEPTH = 8  # Each can take 2.9 MB while a subscriber is behind.
 _SMALL_DEPTH = 100
 
 
