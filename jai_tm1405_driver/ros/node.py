@@ -17,7 +17,7 @@ from .dds import prepare_dds
 from .driver.camera_node import CameraNode
 
 _log = logging.getLogger(__name__)
-_EXECUTOR_S = 0.3
+_EXECUTOR_S = 0.7
 _AFTER_FAILURE_S = 0.05
 
 
@@ -57,7 +57,7 @@ def main(argv: list[str] | None = None) -> int:
     spinner.start()
     ending = endings.get()
     stopping.set()
-    executor.wake()
+    executor.create_task(lambda: None)  # A mere wake would not make spin_once return.
     node.release_camera()
     spinner.join(_EXECUTOR_S)
     if not spinner.is_alive():
