@@ -135,7 +135,7 @@ def test_resend_mends_loss_reordering_and_duplicates(connect, through):
     bench.simulator.set_faults(packet_loss=0.01, reorder=0.02, duplicate=0.02)
     bench.take(200)
     counts = assert_intact_and_counted(bench)
-    assert counts.lost <= 2 < bench.simulator.stats().packets_resent
+    assert counts.lost_network <= 2 < bench.simulator.stats().packets_resent
 
 
 def test_without_resend_damaged_frames_are_dropped_and_counted(connect, through):

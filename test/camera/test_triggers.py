@@ -202,12 +202,12 @@ def test_frames_around_a_change_of_exposure_have_their_own(connect, values):
     for step in range(16):
         bench.set({"exposure.time_us": (25_000, 300)[step % 2]})
         bench.let_time_pass(0.023 * (step % 5))  # So that changes fall in every phase of a frame.
-    bench.take()
+    bench.take(10)
     frames = list(bench.frames)
     known = [frame for frame in frames if frame.exposure_ns is not None]
     for frame in known:
         assert_true_stamp(bench, frame)
-    assert len(known) > 0.7 * len(frames)
+    assert len(known) > 0.6 * len(frames)
     assert [frame.block_id for frame in frames] == list(range(1, len(frames) + 1))
 
 

@@ -110,6 +110,8 @@ class Session:
             acquisition.count_pulses()  # It tells the pulses before the change from those after.
         try:
             self._change(plan, wanted, lambda: self._keep_clear_of_frame_start(old, wanted))
+            if acquisition:
+                acquisition.count_pulses()
         finally:
             now_ns = time.monotonic_ns()
             self.settled_ns = max(self.settled_ns, now_ns + changes.settling_ns(old, plan))

@@ -27,6 +27,7 @@ class ExposureFinder:
         self._history = history
         self._ledger = ledger
         self._starts_ns: list[int] = []
+        self._last_end_ns: int | None = None
 
     def find(self, first_line_ns: int, plan: Plan, clock_error_ns: int) -> Exposure:
         """``plan`` gives the scan and the exposure mode; the rest may have changed meanwhile."""
@@ -38,11 +39,23 @@ class ExposureFinder:
         durations = {each.exposure_ns for each in plans}
         gains = {each.settings.analog_gain_raw for each in plans}
         duration_ns = durations.pop() if len(durations) == 1 else None
+        if plan.pulse_width and self._may_be_half_retimed(end_ns, plan):
+            durations, duration_ns = {None}, None
+        self._last_end_ns = end_ns
         gain = gains.pop() if len(gains) == 1 else None
         if duration_ns is not None:
             self._starts_ns = [*self._starts_ns[-2:], end_ns - duration_ns]
         certain = gain is not None and not durations
         return Exposure(end_ns, duration_ns, gain, plans[0] if certain else None)
+
+    def _may_be_half_retimed(self, end_ns: int, plan: Plan) -> bool:
+        """A pulse's width takes several writes, and a pulse among them has neither width."""
+        since_ns = self._last_end_ns or end_ns - plan.cycle_ns
+        ledger, lag_ns = self._ledger, plan.trigger_lag_ns
+        return any(
+            not (ledger and ledger.rules_out(era.began_ns - lag_ns, era.settled_ns - lag_ns))
+            for era in self._history.retimings(since_ns, end_ns)
+        )
 
     def _narrow(self, plans: list[Plan], end_ns: int, margin_ns: int) -> list[Plan]:
         """A long exposure before a change and a short one after it can end at the same moment.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from itertools import pairwise
 from typing import NamedTuple
 
 from ..planning import Plan
@@ -69,6 +70,17 @@ class History:
             if opened or era.settled_ns < exposure_end_ns - reach_ns:
                 break
             replaced_ns = era.settled_ns
+        return found
+
+    def retimings(self, since_ns: int, until_ns: int) -> list[Era]:
+        """The live changes of exposure that began in this stretch."""
+        found = []
+        for era, before in pairwise(self._eras):
+            if era.began_ns <= since_ns:
+                break
+            changed = era.plan.exposure_ns != before.plan.exposure_ns
+            if era.live and changed and era.began_ns <= until_ns:
+                found.append(era)
         return found
 
     def _add(self, era: Era) -> None:
