@@ -13,7 +13,7 @@ from functools import partial
 
 from ..common.command import interrupt_on_signals, positive
 from ..common.stage import FAILURES, JUMBO_PACKET, STANDARD_PACKET
-from . import changes, faults, neighbours, stamps, streaming, unpacking
+from . import auto_exposure, changes, faults, neighbours, stamps, streaming, unpacking
 from .report import Row, machine, table
 from .streaming import Case, compare
 
@@ -30,6 +30,7 @@ BENCHMARKS: dict[str, Callable[[float], Iterator[Row]]] = {
     "start": changes.start,
     "stop": changes.stop,
     "dead-subscriber": neighbours.measure,
+    "auto-exposure": auto_exposure.measure,
     "stamps": stamps.measure,
     "loss": faults.loss,
     "recovery": faults.recovery,

@@ -127,7 +127,7 @@ def test_live_changes_do_not_restart_the_stream(connect, firmware):
 
 
 @pytest.mark.parametrize("light", [10.0, 0.1])
-def test_auto_exposure_settles_within_ten_frames_and_stays(connect, light):
+def test_auto_exposure_settles_in_a_few_corrections_and_stays(connect, light):
     bench = connect({"exposure.auto": True}, scene="gray")
     bench.set({"roi.width": 320, "roi.height": 240})
 

@@ -101,3 +101,14 @@ def test_the_choice_of_camera_is_fixed_while_it_is_open(connect):
     bench = connect(SMALL)
     with pytest.raises(SettingError, match="cannot change while a camera is open"):
         bench.set({"camera": "127.0.0.9"})
+
+
+def test_an_exposure_survives_the_steps_to_another_scan_and_their_undoing(connect):
+    bench = connect({"exposure.time_us": 25_000, "roi.width": 64})
+    bench.simulator.fail_write("Width")
+    with pytest.raises(FeatureError):
+        bench.set({"roi.partial_scan": True, "roi.height": 10})
+    check_features(bench.simulator.feature, bench.settings, "full")
+    shown = bench.set({"roi.partial_scan": True, "roi.height": 900})
+    check_features(bench.simulator.feature, shown, "full")
+    assert shown.exposure_time_us == pytest.approx(25_000, abs=17)

@@ -48,8 +48,10 @@ ONE = st.sampled_from(list(VALUES)).flatmap(lambda name: st.tuples(st.just(name)
 SETS = st.sampled_from(["set2", "set3"])
 FRAGILE = ["Width", "Height", "PixelFormat", "GainRaw", "LUTMode", "TestImageSelector"]
 IN_EVERY_SET = [name for name in VALUES if name.startswith(("analog.", "lut.", "trigger.mode"))]
-RESTLESS = ("GevTimestampValue", "GevSCPHostPort", "CounterValue", "UserScanArea", "ScanAreaIn")
-"""Registers that move by themselves, or that only a scan mode out of use reads."""
+OUT_OF_USE = ("UserScanArea", "ScanAreaIn", "ContinuousProgrammable")
+RESTLESS = ("GevTimestampValue", "GevSCPHostPort", "CounterValue", *OUT_OF_USE)
+"""Registers that move by themselves, or that an undone change may leave while no mode reads them.
+The invariants check the latter whenever one does."""
 
 
 class Tuning(RuleBasedStateMachine):

@@ -34,16 +34,19 @@ class Mirror:
         ``on_written`` is called after the last write, before the read-back.
         """
         before = self.held
+        targets = wanted.differences(before)
         begun: list[Target] = []
         try:
-            for target in wanted.differences(before):
+            for target in targets:
                 begun.append(target)
                 self._write(target, before.get(target), wanted.get(target), live)
             on_written()
             for target in begun:
                 self._read_back(target, before, wanted)
         except FeatureError as error:
-            self._undo(begun, before, live, error)
+            # The shutter may have been cut down by the scan before its own turn came.
+            touched = [target for target in targets if target in begun or target is Part.SHUTTER]
+            self._undo(touched, before, live, error)
             raise
         self.held = wanted
 

@@ -12,7 +12,7 @@ from ...model.pixels import PixelFormat
 from ...model.timing import Scan
 from ...plc import Wiring
 from ...transport.protocol import FeatureValue
-from ..settings import WRITE_ORDER, Feature, LutMode, Target
+from ..settings import WRITE_ORDER, Feature, LutMode, Part, Target
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,14 @@ class CameraState:
         return getattr(self, target.name.lower())
 
     def differences(self, other: CameraState) -> list[Target]:
-        """In the order of writing."""
-        return [target for target in WRITE_ORDER if self.get(target) != other.get(target)]
+        """In the order of writing.
+
+        The free-running shutter's range follows the scan, so a step on the way to another scan can
+        cut its value down. It is then written again, even if it is to stay the same.
+        """
+        continuous = ShutterMode.CONTINUOUS in (self.shutter.mode, other.shutter.mode)
+        at_risk = Part.SHUTTER if continuous and self.geometry.scan != other.geometry.scan else None
+        return [t for t in WRITE_ORDER if t is at_risk or self.get(t) != other.get(t)]
 
     @property
     def knee_in_use(self) -> Knee | None:
