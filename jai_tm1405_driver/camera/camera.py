@@ -19,7 +19,7 @@ from .control.pilot import Pilot
 from .control.requests import Requests
 from .control.steering import Steering
 from .control.supervisor import Supervisor
-from .settings import CONNECTION, TABLE, USER_SET_ENTRIES, Settings, UserSet, parse_values
+from .settings import CONNECTION, TABLE, USER_SET_ENTRIES, Settings, UserSet, Value, parse_values
 from .status import Status, take_status
 from .stream.exposures import Exposure
 from .stream.frame import Frame
@@ -115,12 +115,17 @@ class Camera:
         """The settings as they were asked for, before any snapped to a step or gave way."""
         return self._requests.wishes.settings
 
+    def parse(self, values: Mapping[str, object]) -> dict[str, Value]:
+        """Read values as people type them. An error names this camera's own limits."""
+        self._requests.profile.check_limits(values)
+        return parse_values(values)
+
     def configure(self, values: Mapping[str, object]) -> Settings:
         """Change settings, all or none, and return what is now in force.
 
         While the camera is absent or slow, the values are kept and applied as soon as they can be.
         """
-        parsed = parse_values(values)
+        parsed = self.parse(values)
         supervisor = self._supervisor
         for name in CONNECTION:
             moves = parsed.get(name, self.settings.value(name)) != self.settings.value(name)
@@ -190,7 +195,7 @@ class Camera:
             plan = acquisition.plan
             if acquisition.order.activity is Activity.RECORD_ONE and plan.period_ns:
                 self._wait_until(time.monotonic_ns() + plan.period_ns + plan.cycle_ns)
-                self._call(Pilot.count_stored)
+                self._call(Pilot.confirm_stored)
 
     def read_stored(self, everything: bool = False) -> int:
         """Deliver the stored frame at ``buffer.index``, or all from there. Returns how many."""

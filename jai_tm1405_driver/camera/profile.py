@@ -6,15 +6,17 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ..errors import CameraChoiceError
+from ..errors import CameraChoiceError, SettingError
 from ..model.geometry import CropRules
 from ..model.pixels import PixelFormat
 from ..transport.bootstrap import Register
 from ..transport.protocol import DeviceInfo, Limits
 from .registers.access import Access
 from .settings import FEATURES, TABLE, Feature
+from .settings.kinds import Whole
 
 LARGEST_PACKET = 16260
+_ANY_NUMBER = Whole(-1e15, 1e15)
 _FIXED_RANGES = (
     "network.packet_size",
     "network.heartbeat_timeout_ms",
@@ -49,6 +51,19 @@ class Profile:
     @property
     def firmware(self) -> str:
         return "early" if self.early else "full"
+
+    def check_limits(self, values: Mapping[str, object]) -> None:
+        """Refuse a number outside the camera's range. Other faults are the parser's to find."""
+        for name, limits in self.limits.items():
+            number = _ANY_NUMBER.parse(values.get(name))
+            if number is None or (name, number) == ("network.packet_size", 0):
+                continue
+            declared = TABLE[name].kind
+            assert isinstance(declared, Whole)
+            least = max(limits.minimum, int(declared.minimum))
+            most = min(limits.maximum, int(declared.maximum))
+            if not least <= number <= most:
+                raise SettingError(f"{name} is {number}; this camera allows {least} to {most}")
 
 
 def is_color(info: DeviceInfo) -> bool:

@@ -52,18 +52,18 @@ class Status:
         found = list(self.plan.warnings)
         if lost := now.lost_network - earlier.lost_network:
             found.append(
-                f"{lost} frames lost on the network; check the cable and the MTU of every switch, "
-                "and share a link's bandwidth out with network.bandwidth_limit_mbps"
+                f"{_frames(lost)} lost on the network; check the cable and the MTU of every "
+                "switch, and share a link's bandwidth out with network.bandwidth_limit_mbps"
             )
         if lost := now.lost_host - earlier.lost_host:
             found.append(
-                f"{lost} frames lost on this host; enlarge its socket buffer with "
+                f"{_frames(lost)} lost on this host; enlarge its socket buffer with "
                 "`sudo sysctl -w net.core.rmem_max=33554432`, or raise the MTU"
             )
         if lost := now.lost_queue - earlier.lost_queue:
             found.append(
-                f"{lost} frames lost in a full queue; free some CPU, or lower the frame rate or "
-                "the ROI"
+                f"{_frames(lost)} lost in a full queue; free some CPU, or lower the frame rate "
+                "or the ROI"
             )
         if missed := now.triggers_missed - earlier.triggers_missed:
             found.append(
@@ -84,6 +84,10 @@ class Status:
                 "link with spare bandwidth and no router"
             )
         return found
+
+
+def _frames(count: int) -> str:
+    return f"{count} frame{'' if count == 1 else 's'}"
 
 
 def take_status(

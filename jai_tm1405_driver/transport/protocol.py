@@ -57,6 +57,10 @@ class Block:
     """The flat payload without padding, valid until the next call on the stream."""
     damaged: bool = False
     """``StreamCounters`` tells whether this host is to blame."""
+    offsets: tuple[int, int] | None = None
+    """``OffsetX`` and ``OffsetY`` as the block states them, if the transport tells."""
+    with_headroom: npt.NDArray[np.uint8] | None = None
+    """``data`` again, behind spare bytes that the consumer may write, if the transport has any."""
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@ import time
 
 import pytest
 
-from jai_tm1405_driver.errors import SettingError
+from jai_tm1405_driver.errors import FeatureError, SettingError
+from jai_tm1405_driver.model.geometry import Region
 from support.library import SMALL
 
 
@@ -69,3 +70,71 @@ def test_a_restart_ends_a_recording_and_keeps_its_frames(connect):
     assert "recording was ended" in bench.status.failure
     assert bench.camera.read_stored(everything=True) == 3
     assert not bench.status.failure
+
+
+def test_frames_of_different_sizes_all_come_out(connect, firmware):
+    bench = connect({"buffer.single_frame": True}, start=False, firmware=firmware)
+    shapes = [(1040, 1392), (120, 160), (600, 800)]
+    for height, width in shapes:
+        bench.set({"roi.width": width, "roi.height": height})
+        exposed = bench.simulator.stats().frames_exposed
+        bench.camera.record()
+        bench.wait_until(lambda _, n=exposed: bench.simulator.stats().frames_exposed > n)
+    bench.set(SMALL)
+    assert bench.camera.read_stored(everything=True) == 3
+    assert [frame.image.shape for frame in bench.frames] == shapes
+    assert bench.status.counts.lost == 0
+
+
+@pytest.mark.parametrize("later_roi", [{}, SMALL, {"roi.width": 16, "roi.height": 16}])
+def test_an_earlier_programs_frames_keep_their_place_and_colours(
+    connect, transport_choice, later_roi
+):
+    roi = SMALL | {"roi.x": 400, "roi.y": 301}
+    first = connect(roi, start=False, model="color", scene="red")
+    record(first, until=4)
+    first.camera.close()
+    transport = dict(zip(("transport", "gentl_producer"), transport_choice, strict=True))
+    bench = connect(later_roi | transport, simulator=first.simulator, start=False)
+    assert bench.camera.read_stored(everything=True) == bench.status.buffer_count >= 2
+    for frame in bench.frames:
+        assert (frame.roi, frame.encoding) == (Region(400, 301, 160, 120), "bayer_gbrg8")
+        assert frame.image[1::2, ::2].mean() > 2 * frame.image[::2, ::2].mean()
+        assert frame.exposure_ns is None
+
+
+def test_a_readout_that_loses_a_frame_fails_and_says_how_to_read_again(connect):
+    bench = connect(SMALL, start=False)
+    record(bench, until=5)
+    bench.simulator.drop_frames(1)
+    with pytest.raises(FeatureError, match=r"only \d+ of \d+ .* set buffer\.index to 0"):
+        bench.camera.read_stored(everything=True)
+    assert bench.status.counts.lost_network == 1
+    bench.set({"buffer.index": 0})
+    assert bench.camera.read_stored(everything=True) == bench.status.buffer_count
+
+
+def test_a_single_frame_is_refused_by_a_full_store(connect):
+    bench = connect({"buffer.water_level": "level50"}, start=False)
+    record(bench, until=8)
+    bench.set({"buffer.single_frame": True})
+    with pytest.raises(SettingError, match="the 5 in the store, so it is full"):
+        bench.camera.record()
+    assert bench.status.activity == "stopped"
+    assert bench.camera.read_stored(everything=True) == 5
+
+
+def test_reading_an_empty_store_leaves_the_stream_running(connect, firmware):
+    bench = connect(SMALL, firmware=firmware)
+    with pytest.raises(SettingError, match="store"):
+        bench.camera.read_stored()
+    assert bench.take()
+
+
+def test_a_stored_frames_settings_outlast_any_number_of_changes(connect):
+    bench = connect(SMALL | {"exposure.time_us": 5004}, start=False)
+    record(bench, until=4)
+    for number in range(520):
+        bench.set({"color.red_gain": 1 + number / 1000})
+    bench.camera.read_stored()
+    assert bench.frames[0].exposure_ns == 5_004_000

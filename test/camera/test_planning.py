@@ -48,6 +48,7 @@ def test_each_attribute_is_named_after_its_setting():
         ("lut.inverted", "FALSE", False),
         ("user_set.startup", "UserSet3", "set3"),
         ("buffer.water_level", 87.5, "level87point5"),
+        ("buffer.water_level", 50.0, "level50"),
     ],
 )
 def test_values_are_read_as_people_type_them(name, typed, meant):
@@ -64,6 +65,9 @@ def test_values_are_read_as_people_type_them(name, typed, meant):
         ("roi.width", None, "from 1 to 1392"),
         ("trigger.mode", "sometimes", "free_run, hardware, timer, software, custom"),
         ("device.user_id", "é" * 9, "16 bytes"),
+        ("camera_name", 83, "in quotes"),
+        ("frame_id", 1.1, "in quotes"),
+        ("image.invert", -1, "true or false"),
         ("exposure.time_ms", 5, "nearest is exposure.time_us"),
     ],
 )

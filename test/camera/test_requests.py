@@ -31,6 +31,35 @@ def test_the_delay_of_a_bandwidth_limit_ends_with_it_after_a_load_or_a_dump(conn
     assert bench.simulator.feature("GevSCPD") == 0
 
 
+def test_the_delay_in_a_dump_that_starts_a_camera_ends_with_its_limit(connect):
+    first = connect(SMALL | {"network.bandwidth_limit_mbps": 50})
+    first.camera.close()
+    bench = connect(first.settings.values(), simulator=first.simulator)
+    assert bench.settings.network_packet_delay_us > 1000
+    assert bench.set({"network.bandwidth_limit_mbps": 0}).network_packet_delay_us == 0
+
+
+def test_a_delay_that_is_asked_for_by_itself_outlasts_the_limit_that_had_caused_it(connect):
+    bench = connect(SMALL | {"network.bandwidth_limit_mbps": 500})
+    delay_us = bench.settings.network_packet_delay_us
+    bench.set({"network.packet_delay_us": delay_us})
+    assert bench.set({"network.bandwidth_limit_mbps": 0}).network_packet_delay_us == delay_us > 0
+
+
+def test_a_load_replaces_the_time_that_was_set_under_auto_exposure(connect):
+    bench = connect(SMALL | {"exposure.time_us": 5004, "image.test_pattern": "gradient"})
+    bench.camera.save_user_set("set2")
+    bench.set({"exposure.auto": True})
+    bench.set({"exposure.time_us": 300})
+    bench.camera.load_user_set("set2")
+    assert bench.set({"exposure.auto": False}).exposure_time_us == 5004
+
+
+def test_a_number_beyond_every_firmware_is_refused_with_this_cameras_range(connect):
+    with pytest.raises(SettingError, match="gain_raw is 500; this camera allows 71 to 231"):
+        connect(SMALL).set({"analog.gain_raw": 500})
+
+
 def test_a_given_exposure_is_judged_by_the_start_up_sets_mode(connect):
     first = connect(SMALL | {"trigger.mode": "software", "exposure.mode": "pulse_width"})
     first.camera.save_user_set("set2")

@@ -102,3 +102,7 @@ def test_its_own_dump_loads(probe):
     dump = probe.get_many(NODE)
     assert all(result.successful for result in probe.set_each(NODE, dump))
     assert probe.get_many(NODE) == dump
+    probe.set(NODE, "image.frames_to_skip", dump["image.frames_to_skip"] + 1)
+    assert probe.get(NODE, "status.frame_rate") != dump["status.frame_rate"]
+    assert probe.set_atomically(NODE, dump).successful
+    assert probe.get_many(NODE) == dump

@@ -70,8 +70,9 @@ class Acquisition:
             self.ledger = PulseLedger(
                 plan.settings.image_frames_to_skip, plan.period_ns, self._count_soon, last_count
             )
+        stored_ns = order.stored_until_ns
         self.assembler = Assembler(
-            records, plan, self.ledger, latches.await_fresh, order.stored_until_ns, rewired_ns
+            records, plan, self.ledger, latches.await_fresh, access.early, stored_ns, rewired_ns
         )
         self._borrowed: list[Feature] = []
         self.receiver: Receiver | None = None

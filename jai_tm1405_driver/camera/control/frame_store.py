@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
-from ...errors import SettingError
+from ...errors import FeatureError, SettingError
+from ...model.pixels import PixelFormat
 from ..planning import resolve
+from ..profile import Profile
 from ..settings import TABLE, Part, Value
+from ..stream.history import History
 from ..stream.receiver import Sink
 from .acquisition import Acquisition, Activity, Order
 from .requests import Requests
@@ -16,6 +20,8 @@ from .session import Session
 _COUNT, _INDEX = "BlockBufferCount", "BlockBufferCurrentIndex"
 _SILENCE_NS = 500_000_000
 _GEOMETRY = [name for name, row in TABLE.items() if row.target is Part.GEOMETRY]
+_LARGEST = {name: TABLE[name].default for name in _GEOMETRY}
+_LAST_INDEX = 65535
 
 
 class FrameStore:
@@ -25,53 +31,106 @@ class FrameStore:
     def __init__(self, requests: Requests, sink: Sink) -> None:
         self._requests = requests
         self._sink = sink
-        self._geometry: dict[str, Value] = {}
+        self._geometry: dict[str, Value] | None = None
+        """Of every stored frame; None if they differ, or may be an earlier program's."""
+        self._history = History()
+        """The session's own forgets after some hundred changes, and stored frames can wait."""
+        self._recording_since_ns: int | None = None
         self._recorded_until_ns: int | None = None
+        self._count_before: int | None = None
         self.count: int | None = None
         """None on a firmware that does not tell."""
 
     def refresh(self, session: Session) -> None:
         device = session.access.device
         self.count = session.access.integer(_COUNT) if device.has(_COUNT) else None
+        self.note_settings(session)
         if session.acquisition and session.acquisition.order.activity.records:
             self._recorded_until_ns = time.monotonic_ns() + 2_000_000_000
+            if session.acquisition.order.activity is Activity.RECORD_ONE and self.has_grown:
+                session.stop()
+
+    def note_settings(self, session: Session) -> None:
+        """Call after each change. It does not talk to the camera."""
+        if self._recording_since_ns is not None:
+            self._history.copy_from(session.records.history, self._recording_since_ns)
+            if not (session.acquisition and session.acquisition.order.activity.records):
+                self._recording_since_ns = None
+
+    @property
+    def has_grown(self) -> bool | None:
+        """Since the latest recording began. None on a firmware that does not tell."""
+        if self.count is None or self._count_before is None:
+            return None
+        return self.count > self._count_before
 
     def record(self, session: Session) -> Acquisition:
+        session.stop()
+        self.refresh(session)
         settings = self._requests.plan.settings
         activity = Activity.RECORD_ONE if settings.buffer_single_frame else Activity.RECORD
         acquisition = session.start(Order(activity), self._sink)
-        self._geometry = {name: settings.value(name) for name in _GEOMETRY}
-        self.refresh(session)
-        if activity is Activity.RECORD:
+        geometry = {name: settings.value(name) for name in _GEOMETRY}
+        if activity is Activity.RECORD or self.count == 0:
+            self._geometry, self._history = geometry, History()
             self._move_index(0)
+        elif geometry != self._geometry:
+            self._geometry = None
+        self._count_before, self._recording_since_ns = self.count, acquisition.started_ns
+        self.refresh(session)
         return acquisition
 
     def read(self, session: Session, everything: bool, keep_alive: Callable[[], None]) -> int:
-        """Returns how many frames were delivered."""
+        """Returns how many frames were delivered, which is 0 only if the firmware has no count."""
         session.stop()
         self.refresh(session)
         requests, index = self._requests, self._requests.plan.settings.buffer_index
-        blocks = None if everything else 1
+        wanted = None if everything else 1
         if self.count is not None:
-            blocks = self.count - index if everything else 1
+            wanted = self.count - index if everything else 1
             session.access.set(_INDEX, index)
         # The receive buffers take their size from the camera's present geometry.
-        session.apply(resolve(requests.wishes.asking(self._geometry), requests.profile))
-        activity = Activity.READ_ALL if everything else Activity.READ_ONE
+        geometry = self._geometry or _LARGEST | {"image.pixel_format": _widest(requests.profile)}
+        session.apply(resolve(requests.wishes.asking(geometry), requests.profile))
+        if everything and self._geometry:
+            blocks, frames = self._fetch(session, Activity.READ_ALL, wanted, keep_alive)
+        else:
+            blocks, frames = self._fetch_singly(session, wanted, keep_alive)
+        expected = blocks if self.count is None else wanted or 0
+        session.records.tally.add(lost_network=max(expected - blocks, 0))
+        self._move_index(index + expected)
+        if frames < expected:
+            again = "" if self.count is None else f"; set buffer.index to {index} to read again"
+            raise FeatureError(f"only {frames} of {expected} stored frames arrived{again}")
+        return frames
+
+    def _fetch(
+        self, session: Session, mode: Activity, count: int | None, keep_alive: Callable[[], None]
+    ) -> tuple[int, int]:
+        """How many blocks the camera is known to have sent, and how many were delivered."""
         until_ns = min(self._recorded_until_ns or time.monotonic_ns(), time.monotonic_ns())
-        acquisition = session.start(Order(activity, blocks, until_ns), self._sink)
+        records = replace(session.records, history=self._history)
+        acquisition = session.start(Order(mode, count, until_ns), self._sink, records)
         _wait_for_readout(acquisition, keep_alive)
         session.stop()
-        if self.count is not None and blocks is not None:
-            session.records.tally.add(lost_network=max(blocks - acquisition.blocks, 0))
-            self._move_index(index + blocks)
-        elif not acquisition.blocks:
-            raise SettingError("the camera sent nothing: no unread frame is in its store")
-        return acquisition.receiver.frames if acquisition.receiver else 0
+        return acquisition.blocks, acquisition.receiver.frames if acquisition.receiver else 0
+
+    def _fetch_singly(
+        self, session: Session, count: int | None, keep_alive: Callable[[], None]
+    ) -> tuple[int, int]:
+        """Buffers for the largest frame are too few for a burst of small ones."""
+        blocks = frames = 0
+        while count is None or blocks < count:
+            sent, delivered = self._fetch(session, Activity.READ_ONE, 1, keep_alive)
+            if not sent:
+                break
+            blocks, frames = blocks + sent, frames + delivered
+        return blocks, frames
 
     def _move_index(self, index: int) -> None:
         if self.count is not None:
-            self._requests.rebase(lambda wishes: wishes.asking({"buffer.index": index}))
+            shown = min(index, _LAST_INDEX)
+            self._requests.rebase(lambda wishes: wishes.asking({"buffer.index": shown}))
 
     def check_readable(self, session: Session) -> None:
         self.refresh(session)
@@ -85,6 +144,10 @@ class FrameStore:
                 f"buffer.index {index} is past the {count} frames in the store; set it to 0 to "
                 f"{count - 1} to read them again"
             )
+
+
+def _widest(profile: Profile) -> PixelFormat:
+    return max(profile.formats, key=lambda each: each.wire_bits)
 
 
 def _wait_for_readout(acquisition: Acquisition, keep_alive: Callable[[], None]) -> None:

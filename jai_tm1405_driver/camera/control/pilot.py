@@ -23,6 +23,7 @@ from .startup import measure_variant
 
 _log = logging.getLogger(__name__)
 _SLOW_POLL_NS = 500_000_000
+_STORING_NS = 1_000_000_000
 
 
 class Pilot:
@@ -70,6 +71,7 @@ class Pilot:
                     self._refused(pending, error)
                     return self.reconcile()
                 self._requests.settle(pending)
+                self._store.note_settings(self.session)
                 if pending.waiting:
                     self._intent.failure = ""
             self.knee.advance()
@@ -111,6 +113,7 @@ class Pilot:
             return loaded.asking(meanwhile)
 
         requests.rebase(follow)
+        requests.forget_manual()
 
     def save(self, user_set: UserSet) -> None:
         self.catch_up()
@@ -128,8 +131,21 @@ class Pilot:
     def trigger_possible_ns(self) -> int:
         return self.session.settled_ns if self.session.settling else 0
 
-    def count_stored(self) -> None:
-        self._store.refresh(self.session)
+    def confirm_stored(self) -> None:
+        """After a single frame's time has passed. The store tells no other way that it is full."""
+        store, deadline_ns = self._store, time.monotonic_ns() + _STORING_NS
+        may_grow = not self._requests.plan.settings.buffer_wrap_around
+        store.refresh(self.session)
+        while may_grow and store.has_grown is False:
+            if time.monotonic_ns() > deadline_ns:
+                self.session.stop()
+                raise SettingError(
+                    f"no frame was added to the {store.count} in the store, so it is full; set "
+                    "buffer.wrap_around, or empty it by a recording with buffer.single_frame false"
+                )
+            self.session.pause(20_000_000)
+            self.keep_alive()
+            store.refresh(self.session)
 
     def record(self) -> Acquisition:
         self.catch_up()
@@ -141,8 +157,12 @@ class Pilot:
     def read(self, everything: bool) -> int:
         self.catch_up()
         self._store.check_readable(self.session)
+        streaming = self._intent.live and self.session.acquisition is not None
         self._intent.order()
-        return self._store.read(self.session, everything, self.keep_alive)
+        if count := self._store.read(self.session, everything, self.keep_alive):
+            return count
+        self._intent.order(live=streaming)
+        raise SettingError("the camera sent nothing: no unread frame is in its store")
 
     def _refused(self, pending: Pending, error: FeatureError) -> None:
         if not self._requests.revert(pending, error) or isinstance(error, UndoError):

@@ -15,7 +15,7 @@ from ..settings import CONNECTION, Settings, Value, Wishes
 
 _log = logging.getLogger(__name__)
 _STEERED = ("exposure.time_us", "analog.gain_raw")
-_DELAY = "network.packet_delay_us"
+_DELAY, _LIMIT = "network.packet_delay_us", "network.bandwidth_limit_mbps"
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,8 @@ class Requests:
             manual = self._manual | {name: values[name] for name in _STEERED if name in values}
             steered = shown.exposure_auto and values.get("exposure.auto", True)
             asked = dict(values) if steered else manual | dict(values)
-            if shown.network_bandwidth_limit_mbps and asked.get(_DELAY) == shown.value(_DELAY):
-                del asked[_DELAY]  # A dump holds the delay that the limit causes, which is no wish.
             wishes = self.wishes.asking(asked)
+            wishes = _without_limits_delay(wishes, values, self.wishes.settings, self.profile)
             self._set(wishes, resolve(wishes, self.profile, values))
             self._manual = manual if steered else {}
             self.rechosen |= any(shown.value(n) != values[n] for n in CONNECTION if n in values)
@@ -83,6 +82,8 @@ class Requests:
             except SettingError:
                 wishes = _workable(wishes, profile)
                 plan = resolve(wishes, profile)
+            if base:
+                wishes = _without_limits_delay(wishes, self._given, base, profile)
             self.profile = profile
             self._set(wishes, plan)
 
@@ -90,6 +91,11 @@ class Requests:
         """The next one may be another model."""
         with self._lock:
             self.profile, self.in_force = Profile(tick_hz=self.profile.tick_hz), None
+
+    def forget_manual(self) -> None:
+        """A loaded set has replaced the time and gain that waited for auto exposure to end."""
+        with self._lock:
+            self._manual = {}
 
     def rebase(self, update: Callable[[Wishes], Wishes]) -> None:
         with self._lock:
@@ -130,6 +136,18 @@ class Requests:
 def _before_load(given: Mapping[str, Value]) -> set[str]:
     """Whether a trigger mode suits the exposure time depends on the set's exposure mode."""
     return set(given) - {"trigger.mode"}
+
+
+def _without_limits_delay(
+    wishes: Wishes, together: Mapping[str, Value], before: Settings, profile: Profile
+) -> Wishes:
+    """A dump holds the delay that its bandwidth limit causes. That is no wish, and ends with it."""
+    if not (together.get(_LIMIT) and together.get(_DELAY)):
+        return wishes
+    caused = resolve(wishes.asking({_DELAY: 0.0}), profile).settings.value(_DELAY)
+    if caused != together[_DELAY]:
+        return wishes
+    return wishes.asking({_DELAY: min(before.network_packet_delay_us, float(caused))})
 
 
 def release(pending: Pending) -> None:

@@ -49,7 +49,8 @@ def meet_camera(session: Session, profile: Profile, requests: Requests) -> None:
         found = _load_onto_neutral(session, profile, base, wanted.user_set_startup)
     base = describe(found, profile, timing_for(wanted.timing_variant, profile))
     requests.check_given(profile, base, loaded=True)
-    requests.meet(profile, _in_colour(base, profile))
+    chosen = wanted.user_set_startup not in (UserSet.BOOT, UserSet.DEFAULT)
+    requests.meet(profile, base if chosen else _in_colour(base, profile))
 
 
 def measure_variant(acquisition: Acquisition, tick_hz: int) -> bool | None:

@@ -116,12 +116,7 @@ def _check_against_camera(wanted: Settings, profile: Profile) -> None:
                 f"{name}{shown} needs {lacked} that this camera's {profile.firmware} firmware "
                 f"lacks; {row.instead}"
             )
-    for name, limits in profile.limits.items():
-        number = int(wanted.value(name))
-        if not limits.minimum <= number <= limits.maximum and (number or name != _PACKET_SIZE):
-            raise SettingError(
-                f"{name} is {number}; this camera allows {limits.minimum} to {limits.maximum}"
-            )
+    profile.check_limits({name: wanted.value(name) for name in profile.limits})
     if wanted.image_pixel_format not in profile.formats:
         raise SettingError(
             f"image.pixel_format is {wanted.image_pixel_format.value}; this "

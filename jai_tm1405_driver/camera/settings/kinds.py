@@ -22,6 +22,8 @@ class Kind(Protocol):
 
 
 def _spelling(given: object) -> str:
+    if isinstance(given, int | float) and not isinstance(given, bool):
+        return str(given).removesuffix(".0")
     text = given.value if isinstance(given, Enum) else given
     return re.sub(r"[\s_-]", "", str(text)).lower()
 

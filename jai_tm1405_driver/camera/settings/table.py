@@ -69,10 +69,10 @@ class Settings:
     autostart: bool = setting(
         "autostart", Flag(), True, "False leaves configure and activate to a lifecycle manager.")
     frame_id: str = setting(
-        "frame_id", Text(256), "",
+        "frame_id", Text(256, takes_numbers=False), "",
         "The optical frame of the images. The node starts with <camera_name>_optical_frame.")
     camera_name: str = setting(
-        "camera_name", Text(200), "",
+        "camera_name", Text(200, takes_numbers=False), "",
         "The name in the calibration file. The node starts with its own namespace and name, "
         "joined by underscores.")
     camera_info_url: str = setting(
@@ -86,7 +86,8 @@ class Settings:
         Feature("GevSCPSPacketSize", locked=True))
     network_packet_delay_us: float = setting(
         "network.packet_delay_us", Real(0, 20_000), 0.0,
-        "The pause between packets. A bandwidth limit lengthens it.", Feature("GevSCPD"))
+        "The pause between packets. A bandwidth limit lengthens it, for as long as it is set.",
+        Feature("GevSCPD"))
     network_bandwidth_limit_mbps: float = setting(
         "network.bandwidth_limit_mbps", Real(0, 1000), 0.0,
         "Spaces the packets so that the stream never takes more of the link. 0 is no limit.")

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
-from ...model import pixels
-from ...model.geometry import Region
 from ...transport.protocol import Block
 from ..clock import ClockModel
 from ..planning import Plan
@@ -16,6 +14,7 @@ from ..settings import StampReference
 from .exposures import Exposure, ExposureFinder
 from .frame import Frame
 from .history import History
+from .layout import Layout, layout_of
 from .pulses import PulseLedger, PulseMoment
 from .tally import Tally
 
@@ -49,6 +48,7 @@ class Assembler:
         plan: Plan,
         ledger: PulseLedger | None,
         await_latch: Callable[[], None],
+        early: bool,
         stored_until_ns: int | None = None,
         rewired_ns: int = 0,
     ) -> None:
@@ -56,6 +56,8 @@ class Assembler:
         self._records = records
         self._ledger = ledger
         self._await_latch = await_latch
+        self._early = early
+        self._live: tuple[Plan, object, Layout] | None = None
         self._stored_until_ns = stored_until_ns
         self._rewired_ns = rewired_ns
         self._finder = ExposureFinder(records.history, ledger)
@@ -69,12 +71,12 @@ class Assembler:
         """``position`` counts the acquisition's blocks. None for a stray frame."""
         plan, tally = self.plan, self._records.tally
         first_line_ns = self._first_line_ns(block)
-        exposure, made_with = None, plan
+        exposure = stored_with = None
         if first_line_ns is not None:
             if self._stored_until_ns is not None:
-                made_with = self._records.history.plan_at(first_line_ns) or plan
+                stored_with = self._records.history.plan_at(first_line_ns)
             error_ns = self._records.clock.uncertainty_ns
-            exposure = self._finder.find(first_line_ns, made_with, error_ns)
+            exposure = self._finder.find(first_line_ns, stored_with or plan, error_ns)
             if self._is_stray(exposure):
                 tally.add(discarded=1)
                 return None
@@ -83,12 +85,7 @@ class Assembler:
         tally.note_frame(block.arrival_ns)
         counts, offset_ns = tally.counts, wall_offset_ns()
         stamp_ns, reference = _stamp(plan.settings.stamp_reference, exposure, block.arrival_ns)
-
-        window, roi = made_with.state.geometry.window, made_with.roi
-        if (block.width, block.height) != (window.width, window.height):
-            # Stored under settings that nobody remembers.
-            window = roi = replace(Region(), width=block.width, height=block.height)
-        form = pixels.PixelFormat(block.pixel_format)
+        layout = self._layout(block, stored_with)
         return Frame(
             counts.delivered + counts.lost,
             block.block_id,
@@ -102,12 +99,20 @@ class Assembler:
             trigger_count,
             counts.triggers_missed if self._ledger else None,
             counts.lost,
-            roi,
-            pixels.encoding(form, roi.x, roi.y),
-            partial(
-                pixels.unpack, block.data, form, block.width, block.height, *roi.within(window)
-            ),
+            layout.roi,
+            layout.encoding,
+            partial(layout.unpack, block.data),
+            block.with_headroom if layout.verbatim else None,
         )
+
+    def _layout(self, block: Block, stored_with: Plan | None) -> Layout:
+        plan = self.plan
+        if self._stored_until_ns is not None:
+            return layout_of(block, stored_with or plan, stored_with is not None, self._early)
+        shape = (block.width, block.height, block.pixel_format)
+        if self._live is None or self._live[0] is not plan or self._live[1] != shape:
+            self._live = (plan, shape, layout_of(block, plan, True, self._early))
+        return self._live[2]
 
     def _first_line_ns(self, block: Block) -> int | None:
         clock = self._records.clock

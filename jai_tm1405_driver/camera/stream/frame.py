@@ -37,6 +37,7 @@ class Frame:
     encoding: str
     """As ``sensor_msgs`` names it."""
     _pixels: _Bytes | Callable[[_Bytes | None], _Bytes] = field(repr=False, compare=False)
+    _with_headroom: _Bytes | None = field(default=None, repr=False, compare=False)
 
     @property
     def exposure_start_ns(self) -> int | None:
@@ -55,7 +56,7 @@ class Frame:
         frame must call this before it returns.
         """
         if callable(self._pixels):
-            self._pixels = self._pixels(None)
+            self._pixels, self._with_headroom = self._pixels(None), None
         return self._pixels
 
     def copy_to(self, out: _Bytes) -> None:
@@ -64,6 +65,17 @@ class Frame:
             self._pixels(out)
         else:
             out[:] = self._pixels
+
+    def behind(self, prefix: _Bytes) -> _Bytes | None:
+        """``prefix`` and then the pixels, in the receive buffer, until the callback returns.
+
+        None if that would take a copy of the pixels.
+        """
+        memory, roi = self._with_headroom, self.roi
+        if memory is None or (start := memory.size - roi.width * roi.height - prefix.size) < 0:
+            return None
+        memory[start : start + prefix.size] = prefix
+        return memory[start:]
 
     @property
     def image(self) -> npt.NDArray[Any]:

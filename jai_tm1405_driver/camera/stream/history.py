@@ -49,6 +49,14 @@ class History:
             self.settle(failed.plan, live)
             self._add(Era(failed.began_ns, time.monotonic_ns(), plan, live))
 
+    def copy_from(self, other: History, since_ns: int) -> None:
+        """Add the plans that have been in force in ``other`` since that moment."""
+        newest_ns, eras = self._eras[0].began_ns if self._eras else -1, other._eras
+        count = next((n + 1 for n, era in enumerate(eras) if era.began_ns <= since_ns), len(eras))
+        for era in reversed(eras[:count]):
+            if era.began_ns > newest_ns:
+                self._add(era)
+
     def plan_at(self, moment_ns: int) -> Plan | None:
         return next((era.plan for era in self._eras if era.began_ns <= moment_ns), None)
 

@@ -12,7 +12,6 @@ from rclpy.parameter import Parameter
 from sensor_msgs.srv import SetCameraInfo
 
 from ...camera import Camera, Frame, Settings
-from ...camera.settings import parse_values
 from ...errors import CameraError
 from ..allocator import release_free_memory
 from ..calibration import Calibration
@@ -122,7 +121,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
 
     def _configure(self, values: Mapping[str, object]) -> None:
         """What can fail on the host is tried first, so that a refusal changes nothing."""
-        wanted = self._camera.settings.with_values(parse_values(values))
+        wanted = self._camera.settings.with_values(self._camera.parse(values))
         calibration = self._frames.calibration
         if {"camera_info_url", "camera_name"} & set(values):
             calibration = _calibration_for(wanted)

@@ -2,6 +2,7 @@
 
 rclpy copies an image three times before the middleware has it, and holds the GIL while that sends.
 Here the pixels are unpacked straight into a serialised message, which goes to rcl's C function.
+Pixels that need no unpacking stay in the receive buffer, and the message is built around them.
 """
 
 from __future__ import annotations
@@ -55,7 +56,7 @@ class ImageWriter:
         self._publisher = publisher
         self._rcl_publish = _find_rcl_publish()
         self._layout: object = None
-        self._buffer = self._pixels = np.empty(0, np.uint8)
+        self._buffer = self._head = self._pixels = np.empty(0, np.uint8)
         self._message = _SerializedMessage()
 
     def publish(self, frame: Frame, stamp_ns: int, frame_id: str) -> None:
@@ -64,10 +65,14 @@ class ImageWriter:
             self._lay_out(frame, frame_id)
             self._layout = layout
         struct.pack_into("<iI", self._buffer.data, 4, *divmod(stamp_ns, 10**9))
-        frame.copy_to(self._pixels)
+        message = frame.behind(self._head)
+        if message is None or message.size != self._buffer.size:  # Or it needs padding.
+            message = self._buffer
+            frame.copy_to(self._pixels)
         if self._rcl_publish is None:
-            self._publisher.publish(self._buffer.tobytes())
+            self._publisher.publish(message.tobytes())
             return
+        self._message.buffer = ctypes.addressof(ctypes.c_char.from_buffer(message.data))
         handle = self._publisher.handle
         with handle:  # This keeps the publisher from being destroyed meanwhile.
             if code := self._rcl_publish(handle.pointer, self._message, None):
@@ -86,6 +91,6 @@ class ImageWriter:
         memory = np.zeros(padded + _ALIGNMENT, np.uint8)
         start = -(memory.ctypes.data + len(head)) % _ALIGNMENT
         self._buffer = memory[start : start + padded]
-        self._buffer[: len(head)] = np.frombuffer(head, np.uint8)
-        self._pixels = self._buffer[len(head) : size]
-        self._message = _SerializedMessage(self._buffer.ctypes.data, padded, padded)
+        self._head, self._pixels = self._buffer[: len(head)], self._buffer[len(head) : size]
+        self._head[:] = np.frombuffer(head, np.uint8)
+        self._message = _SerializedMessage(None, padded, padded)

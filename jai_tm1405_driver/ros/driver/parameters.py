@@ -102,14 +102,19 @@ class Parameters:
 
     def _sort(self, parameters: list[Parameter]) -> tuple[dict[str, object], list[Parameter]]:
         node, values, others = self._node, {}, []
+        is_dump = any(each.name in TABLE for each in parameters)
         for parameter in parameters:
             name = parameter.name
             if name in TABLE:
                 values[name] = parameter.value
             elif not node.has_parameter(name):
                 raise SettingError(unknown_name_message(name))
+            elif is_dump and parameter.value == node.get_parameter(name).value:
+                continue
             elif not node.describe_parameter(name).read_only:
                 others.append(parameter)
+            elif name.startswith("status.") and is_dump:
+                continue  # It follows from the settings that come with it.
             elif parameter.value != node.get_parameter(name).value:
                 raise SettingError(f"{name} is read-only, and stays as it is")
         return values, others

@@ -17,6 +17,8 @@ _SOCKET_BUFFER_BYTES = 8 << 20
 """Several frames. The kernel grants net.core.rmem_max at most."""
 _RESEND_AFTER_S = 0.02
 _GIVE_UP_AFTER_S = 0.2
+_HEADROOM_BYTES = 512
+"""Enough for the header of a ROS image."""
 
 _SUCCESS = Aravis.BufferStatus.SUCCESS
 _TELLS_PADDING = hasattr(Aravis.Buffer, "get_image_padding")  # From 0.8.23 on.
@@ -53,11 +55,11 @@ class AravisStream(BaseStream):
         ):
             self._stream.set_property(name, value)
         # One allocation, so that numpy asks for huge pages. Its rows are kept aligned.
-        for row in np.empty((buffer_count, payload_size + -payload_size % 64), np.uint8):
+        size = _HEADROOM_BYTES + payload_size
+        for row in np.empty((buffer_count, size + -size % 64), np.uint8):
             # Aravis reckons a frame's packets from the buffer's size, so that must be exact.
-            memory = row[:payload_size]
-            buffer = Aravis.Buffer.new(payload_size, memory.ctypes.data)
-            self._memory[buffer] = (memory, address_of(buffer))
+            buffer = Aravis.Buffer.new(payload_size, row.ctypes.data + _HEADROOM_BYTES)
+            self._memory[buffer] = (row, address_of(buffer))
             self._stream.push_buffer(buffer)
 
     def __del__(self) -> None:
@@ -80,17 +82,20 @@ class AravisStream(BaseStream):
     def _whole(self, buffer: Buffer, block_id: int, arrival_ns: int) -> Block | None:
         if buffer.get_status() != _SUCCESS:
             return None
-        _, _, width, height = buffer.get_image_region()
+        x, y, width, height = buffer.get_image_region()
         code = buffer.get_image_pixel_format()
         padding = buffer.get_image_padding()[0] if _TELLS_PADDING else 0
-        memory, address = self._memory[buffer]
+        row, address = self._memory[buffer]
+        received = row[_HEADROOM_BYTES : _HEADROOM_BYTES + received_size(address)]
         # Aravis also reports success for a frame that ended early or did not fit.
-        data = image_bytes(memory[: received_size(address)], width, height, code, padding)
+        data = image_bytes(received, width, height, code, padding)
         if data is None:
             return None
         # Aravis floors ticks to nanoseconds, which rounding up undoes.
         ticks = -(-buffer.get_timestamp() * self._tick_hz // 1_000_000_000)
-        return Block(block_id, ticks, arrival_ns, width, height, pixel_format_name(code), data)
+        name, roomy = pixel_format_name(code), row[: _HEADROOM_BYTES + data.size]
+        extras = ((x, y), None if padding else roomy)
+        return Block(block_id, ticks, arrival_ns, width, height, name, data, False, *extras)
 
     def _mend_deafness(self) -> None:
         """Aravis ignores frames whose ID is up to 100 below the last one's, until it restarts.

@@ -88,7 +88,9 @@ class HarvestersStream(BaseStream):
         if ticks is None:
             nanoseconds = _optional(lambda: info.timestamp_ns) or 0
             ticks = (nanoseconds * self._tick_hz + 500_000_000) // 1_000_000_000
-        return Block(block_id, ticks, arrival_ns, width, height, pixel_format_name(code), data)
+        offsets = _optional(lambda: (info.offset_x, info.offset_y))
+        name = pixel_format_name(code)
+        return Block(block_id, ticks, arrival_ns, width, height, name, data, offsets=offsets)
 
     def _counters(self) -> StreamCounters:
         # GenTL has no standard count of resends or of socket overflows.

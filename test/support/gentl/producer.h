@@ -59,6 +59,8 @@ uint64_t arv_buffer_get_frame_id(void *);
 void arv_buffer_set_frame_id(void *, uint64_t);
 uint64_t arv_buffer_get_timestamp(void *);
 uint32_t arv_buffer_get_image_pixel_format(void *);
+int arv_buffer_get_image_x(void *);
+int arv_buffer_get_image_y(void *);
 int arv_buffer_get_image_width(void *);
 int arv_buffer_get_image_height(void *);
 __attribute__((weak)) void arv_buffer_get_image_padding(void *, int *x, int *y); /* from 0.8.23 */

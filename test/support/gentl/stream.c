@@ -107,6 +107,8 @@ EXPORT DSGetBufferInfo(Kind *stream, Buffer *buffer, int32_t what, ANSWER) {
     case 3: return NUMBER(UINT64, uint64_t, ticks);
     case 10: return NUMBER(SIZE, size_t, arv_buffer_get_image_width(arv));
     case 11: return NUMBER(SIZE, size_t, arv_buffer_get_image_height(arv));
+    case 12: return NUMBER(SIZE, size_t, arv_buffer_get_image_x(arv));
+    case 13: return NUMBER(SIZE, size_t, arv_buffer_get_image_y(arv));
     case 14: return NUMBER(SIZE, size_t, line_padding);
     case 16: return NUMBER(UINT64, uint64_t, frame_id);
     case 20: return NUMBER(UINT64, uint64_t, arv_buffer_get_image_pixel_format(arv));
