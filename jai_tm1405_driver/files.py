@@ -1,13 +1,21 @@
-"""Saving a file so that a crash or a full disk leaves the old one whole."""
+"""Files as people save them, and saving one so that a crash leaves the old one whole."""
 
 from __future__ import annotations
 
+import codecs
 import contextlib
 import errno
 import os
 import secrets
 import stat
 from pathlib import Path
+
+
+def decode_text(data: bytes) -> str:
+    """A comment in a legacy encoding does no harm; a damaged value is caught where it is read."""
+    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = data.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
+    return text.replace("\N{NO-BREAK SPACE}", " ")  # From a web page.
 
 
 def write_atomically(path: str | Path, content: str | bytes) -> None:

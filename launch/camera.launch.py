@@ -1,7 +1,7 @@
 """Start the driver for one camera."""
 
-from jai_tm1405_driver.ros.rig.actions import CAMERA_ARGUMENTS, launch_description
-from jai_tm1405_driver.ros.rig.nodes import camera_nodes
+from jai_tm1405_driver.ros.launching.actions import CAMERA_ARGUMENTS, launch_description
+from jai_tm1405_driver.ros.launching.nodes import camera_nodes
 
 
 def generate_launch_description():

@@ -2,11 +2,15 @@
 
 from launch.actions import ExecuteProcess
 
-from jai_tm1405_driver.ros.recording import FLUSH_TIMEOUT_S, STORAGE_PRESETS, plan_recording
-from jai_tm1405_driver.ros.rig.actions import (
+from jai_tm1405_driver.ros.launching.actions import (
     CAMERA_ARGUMENTS,
     launch_description,
     scratch_directory,
+)
+from jai_tm1405_driver.ros.launching.recording import (
+    FLUSH_TIMEOUT_S,
+    STORAGE_PRESETS,
+    plan_recording,
 )
 
 

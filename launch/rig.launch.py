@@ -1,8 +1,8 @@
 """Start the cameras of a rig file, real or simulated."""
 
-from jai_tm1405_driver.ros.rig.actions import launch_description
-from jai_tm1405_driver.ros.rig.nodes import optional_flag
-from jai_tm1405_driver.ros.rig.plan import rig_nodes
+from jai_tm1405_driver.ros.launching.actions import launch_description
+from jai_tm1405_driver.ros.launching.nodes import optional_flag
+from jai_tm1405_driver.ros.launching.rig_plan import rig_nodes
 
 
 def nodes(rig, namespace, simulated):

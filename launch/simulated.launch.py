@@ -1,7 +1,7 @@
 """Start a simulated camera, and the driver for it."""
 
-from jai_tm1405_driver.ros.rig.actions import CAMERA_ARGUMENTS, launch_description
-from jai_tm1405_driver.ros.rig.nodes import simulated_nodes
+from jai_tm1405_driver.ros.launching.actions import CAMERA_ARGUMENTS, launch_description
+from jai_tm1405_driver.ros.launching.nodes import simulated_nodes
 
 
 def generate_launch_description():

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jai_tm1405_driver.camera import Camera
-from jai_tm1405_driver.ros.rig.plan import rig_nodes
+from jai_tm1405_driver.ros.launching.rig_plan import rig_nodes
 from jai_tm1405_driver.simulator import SimulatorProcess
 from support.netns import own_network
 from support.probe import wait_for

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
+from .tone_curve import LINEAR, ToneCurve
+
 _SAMPLES = 8000
 _SATURATED = 0.985
 _TOLERANCE = 0.03
@@ -81,16 +83,16 @@ class AutoExposure:
         gain_raw: int,
         target: float,
         limits: AutoLimits,
-        gamma: float = 1.0,
+        curve: ToneCurve = LINEAR,
     ) -> tuple[float, int] | None:
         """The time and gain that bring the mean level to ``target``; None leaves them as they are.
 
-        ``gamma`` is that of the camera's LUT.
+        ``curve`` is that of the camera's LUT.
         """
-        light = _light(metering, gamma)
+        light = _light(metering, curve)
         self._learn(_Observation(light, exposure_us, gain_raw))
         on_target = abs(metering.mean - target) <= _TOLERANCE * target
-        scale = 1.0 if on_target else _scale(light, target, gamma)
+        scale = 1.0 if on_target else _scale(light, target, curve)
         present_us = self._at_least_gain_us(exposure_us, gain_raw, limits)
         time_us, gain = self._split(present_us * scale, limits)
 
@@ -135,13 +137,13 @@ class AutoExposure:
             self._gain_step += (seen - self._gain_step) * steps**2 / (steps**2 + 9)
 
 
-def _light(metering: Metering, gamma: float) -> npt.NDArray[np.float64]:
+def _light(metering: Metering, curve: ToneCurve) -> npt.NDArray[np.float64]:
     """The linear levels, with a guess at those that saturation hides.
 
     They go on rising as steeply as those just below them, so a lamp in a dim room counts as far
     brighter than a wall that is only just white.
     """
-    light: npt.NDArray[np.float64] = metering.levels ** (1 / gamma)
+    light = curve.light(metering.levels)
     clipped = np.count_nonzero(metering.levels > _SATURATED)
     if clipped:
         brightest = 1 / max(1 - metering.saturated, 1 / _MOST_HIDDEN)
@@ -152,8 +154,8 @@ def _light(metering: Metering, gamma: float) -> npt.NDArray[np.float64]:
     return light
 
 
-def _scale(light: npt.NDArray[np.float64], target: float, gamma: float) -> float:
+def _scale(light: npt.NDArray[np.float64], target: float, curve: ToneCurve) -> float:
     """The factor on the light at which the mean level, clipping included, meets the target."""
-    factors = np.linspace(-math.log(_MOST_CHANGE), math.log(_MOST_CHANGE), 65)
-    means = (np.minimum(np.exp(factors)[:, None] * light, 1) ** gamma).mean(axis=1)
+    factors = np.linspace(-math.log(_MOST_CHANGE), math.log(_MOST_CHANGE), 257)
+    means = curve.level(np.exp(factors)[:, None] * light).mean(axis=1)
     return math.exp(np.interp(target, means, factors))

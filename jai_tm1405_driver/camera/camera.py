@@ -19,7 +19,16 @@ from .control.pilot import Pilot
 from .control.requests import Requests
 from .control.steering import Steering
 from .control.supervisor import Supervisor
-from .settings import CONNECTION, TABLE, USER_SET_ENTRIES, Settings, UserSet, Value, parse_values
+from .settings import (
+    CONNECTION,
+    TABLE,
+    USER_SET_ENTRIES,
+    Settings,
+    TriggerMode,
+    UserSet,
+    Value,
+    parse_values,
+)
 from .status import Status, take_status
 from .stream.exposures import Exposure
 from .stream.frame import Frame
@@ -206,6 +215,9 @@ class Camera:
         with self._tapping:
             tap = self._tap = FrameQueue(1, lambda: None)
             try:
+                software = self.settings.trigger_mode is TriggerMode.SOFTWARE
+                if software and self.status().activity == "streaming":
+                    self.trigger()
                 frame = tap.get(2 + 2 * (self._requests.plan.frame_interval_ns or 0) / 1e9)
             finally:
                 self._tap = None

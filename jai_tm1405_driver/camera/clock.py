@@ -6,7 +6,7 @@ from bisect import bisect_left
 from dataclasses import dataclass, replace
 from operator import itemgetter
 
-from jai_tm1405_driver.camera.clock_fit import QUIET_JITTER_NS, Fit, Latch, LatchWindow
+from .clock_fit import QUIET_JITTER_NS, Fit, Latch, LatchWindow
 
 _NARROW, _WIDE = 2**32, 2**64
 _WINDOW_S = 60.0

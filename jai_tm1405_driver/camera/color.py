@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from jai_tm1405_driver.errors import SettingError
+from ..errors import SettingError
 
 MIN_GAIN, MAX_GAIN = 0.1, 8.0
 

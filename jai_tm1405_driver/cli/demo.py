@@ -7,8 +7,8 @@ import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
-from jai_tm1405_driver.cli.node import require_ros
-from jai_tm1405_driver.errors import SettingError
+from ..errors import SettingError
+from .node import require_ros
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -43,7 +43,7 @@ def run(args: Namespace) -> int:
     if not os.access(output if output.exists() else output.parent, os.W_OK):
         raise SettingError(f"{output} cannot be written: name another place with --output")
     require_ros()
-    from jai_tm1405_driver.ros.demo.session import run_demo
+    from ..ros.demo.session import run_demo
 
     run_demo(args.seconds, output, args.model)
     return 0

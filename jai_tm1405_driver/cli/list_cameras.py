@@ -7,11 +7,11 @@ from argparse import ArgumentParser, Namespace
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 
-from jai_tm1405_driver.cli.main import ExitCode
-from jai_tm1405_driver.cli.options import add_json_option
-from jai_tm1405_driver.cli.output import print_json, print_table
-from jai_tm1405_driver.errors import CameraNotFoundError
-from jai_tm1405_driver.transport import DeviceInfo, discovery, finder
+from ..errors import CameraNotFoundError
+from ..transport import DeviceInfo, discovery, finder
+from .main import ExitCode
+from .options import add_json_option
+from .output import print_json, print_table
 
 _NONE_FOUND = """\
 No camera found. Check that:
@@ -19,7 +19,7 @@ No camera found. Check that:
   - the host's interface is up and has an IPv4 address;
   - no firewall blocks UDP from port 3956;
   - reverse-path filtering does not hide a camera on another subnet:
-    sudo sysctl net.ipv4.conf.all.rp_filter=0 net.ipv4.conf.INTERFACE.rp_filter=0"""
+    sudo sysctl -w net/ipv4/conf/all/rp_filter=0 net/ipv4/conf/INTERFACE/rp_filter=0"""
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -34,7 +34,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    devices = _find(args.camera.strip())
+    selector = args.camera.strip()
+    devices, others = _find(selector)
     with ThreadPoolExecutor() as pool:
         states = list(pool.map(_state, devices))
     rows = list(zip(devices, states, strict=True))
@@ -54,16 +55,17 @@ def run(args: Namespace) -> int:
             if not info.reachable and finder.is_1405(info):
                 print(f"\n{finder.wrong_subnet_advice(info)}")
     if not devices:
-        print(_NONE_FOUND, file=sys.stderr)
+        print(finder.none_found(selector, others) if others else _NONE_FOUND, file=sys.stderr)
         return ExitCode.NOT_FOUND
     return 0
 
 
-def _find(selector: str) -> list[DeviceInfo]:
+def _find(selector: str) -> tuple[list[DeviceInfo], list[DeviceInfo]]:
+    """The devices to show, and all that answered a broadcast."""
     if address := finder.as_address(selector):
-        return discovery.discover(address)
+        return discovery.discover(address), []
     devices = discovery.discover(wanted=lambda _: False)  # Wait for the slowest.
-    return finder.matching(devices, selector) if selector else devices
+    return finder.matching(devices, selector) if selector else devices, devices
 
 
 def _state(info: DeviceInfo) -> tuple[str, str | None]:

@@ -13,7 +13,7 @@ import sys
 from collections.abc import Sequence
 from enum import IntEnum
 
-from jai_tm1405_driver import errors
+from .. import errors
 
 COMMANDS = {
     "demo": ("demo", "stream from the simulated camera into ROS 2 and save a frame"),
@@ -59,6 +59,7 @@ exit codes:
   7    the camera stopped answering
   8    the camera refused a command
   130  interrupted
+  141  the reader of the output has gone
 """
 
 

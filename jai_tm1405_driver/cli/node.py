@@ -6,7 +6,7 @@ import importlib.metadata
 import importlib.util
 from argparse import ArgumentParser, Namespace
 
-from jai_tm1405_driver.cli.main import NotInstalledError
+from .main import NotInstalledError
 
 _JAZZY_RCLPY = 7
 _WAY_OUT = (
@@ -27,7 +27,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     args.parser.parse_args(outside_ros_args(args.argv))
     require_ros()
-    from jai_tm1405_driver.ros.node import main
+    from ..ros.node import main
 
     return main(args.argv)
 

@@ -7,12 +7,12 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from jai_tm1405_driver.cli.options import add_json_option
-from jai_tm1405_driver.cli.output import print_json, print_table
-from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.model import bandwidth
-from jai_tm1405_driver.model.pixels import PixelFormat
-from jai_tm1405_driver.model.timing import SENSOR_HEIGHT, SENSOR_WIDTH, Scan, Timing
+from ..errors import SettingError
+from ..model import bandwidth
+from ..model.pixels import PixelFormat
+from ..model.timing import SENSOR_HEIGHT, SENSOR_WIDTH, Scan, Timing
+from .options import add_json_option
+from .output import print_json, print_table
 
 _EPILOG = """\
 example:
@@ -48,7 +48,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--packet-size", type=_number(int, 72, 16260), default=4040, help="default: 4040")
     add("--link-mbps", type=_number(float, 1, 1e6), default=1000.0, help="default: 1000")
     add("--width", type=_number(int, 1, SENSOR_WIDTH), default=SENSOR_WIDTH, help="of the ROI")
-    add("--height", type=_number(int, 1, SENSOR_HEIGHT), default=SENSOR_HEIGHT, help="of the ROI")
+    add("--height", type=_number(int, 1, SENSOR_HEIGHT), help="of the ROI (default: the rest)")
     add("--y", type=_number(int, 0, SENSOR_HEIGHT - 1), default=0, help="the ROI's first row")
     add("--partial-scan", action="store_true", help="scan only the ROI's rows")
     add(
@@ -71,6 +71,8 @@ def run(args: Namespace) -> int:
 
 
 def _plan(args: Namespace) -> Plan:
+    args.height = args.height or SENSOR_HEIGHT - args.y
+    args.packet_size = round(args.packet_size / 4) * 4  # The camera's step.
     if args.y + args.height > SENSOR_HEIGHT:
         raise SettingError(
             f"--y {args.y} + --height {args.height} is past the sensor's {SENSOR_HEIGHT} rows; "
@@ -84,11 +86,14 @@ def _plan(args: Namespace) -> Plan:
         period_ns = timing.min_trigger_period_ns(round(args.exposure_us * 1000), scan)
     payload = math.ceil(args.width * args.height * args.pixel_format.wire_bits / 8)
 
-    # However fast the shared link is, each camera sends through its own gigabit port.
-    port_mbps = min(args.link_mbps, 1000)
-    share = min(bandwidth.share_mbps(args.cameras, args.link_mbps), bandwidth.share_mbps(1))
-    delay_ns = bandwidth.packet_delay_ns(args.packet_size, share, port_mbps)
-    transfer_ns = bandwidth.transfer_time_ns(payload, args.packet_size, delay_ns, port_mbps)
+    share = bandwidth.share_mbps(args.cameras, args.link_mbps)
+    if share < bandwidth.LEAST_LIMIT_MBPS:
+        raise SettingError(
+            f"each camera would get {share:.3g} Mbit/s, and none can be slowed below "
+            f"{bandwidth.LEAST_LIMIT_MBPS}; use fewer cameras or a faster link"
+        )
+    delay_ns = bandwidth.packet_delay_ns(args.packet_size, share)
+    transfer_ns = bandwidth.transfer_time_ns(payload, args.packet_size, delay_ns)
     highest = 1e9 / max(period_ns, transfer_ns)
     rate = highest if args.rate is None else args.rate
     data_rate = bandwidth.data_rate_mbps(payload, args.packet_size, rate)

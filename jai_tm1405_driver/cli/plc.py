@@ -10,10 +10,10 @@ from typing import Any, BinaryIO
 
 import yaml
 
-from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.plc import Wiring, compile_program, decompile, read_wiring
-from jai_tm1405_driver.plc.timers import format_time
-from jai_tm1405_driver.plc.wiring import (
+from ..errors import SettingError
+from ..plc import Wiring, compile_program, decompile, read_wiring
+from ..plc.timers import format_time
+from ..plc.wiring import (
     BRACKETED,
     COUNT_DOWN,
     COUNT_UP,
@@ -23,8 +23,7 @@ from jai_tm1405_driver.plc.wiring import (
     Term,
     Timer,
 )
-from jai_tm1405_driver.transport import Device, FeatureValue, connect, select_transport
-
+from ..transport import Device, FeatureValue, connect, select_transport
 from .options import add_camera_options, add_json_option
 from .output import print_json, print_table
 

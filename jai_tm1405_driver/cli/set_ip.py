@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 
-from jai_tm1405_driver.cli.options import add_camera_options, add_json_option
-from jai_tm1405_driver.cli.output import print_json
-from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.transport import DeviceInfo, addressing, discovery, finder, select_transport
+from ..errors import SettingError
+from ..transport import DeviceInfo, addressing, discovery, finder, select_transport
+from .options import add_camera_options, add_json_option
+from .output import print_json
 
 _EXAMPLES = """\
 examples:
@@ -41,7 +42,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     if args.dhcp and (args.persistent or args.gateway):
         raise SettingError("--dhcp takes neither --persistent nor --gateway.")
-    camera = finder.locate(discovery.discover, args.camera or "")
+    camera = finder.locate(_discover_anywhere, args.camera or "")
     if args.dhcp:
         addressing.use_dhcp(select_transport(args.transport, args.gentl_producer), camera)
         news = (
@@ -64,6 +65,17 @@ def run(args: Namespace) -> int:
     else:
         news = f"has stored {address}, and moves there when it is next switched on."
     return _report(args, camera, "persistent", assignment, active, news)
+
+
+def _discover_anywhere(
+    address: str, wanted: Callable[[DeviceInfo], bool] | None
+) -> list[DeviceInfo]:
+    """A camera on the wrong subnet answers only a broadcast."""
+    found = discovery.discover(address, wanted)
+    if found or not address:
+        return found
+    everyone = discovery.discover(wanted=lambda info: info.address == address)
+    return [info for info in everyone if info.address == address]
 
 
 def _report(

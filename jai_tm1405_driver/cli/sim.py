@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 
-from jai_tm1405_driver.cli.node import has_ros, outside_ros_args, require_ros
+from .node import has_ros, outside_ros_args, require_ros
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -24,10 +24,10 @@ def run(args: Namespace) -> int:
         if options:
             args.parser.error(f"give options or --ros-args, not both: {' '.join(options)}")
         require_ros()
-        from jai_tm1405_driver.ros.simulated.node import main as node_main
+        from ..ros.simulated.node import main as node_main
 
         return node_main(args.argv)
 
-    from jai_tm1405_driver.simulator.__main__ import main
+    from ..simulator.__main__ import main
 
-    return main(args.argv)
+    return main(args.argv, "tm1405 sim")

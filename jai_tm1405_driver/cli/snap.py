@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import queue
+import signal
 import sys
 import time
 from collections.abc import Iterator
@@ -89,12 +90,14 @@ def run(args: argparse.Namespace) -> int:
     unsaved = _SETTLING_FRAMES if settings.get("exposure.auto") else 0
     saved: list[Saved] = []
     source = _Source(settings, unsaved + args.count, args.timeout)
+    usual_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with source.camera:
             for warning in source.camera.status().plan.warnings:
                 print(f"tm1405 snap: warning: {warning}", file=sys.stderr)
             _save(islice(source.frames(), unsaved, None), paths, source.camera, args, saved)
     finally:
+        signal.signal(signal.SIGTERM, usual_handler)
         # A series that broke off still tells which files it made.
         lost = sum(each.lost_before for each in saved)
         if saved:

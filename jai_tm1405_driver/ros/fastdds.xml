@@ -18,6 +18,13 @@
         <userTransports>
           <transport_id>tm1405_images</transport_id>
         </userTransports>
+        <!-- A node that misses the answer to its first announcement waits for the next, and a
+             follower has no stamps meanwhile. The default is 3 s. -->
+        <builtin>
+          <discovery_config>
+            <leaseAnnouncement><sec>1</sec></leaseAnnouncement>
+          </discovery_config>
+        </builtin>
       </rtps>
     </participant>
   </profiles>

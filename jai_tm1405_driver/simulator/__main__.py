@@ -23,8 +23,10 @@ _TEXT_OPTIONS = {
 }
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(description="A simulated JAI 1405 GigE Vision camera.")
+def _parser(program: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        program, description="A simulated JAI 1405 GigE Vision camera."
+    )
     for name, text in _TEXT_OPTIONS.items():
         default = getattr(SimulatorConfig, name)
         parser.add_argument(f"--{name.replace('_', '-')}", default=default, help=text)
@@ -40,8 +42,10 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(argv: list[str] | None = None) -> int:
-    options = vars(_parser().parse_args(argv))
+def main(
+    argv: list[str] | None = None, program: str = "python -m jai_tm1405_driver.simulator"
+) -> int:
+    options = vars(_parser(program).parse_args(argv))
     level = logging.DEBUG if options["verbose"] else logging.INFO
     logging.basicConfig(level=level, format="%(message)s")
     interrupted = threading.Event()

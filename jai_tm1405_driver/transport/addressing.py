@@ -53,6 +53,8 @@ def check_address(
     if special or (ip.is_loopback and not on_loopback):
         raise SettingError(f"{ip} is kept for special use, and no camera can have it.")
     _require_host_address(ip, wanted)
+    if own is not None:
+        _require_host_address(ip, own)
     router = _parsed(gateway.strip()) if gateway else NO_GATEWAY
     if router != NO_GATEWAY:
         if router not in wanted.network or router == ip:
@@ -117,8 +119,9 @@ def set_persistent(
             return None
         try:
             return set_temporary(camera, assignment)
-        except CameraError:
-            return None
+        except CameraError as error:
+            stored = f"{assignment.address} is stored, and applies from the next power-on."
+            raise LinkError(f"{stored} But {error}") from None
     if not assignment.in_reach:
         raise _out_of_reach(camera)
     moved = set_temporary(camera, assignment)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 
-from ..errors import CameraChoiceError, CameraNotFoundError
+from ..errors import CameraChoiceError, CameraNotFoundError, SettingError
 from .discovery import label
 from .protocol import Device, DeviceInfo, Transport
 
@@ -50,7 +50,7 @@ def locate(
         devices = discover("", lambda info: bool(matching([info], selector)))
         matches = matching(devices, selector)
         if not matches:
-            raise CameraNotFoundError(_none_found(selector, devices))
+            raise CameraNotFoundError(none_found(selector, devices))
     cameras = [info for info in matches if is_1405(info)]
     if not cameras:
         raise CameraChoiceError(
@@ -85,7 +85,7 @@ def as_address(selector: str) -> str:
     # Vendor tools pad with zeros, which the socket layer would read as octal.
     parts = [int(part) for part in selector.split(".")]
     if max(parts) > 255:
-        raise CameraChoiceError(f"{selector} is not an IP address: each part can be 255 at most.")
+        raise SettingError(f"{selector} is not an IP address: each part can be 255 at most.")
     return ".".join(map(str, parts))
 
 
@@ -109,7 +109,7 @@ def matching(devices: Sequence[DeviceInfo], selector: str) -> list[DeviceInfo]:
     return []
 
 
-def _none_found(selector: str, devices: Sequence[DeviceInfo]) -> str:
+def none_found(selector: str, devices: Sequence[DeviceInfo]) -> str:
     if not selector:
         problem = "No 1405 camera is in reach."
     else:

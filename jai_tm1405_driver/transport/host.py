@@ -60,6 +60,14 @@ def can_bind(address: str) -> bool:
     return True
 
 
+def source_towards(address: str) -> str:
+    """The host's address from which the routes would send; empty if none leads there."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe, contextlib.suppress(OSError):
+        probe.connect((address, 1))  # This sends nothing.
+        return str(probe.getsockname()[0])
+    return ""
+
+
 def neighbour_mac(address: str) -> str:
     """The MAC address that ARP has found for a neighbour; empty if none has answered."""
     with contextlib.suppress(OSError), open("/proc/thread-self/net/arp") as table:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from jai_tm1405_driver.camera.auto_exposure import AutoExposure, AutoLimits, brightness
+from jai_tm1405_driver.camera.tone_curve import ToneCurve
 from jai_tm1405_driver.simulator.config import SimulatorConfig
 from jai_tm1405_driver.simulator.imaging.scene import Scene
 
@@ -24,6 +25,7 @@ class Loop:
         self.target, self.limits = target, limits
         self.control, self.random = AutoExposure(), np.random.default_rng(0)
         self.settings = (10000.0, 120)
+        self.knee = None
 
     def run(self, light, steps=12):
         """The relative error of each frame, and whether the frame led to a change."""
@@ -32,10 +34,13 @@ class Loop:
             time_us, gain = self.settings
             signal = self.scene * light * time_us / 33864 * self.random.normal(1, 0.003)
             level = np.clip(signal * 10 ** ((gain - 71) * self.step_db / 20) + 0.008, 0, 1)
-            metering = brightness(np.round(255 * level**self.gamma).astype(np.uint8))
-            wish = self.control.update(
-                metering, time_us, gain, self.target, self.limits, self.gamma
-            )
+            level, curve = 255 * level**self.gamma, ToneCurve(self.gamma)
+            if self.knee:
+                x1, y1, x2, y2 = self.knee
+                level = np.interp(level, (0, x1, x2, 255), (0, y1, y2, 255))
+                curve = ToneCurve.knee(*self.knee)
+            metering = brightness(np.round(level).astype(np.uint8))
+            wish = self.control.update(metering, time_us, gain, self.target, self.limits, curve)
             self.settings = wish or self.settings
             errors.append(abs(metering.mean / self.target - 1))
             changed.append(wish is not None)
@@ -52,6 +57,23 @@ def test_a_tenfold_step_settles_in_three_changes_and_then_rests(scene, gamma):
             errors, changed = loop.run(light)
             assert max(errors[3:]) < 0.05, (target, dim, light, errors)
             assert sum(changed) <= 5, (target, dim, light, errors)
+
+
+@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize(
+    "knee",
+    [(64, 20, 128, 220), (64, 32, 160, 224), (32, 128, 128, 220), (30, 0, 150, 255)],
+    ids=str,
+)
+def test_it_settles_and_rests_behind_a_knee(scene, knee):
+    for dim in (0.2, 0.5, 2):
+        loop = Loop(scene, target=0.4)
+        loop.knee = knee
+        loop.run(dim)
+        for light in (10 * dim, dim):
+            errors, changed = loop.run(light)
+            assert max(errors[4:]) < 0.05, (dim, light, errors)
+            assert sum(changed) <= 6, (dim, light, errors)
 
 
 @pytest.mark.parametrize("step_db", [0.06, 0.35])

@@ -126,9 +126,13 @@ def test_live_changes_do_not_restart_the_stream(connect, firmware):
     assert [frame.block_id for frame in bench.frames] == [frame.number for frame in bench.frames]
 
 
-@pytest.mark.parametrize("light", [10.0, 0.1])
-def test_auto_exposure_settles_in_a_few_corrections_and_stays(connect, light):
-    bench = connect({"exposure.auto": True}, scene="gray")
+STEEP_KNEE = {"lut.mode": "knee", "lut.knee_x1": 64, "lut.knee_y1": 20}
+STEEP_KNEE |= {"lut.knee_x2": 128, "lut.knee_y2": 220}
+
+
+@pytest.mark.parametrize(("light", "table"), [(10.0, {}), (0.1, {}), (10.0, STEEP_KNEE)])
+def test_auto_exposure_settles_in_a_few_corrections_and_stays(connect, light, table):
+    bench = connect({"exposure.auto": True} | table, scene="gray")
     bench.set({"roi.width": 320, "roi.height": 240})
 
     def on_target(frame):

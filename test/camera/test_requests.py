@@ -98,3 +98,9 @@ def test_closing_ends_a_white_balance_that_waits_for_a_frame(connect):
     threading.Timer(0.5, bench.camera.close).start()
     with pytest.raises(SettingError, match="needs a frame"):
         bench.camera.white_balance()
+
+
+def test_a_white_balance_in_software_mode_takes_its_own_frame(connect):
+    bench = connect(SMALL | {"trigger.mode": "software"}, model="color", scene="gray")
+    assert bench.camera.white_balance().color_red_gain != 1
+    assert len(bench.frames) == 1

@@ -71,6 +71,12 @@ def test_a_temporary_address_fetches_a_camera_from_another_subnet(net, tm1405):
     assert after_power_cycle(camera) == "169.254.7.7"
 
 
+def test_a_camera_on_another_subnet_can_be_named_by_the_address_that_list_shows(net, tm1405):
+    net.camera(net.cable(HOST), ASTRAY)
+    assert "In reach: TM-1405GE" in tm1405("list", "--camera", "nosuch", code=ExitCode.NOT_FOUND)
+    assert "now at 10.14.5.20/24" in tm1405("set-ip", "--camera", "169.254.7.7", "10.14.5.20")
+
+
 def test_a_persistent_address_lasts_until_dhcp_is_chosen(net, tm1405, transport_choice):
     name, producer = transport_choice
     options = ("--transport", name, "--gentl-producer", producer)
@@ -107,6 +113,7 @@ def test_a_bad_address_is_refused_before_anything_is_written(net, tm1405):
         (["10.14.5.9/255.0.255.0"], "not a subnet"),
         (["10.14.5.0"], "network address"),
         (["10.14.5.255"], "broadcast address"),
+        (["10.14.5.255/16"], "broadcast address of 10.14.5.0/24"),
         (["224.0.0.5/24", "--force"], "special use"),
         (["127.0.0.5/8", "--force"], "special use"),
         (["10.14.5.1"], "this host's own"),

@@ -66,3 +66,13 @@ def test_a_camera_that_the_reverse_path_filter_hides_comes_to_light(network, che
     code, found = check()
     assert (code, found["reverse_path"]["level"]) == (3, "ok")
     assert f"tm1405 set-ip --camera {camera.mac}" in found["camera"]["text"]
+
+
+def test_two_ports_on_one_subnet_are_found_and_routed_apart(network, check):  # noqa: F811
+    network.cable("10.14.5.1/24")
+    network.camera(network.cable("10.14.5.11/24", mtu=9000), "10.14.5.12/24")
+    code, found = check()
+    assert code and found["subnet"]["level"] == "problem"
+    mend(found["subnet"])
+    _, found = check()
+    assert (found["subnet"]["level"], found["stream_port"]["level"]) == ("warning", "ok")

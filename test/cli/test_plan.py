@@ -37,6 +37,16 @@ def test_a_faster_uplink_carries_more_cameras_but_no_camera_beyond_its_port(plan
     assert (result["frame_rate"], result["bandwidth_limit_mbps"]) == (29.53, 800)
 
 
+def test_a_slow_link_gets_the_delay_that_slows_the_cameras_gigabit_port(plan):
+    result = plan("--link-mbps 100")
+    assert result["packet_delay_us"] == pytest.approx(4078 * 8 * (1 / 80 - 1 / 1000), abs=0.1)
+
+
+def test_a_share_that_no_delay_can_keep_is_refused(capsys):
+    assert main(["plan", "--cameras", "200"]) == 2
+    assert "would get 4 Mbit/s" in capsys.readouterr().err
+
+
 def test_partial_scan_raises_the_rate_and_a_triggered_exposure_lowers_it(plan):
     assert plan("--height 100")["frame_rate"] == 29.53
     assert plan("--height 100 --partial-scan")["frame_rate"] == pytest.approx(115, abs=0.5)
@@ -58,5 +68,5 @@ def test_a_bad_value_is_refused_with_the_allowed_ones(capsys, option):
 
 
 def test_a_roi_past_the_sensor_is_refused(capsys):
-    assert main(["plan", "--y", "1000"]) == 2
+    assert main(["plan", "--y", "1000", "--height", "100"]) == 2
     assert "40 at most" in capsys.readouterr().err

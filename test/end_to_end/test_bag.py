@@ -12,7 +12,7 @@ from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPo
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo, Image
 
-from jai_tm1405_driver.ros.recording import plan_recording
+from jai_tm1405_driver.ros.launching.recording import plan_recording
 from support.probe import key_values, stamp_ns
 
 mcap = pytest.importorskip("mcap.writer", reason="pip install mcap")

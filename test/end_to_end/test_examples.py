@@ -6,7 +6,7 @@ import pytest
 import yaml
 from sensor_msgs.msg import CameraInfo
 
-from jai_tm1405_driver.ros.rig.plan import rig_nodes
+from jai_tm1405_driver.ros.launching.rig_plan import rig_nodes
 from support.probe import stamp_ns
 from support.ros import CHECKOUT
 

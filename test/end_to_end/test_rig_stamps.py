@@ -9,7 +9,7 @@ import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import CameraInfo, Image, TimeReference
 
-from jai_tm1405_driver.ros.rig.plan import rig_nodes
+from jai_tm1405_driver.ros.launching.rig_plan import rig_nodes
 from support.library import SMALL
 from support.probe import key_values, stamp_ns, wait_for
 from support.ros import CHECKOUT, Ros

@@ -14,7 +14,7 @@ def test_the_data_rates_are_the_manuals(bits, mbps):
 
 def test_half_the_link_means_a_gap_as_long_as_a_packet():
     assert bandwidth.packet_delay_ns(1500, 500) == 1538 * 8
-    assert bandwidth.packet_delay_ns(1500, 50, link_mbps=100) == 1538 * 80
+    assert bandwidth.packet_delay_ns(1500, 50) == 1538 * 8 * 19
     assert bandwidth.packet_delay_ns(1500, 2000) == 0
 
 

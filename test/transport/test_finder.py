@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from jai_tm1405_driver.errors import CameraChoiceError, CameraNotFoundError
+from jai_tm1405_driver.errors import CameraChoiceError, CameraNotFoundError, SettingError
 from jai_tm1405_driver.transport import DeviceInfo, find_camera, is_1405
 
 LEFT = DeviceInfo("JAI", "TM-1405GE", "001234", "Left", "", "10.0.0.2", mac="00:11:1c:f0:0a:01")
@@ -58,7 +58,7 @@ def test_an_exact_serial_beats_one_that_differs_in_zeros():
         ((LEFT, replace(RIGHT, serial="01234")), "1234", CameraChoiceError, "2 cameras match"),
         ((OTHER,), "42", CameraChoiceError, "made by Acme, is not a JAI"),
         ((OTHER,), "10.0.0.4", CameraChoiceError, "is not a JAI"),
-        ((LEFT,), "10.0.0.256", CameraChoiceError, "not an IP address"),
+        ((LEFT,), "10.0.0.256", SettingError, "not an IP address"),
     ],
 )
 def test_a_failure_names_the_cause_and_the_way_out(devices, selector, error, words):

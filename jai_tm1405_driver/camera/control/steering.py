@@ -12,9 +12,8 @@ from ..profile import Profile
 from ..settings import LutMode, Pattern, Settings, TriggerMode, Value
 from ..stream.exposures import Exposure
 from ..stream.frame import Frame
+from ..tone_curve import GAMMA45, LINEAR, ToneCurve
 from .requests import Requests
-
-_GAMMA = 0.45
 
 
 class Steering:
@@ -45,7 +44,7 @@ class Steering:
             settings.analog_gain_raw,
             settings.exposure_auto_target,
             limits,
-            _GAMMA if narrow and settings.lut_mode is LutMode.GAMMA45 else 1.0,
+            _curve(settings) if narrow else LINEAR,
         )
         if step is not None:
             values: dict[str, Value] = {"analog.gain_raw": step[1]}
@@ -69,6 +68,13 @@ class Steering:
             elif last and count > last[1] and start_ns > last[0]:
                 self._spacings_ns.append((start_ns - last[0]) / (count - last[1]))
         return min(self._spacings_ns, default=None)
+
+
+def _curve(shown: Settings) -> ToneCurve:
+    if shown.lut_mode is LutMode.KNEE:
+        points = (shown.lut_knee_x1, shown.lut_knee_y1, shown.lut_knee_x2, shown.lut_knee_y2)
+        return ToneCurve.knee(*points)
+    return GAMMA45 if shown.lut_mode is LutMode.GAMMA45 else LINEAR
 
 
 def _limits(plan: Plan, profile: Profile, spacing_ns: float | None) -> AutoLimits:

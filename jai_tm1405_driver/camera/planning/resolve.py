@@ -20,7 +20,6 @@ from .exposure import plan_exposure
 from .plan import Plan
 
 _PACKET_SIZE, _PACKET_DELAY = "network.packet_size", "network.packet_delay_us"
-_LEAST_MBPS = 7  # Below this the largest packets would need more than the longest delay.
 _CONTROL_BITS = ("plc.ctrl0", "plc.ctrl2", "plc.ctrl3")
 
 
@@ -157,10 +156,10 @@ def _packet_delay_ticks(wanted: Settings, profile: Profile, packet_size: int) ->
     limit_mbps = wanted.network_bandwidth_limit_mbps
     if not limit_mbps:
         return ticks
-    if limit_mbps < _LEAST_MBPS:
+    if limit_mbps < bandwidth.LEAST_LIMIT_MBPS:
         raise SettingError(
-            f"network.bandwidth_limit_mbps is {limit_mbps:g}; it must be {_LEAST_MBPS} or more, or "
-            "0 for no limit"
+            f"network.bandwidth_limit_mbps is {limit_mbps:g}; it must be "
+            f"{bandwidth.LEAST_LIMIT_MBPS} or more, or 0 for no limit"
         )
     delay_ns = bandwidth.packet_delay_ns(packet_size, limit_mbps)
     return max(ticks, math.ceil(delay_ns * profile.tick_hz / 1e9))

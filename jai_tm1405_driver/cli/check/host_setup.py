@@ -61,7 +61,24 @@ def check_interface(info: DeviceInfo) -> list[Finding]:
         check_mtu(info.interface, stats.mtu),
         check_link_speed(info.interface, stats.speed, half_duplex),
         check_reverse_path([info.interface], camera_found=True),
+        *check_shared_subnet(info),
     ]
+
+
+def check_shared_subnet(info: DeviceInfo) -> list[Finding]:
+    """Linux sends all of a subnet's packets through one port, whichever the camera is on."""
+    if not info.address:
+        return []
+    ports = [each.name for each in host.interfaces() if each.address_towards(info.address)]
+    if len(ports) < 2 or info.interface not in ports:
+        return []
+    text = (
+        f"{' and '.join(ports)} share the camera's subnet, so packets may leave by the wrong one. "
+        "Give each port a subnet of its own, or route this camera by itself"
+    )
+    command = f"sudo ip route replace {info.address}/32 dev {shlex.quote(info.interface)}"
+    routed = host.source_towards(info.address) == info.interface_address
+    return [Finding("subnet", Level.WARNING if routed else Level.PROBLEM, text, (command,))]
 
 
 def check_without_camera() -> list[Finding]:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from sensor_msgs.msg import CameraInfo
 
-from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.files import write_atomically
-from jai_tm1405_driver.model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
-from jai_tm1405_driver.ros.calibration import yaml_format
-from jai_tm1405_driver.ros.calibration.intrinsics import Intrinsics
-from jai_tm1405_driver.ros.calibration.url import resolve_url
+from ...errors import SettingError
+from ...files import write_atomically
+from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
+from . import yaml_format
+from .intrinsics import Intrinsics
+from .url import resolve_url
 
 _SENSOR = (SENSOR_WIDTH, SENSOR_HEIGHT)
 _SENSOR_TEXT = f"{SENSOR_WIDTH}×{SENSOR_HEIGHT}"

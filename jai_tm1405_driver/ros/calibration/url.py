@@ -6,7 +6,7 @@ import os
 import re
 from pathlib import Path
 
-from jai_tm1405_driver.errors import SettingError
+from ...errors import SettingError
 
 DEFAULT_URL = "file://${ROS_HOME}/camera_info/${NAME}.yaml"
 MAX_URL_LENGTH = 4096

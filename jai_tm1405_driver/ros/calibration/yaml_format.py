@@ -6,12 +6,12 @@ numbers such as ``1e-05``, which yaml-cpp writes and YAML 1.1 takes for text, re
 
 from __future__ import annotations
 
-import codecs
 import re
 
 import yaml
 
-from jai_tm1405_driver.ros.calibration.intrinsics import Intrinsics
+from ...files import decode_text
+from .intrinsics import Intrinsics
 
 MAX_FILE_BYTES = 64 * 1024
 """A real file has about 1 KiB."""
@@ -54,11 +54,7 @@ def dump(camera_name: str, intrinsics: Intrinsics) -> str:
 def _compose(data: bytes) -> yaml.Node:
     if len(data) > MAX_FILE_BYTES:
         raise ValueError(f"it is larger than the limit of {MAX_FILE_BYTES // 1024} KiB")
-    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # A comment in a legacy encoding does no harm, and a damaged value is caught where it is read.
-    text = data.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
-    text = re.sub(r"\A%YAML:.*", "", text)  # OpenCV's header is not valid YAML.
-    text = text.replace("\N{NO-BREAK SPACE}", " ")  # From a web page.
+    text = re.sub(r"\A%YAML:.*", "", decode_text(data))  # OpenCV's header is not valid YAML.
     text = re.sub(r"(?<=\S)[ \t]+", " ", text)  # yaml-cpp takes tabs there, and PyYAML does not.
     try:
         depth = 0

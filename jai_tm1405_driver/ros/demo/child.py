@@ -9,7 +9,7 @@ import sys
 import tempfile
 from collections.abc import Mapping
 
-from jai_tm1405_driver.errors import CameraError
+from ...errors import CameraError
 
 _PR_SET_PDEATHSIG = 1
 _PATIENCE_S = 5

@@ -21,11 +21,11 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from sensor_msgs.msg import Image
 
-from jai_tm1405_driver.errors import CameraError
-from jai_tm1405_driver.ros.demo.child import Child
-from jai_tm1405_driver.ros.demo.tally import Tally
-from jai_tm1405_driver.transport.gvcp import PORT
-from jai_tm1405_driver.transport.selection import select_transport
+from ...errors import CameraError
+from ...transport.gvcp import PORT
+from ...transport.selection import select_transport
+from .child import Child
+from .tally import Tally
 
 _IMAGE_TOPIC = "/camera/image_raw"
 _FIRST_FRAME_TIMEOUT_S = 30

@@ -17,7 +17,7 @@ from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import CompressedImage, Image
 
-from jai_tm1405_driver.camera.color import to_bgr8
+from ...camera.color import to_bgr8
 
 _QUEUE_DEPTH = 2
 _JPEG_QUALITY = 95

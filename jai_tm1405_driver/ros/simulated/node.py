@@ -19,8 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import TimeReference
 from std_srvs.srv import SetBool, Trigger
 
-from jai_tm1405_driver.simulator import Exposure, SimulatedCamera, SimulatorError, Strobe
-
+from ...simulator import Exposure, SimulatedCamera, SimulatorError, Strobe
 from .parameters import SETTINGS, Value, apply, make_config, understand
 
 _POLL_S = 0.2

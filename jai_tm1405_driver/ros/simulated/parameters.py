@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from jai_tm1405_driver.simulator import Simulator, SimulatorConfig, SimulatorError
-from jai_tm1405_driver.simulator.config import CHOICES, Faults, check_range
-from jai_tm1405_driver.simulator.imaging.scene import FLAT_FIELDS
+from ...simulator import Simulator, SimulatorConfig, SimulatorError
+from ...simulator.config import CHOICES, Faults, check_range
+from ...simulator.imaging.scene import FLAT_FIELDS
 
 Value = str | float
 

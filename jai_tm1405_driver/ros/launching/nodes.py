@@ -10,11 +10,9 @@ from dataclasses import dataclass, field
 from enum import Enum
 from pathlib import Path
 
-from jai_tm1405_driver.errors import SettingError
+from ...camera.settings.kinds import Flag, Value
+from ...errors import SettingError
 
-Value = bool | int | float | str
-
-BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 
 
@@ -81,9 +79,10 @@ def existing_file(path: str | Path, what: str) -> Path:
 
 def optional_flag(text: str, what: str) -> bool | None:
     """A Boolean launch argument; None if it is empty."""
-    if text and text.lower() not in BOOLEANS:
+    flag = Flag().parse(text)
+    if text and flag is None:
         raise SettingError(f"{what} must be true or false, not '{text}'")
-    return BOOLEANS.get(text.lower())
+    return flag
 
 
 def camera_nodes(

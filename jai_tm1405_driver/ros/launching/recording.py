@@ -7,9 +7,9 @@ from pathlib import Path
 
 import yaml
 
-from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.ros.rig.nodes import Executable, full_name
-from jai_tm1405_driver.ros.rig.plan import rig_nodes
+from ...errors import SettingError
+from .nodes import full_name
+from .rig_plan import driver_names
 
 IMAGE_TOPICS = {"raw": "image_raw", "compressed": "image_raw/compressed", "color": "image_color"}
 STORAGE_PRESETS = ("none", "fastwrite", "zstd_fast", "zstd_small")
@@ -84,11 +84,7 @@ def plan_recording(
     preset: str = "none",
 ) -> Recording:
     """Check record.launch.py's arguments."""
-    if rig:
-        nodes = rig_nodes(rig, namespace)
-        cameras = tuple(node.full_name for node in nodes if node.executable is Executable.DRIVER)
-    else:
-        cameras = (full_name(namespace, name),)
+    cameras = driver_names(rig, namespace) if rig else (full_name(namespace, name),)
     kinds = _words(images.lower())
     if not kinds or not set(kinds) <= set(IMAGE_TOPICS):
         raise SettingError(f"images cannot be '{images}': list some of {', '.join(IMAGE_TOPICS)}")

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
 
-from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.ros.rig.document import Entry
-from jai_tm1405_driver.ros.rig.nodes import Value, checked_name, existing_file, join_namespaces
+from ...camera.settings import Value, parse_values
+from ...errors import SettingError
+from ...transport.finder import as_address
+from .document import Entry
+from .nodes import checked_name, existing_file, join_namespaces
 
 MAX_CAMERAS = 64
 GIGABIT_MBPS = 1000.0
@@ -89,9 +91,14 @@ def _camera(
         link=_link(own["link"], top["links"]),
         simulated=in_file if simulated is None else simulated,
         params_file=params_file,
-        parameters=top["parameters"].parameters() | own["parameters"].parameters(),
+        parameters=top["parameters"].parameters(_check) | own["parameters"].parameters(_check),
         simulator=top["simulator"].parameters() | own["simulator"].parameters(),
     )
+
+
+def _check(name: str, value: Value) -> None:
+    if name != "use_sim_time" and not name.startswith("qos_overrides."):
+        parse_values({name.lower(): value})
 
 
 def _link(entry: Entry, section: Entry) -> Link:
@@ -114,7 +121,7 @@ def _check_identities(cameras: tuple[RigCamera, ...]) -> None:
                 f"cameras.{camera.name}.camera is missing: give its IP address, serial number, "
                 "MAC address or user ID, as 'tm1405 list' shows them"
             )
-        owner = owners.setdefault(camera.camera.lower(), camera.name)
+        owner = owners.setdefault(as_address(camera.camera) or camera.camera.lower(), camera.name)
         if owner != camera.name:
             raise SettingError(
                 f"cameras {owner} and {camera.name} are both '{camera.camera}', "
@@ -140,6 +147,8 @@ def _trigger(entry: Entry, cameras: tuple[RigCamera, ...]) -> RigTrigger | None:
     if not fields["rate"] and (mode is Pulse.TIMER or simulated):
         source = "the leader's timer" if mode is Pulse.TIMER else "the simulated outside pulse"
         raise fields["rate"].error(f"is missing: give the rate of {source} in Hz")
+    if fields["rate"] and mode is Pulse.TIMER:
+        fields["rate"].require(_check, "trigger.rate", fields["rate"].positive())
     return RigTrigger(
         mode,
         leader,

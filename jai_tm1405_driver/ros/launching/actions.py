@@ -12,7 +12,7 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
-from jai_tm1405_driver.ros.rig.nodes import NodeSpec, join_namespaces
+from .nodes import NodeSpec, join_namespaces
 
 CAMERA_ARGUMENTS = {
     "name": ("camera", "The driver node's name, which is also the start of its topics"),

@@ -4,7 +4,7 @@ import pytest
 import rclpy
 
 from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.ros.rig.nodes import (
+from jai_tm1405_driver.ros.launching.nodes import (
     camera_nodes,
     join_namespaces,
     optional_flag,

@@ -4,7 +4,7 @@ import pytest
 import yaml
 
 from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.ros.recording import plan_recording
+from jai_tm1405_driver.ros.launching.recording import plan_recording
 from support.ros import CHECKOUT
 
 STEREO = str(CHECKOUT / "config" / "stereo.yaml")

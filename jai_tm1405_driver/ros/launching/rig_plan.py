@@ -6,18 +6,18 @@ from collections.abc import Mapping
 from ipaddress import IPv4Address
 from pathlib import Path
 
-from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.model.bandwidth import share_mbps
-from jai_tm1405_driver.ros.rig.description import GIGABIT_MBPS, Pulse, Rig, RigCamera, read_rig
-from jai_tm1405_driver.ros.rig.nodes import (
+from ...camera.settings import TABLE, Value
+from ...errors import SettingError
+from ...model.bandwidth import share_mbps
+from .nodes import (
     Executable,
     NodeSpec,
-    Value,
     existing_file,
     full_name,
     join_namespaces,
     simulator_for,
 )
+from .rig_file import Pulse, Rig, RigCamera, read_rig
 
 _FIRST_SIMULATED_ADDRESS = IPv4Address("127.0.0.2")
 
@@ -32,6 +32,15 @@ def rig_nodes(
         return _nodes(description, join_namespaces(namespace, description.namespace))
     except SettingError as error:
         raise SettingError(f"rig file {file}: {error}") from None
+
+
+def driver_names(rig: str | Path, namespace: str = "") -> tuple[str, ...]:
+    """The full names, also for a file that runs only with ``simulated:=true``."""
+    try:
+        nodes = rig_nodes(rig, namespace)
+    except SettingError:
+        nodes = rig_nodes(rig, namespace, simulated=True)
+    return tuple(node.full_name for node in nodes if node.executable is Executable.DRIVER)
 
 
 def _nodes(rig: Rig, namespace: str) -> list[NodeSpec]:
@@ -65,10 +74,7 @@ def _defaults(rig: Rig, camera: RigCamera, namespace: str) -> dict[str, Value]:
         # Each camera needs a calibration file and a frame of its own.
         "camera_name": label,
         "frame_id": f"{label}_optical_frame",
-        # However fast the link, the camera's own cable is gigabit.
-        "network.bandwidth_limit_mbps": min(
-            share_mbps(sharing, camera.link.speed_mbps), share_mbps(1, GIGABIT_MBPS)
-        ),
+        "network.bandwidth_limit_mbps": share_mbps(sharing, camera.link.speed_mbps),
     }
 
 
@@ -77,6 +83,10 @@ def _trigger_settings(rig: Rig, camera: RigCamera, namespace: str) -> dict[str, 
     if trigger is None:
         return {}
     settings: dict[str, Value] = {"trigger.mode": "hardware", "trigger.polarity": trigger.polarity}
+    # Each camera's divider would count from a pulse of its own.
+    settings["trigger.divider"] = 1
+    if trigger.mode is Pulse.TIMER:
+        settings["trigger.delay_us"] = 0.0  # It would delay the followers alone.
     if camera.name != trigger.leader:
         settings["stamp.leader"] = full_name(namespace, trigger.leader)
     elif trigger.mode is Pulse.TIMER and trigger.rate_hz is not None:
@@ -106,7 +116,8 @@ def _merged(
     camera: RigCamera, given: Mapping[str, Value], fixed: Mapping[str, Value]
 ) -> dict[str, Value]:
     for name, value in fixed.items():
-        if given.get(name, value) != value:
+        typed = given.get(name, value)
+        if (TABLE[name].parse(typed) if name in TABLE else typed) != value:
             raise SettingError(
                 f"camera {camera.name} is given {name}: {given[name]}, but the rig needs {value} "
                 "there and sets it by itself. Remove that line"

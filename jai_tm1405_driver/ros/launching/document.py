@@ -5,13 +5,14 @@ from __future__ import annotations
 import difflib
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 import yaml
 
-from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.ros.rig.nodes import BOOLEANS, Value
+from ...camera.settings.kinds import Flag, Value
+from ...errors import SettingError
+from ...files import decode_text
 
 MAX_FILE_BYTES = 256 * 1024
 _MAX_ENTRIES = 2000
@@ -34,7 +35,7 @@ class Entry:
                 data = stream.read(MAX_FILE_BYTES + 1)
             if len(data) > MAX_FILE_BYTES:
                 raise SettingError(f"it is larger than {MAX_FILE_BYTES // 1024} KiB")
-            return cls(yaml.compose(data, yaml.SafeLoader))
+            return cls(yaml.compose(decode_text(data), yaml.SafeLoader))
         except OSError as error:
             raise SettingError(f"it cannot be read: {error.strerror}") from None
         except yaml.YAMLError as error:
@@ -86,7 +87,10 @@ class Entry:
         raise self.error(f"{f'cannot be {text!r}' if text else 'is missing'}. {_listing(choices)}")
 
     def flag(self, default: bool) -> bool:
-        return BOOLEANS[self.choice(BOOLEANS)] if self else default
+        flag = Flag().parse(self.text()) if self else default
+        if flag is None:
+            raise self.error(f"cannot be {self.text()!r}. Use true or false")
+        return flag
 
     def positive(self) -> float:
         number = _number(self.text())
@@ -94,9 +98,10 @@ class Entry:
             raise self.error(f"must be a number above 0, not {self.text()!r}")
         return number
 
-    def parameters(self) -> dict[str, Value]:
-        """Nested or dotted names, as in a ROS parameter file."""
+    def parameters(self, check: Callable[[str, Value], object] | None = None) -> dict[str, Value]:
+        """Nested or dotted names, as in a ROS parameter file. ``check`` raises ``SettingError``."""
         values: dict[str, Value] = {}
+        places: dict[str, Entry] = {}
         for count, (name, entry) in enumerate(self._descendants("", _MAX_DEPTH)):
             if count >= _MAX_ENTRIES:
                 raise self.error(f"holds more than {_MAX_ENTRIES} entries")
@@ -104,8 +109,19 @@ class Entry:
                 continue
             if name in values:
                 raise entry.error("is given twice")
-            values[name] = entry._value()
+            values[name], places[name] = entry._value(), entry
+        for name, value in values.items():
+            places[name].require(check, name, value)
         return values
+
+    def require(
+        self, check: Callable[[str, Value], object] | None, name: str, value: Value
+    ) -> None:
+        try:
+            if check:
+                check(name, value)
+        except SettingError as error:
+            raise self.error(f"cannot work: {error}") from None
 
     def _descendants(self, prefix: str, depth: int) -> Iterator[tuple[str, Entry]]:
         if depth == 0:

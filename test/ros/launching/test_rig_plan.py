@@ -1,7 +1,7 @@
 import pytest
 
 from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.ros.rig.plan import rig_nodes
+from jai_tm1405_driver.ros.launching.rig_plan import driver_names, rig_nodes
 from support.ros import CHECKOUT
 
 STEREO = CHECKOUT / "config" / "stereo.yaml"
@@ -79,13 +79,13 @@ def test_each_link_is_shared_out_to_80_percent(plan):
 def test_a_cameras_own_parameters_win_over_shared_ones_and_defaults(plan):
     nodes = plan(
         "parameters: {exposure: {time_us: 5000}, analog.gain_raw: 100}\n"
-        f"cameras: {{a: {{camera: x, parameters: {{exposure.time_us: 2.5, {LIMIT}: 0}}}},"
+        f"cameras: {{a: {{camera: x, parameters: {{exposure.time_us: 62.5, {LIMIT}: 0}}}},"
         " b: {camera: y}}"
     )
     rows = [
         [node[n] for n in ("exposure.time_us", "analog.gain_raw", LIMIT)] for node in nodes.values()
     ]
-    assert rows == [[2.5, 100, 0], [5000, 100, 400]]
+    assert rows == [[62.5, 100, 0], [5000, 100, 400]]
 
 
 @pytest.mark.parametrize("camera", ["123456", "00123", "00189", "1.10", "10:11:22:33:44:55", "no"])
@@ -96,6 +96,17 @@ def test_a_camera_is_named_exactly_as_typed(plan, camera):
 def test_a_file_saved_on_windows_gives_the_same_rig(plan):
     text = STEREO.read_text()
     assert plan("\ufeff" + text.replace("\n", "\r\n")) == plan(text)
+
+
+def test_a_comment_in_a_legacy_encoding_and_other_spellings_do_no_harm(tmp_path):
+    text = PAIR + "trigger: {mode: hardware}\nparameters: {trigger.mode: Hardware}  # 5 µs"
+    (tmp_path / "rig.yaml").write_bytes(text.encode("cp1252"))
+    assert rig_nodes(tmp_path / "rig.yaml")[0].parameters["trigger.mode"] == "hardware"
+
+
+def test_a_rig_that_names_no_real_cameras_can_be_recorded(tmp_path):
+    (tmp_path / "rig.yaml").write_text("cameras: {left: {}, right: {}}")
+    assert driver_names(tmp_path / "rig.yaml", "robot") == ("/robot/left", "/robot/right")
 
 
 def test_a_parameter_file_is_found_beside_the_rig_file(tmp_path):
@@ -141,6 +152,12 @@ LAUGHS = "".join(
             PAIR + "trigger: {mode: hardware}\nparameters: {trigger.mode: software}",
             "is given trigger.mode: software, but the rig needs hardware",
         ),
+        (PAIR + "trigger: {mode: hardware}\nparameters: {trigger.divider: 3}", "rig needs 1"),
+        (PAIR + "trigger: {mode: timer, rate: 5}\nparameters: {trigger.delay_us: 9}", "needs 0"),
+        (PAIR + "trigger: {mode: timer, rate: 5000}", r"rate \(line 2\) .* 0.01 to 1000"),
+        (PAIR + "parameters: {exposure.time: 5}", r"\(line 2\) .* nearest is exposure.time_us"),
+        (PAIR + "parameters: {exposure.time_us: fast}", r"\(line 2\) .* must be a number"),
+        ("cameras: {a: {camera: 10.0.0.2}, b: {camera: 10.0.0.002}}", "a and b are both"),
         (PAIR + "parameters: {roi.x: 1, roi: {x: 2}}", "is given twice"),
         (PAIR + "parameters: {roi.x: }", "parameters.roi.x has no value"),
         (PAIR + "parameters: {roi.x: [1]}", "must be a single value"),

@@ -1,0 +1,4 @@
+"""What the launch files start: one camera or a rig of them, real or simulated, and the recorder.
+
+Only ``actions`` needs the ``launch`` package.
+"""
