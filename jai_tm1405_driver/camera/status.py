@@ -9,6 +9,7 @@ from .control.requests import Requests
 from .control.supervisor import Supervisor
 from .planning import Plan
 from .profile import Profile
+from .settings import Variant
 from .stream.tally import Counts, Tally
 
 _POOR_CLOCK_NS = 1_000_000
@@ -51,10 +52,7 @@ class Status:
         now = self.counts
         found = list(self.plan.warnings)
         if lost := now.lost_network - earlier.lost_network:
-            found.append(
-                f"{_frames(lost)} lost on the network; check the cable and the MTU of every "
-                "switch, and share a link's bandwidth out with network.bandwidth_limit_mbps"
-            )
+            found.append(f"{_frames(lost)} lost on the network; {self._network_remedy()}")
         if lost := now.lost_host - earlier.lost_host:
             found.append(
                 f"{_frames(lost)} lost on this host; enlarge its socket buffer with "
@@ -78,12 +76,27 @@ class Status:
         if now.reconnects > earlier.reconnects:
             length = "" if self.last_outage_s is None else f" for {self.last_outage_s:.1f} s"
             found.append(f"the camera was gone{length}; check its cable and power supply")
+        guessed = self.plan.settings.timing_variant is Variant.AUTO and not self.plan.free_running
+        if guessed and self.profile.measured_slow is None:
+            found.append(
+                "it is not known whether the camera has the 15 fps option, so stamps and rates "
+                "may be off; set timing.variant"
+            )
         if (self.clock_uncertainty_ns or 0) > _POOR_CLOCK_NS:
             found.append(
                 "stamps may be more than 1 ms off, since the camera answers slowly; give it a "
                 "link with spare bandwidth and no router"
             )
         return found
+
+    def _network_remedy(self) -> str:
+        plan, usual = self.plan, "check the cable and the MTU of every switch"
+        if plan.packets_delayed and plan.period_ns is None and plan.transfer_ns > plan.cycle_ns:
+            return (
+                f"the packet delay lets only {1e9 / plan.transfer_ns:.1f} frames a second out, so "
+                f"for faster triggers raise network.bandwidth_limit_mbps; otherwise {usual}"
+            )
+        return f"{usual}, and share a link's bandwidth out with network.bandwidth_limit_mbps"
 
 
 def _frames(count: int) -> str:

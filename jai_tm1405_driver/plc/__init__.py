@@ -4,7 +4,7 @@ from .compiler import compile_program
 from .decompiler import decompile
 from .errors import PlcError
 from .recipes import MAX_DIVIDER, Mode, Realised, Recipe, Strobe, realise
-from .recognition import holds_readout, recognise, triggers_head
+from .recognition import holds_readout, one_shots_ns, recognise, trigger_period_ns, triggers_head
 from .syntax import MAX_NESTING, MAX_PROGRAM_CHARACTERS
 from .timers import MAX_TIMER_NS
 from .wiring import Wiring, Write, read_wiring
@@ -24,8 +24,10 @@ __all__ = [
     "compile_program",
     "decompile",
     "holds_readout",
+    "one_shots_ns",
     "read_wiring",
     "realise",
     "recognise",
+    "trigger_period_ns",
     "triggers_head",
 ]

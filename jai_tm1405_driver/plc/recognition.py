@@ -52,6 +52,24 @@ def holds_readout(wiring: Wiring) -> bool:
     return reading.function != HIGH or bool(reading.doubts)
 
 
+def trigger_period_ns(wiring: Wiring) -> int | None:
+    """The period of the trigger output, if it follows one continuous timer and nothing else."""
+    reading = read_output(wiring, NAMED_OUTPUTS["trigger"])
+    for name, timer in zip(TIMER_STARTS, wiring.timers, strict=True):
+        if timer.continuous and reading.function.signals == (name,) and not reading.doubts:
+            return timer.timing.period_ns
+    return None
+
+
+def one_shots_ns(wiring: Wiring) -> int:
+    """How long one edge can keep the one-shot timers going, if each starts the next."""
+    return sum(
+        timer.timing.period_ns
+        for start, timer in zip(TIMER_STARTS.values(), wiring.timers, strict=True)
+        if not timer.continuous and read_output(wiring, start).function != LOW
+    )
+
+
 def _guess(wiring: Wiring, active_high: bool) -> Recipe:
     """The only recipe, but for the strobe's sense, that the wiring could be."""
 

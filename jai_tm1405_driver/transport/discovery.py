@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -104,6 +105,11 @@ def require_free(info: DeviceInfo) -> None:
 
 
 def busy_error(info: DeviceInfo, who: str = "another program") -> CameraBusyError:
+    if f", process {os.getpid()} " in who:
+        return CameraBusyError(
+            f"{label(info)} is still held by this program itself ({who}). If that connection "
+            "has broken, the camera frees itself after network.heartbeat_timeout_ms."
+        )
     return CameraBusyError(
         f"{label(info)} is held by {who}. Close that program. If it has crashed, the camera frees "
         "itself when its heartbeat runs out, usually within seconds."

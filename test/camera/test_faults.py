@@ -1,6 +1,7 @@
 """Nothing on the wire stops the stream for good, and every frame is accounted for."""
 
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -128,6 +129,58 @@ def test_a_stalled_stream_is_restarted_but_a_quiet_trigger_is_no_fault(connect, 
     bench.simulator.set_pin6(20)
     bench.wait_until(lambda status: status.counts.stream_restarts == 2)
     bench.take()
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"trigger.mode": "custom", "plc.program": "timer2 = every(20 Hz); trigger = !timer2"},
+        {"trigger.mode": "custom", "plc.program": "strobe = camera_strobe"},
+        {"trigger.mode": "hardware", "trigger.divider": 2},
+    ],
+    ids=["timer program", "free program", "divider"],
+)
+def test_a_stall_is_noticed_without_a_count_of_pulses(connect, values):
+    bench = connect(SMALL | values | {"exposure.time_us": 100})
+    bench.simulator.set_pin6(30)
+    bench.take()
+    bench.simulator.stall_stream()
+    bench.wait_until(lambda status: status.counts.stream_restarts)
+    bench.take()
+
+
+def test_pulses_that_a_busy_head_ignores_do_not_look_like_a_stall(connect):
+    values = {"trigger.mode": "hardware", "exposure.time_us": 100, "image.frames_to_skip": 60}
+    bench = connect(SMALL | values)
+    bench.simulator.set_pin6(450)
+    bench.since(0, 2)
+    assert bench.status.counts.stream_restarts == 0
+
+
+@pytest.mark.parametrize("mode", ["free_run", "timer"])
+def test_frames_that_vanish_just_before_a_stop_are_counted(connect, mode):
+    bench = connect(SMALL | {"trigger.mode": mode, "trigger.rate": 20, "exposure.time_us": 100})
+    bench.take(2)
+    before = bench.simulator.stats().frames_exposed
+    bench.simulator.drop_frames(1000)
+    wait_for(lambda: bench.simulator.stats().frames_exposed >= before + 15)
+    bench.camera.stop()
+    counts = bench.status.counts
+    # A machine so busy that the watchdog comes first reports an outage instead.
+    assert counts.stream_restarts or counts.lost_network == pytest.approx(15, abs=4)
+
+
+def test_an_overflow_of_the_hosts_socket_is_put_down_to_the_host(connect, monkeypatch):
+    monkeypatch.setattr("jai_tm1405_driver.transport.aravis.stream._SOCKET_BUFFER_BYTES", 4096)
+    bench = connect(EXACT, resend=False)
+    bench.wait_until(lambda status: status.counts.lost_host)
+    assert any("net.core.rmem_max" in each for each in bench.status.warnings(Counts()))
+
+
+def test_triggers_beyond_the_bandwidth_limit_name_it(connect):
+    bench = connect({"trigger.mode": "hardware", "network.bandwidth_limit_mbps": 100})
+    status = replace(bench.status, counts=Counts(lost_network=1))
+    assert "only 8.4 frames a second" in status.warnings(Counts())[0]
 
 
 def test_resend_mends_loss_reordering_and_duplicates(connect, through):

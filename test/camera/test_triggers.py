@@ -1,8 +1,10 @@
 import itertools
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from jai_tm1405_driver.camera import Counts
 from jai_tm1405_driver.errors import FeatureError, SettingError
 from support.library import FAST, SMALL
 
@@ -121,7 +123,7 @@ def test_a_missed_pulse_is_told_from_a_lost_frame_and_from_a_skipped_one(connect
         last.number - first.number, abs=1
     )
     assert last.frames_lost == 0
-    assert "triggers missed" in bench.status.warnings(type(bench.status.counts)())[0]
+    assert "triggers missed" in bench.status.warnings(Counts())[0]
 
     bench.simulator.set_pin6(20)
     bench.set({"image.frames_to_skip": 1})
@@ -293,3 +295,85 @@ def test_auto_exposure_leaves_room_for_the_pulses_on_pin_6(connect):
     frames = bench.take(14)[-4:]
     assert gaps_s(bench, frames) == pytest.approx([1 / 15] * 3, abs=1e-4)
     assert frames[-1].exposure_ns > 30_000_000
+
+
+def test_a_programs_one_shot_timers_give_no_stray_frame_at_a_switch(connect):
+    bench = connect(SHORT | {"trigger.mode": "hardware"})
+    delayed = "timer3 = pulse(rising(pin6), delay = 300 ms); trigger = !timer3"
+    bench.set({"trigger.mode": "custom", "plc.program": delayed})
+    bench.let_time_pass(0.5)
+    assert not bench.frames
+    bench.camera.stop()
+    bench.simulator.pulse()
+    bench.set({"trigger.mode": "hardware", "trigger.delay_us": 1000})
+    bench.camera.start()
+    bench.let_time_pass(0.5)
+    assert bench.pulse().number == 1
+
+
+def test_a_switch_of_polarity_leaves_no_pulse_width_exposure_open(connect, firmware):
+    values = {"trigger.mode": "hardware", "exposure.mode": "pulse_width"}
+    bench = connect(SMALL | values, firmware=firmware)
+    bench.set({"trigger.polarity": "active_high"})  # Pin 6 rests high, and so is active now.
+    switched_ns = time.time_ns()
+    bench.simulator.pulse()
+    bench.let_time_pass(0.2)
+    bench.simulator.pulse()
+    assert bench.truth(bench.since(0, 1)[0]).start_ns > switched_ns
+
+
+def test_the_pulse_count_goes_on_through_a_power_cycle(connect):
+    bench = connect(SHORT | {"trigger.mode": "timer", "trigger.rate": 20}, boot_s=0.2)
+    bench.take(10)
+    bench.simulator.power_cycle()
+    bench.wait_until(lambda status: status.counts.reconnects)
+    bench.take(5)
+    counts = [frame.trigger_count for frame in bench.frames if frame.trigger_count is not None]
+    assert counts == sorted(set(counts)) and 10 < counts[-1] < 10_000
+
+
+def test_the_pulse_count_never_goes_back_while_a_capped_timer_is_retimed(connect):
+    values = {"trigger.mode": "timer", "trigger.rate": 200, "roi.height": 32}
+    bench = connect(FAST | values | {"exposure.time_us": 100})
+    bench.simulator.set_faults(control_delay_us=2000)
+    for step in range(20):
+        bench.set({"exposure.time_us": (3000, 900, 20_000, 100)[step % 4]})
+        bench.take(3)
+    counts = [frame.trigger_count for frame in bench.frames if frame.trigger_count is not None]
+    assert counts == sorted(set(counts)) != []
+
+
+def test_pulses_that_wait_out_a_delay_are_no_misses(connect):
+    bench = connect(SHORT | {"trigger.mode": "hardware", "trigger.delay_us": 30_000})
+    bench.simulator.set_pin6(25)
+    for _ in range(3):
+        bench.take(6)
+        bench.camera.stop()
+        bench.camera.start()
+    assert bench.status.triggers_missed == 0
+
+
+def test_a_trigger_that_a_restart_cuts_off_gives_no_frame_afterwards(connect):
+    values = {"trigger.mode": "software", "exposure.mode": "pulse_width", "exposure.time_us": 1e6}
+    bench = connect(SMALL | values)
+    with ThreadPoolExecutor() as pool:
+        call = pool.submit(bench.camera.trigger)
+        bench.wait_until(lambda status: status.counts.pulses)
+        bench.set({"image.test_pattern": "gradient"})
+        failed = isinstance(call.exception(), FeatureError)
+    bench.camera.trigger()
+    bench.let_time_pass(0.2)
+    assert len(bench.frames) == 2 - failed
+    assert bench.frames[-1].trigger_count == 2
+
+
+def test_the_slow_variant_is_found_once_frames_get_through(connect, make_simulated_camera):
+    simulator = make_simulated_camera(variant="fps15")
+    simulator.set_faults(packet_loss=1)
+    bench = connect(SHORT | {"trigger.mode": "timer", "trigger.rate": 5}, simulator=simulator)
+    assert any("set timing.variant" in each for each in bench.status.warnings(Counts()))
+    simulator.set_faults(packet_loss=0)
+    bench.wait_until(lambda status: status.plan.timing.slow)
+    bench.camera.sync()
+    assert_true_stamp(bench, bench.take()[0])
+    assert bench.status.plan.warnings == ()

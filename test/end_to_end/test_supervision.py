@@ -5,8 +5,10 @@ import os
 import pytest
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
+from rclpy.qos import QoSProfile
+from std_srvs.srv import Trigger
 
-from support.library import SMALL
+from support.library import FAST, SMALL
 from support.netns import network  # noqa: F401
 from support.node import NODE, start_driver, watch_frame_info
 from support.probe import wait_for
@@ -129,3 +131,24 @@ def test_packets_too_large_for_the_link_still_give_frames_and_a_warning(network,
     watch_frame_info(ros.probe).wait(3)
     driver.wait_for_log("WARN.*4040.*MTU")
     assert wait_for(lambda: ros.probe.get(NODE, "status.packet_size")) == 1500
+
+
+def test_diagnostics_show_resends_the_clock_and_a_rate_that_is_off(ros, probe, simulated_camera):
+    simulated_camera.set_faults(packet_loss=0.02, clock_drift_ppm=500)
+    start_driver(ros, simulated_camera, SMALL | {"timing.variant": "fps15"})
+    report = probe.diagnostics(lambda report: "Hz, not 14.76" in report["_message"])
+    assert report["_level"] == 1 and "timing.variant" in report["_message"]
+    probe.diagnostics(lambda report: int(report["packets_resent"]) > 0)
+    report = probe.diagnostics(lambda report: abs(float(report["clock_drift_ppm"]) - 500) < 100)
+    assert float(report["clock_uncertainty_us"]) > 0
+
+
+def test_a_burst_of_triggers_is_answered_call_by_call(ros, probe, simulated_camera):
+    start_driver(ros, simulated_camera, FAST | {"trigger.mode": "software", "exposure.time_us": 99})
+    assert probe.call(f"{NODE}/trigger").success
+    client = probe.node.create_client(Trigger, f"{NODE}/trigger", qos_profile=QoSProfile(depth=99))
+    wait_for(client.service_is_ready)
+    calls = [client.call_async(Trigger.Request()) for _ in range(40)]
+    wait_for(lambda: all(call.done() for call in calls))
+    assert all(call.result().success for call in calls)
+    assert simulated_camera.feature("CounterValue") == 41

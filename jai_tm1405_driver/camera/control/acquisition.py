@@ -9,7 +9,7 @@ from enum import Enum
 from ...errors import FeatureError
 from ..planning import Plan
 from ..registers.access import Access
-from ..settings import FEATURES, Feature
+from ..settings import FEATURES, Feature, TriggerMode
 from ..stream.assembler import Assembler, Records
 from ..stream.blocks import BlockSequence
 from ..stream.pulses import PulseLedger
@@ -70,6 +70,10 @@ class Acquisition:
             self.ledger = PulseLedger(
                 plan.settings.image_frames_to_skip, plan.period_ns, self._count_soon, last_count
             )
+        hardware = plan.settings.trigger_mode is TriggerMode.HARDWARE
+        self._divided = hardware and plan.settings.trigger_divider > 1
+        self._divider_count = self._divided_pulses = 0
+        """The divider's counter starts again with each pulse that it passes on."""
         stored_ns = order.stored_until_ns
         self.assembler = Assembler(
             records, plan, self.ledger, latches.await_fresh, access.early, stored_ns, rewired_ns
@@ -77,7 +81,7 @@ class Acquisition:
         self._borrowed: list[Feature] = []
         self.receiver: Receiver | None = None
         self.count_due_ns: int | None = None
-        self.started_ns = time.monotonic_ns()
+        self.started_ns = self._paced_since_ns = time.monotonic_ns()
         self.watchdog = Watchdog(self.started_ns)
         try:
             self._start(plan, sink)
@@ -100,28 +104,38 @@ class Acquisition:
     def finished(self) -> bool:
         return self.order.blocks is not None and self.blocks >= self.order.blocks
 
+    def expect(self, plan: Plan) -> None:
+        """A live change is about to be written, and until it is, the timer has neither period."""
+        if self.ledger and plan.period_ns != self.plan.period_ns:
+            self.ledger.retime(None)
+
     def follow(self, plan: Plan) -> None:
         """Take up a live change."""
-        if self.ledger and plan.period_ns != self.plan.period_ns:
+        if self.ledger:
             self.ledger.retime(plan.period_ns)
+        if plan.frame_interval_ns != self.plan.frame_interval_ns:  # The old cycle ends first.
+            self._paced_since_ns = time.monotonic_ns() + (self.plan.frame_interval_ns or 0)
         self.assembler.plan = plan
 
     def count_pulses(self) -> None:
         """Read the counter so often that a reading falls between each pulse and its frame."""
-        if self.ledger is None:
+        if self.ledger is None and not self._divided:
             return
-        before = self.ledger.pulses
-        asked_ns = time.monotonic_ns()
-        self.last_count = self._access.integer("CounterValue")
-        self.ledger.add(asked_ns, self.last_count, time.monotonic_ns())
-        if self.ledger.pulses != before:
-            self._tally.add(pulses=self.ledger.pulses - before)
+        asked_ns, count = time.monotonic_ns(), self._access.integer("CounterValue")
+        if self.ledger:
+            before, self.last_count = self.ledger.pulses, count
+            self.ledger.add(asked_ns, count, time.monotonic_ns())
+            if self.ledger.pulses != before:
+                self._tally.add(pulses=self.ledger.pulses - before)
+        else:
+            self._divided_pulses += count < self._divider_count
+            self._divider_count = count
         self.count_due_ns = asked_ns + min(self.plan.cycle_ns * 2 // 5, 15_000_000)
 
     def is_stalled(self) -> bool:
         if self.receiver is None or self.order.activity is not Activity.LIVE:
             return False
-        pulses = self.ledger.pulses if self.ledger else 0
+        pulses = self.ledger.pulses if self.ledger else self._divided_pulses
         stalled = self.watchdog.is_stalled(
             time.monotonic_ns(), self.plan, self.blocks, pulses, excused=self.receiver.delivering
         )
@@ -136,17 +150,29 @@ class Acquisition:
         for feature in self._borrowed:
             self._access.set(feature.name, self.plan.state.get(feature))
 
-    def count_lost_tail(self) -> None:
-        """No later block ID will show frames that were lost at the end, but the pulses do."""
-        plan = self.plan
-        if not (self.ledger and self.receiver) or plan.settings.image_frames_to_skip:
+    def count_lost_tail(self, stopped_ns: int) -> None:
+        """No later block ID will show frames lost at the end, but the pulses or the pace do.
+
+        Unless the first of them is overdue, they may just be late, and cut off by the stop.
+        """
+        plan, receiver = self.plan, self.receiver
+        if receiver is None or receiver.delivering or self.order.activity is not Activity.LIVE:
             return
         busy_ns = plan.trigger_lag_ns + plan.cycle_ns
-        since_ns = self.receiver.last_block_ns or self.started_ns
-        until_ns = time.monotonic_ns() - busy_ns - plan.transfer_ns - _OVERDUE_NS
-        lost = self.ledger.surely_taken(since_ns, until_ns, busy_ns)
-        room = lost if self.order.blocks is None else max(self.order.blocks - self.blocks, 0)
-        self._tally.add(lost_network=min(lost, room))
+
+        def due(until_ns: int) -> int:
+            if plan.paced and plan.frame_interval_ns:
+                since_ns = max(receiver.last_block_ns or 0, self._paced_since_ns + busy_ns)
+                return max((until_ns - since_ns) // plan.frame_interval_ns, 0)
+            if self.ledger is None or plan.settings.image_frames_to_skip:
+                return 0
+            since_ns = receiver.last_block_ns or self.started_ns
+            return self.ledger.surely_taken(since_ns, until_ns - busy_ns, busy_ns)
+
+        if due(stopped_ns - plan.transfer_ns - _OVERDUE_NS):
+            lost = due(stopped_ns - plan.transfer_ns)
+            room = lost if self.order.blocks is None else max(self.order.blocks - self.blocks, 0)
+            self._tally.add(lost_network=min(lost, room))
 
     def abandon(self) -> None:
         """Stop receiving without a word to the camera."""
@@ -168,6 +194,7 @@ class Acquisition:
         self.count_pulses()
         self._tally.restart_rate()
         access.execute("AcquisitionStart")
+        self._paced_since_ns = time.monotonic_ns()
 
     def _borrow(self, feature: Feature, value: int | str) -> None:
         """Give a feature another value than the plan's, until the stop."""

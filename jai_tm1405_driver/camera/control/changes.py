@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 
 from ..planning import Plan
-from ..registers.state import CameraState
+from ..registers.state import CameraState, Shutter, ShutterMode
 from ..registers.wiring import only_times_differ
 from ..settings import FEATURES, Feature, Part, Target, TriggerMode
 
@@ -41,6 +42,18 @@ def needs_restart(old: Plan, new: Plan, held: CameraState, wanted: CameraState) 
     return not (follows_exposure and only_times_differ(held.wiring, wanted.wiring))
 
 
+def detours(held: CameraState, wanted: CameraState) -> list[CameraState]:
+    """The states to pass through, with the stream stopped, so that no exposure is left open.
+
+    Rewiring can leave the trigger active. In pulse-width mode, that edge would begin an exposure
+    which only the next real pulse ends.
+    """
+    rewires = {Part.WIRING, FEATURES["trigger.polarity"]} & set(wanted.differences(held))
+    if not rewires or wanted.shutter.mode is not ShutterMode.PULSE_WIDTH:
+        return []
+    return [replace(state, shutter=Shutter(ShutterMode.STROBE)) for state in (held, wanted)]
+
+
 def touches_head(targets: list[Target]) -> bool:
     return not _HEAD.isdisjoint(targets)
 
@@ -49,8 +62,8 @@ def settling_ns(old: Plan, new: Plan) -> int:
     """How long an exposure from before the change, or set off by it, can keep the head busy."""
     if old.free_running and new.free_running:
         return max(plan.readout_ns + plan.readout_lag_ns for plan in (old, new))
-    old_ns = old.trigger_lag_ns + old.cycle_ns + (old.readout_ns if old.free_running else 0)
-    return max(old_ns, new.trigger_lag_ns + new.cycle_ns)
+    old_ns = old.longest_lag_ns + old.cycle_ns + (old.readout_ns if old.free_running else 0)
+    return max(old_ns, new.longest_lag_ns + new.cycle_ns)
 
 
 def wait_for_clear_window_ns(boundary_ns: int, period_ns: int, span_ns: int) -> int:

@@ -166,6 +166,7 @@ class Connection:
         store = self._mission.store
         pilot.session.latches.burst()  # With the first, this one shows the drift.
         pilot.reconcile()
+        pilot.session.latches.due_ns = 0  # So that the outage ends before the reconnect counts.
         pilot.poll()
         self.pilot = pilot
         self._on_ready()

@@ -9,7 +9,7 @@ from dataclasses import replace
 from ...errors import FeatureError, SettingError
 from ..profile import LARGEST_PACKET
 from ..registers.mirror import UndoError
-from ..settings import UserSet, Wishes
+from ..settings import UserSet, Variant, Wishes
 from ..stream.receiver import Sink
 from . import software_trigger, user_sets
 from .acquisition import Acquisition, Activity, Order
@@ -19,7 +19,7 @@ from .knee import KneeLoader
 from .requests import Pending, Requests, release
 from .retiming import Retiming
 from .session import Session
-from .startup import measure_variant
+from .startup import measure_variant, probe_variant
 
 _log = logging.getLogger(__name__)
 _SLOW_POLL_NS = 500_000_000
@@ -44,7 +44,7 @@ class Pilot:
         self._store = store
         self._sink = sink
         self._slow_poll_ns = 0
-        self._stalled = False
+        self._stalled = self._probed_again = False
         self._retiming = Retiming(session, requests)
         self._batch: Acquisition | None = None
 
@@ -241,8 +241,10 @@ class Pilot:
         tally.add(stream_restarts=1)
         self._stalled = True
         tally.begin_outage(acquisition.watchdog.progress_ns)
-        # The path's MTU may have changed.
-        largest = session.access.device.largest_packet_size(LARGEST_PACKET)
+        self._test_packets()  # The path's MTU may have changed.
+
+    def _test_packets(self) -> None:
+        largest = self.session.access.device.largest_packet_size(LARGEST_PACKET)
         if largest != self._requests.profile.largest_packet:
             self._requests.meet(replace(self._requests.profile, largest_packet=largest))
 
@@ -252,6 +254,18 @@ class Pilot:
         if session.mirror.held.wiring:
             self.plc_counter = session.access.integer("CounterValue")
         if profile.measured_slow is None and session.acquisition:
-            slow = measure_variant(session.acquisition, profile.tick_hz)
+            slow = self._find_variant(session.acquisition)
             if slow is not None:
-                self._requests.meet(replace(profile, measured_slow=slow))
+                self._requests.meet(replace(self._requests.profile, measured_slow=slow))
+
+    def _find_variant(self, acquisition: Acquisition) -> bool | None:
+        """For a camera whose frames did not get through at start. Only free run shows its pace."""
+        requests, plan = self._requests, acquisition.plan
+        if plan.free_running or plan.settings.timing_variant is not Variant.AUTO:
+            return measure_variant(acquisition, requests.profile.tick_hz)
+        if self._probed_again or not (acquisition.receiver and acquisition.receiver.frames):
+            return None
+        self._probed_again = True
+        self.session.stop()
+        self._test_packets()
+        return probe_variant(self.session, requests.profile, plan.settings)

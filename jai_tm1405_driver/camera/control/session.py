@@ -89,10 +89,10 @@ class Session:
     def stop(self, stalled: bool = False) -> None:
         acquisition, self.acquisition = self.acquisition, None
         if acquisition:
-            self._last_count = acquisition.last_count
+            self._last_count, stopped_ns = acquisition.last_count, time.monotonic_ns()
             acquisition.stop()
             if not stalled:  # A stalled camera has sent nothing that could be lost.
-                acquisition.count_lost_tail()
+                acquisition.count_lost_tail(stopped_ns)
 
     def pause(self, duration_ns: float) -> None:
         if duration_ns > 0 and self._closing.wait(min(duration_ns, _LONGEST_PAUSE_NS) / 1e9):
@@ -109,6 +109,9 @@ class Session:
         if acquisition:
             acquisition.count_pulses()  # It tells the pulses before the change from those after.
         try:
+            if acquisition is None and plan.exposure_ns is None:
+                for state in changes.detours(self.mirror.held, wanted):
+                    self.mirror.change_to(state, False, lambda: None)
             self._change(plan, wanted, lambda: self._keep_clear_of_frame_start(old, wanted))
             if acquisition:
                 acquisition.count_pulses()
@@ -135,6 +138,8 @@ class Session:
         def begin() -> None:
             gate()
             history.begin(plan, live)
+            if self.acquisition:
+                self.acquisition.expect(plan)
 
         self.access.before_next_write = begin
         try:

@@ -59,6 +59,8 @@ def fire(session: Session) -> Shot:
     acquisition.count_pulses()
     session.access.set("PLC_ctrl0", True)
     idle_ns = time.monotonic_ns() + plan.cycle_ns
+    # A stream that restarts meanwhile must not bring the frame of a call that has failed.
+    session.settled_ns = max(session.settled_ns, idle_ns)
     try:
         session.access.set("PLC_ctrl0", False)
     except FeatureError as error:

@@ -44,7 +44,7 @@ def meet_camera(session: Session, profile: Profile, requests: Requests) -> None:
     base = describe(found, profile, Timing())
     requests.check_given(profile, base, loaded=False)
     if wanted.timing_variant is Variant.AUTO and profile.largest_packet:
-        profile = replace(profile, measured_slow=_probe_variant(session, profile, base))
+        profile = replace(profile, measured_slow=probe_variant(session, profile, base))
     if wanted.user_set_startup is not UserSet.KEEP:
         found = _load_onto_neutral(session, profile, base, wanted.user_set_startup)
     base = describe(found, profile, timing_for(wanted.timing_variant, profile))
@@ -64,7 +64,7 @@ def measure_variant(acquisition: Acquisition, tick_hz: int) -> bool | None:
     return next((slow for slow in (False, True) if abs(ratio / (1 + slow) - 1) < 0.05), None)
 
 
-def _probe_variant(session: Session, profile: Profile, base: Settings) -> bool | None:
+def probe_variant(session: Session, profile: Profile, base: Settings) -> bool | None:
     """No feature reveals the variant, so time two small frames, which go to nobody."""
     session.apply(resolve(Wishes(base, _NEUTRAL | _PROBE), profile))
     records = replace(session.records, tally=Tally(), history=History())

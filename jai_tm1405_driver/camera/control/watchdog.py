@@ -3,16 +3,10 @@
 from __future__ import annotations
 
 from ..planning import Plan
-from ..settings import TriggerMode
 
 _PATIENCE_NS = 1_000_000_000
 _UNANSWERED_PULSES = 3
 """Fewer may be frames lost whole, which the next block ID will show."""
-
-
-def is_paced(plan: Plan) -> bool:
-    """Whether frames must come with no help from outside. A program may hold the readout back."""
-    return plan.period_ns is not None and plan.settings.trigger_mode is not TriggerMode.CUSTOM
 
 
 class Watchdog:
@@ -32,11 +26,14 @@ class Watchdog:
             self.progress_ns = now_ns
         if blocks != self._blocks or unwatched or excused:
             self._blocks, self._pulses, self._expected_since_ns = blocks, pulses, None
-        enough_pulses = _UNANSWERED_PULSES * (plan.settings.image_frames_to_skip + 1)
-        if not is_paced(plan) and pulses - self._pulses < enough_pulses:
+        exposures = plan.settings.image_frames_to_skip + 1
+        if not plan.paced and pulses - self._pulses < _UNANSWERED_PULSES * exposures:
             return False
         if self._expected_since_ns is None:
             self._expected_since_ns = now_ns
         frame_ns = plan.trigger_lag_ns + plan.cycle_ns + plan.transfer_ns
         frame_ns += 3 * (plan.frame_interval_ns or 0)
+        if not plan.paced:
+            # A busy head or delay timer ignores pulses, so a count alone does not make a frame due.
+            frame_ns += 2 * (exposures - 1) * (plan.trigger_lag_ns + plan.cycle_ns)
         return now_ns - self._expected_since_ns > _PATIENCE_NS + frame_ns

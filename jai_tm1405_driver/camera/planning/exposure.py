@@ -63,6 +63,8 @@ def plan_exposure(
     if not has_plc or wanted.trigger_mode is TriggerMode.CUSTOM:
         if exposure_ns is not None and time_applies(wanted):
             shown["exposure.time_us"] = exposure_ns / 1000
+        if program and period_ns is None:
+            period_ns = plc.trigger_period_ns(program)
         if program and plc.holds_readout(program):
             exposure_ns = None  # It goes on for as long as the readout is held back.
         return HeadPlan(shutter, program, exposure_ns, period_ns, shown=shown)

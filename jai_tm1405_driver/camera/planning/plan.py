@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+from ... import plc
 from ...model.geometry import Region
 from ...model.timing import Timing
 from ..registers.state import CameraState, ShutterMode
-from ..settings import AcquisitionMode, Settings
+from ..settings import AcquisitionMode, Settings, TriggerMode
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,20 @@ class Plan:
         if self.free_running:
             return self.readout_ns
         return self.timing.min_trigger_period_ns(self.exposure_ns or 0, self.state.geometry.scan)
+
+    @cached_property
+    def longest_lag_ns(self) -> int:
+        """The most that the PLC can put between an edge and the trigger that follows from it."""
+        wiring = self.state.wiring
+        if wiring and self.settings.trigger_mode is TriggerMode.CUSTOM and not self.free_running:
+            return plc.one_shots_ns(wiring)
+        return self.trigger_lag_ns
+
+    @cached_property
+    def paced(self) -> bool:
+        """Whether frames must come with no help from outside."""
+        wiring = self.state.wiring
+        return self.period_ns is not None and not (wiring and plc.holds_readout(wiring))
 
     @cached_property
     def frame_interval_ns(self) -> int | None:

@@ -19,6 +19,7 @@ from .pulses import PulseLedger, PulseMoment
 from .tally import Tally
 
 _MOST_LIVE_AGE_NS = 30_000_000_000
+_TIMER_PULSE_NS = 100_000
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,10 @@ class Assembler:
         margin_ns = self._records.clock.uncertainty_ns + 2 * plan.timing.line_ns
         end_ns = exposure.end_ns
         pulse_ns = end_ns - (exposure.duration_ns or 0) - plan.trigger_lag_ns
-        moment = PulseMoment(pulse_ns, margin_ns, end_ns + plan.readout_ns)
+        # Pulses are counted ahead of the delay, whose timer ignores them while it runs.
+        lag_ns = plan.trigger_lag_ns
+        idle_ns = max(end_ns + plan.readout_ns - lag_ns, pulse_ns + lag_ns + _TIMER_PULSE_NS)
+        moment = PulseMoment(pulse_ns, margin_ns, idle_ns)
         number = ledger.match(position, moment, start_known=exposure.duration_ns is not None)
         if ledger.missed > self._missed:
             self._records.tally.add(triggers_missed=ledger.missed - self._missed)

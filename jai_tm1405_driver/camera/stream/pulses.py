@@ -26,7 +26,7 @@ class PulseMoment(NamedTuple):
     margin_ns: int
     """How wrong the two times can be."""
     idle_ns: int
-    """When the head takes pulses again."""
+    """From when a pulse gives a frame again."""
 
 
 class PulseLedger:
@@ -66,6 +66,8 @@ class PulseLedger:
             self._origin = count
         with self._added:
             pulses = (count - self._origin) % 2**32
+            if (pulses - self.pulses) % 2**32 >= 2**31:  # It went back: the camera has restarted.
+                self._origin, pulses = count - self.pulses, self.pulses
             if not self._readings:
                 self._at_start = pulses
             elif pulses != self.pulses:
@@ -75,7 +77,8 @@ class PulseLedger:
             self._added.notify()
 
     def retime(self, timer_period_ns: int | None) -> None:
-        self._timer_period_ns, self._retimed_ns = timer_period_ns, time.monotonic_ns()
+        if timer_period_ns != self._timer_period_ns:
+            self._retimed_ns, self._timer_period_ns = time.monotonic_ns(), timer_period_ns
 
     def rules_out(self, earliest_ns: int, latest_ns: int) -> bool:
         """Whether it is certain that no pulse came in this stretch."""
@@ -107,16 +110,18 @@ class PulseLedger:
             exposures = (block - last_block) * self._exposures_per_block
             if last_number is not None:
                 least = max(least, last_number + exposures)
-                if self._timer_period_ns and start_known and last.at_ns > self._retimed_ns:
-                    periods = (moment.at_ns - last.at_ns) / self._timer_period_ns
-                    number = last_number + round(periods)
+                period_ns = self._timer_period_ns
+                if period_ns and start_known and last.at_ns > self._retimed_ns:
+                    number = last_number + round((moment.at_ns - last.at_ns) / period_ns)
             idle = before is not None and before.asked_ns >= last.idle_ns + last.margin_ns
         else:
             exposures = block * self._exposures_per_block
             idle = before is not None and before.pulses == self._at_start
         if before and idle and exposures == 1 and start_known:
             number = before.pulses + 1  # An idle head takes the first pulse that comes.
-        if after and after.pulses <= max(least, self._at_start + 1):
+        if start_known and before is None:
+            number = None  # The pulse came before the acquisition, and waited out a delay.
+        elif after and after.pulses <= max(least, self._at_start + 1):
             number = after.pulses
         elif number is not None and (number < least or (after and number > after.pulses)):
             number = None

@@ -16,6 +16,27 @@ from .key_values import key_values
 
 _log = logging.getLogger(__name__)
 _WARNING_LASTS_REPORTS = 5
+_RATE_TOLERANCE = 0.1
+
+
+class RateWatch:
+    """Warns once the measured rate has been off for longer than a start or a change explains."""
+
+    def __init__(self) -> None:
+        self._expected = 0.0
+        self._reports_off = 0
+
+    def warning(self, status: Status) -> str:
+        expected = status.plan.frame_rate if status.plan.paced else 0.0
+        off = abs(status.frame_rate - expected) > _RATE_TOLERANCE * expected
+        judged = expected == self._expected != 0 and status.activity == "streaming"
+        self._expected, self._reports_off = expected, self._reports_off + 1 if judged and off else 0
+        if not self._reports_off or self._reports_off < 4 + 3 / expected:
+            return ""
+        return (
+            f"frames come at {status.frame_rate:.2f} Hz, not {expected:.2f}; check timing.variant, "
+            "and test the link's bandwidth and MTU with `tm1405 check`"
+        )
 
 
 class Diagnostics:
@@ -24,6 +45,7 @@ class Diagnostics:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._earlier: deque[Counts] = deque([Counts()], maxlen=_WARNING_LASTS_REPORTS)
         self._logged: set[str] = set()
+        self._rate = RateWatch()
 
     def report(
         self,
@@ -34,7 +56,8 @@ class Diagnostics:
         own_values: Mapping[str, object],
     ) -> None:
         warnings = status.warnings(self._earlier[0]) if status.connected else []
-        warnings += filter(None, (calibration.problem, calibration.warning, *own_warnings))
+        others = (self._rate.warning(status), calibration.problem, calibration.warning)
+        warnings += filter(None, (*others, *own_warnings))
         self._earlier.append(status.counts)
         self._log_new(warnings)
         if not self._publisher.get_subscription_count():

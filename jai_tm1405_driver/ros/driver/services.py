@@ -10,6 +10,7 @@ from functools import partial
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
@@ -54,11 +55,12 @@ class Services:
             actions[f"user_sets/{user_set}/load"] = partial(self._load, user_set)
             if user_set is not UserSet.DEFAULT:
                 actions[f"user_sets/{user_set}/save"] = partial(self._save, user_set)
-        group = ReentrantCallbackGroup()
+        # The usual depth of 10 would drop the rest of a burst of calls without an answer.
+        group, qos = ReentrantCallbackGroup(), QoSProfile(depth=16 * _MOST_WAITING)
         for name, action in actions.items():
             # Triggers wait for each other, and must not keep ~/stop waiting.
             serve = self._serving(action, self._in_turn if name == "trigger" else self._workers)
-            node.create_service(Trigger, f"~/{name}", serve, callback_group=group)
+            node.create_service(Trigger, f"~/{name}", serve, qos_profile=qos, callback_group=group)
 
     def close(self) -> None:
         for workers in (self._workers, self._in_turn):
