@@ -164,7 +164,7 @@ class Acquisition:
             if plan.paced and plan.frame_interval_ns:
                 since_ns = max(receiver.last_block_ns or 0, self._paced_since_ns + busy_ns)
                 return max((until_ns - since_ns) // plan.frame_interval_ns, 0)
-            if self.ledger is None or plan.settings.image_frames_to_skip:
+            if self.ledger is None or plan.settings.image_frames_to_skip or not plan.exposure_ns:
                 return 0
             since_ns = receiver.last_block_ns or self.started_ns
             return self.ledger.surely_taken(since_ns, until_ns - busy_ns, busy_ns)

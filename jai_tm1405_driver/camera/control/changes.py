@@ -42,14 +42,19 @@ def needs_restart(old: Plan, new: Plan, held: CameraState, wanted: CameraState) 
     return not (follows_exposure and only_times_differ(held.wiring, wanted.wiring))
 
 
-def detours(held: CameraState, wanted: CameraState) -> list[CameraState]:
-    """The states to pass through, with the stream stopped, so that no exposure is left open.
-
-    Rewiring can leave the trigger active. In pulse-width mode, that edge would begin an exposure
-    which only the next real pulse ends.
-    """
+def detours(
+    old: Plan | None, new: Plan, held: CameraState, wanted: CameraState, live: bool
+) -> list[CameraState]:
+    """The states to pass through, where the usual order of writing would do harm."""
+    if live:
+        # A longer exposure ahead of the slower timer would miss a trigger.
+        slows = old and (new.period_ns or 0) > (old.period_ns or 0) and not new.free_running
+        both = held.shutter != wanted.shutter and held.wiring != wanted.wiring
+        return [replace(held, wiring=wanted.wiring)] if slows and both else []
+    # Rewiring can leave the trigger active. That edge would begin a pulse-width exposure, which
+    # only the next real pulse ends.
     rewires = {Part.WIRING, FEATURES["trigger.polarity"]} & set(wanted.differences(held))
-    if not rewires or wanted.shutter.mode is not ShutterMode.PULSE_WIDTH:
+    if not (rewires and new.pulse_width and new.exposure_ns is None):
         return []
     return [replace(state, shutter=Shutter(ShutterMode.STROBE)) for state in (held, wanted)]
 

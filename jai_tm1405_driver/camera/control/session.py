@@ -109,9 +109,6 @@ class Session:
         if acquisition:
             acquisition.count_pulses()  # It tells the pulses before the change from those after.
         try:
-            if acquisition is None and plan.exposure_ns is None:
-                for state in changes.detours(self.mirror.held, wanted):
-                    self.mirror.change_to(state, False, lambda: None)
             self._change(plan, wanted, lambda: self._keep_clear_of_frame_start(old, wanted))
             if acquisition:
                 acquisition.count_pulses()
@@ -143,6 +140,8 @@ class Session:
 
         self.access.before_next_write = begin
         try:
+            for state in changes.detours(self.plan, plan, self.mirror.held, wanted, live):
+                self.mirror.change_to(state, live, lambda: None)
             # Settled before the read-back, since a short exposure's frame may arrive during it.
             self.mirror.change_to(wanted, live, lambda: history.settle(plan, live))
         except CameraError:
