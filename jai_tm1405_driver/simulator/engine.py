@@ -16,6 +16,7 @@ from .config import SimulatorConfig, SimulatorError
 from .device.bench import Bench
 from .device.board import Board
 from .features.plc import PIN6
+from .imaging.picture import Sensor
 from .link.control import SIZE_LIMIT, Control
 from .link.network import Address, Peer
 from .link.wire import Pin6Lead, Pin8Outlet
@@ -34,7 +35,9 @@ class Engine:
     """Not thread safe: after construction, only the thread that calls ``step`` may touch it."""
 
     def __init__(self, config: SimulatorConfig, listener: Listener | None = None) -> None:
-        self.bench = bench = Bench(config, listener)
+        sensor = Sensor(config)
+        sensor.warm_up()  # Else the first frames would pile up while the scene is painted.
+        self.bench = bench = Bench(config, sensor, listener)
         self.board = Board(bench, config.initial_ticks)
         self.control: Control | None = Control(bench, self.board, self._force_ip)
         """None while the power is off."""

@@ -229,7 +229,7 @@ def test_a_busy_camera_is_named_and_an_earlier_report_is_kept(simulated_camera, 
     with opened(simulated_camera):
         code, results = check(simulated_camera, "--report", path)
     assert code == 4
-    assert "is held by" in results["camera"]["text"]
+    assert "held by this program itself" in results["camera"]["text"]
     assert results["mtu"]["level"] == "ok"
     assert path.read_text() == "earlier"
 

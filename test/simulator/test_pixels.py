@@ -1,10 +1,13 @@
 """Every setting shows in the picture."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
 
 from jai_tm1405_driver.simulator import SimulatedCamera, SimulatorConfig, SimulatorError
+from jai_tm1405_driver.simulator.imaging.picture import Sensor
 from jai_tm1405_driver.simulator.patterns import expected, gradient_block_id
 from support.bench import Electronics
 
@@ -130,3 +133,17 @@ def test_a_scene_that_is_no_image_is_refused_by_name(tmp_path):
     for scene, message in [("pink", "not one of moving"), (tmp_path / "notes.png", "not an image")]:
         with pytest.raises(SimulatorError, match=message):
             SimulatedCamera(SimulatorConfig(scene=str(scene))).start()
+
+
+def test_what_moves_leaves_no_trail():
+    camera = Electronics()
+    camera.payload(PixelFormat="Mono10")
+    first = camera.captures[-1]
+    later = replace(first, end_ns=first.end_ns + 3 * 10**9)
+    running, fresh = Sensor(SimulatorConfig()), Sensor(SimulatorConfig())
+    before, after, wanted = (
+        sensor.payload(capture, 1).view("<u2").astype(int)
+        for sensor, capture in ((running, first), (running, later), (fresh, later))
+    )
+    assert abs(after - before).max() > 200
+    assert abs(after - wanted).max() < 40

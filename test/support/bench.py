@@ -13,7 +13,9 @@ _sensor = cache(Sensor)
 
 class Electronics:
     def __init__(self, **config):
-        self.bench = Bench(SimulatorConfig(**config))
+        config = SimulatorConfig(**config)
+        self._sensor = _sensor(config)
+        self.bench = Bench(config, self._sensor)
         self.bench.network.link_up = False
         self.board = Board(self.bench)
         self.connector = self.bench.connector
@@ -64,4 +66,4 @@ class Electronics:
         self.set(**values, AcquisitionStart=1)
         capture = self.run(220)[-1]
         self.set(AcquisitionStop=1)
-        return _sensor(self.bench.config).payload(capture, block_id=1)
+        return self._sensor.payload(capture, block_id=1)

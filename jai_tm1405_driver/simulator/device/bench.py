@@ -18,7 +18,9 @@ from .timeline import Clock, Timeline
 
 
 class Bench:
-    def __init__(self, config: SimulatorConfig, listener: Listener | None = None) -> None:
+    def __init__(
+        self, config: SimulatorConfig, sensor: Sensor, listener: Listener | None = None
+    ) -> None:
         self.config = config
         self.pixel_ns = 40 if config.variant == "fps15" else 20
         self.table = feature_table(config)
@@ -29,7 +31,7 @@ class Bench:
         self.flash = Flash(config, Registers(self.table), self.journal)
         self.connector = Connector(self.timeline, self.clock, self.journal)
         self.network = Network(config)
-        self.streamer = Streamer(config, Sensor(config), self.network, self.journal)
+        self.streamer = Streamer(config, sensor, self.network, self.journal)
         self.light = 1.0
         self.faults = Faults()
         self.failing_writes: dict[str, int] = {}

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from ..features.shared import ROWS, Tuning
-from ..imaging.picture import Analog, Format, Lut
+from ..imaging.converter import Analog
+from ..imaging.picture import Format, Lut
 from .head import HeadSettings, Scan, Shutter
 from .registers import Registers
 

@@ -16,6 +16,8 @@ from ..features.shared import COLUMNS, ROWS
 
 Plane = npt.NDArray[np.float32]
 Color = tuple[float, float, float]
+Area = tuple[slice, slice]
+"""Rows and columns of the sensor."""
 
 FLAT_FIELDS: dict[str, Color] = {
     "red": (0.6, 0.05, 0.05),
@@ -39,6 +41,8 @@ class Scene:
         self._canvas: Plane | None = None
         self._balloons: list[tuple[Plane, Plane]] = []
         self._covered: list[tuple[Plane, Plane]] = []
+        self.moving: list[Area] = []
+        """Where the last picture differs from the backdrop."""
         if self._name != "moving" and self._name not in FLAT_FIELDS:
             self._canvas = self._filtered(_read_image(Path(self._name).expanduser()))
 
@@ -49,12 +53,15 @@ class Scene:
         while self._covered:
             place, behind = self._covered.pop()
             place[:] = behind
+        self.moving = []
         for (light, cover), (_, _, row, round_s) in zip(self._balloons, _BALLOONS, strict=False):
             angle = 2 * math.pi * (time_s / round_s % 1)
             # Even positions keep the balloon's own Bayer pattern in step with the sensor's.
             left = int((COLUMNS - cover.shape[1]) * (0.5 + 0.45 * math.sin(angle))) & ~1
             top = int(row - cover.shape[1] / 2 + 60 * math.sin(2 * angle + row)) & ~1
-            place = self._canvas[top : top + cover.shape[0], left : left + cover.shape[1]]
+            area = (slice(top, top + cover.shape[0]), slice(left, left + cover.shape[1]))
+            self.moving.append(area)
+            place = self._canvas[area]
             self._covered.append((place, place.copy()))
             place += (light - place) * cover
         return self._canvas

@@ -119,7 +119,6 @@ class Streamer:
         self.set_channel(None)
 
     def run(self) -> None:
-        self._sensor.warm_up()
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._waiting or self._closed)
