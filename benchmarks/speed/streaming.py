@@ -11,7 +11,7 @@ from support.probe import wait_for
 from support.process import Process
 from support.transports import build_producer
 
-from ..common.figures import MEMORY_LIMIT_MB, memory_mb, percentile
+from ..common.figures import MEMORY_LIMIT_MB, cpu_ns, memory_mb, percentile
 from ..common.stage import IMAGE_TOPIC, STANDARD_PACKET, Parameters, RunError, Stage, staged
 from .report import Row
 from .watching import Subscriber, Window, latencies_ms, watch
@@ -46,6 +46,8 @@ class Run:
     window: Window
     latencies_ms: list[float]
     peak_mb: float
+    subscriber_ms: float
+    """Its CPU time for each frame that reached it."""
 
     @property
     def arrived(self) -> str:
@@ -85,6 +87,7 @@ def compare(case: Case, seconds: float) -> Iterator[Row]:
             f"≤ {_LATENCY_RATIO} ×",
             own <= _LATENCY_RATIO * theirs,
         )
+    yield Row(f"{case}: CPU time of the subscriber for a frame", f"{ours.subscriber_ms:.1f} ms")
     for kind, run, other in (
         ("reliable", ours, usual),
         ("best-effort", our_best_effort, usual_best_effort),
@@ -139,10 +142,13 @@ def _subscribe(
     case.await_stream(stage)
     if reliability == "reliable" or not ticks:
         subscriber.first()
+    before_ns, earlier = cpu_ns(subscriber.process.pid), len(subscriber.receipts())
     window = watch(stage, node.pid, seconds)
+    spent_ms = (cpu_ns(subscriber.process.pid) - before_ns) / 1e6
+    each_ms = spent_ms / max(len(subscriber.receipts()) - earlier, 1)
     subscriber.process.close()
     latencies = latencies_ms(window.sent, subscriber.receipts(), stamps_are_ticks=ticks)
-    return Run(window, latencies, memory_mb(node.pid, peak=True))
+    return Run(window, latencies, memory_mb(node.pid, peak=True), each_ms)
 
 
 def _bare_receiver(case: Case, seconds: float) -> tuple[Window, str]:

@@ -93,7 +93,10 @@ def _drawn(form: Format, block_id: int, bands: list[slice]) -> Iterator[Levels]:
     still = _pattern(form.pattern, form.width, form.height, form.x, form.first_row + form.y)
     travelled = np.uint16(patterns.GRADIENT_STEP * block_id % 1024)
     for rows in bands:
-        yield (still[rows] + travelled) & FULL_SCALE if form.pattern == "gradient" else still[rows]
+        if form.pattern == "gradient":
+            yield (still[rows] + travelled) & np.uint16(FULL_SCALE)
+        else:
+            yield still[rows]
 
 
 @lru_cache(maxsize=2)

@@ -9,9 +9,11 @@ import json
 import socket
 import struct
 import subprocess
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..config import SimulatorConfig, SimulatorError, check_address
+from .packets import Run
 
 PORT = 3956
 EVERYONE = "255.255.255.255"
@@ -133,22 +135,21 @@ class Network:
                 sender.setsockopt(socket.IPPROTO_IP, _IP_MTU_DISCOVER, mode)
                 sender.sendto(data, peer)
 
-    def send_stream(self, packets: list[memoryview], peer: Peer) -> None:
-        """Send runs of equal length in one call each. What the link refuses is lost."""
-        sender, start = self._stream, 0
-        while sender and self.link_up and start < len(packets):
-            size, end = len(packets[start]), start + 1
-            limit = min(start + min(_MAX_SEGMENTS, _MAX_DATAGRAM // size), len(packets))
-            while end < limit and len(packets[end]) == size:
-                end += 1
-            segment = [(socket.IPPROTO_UDP, _UDP_SEGMENT, struct.pack("H", size))]
-            try:
-                sender.sendmsg(packets[start:end], segment, 0, peer)
-            except OSError:  # not every kernel and interface can segment
-                with contextlib.suppress(OSError):
-                    for packet in packets[start:end]:
-                        sender.sendto(packet, peer)
-            start = end
+    def send_stream(self, runs: Iterable[Run], peer: Peer) -> None:
+        """Send in few calls. What the link refuses is lost."""
+        for run in runs:
+            segment = [(socket.IPPROTO_UDP, _UDP_SEGMENT, struct.pack("H", run.size))]
+            most = min(_MAX_SEGMENTS, _MAX_DATAGRAM // run.size) * run.size
+            for start in range(0, len(run.data), most):
+                if not ((sender := self._stream) and self.link_up):
+                    return
+                part = run.data[start : start + most]
+                try:
+                    sender.sendmsg([part], segment, 0, peer)
+                except OSError:  # not every kernel and interface can segment
+                    with contextlib.suppress(OSError):
+                        for packet in Run(part, run.size).packets():
+                            sender.sendto(packet, peer)
 
 
 def _udp(ip: str, port: int, shared: bool = False) -> socket.socket:

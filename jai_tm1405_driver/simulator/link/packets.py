@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -20,10 +23,36 @@ def packet_count(payload_bytes: int, packet_size: int) -> int:
     return -(-payload_bytes // (packet_size - HEADER_BYTES))
 
 
-def packetise(
-    capture: Capture, payload: Bytes, block_id: int, packet_size: int
-) -> list[memoryview]:
-    """A frame's packets. Each one's place in the list is its packet ID."""
+@dataclass(frozen=True)
+class Run:
+    """Packets that lie back to back. The last may be shorter."""
+
+    data: memoryview
+    size: int
+
+    def packets(self) -> list[memoryview]:
+        return [self.data[at : at + self.size] for at in range(0, len(self.data), self.size)]
+
+
+@dataclass(frozen=True)
+class FramePackets:
+    leader: Run
+    payload: Run
+    trailer: Run
+    count: int
+
+    def between(self, first: int, end: int) -> Iterator[Run]:
+        """The packets with IDs from ``first`` up to ``end``."""
+        size = self.payload.size
+        if first == 0 < end:
+            yield self.leader
+        if data := self.payload.data[max(first - 1, 0) * size : max(end - 1, 0) * size]:
+            yield Run(data, size)
+        if first < self.count <= end:
+            yield self.trailer
+
+
+def packetise(capture: Capture, payload: Bytes, block_id: int, packet_size: int) -> FramePackets:
     form, room = capture.format, packet_size - HEADER_BYTES
     count, whole = packet_count(payload.size, packet_size), payload.size // room
     rows = np.empty((count, _GVSP_BYTES + room), np.uint8)
@@ -39,5 +68,10 @@ def packetise(
         form.pixel_format, form.width, form.height, form.x, form.y,
     )  # fmt: skip
     trailer = struct.pack(">4I", block_id, _TRAILER << 24 | count + 1, _IMAGE, form.height)
-    middle = [data[start : start + stride] for start in range(0, len(data), stride)]
-    return [memoryview(leader), *middle, memoryview(trailer)]
+    first, last = (Run(memoryview(each), len(each)) for each in (leader, trailer))
+    return FramePackets(first, Run(data, stride), last, count + 2)
+
+
+def runs_of(packets: list[memoryview]) -> Iterator[Run]:
+    for size, group in groupby(packets, len):
+        yield Run(memoryview(b"".join(group)), size)

@@ -7,13 +7,14 @@ import random
 import threading
 import time
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..config import Faults, SimulatorConfig
 from ..imaging.picture import Capture, Sensor
 from ..records import Exposure, Journal
 from .network import Network, Peer
-from .packets import HEADER_BYTES, IP_AND_UDP_BYTES, packetise
+from .packets import HEADER_BYTES, IP_AND_UDP_BYTES, FramePackets, Run, packetise, runs_of
 
 MEMORY_BYTES = 16 << 20
 _ETHERNET_BYTES = 38
@@ -36,7 +37,7 @@ class _Block:
     block_id: int
     capture: Capture
     channel: Channel
-    packets: list[memoryview]
+    packets: FramePackets | None = None
     sent: int = 0
     abandoned: bool = False
 
@@ -81,7 +82,7 @@ class Streamer:
     def send(self, capture: Capture) -> None:
         if self.stalled or not self._channel:
             return
-        block = _Block(self._next_id, capture, self._channel, [])
+        block = _Block(self._next_id, capture, self._channel)
         self._next_id = self._next_id % 0xFFFF + 1
         with self._changed:
             if (len(self._waiting) + 1) * capture.format.payload_bytes > MEMORY_BYTES:
@@ -104,10 +105,11 @@ class Streamer:
     def resend(self, block_id: int, first: int, last: int) -> None:
         with self._changed:
             block = next((b for b in reversed(self._history) if b.block_id == block_id), None)
-        if block and not self.stalled:
-            packets = block.packets[first : min(last + 1, block.sent)]
-            self._journal.count("packets_resent", len(packets))
-            self._network.send_stream(self._damage(packets), block.channel.host)
+        if block and block.packets and not self.stalled:
+            end = min(last + 1, block.sent)
+            self._journal.count("packets_resent", max(end - first, 0))
+            runs = self._damage(block.packets.between(first, end))
+            self._network.send_stream(runs, block.channel.host)
 
     def fire_test_packet(self, may_fragment: bool) -> None:
         if self._channel:
@@ -143,10 +145,10 @@ class Streamer:
         form = capture.format
         rows_per_packet = (size - HEADER_BYTES) * form.height / payload.size
         self._wire_free_ns = max(self._wire_free_ns, capture.ready_ns)
-        while block.sent < len(packets):
+        while block.sent < packets.count:
             delay_ns = self.delay_ns
             burst = max((_DELAYED_BURST_BYTES if delay_ns else _BURST_BYTES) // size, 1)
-            end = min(block.sent + burst, len(packets))
+            end = min(block.sent + burst, packets.count)
             rows = form.y + min(math.ceil((end - 1) * rows_per_packet), form.height)
             due_ns = max(capture.ready_ns + rows * capture.line_ns, self._wire_free_ns)
             if not self._wait_until(due_ns, block):
@@ -156,8 +158,8 @@ class Streamer:
             spacing_ns = (size + _ETHERNET_BYTES) * _NS_PER_BYTE + delay_ns
             left_ns = max(due_ns, time.monotonic_ns() - catch_up_ns)
             self._wire_free_ns = left_ns + (end - block.sent) * spacing_ns
-            leaving, block.sent = self._damage(packets[block.sent : end]), end
-            if end == len(packets):
+            leaving, block.sent = self._damage(packets.between(block.sent, end)), end
+            if end == packets.count:
                 # First, so that whoever has received the frame also finds its record.
                 self._record(block)
             self._network.send_stream(leaving, block.channel.host)
@@ -176,16 +178,16 @@ class Streamer:
             )
         )
 
-    def _damage(self, packets: list[memoryview]) -> list[memoryview]:
+    def _damage(self, runs: Iterable[Run]) -> Iterable[Run]:
         faults, chance = self.faults, self._random.random
         if not (faults.packet_loss or faults.duplicate or faults.reorder):
-            return packets
+            return runs
         result: list[memoryview] = []
-        for packet in packets:
+        for packet in (each for run in runs for each in run.packets()):
             if chance() < faults.packet_loss:
                 continue
             overtakes = self._random.randint(1, 4) if chance() < faults.reorder else 0
             result.insert(max(len(result) - overtakes, 0), packet)
             if chance() < faults.duplicate:
                 result.append(packet)
-        return result
+        return runs_of(result)
