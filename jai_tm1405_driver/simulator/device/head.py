@@ -8,7 +8,7 @@ from enum import Enum, auto
 from typing import Protocol
 
 from ..features.shared import blank_lines
-from ..imaging.picture import Analog
+from ..imaging.converter import Analog
 from .timeline import Timeline
 
 LINE_PIXELS = 1608

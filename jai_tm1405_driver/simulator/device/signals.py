@@ -7,7 +7,7 @@ from functools import partial
 
 from ..features import plc as names
 from ..features.shared import COLUMNS, Tuning
-from ..imaging.picture import Analog
+from ..imaging.converter import Analog
 from . import settings
 from .bench import Bench
 from .head import LINE_PIXELS, Head, Readout
