@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -208,7 +209,7 @@ class Camera:
 
     def read_stored(self, everything: bool = False) -> int:
         """Deliver the stored frame at ``buffer.index``, or all from there. Returns how many."""
-        return self._call(lambda pilot: pilot.read(everything))
+        return self._call(lambda pilot: pilot.read(everything), math.inf)
 
     def white_balance(self) -> Settings:
         """Set the colour gains so that the next frame is grey on average."""

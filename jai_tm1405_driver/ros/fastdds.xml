@@ -27,12 +27,7 @@
         </builtin>
       </rtps>
     </participant>
-    <!-- A new client's first request can overtake its discovery. The answer is dropped unless that
-         is over within this time, by default 0.1 s, and the client then waits for ever. -->
-    <data_writer profile_name="service">
-      <qos>
-        <reliability><max_blocking_time><sec>2</sec></max_blocking_time></reliability>
-      </qos>
-    </data_writer>
+    <!-- Do not raise a service's max_blocking_time: rclpy waits that long for a client that has
+         gone, and holds the GIL meanwhile. -->
   </profiles>
 </dds>

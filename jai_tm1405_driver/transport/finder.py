@@ -112,6 +112,8 @@ def matching(devices: Sequence[DeviceInfo], selector: str) -> list[DeviceInfo]:
 def none_found(selector: str, devices: Sequence[DeviceInfo]) -> str:
     if not selector:
         problem = "No 1405 camera is in reach."
+        if devices:
+            problem += " This driver supports no other model."
     else:
         problem = f'No camera has the serial number, MAC address or user ID "{selector}".'
     if selector.isdigit() and any(info.serial.startswith("0") for info in devices):

@@ -1,8 +1,9 @@
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from jai_tm1405_driver.errors import FeatureError, SettingError
+from jai_tm1405_driver.errors import CameraError, FeatureError, SettingError
 from jai_tm1405_driver.model.geometry import Region
 from support.library import SMALL
 
@@ -138,3 +139,49 @@ def test_a_stored_frames_settings_outlast_any_number_of_changes(connect):
         bench.set({"color.red_gain": 1 + number / 1000})
     bench.camera.read_stored()
     assert bench.frames[0].exposure_ns == 5_004_000
+
+
+def record_mixed(bench, count):
+    bench.set({"buffer.single_frame": True})
+    for number in range(count):
+        bench.set({"roi.width": 160 + 160 * (number % 2)})
+        bench.camera.record()
+
+
+def test_a_frame_lost_from_a_mixed_store_costs_only_itself(connect):
+    bench = connect(SMALL, start=False)
+    record_mixed(bench, 4)
+    bench.simulator.drop_frames(1)
+    with pytest.raises(FeatureError, match="only 3 of 4"):
+        bench.camera.read_stored(everything=True)
+    assert [frame.roi.width for frame in bench.frames] == [320, 160, 320]
+    assert bench.status.counts.lost == 1
+
+
+@pytest.mark.parametrize("ending", ["stop", "close"])
+def test_a_long_readout_can_be_ended(connect, ending):
+    first = connect(SMALL | {"roi.partial_scan": True}, start=False)
+    record(first, until=200)
+    first.camera.close()
+    bench = connect(SMALL, simulator=first.simulator, start=False)
+    with ThreadPoolExecutor() as pool:
+        reading = pool.submit(bench.camera.read_stored, everything=True)
+        bench.wait_until(lambda _: bench.frames)
+        getattr(bench.camera, ending)()
+        with pytest.raises(CameraError):
+            reading.result()
+    if ending == "stop":
+        assert bench.settings.buffer_index == len(bench.frames)
+        assert bench.status.counts.lost == 0
+    else:
+        bench.wait_until(lambda _: not bench.simulator.stats().controlled)
+    assert len(bench.frames) < 150
+
+
+def test_a_single_frame_recording_ends_in_a_full_store_that_wraps(connect):
+    bench = connect({"buffer.water_level": "level50", "buffer.wrap_around": True}, start=False)
+    record(bench, until=8)
+    bench.set({"buffer.single_frame": True})
+    bench.camera.record()
+    bench.wait_until(lambda status: status.activity == "stopped")
+    assert bench.camera.read_stored(everything=True) == 5

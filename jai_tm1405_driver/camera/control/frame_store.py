@@ -19,6 +19,7 @@ from .session import Session
 
 _COUNT, _INDEX = "BlockBufferCount", "BlockBufferCurrentIndex"
 _SILENCE_NS = 500_000_000
+_MOST_SILENCES = 3
 _GEOMETRY = [name for name, row in TABLE.items() if row.target is Part.GEOMETRY]
 _LARGEST = {name: TABLE[name].default for name in _GEOMETRY}
 _LAST_INDEX = 65535
@@ -45,9 +46,9 @@ class FrameStore:
         device = session.access.device
         self.count = session.access.integer(_COUNT) if device.has(_COUNT) else None
         self.note_settings(session)
-        if session.acquisition and session.acquisition.order.activity.records:
+        if (running := session.acquisition) and running.order.activity.records:
             self._recorded_until_ns = time.monotonic_ns() + 2_000_000_000
-            if session.acquisition.order.activity is Activity.RECORD_ONE and self.has_grown:
+            if running.order.activity is Activity.RECORD_ONE and self._has_its_frame(running):
                 session.stop()
 
     def note_settings(self, session: Session) -> None:
@@ -80,8 +81,11 @@ class FrameStore:
         self.refresh(session)
         return acquisition
 
-    def read(self, session: Session, everything: bool, keep_alive: Callable[[], None]) -> int:
-        """Returns how many frames were delivered, which is 0 only if the firmware has no count."""
+    def read(self, session: Session, everything: bool, go_on: Callable[[], bool]) -> int:
+        """Returns how many frames were delivered, which is 0 only if the firmware has no count.
+
+        ``go_on`` is called often: it keeps the camera alive, and can end the readout.
+        """
         session.stop()
         self.refresh(session)
         requests, index = self._requests, self._requests.plan.settings.buffer_index
@@ -93,39 +97,55 @@ class FrameStore:
         geometry = self._geometry or _LARGEST | {"image.pixel_format": _widest(requests.profile)}
         session.apply(resolve(requests.wishes.asking(geometry), requests.profile))
         if everything and self._geometry:
-            blocks, frames = self._fetch(session, Activity.READ_ALL, wanted, keep_alive)
+            blocks, frames = self._fetch(session, Activity.READ_ALL, wanted, go_on)
+            passed = wanted if wanted and go_on() else blocks
         else:
-            blocks, frames = self._fetch_singly(session, wanted, keep_alive)
+            passed, blocks, frames = self._fetch_singly(session, wanted, go_on)
+        session.records.tally.add(lost_network=max(passed - blocks, 0))
+        self._move_index(index + passed)
+        if not go_on() and frames != wanted:
+            raise FeatureError(f"a stop or start ended the readout after {frames} frames")
         expected = blocks if self.count is None else wanted or 0
-        session.records.tally.add(lost_network=max(expected - blocks, 0))
-        self._move_index(index + expected)
         if frames < expected:
             again = "" if self.count is None else f"; set buffer.index to {index} to read again"
             raise FeatureError(f"only {frames} of {expected} stored frames arrived{again}")
         return frames
 
     def _fetch(
-        self, session: Session, mode: Activity, count: int | None, keep_alive: Callable[[], None]
+        self, session: Session, mode: Activity, count: int | None, go_on: Callable[[], bool]
     ) -> tuple[int, int]:
         """How many blocks the camera is known to have sent, and how many were delivered."""
         until_ns = min(self._recorded_until_ns or time.monotonic_ns(), time.monotonic_ns())
         records = replace(session.records, history=self._history)
         acquisition = session.start(Order(mode, count, until_ns), self._sink, records)
-        _wait_for_readout(acquisition, keep_alive)
+        _wait_for_readout(acquisition, go_on)
         session.stop()
         return acquisition.blocks, acquisition.receiver.frames if acquisition.receiver else 0
 
     def _fetch_singly(
-        self, session: Session, count: int | None, keep_alive: Callable[[], None]
-    ) -> tuple[int, int]:
-        """Buffers for the largest frame are too few for a burst of small ones."""
-        blocks = frames = 0
-        while count is None or blocks < count:
-            sent, delivered = self._fetch(session, Activity.READ_ONE, 1, keep_alive)
-            if not sent:
-                break
-            blocks, frames = blocks + sent, frames + delivered
-        return blocks, frames
+        self, session: Session, count: int | None, go_on: Callable[[], bool]
+    ) -> tuple[int, int, int]:
+        """Buffers for the largest frame are too few for a burst of small ones.
+
+        Returns how far the store's index has moved, and then the sums of ``_fetch``.
+        """
+        passed = blocks = frames = silences = 0
+        while (count is None or passed < count) and silences < _MOST_SILENCES and go_on():
+            sent, delivered = self._fetch(session, Activity.READ_ONE, 1, go_on)
+            if not sent and self.count is None:
+                break  # Without a count, only silence shows the end.
+            passed, blocks, frames = passed + 1, blocks + sent, frames + delivered
+            silences = 0 if sent else silences + 1
+        return passed, blocks, frames
+
+    def _has_its_frame(self, acquisition: Acquisition) -> bool:
+        """A full store that wraps does not grow, so there only the time can tell."""
+        plan = acquisition.plan
+        if plan.settings.buffer_wrap_around and plan.paced and plan.frame_interval_ns:
+            due_ns = acquisition.started_ns + 2 * plan.frame_interval_ns + _SILENCE_NS
+            if time.monotonic_ns() > due_ns:
+                return True
+        return bool(self.has_grown)
 
     def _move_index(self, index: int) -> None:
         if self.count is not None:
@@ -150,7 +170,7 @@ def _widest(profile: Profile) -> PixelFormat:
     return max(profile.formats, key=lambda each: each.wire_bits)
 
 
-def _wait_for_readout(acquisition: Acquisition, keep_alive: Callable[[], None]) -> None:
+def _wait_for_readout(acquisition: Acquisition, go_on: Callable[[], bool]) -> None:
     receiver, blocks, heard_ns = acquisition.receiver, 0, time.monotonic_ns()
     patience_ns = _SILENCE_NS + 2 * acquisition.plan.transfer_ns
     while receiver and receiver.running and not acquisition.finished:
@@ -158,4 +178,5 @@ def _wait_for_readout(acquisition: Acquisition, keep_alive: Callable[[], None]) 
             blocks, heard_ns = receiver.blocks, time.monotonic_ns()
         elif time.monotonic_ns() - heard_ns > patience_ns:
             return
-        keep_alive()
+        if not go_on() and acquisition.order.activity is Activity.READ_ALL:
+            return  # A single frame is worth waiting for.

@@ -14,6 +14,8 @@ class Intent:
 
     live: bool = False
     recording: bool = False
+    orders: int = 0
+    """Counts them, so that long work can see that it has been overruled."""
     batches: int = 0
     """Starts that no single_frame or multi_frame batch has answered yet."""
     batch_progress: int = 0
@@ -26,6 +28,7 @@ class Intent:
     def order(self, live: bool = False, recording: bool = False) -> None:
         with self.lock:
             self.live, self.recording, self.failure = live, recording, ""
+            self.orders += 1
             self.batch_progress *= live
             self.batches = self.batches + 1 if live else 0
 

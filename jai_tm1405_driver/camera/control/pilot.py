@@ -159,7 +159,13 @@ class Pilot:
         self._store.check_readable(self.session)
         streaming = self._intent.live and self.session.acquisition is not None
         self._intent.order()
-        if count := self._store.read(self.session, everything, self.keep_alive):
+        orders = self._intent.orders
+
+        def go_on() -> bool:
+            self.keep_alive()
+            return self._intent.orders == orders and not self.session.closing
+
+        if count := self._store.read(self.session, everything, go_on):
             return count
         self._intent.order(live=streaming)
         raise SettingError("the camera sent nothing: no unread frame is in its store")

@@ -46,6 +46,10 @@ class Session:
         self._last_count: int | None = None
 
     @property
+    def closing(self) -> bool:
+        return self._closing.is_set()
+
+    @property
     def settling(self) -> bool:
         """Whether a start would have to wait for longer than a caller can."""
         return not self.acquisition and self.settled_ns - time.monotonic_ns() > _LONGEST_PAUSE_NS
