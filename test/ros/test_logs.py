@@ -8,6 +8,7 @@ def test_a_warning_comes_once_a_window_and_only_a_few_of_its_kind(probe, monkeyp
     clock = SimpleNamespace(monotonic=lambda: 0.0)
     monkeypatch.setattr(logs, "time", clock)
     handler, log = logs.NodeLog(probe.node), logging.getLogger("jai_tm1405_driver.example")
+    monkeypatch.setattr(log, "propagate", True)  # Importing launch turns it off for new loggers.
     try:
         for number in range(100):
             log.warning("the same")
