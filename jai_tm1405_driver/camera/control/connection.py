@@ -34,6 +34,8 @@ _Job = Callable[[Pilot | None], None]
 
 _SILENT_NS = 1_000_000_000
 _KNEE_AFTER_RECONNECT_NS = 500_000_000
+_BURSTS_AT_START = 4
+"""More, for a link with milliseconds of jitter. A reconnect cannot spare the time."""
 
 
 @dataclass
@@ -165,6 +167,9 @@ class Connection:
     def _serve(self, pilot: Pilot) -> None:
         store = self._mission.store
         pilot.session.latches.burst()  # With the first, this one shows the drift.
+        for _ in range(0 if self._again else _BURSTS_AT_START):
+            if not (pilot.session.records.clock.settled or self._ending.is_set()):
+                pilot.session.latches.burst()
         pilot.reconcile()
         pilot.session.latches.due_ns = 0  # So that the outage ends before the reconnect counts.
         pilot.poll()
