@@ -18,7 +18,7 @@ _DRIFT_PRIOR_NS_PER_S = 100_000.0
 _LEAST_JITTER_NS = 10_000.0
 _JITTER_LATCHES = 32
 QUIET_JITTER_NS = 500_000
-_GROUP_LATCHES, _QUICKEST_OF_A_GROUP, _FEWEST_GROUPS = 48, 3, 3
+_GROUP_LATCHES, _FEWEST_GROUPS = 64, 3
 
 _Point = tuple[float, float]
 
@@ -78,11 +78,10 @@ class LatchWindow:
         """
         for index in range(len(self._centres), len(self.latches) // _GROUP_LATCHES):
             group = self.latches[index * _GROUP_LATCHES : (index + 1) * _GROUP_LATCHES]
-            floors = sorted(least - widest.lead_ns(at_s) for at_s, least, _ in group)
-            ceilings = sorted(most - widest.lead_ns(at_s) for at_s, _, most in group)
-            quickest = floors[-_QUICKEST_OF_A_GROUP:] + ceilings[:_QUICKEST_OF_A_GROUP]
+            floor_ns = max(least - widest.lead_ns(at_s) for at_s, least, _ in group)
+            ceiling_ns = min(most - widest.lead_ns(at_s) for at_s, _, most in group)
             middle_s = fmean(latch.camera_s for latch in group)
-            self._centres.append((middle_s, widest.lead_ns(middle_s) + fmean(quickest)))
+            self._centres.append((middle_s, widest.lead_ns(middle_s) + (floor_ns + ceiling_ns) / 2))
         mean_s, mean_ns = map(fmean, zip(*self._centres, strict=True))
         prior = (jitter_ns / _GROUP_LATCHES / _DRIFT_PRIOR_NS_PER_S) ** 2
         rise = sum((at_s - mean_s) * (lead_ns - mean_ns) for at_s, lead_ns in self._centres)
