@@ -14,17 +14,15 @@ class Watchdog:
         self._blocks = 0
         self._pulses = 0
         self._expected_since_ns: int | None = None
-        self._checked_ns = now_ns
+        self._checked_ns, self._checked_pulses = now_ns, 0
         self.progress_ns = now_ns
         """When blocks were last seen to come."""
 
     def is_stalled(self, now_ns: int, plan: Plan, blocks: int, pulses: int, excused: bool) -> bool:
-        # After a silence on the control channel too, the stream gets its time again.
-        unwatched = now_ns - self._checked_ns > _PATIENCE_NS // 2
-        self._checked_ns = now_ns
+        self._discount_silence(now_ns, pulses)
         if blocks != self._blocks:
             self.progress_ns = now_ns
-        if blocks != self._blocks or unwatched or excused:
+        if blocks != self._blocks or excused:
             self._blocks, self._pulses, self._expected_since_ns = blocks, pulses, None
         exposures = plan.settings.image_frames_to_skip + 1
         if not plan.paced and pulses - self._pulses < _UNANSWERED_PULSES * exposures:
@@ -37,3 +35,15 @@ class Watchdog:
             # A busy head or delay timer ignores pulses, so a count alone does not make a frame due.
             frame_ns += 2 * (exposures - 1) * (plan.trigger_lag_ns + plan.cycle_ns)
         return now_ns - self._expected_since_ns > _PATIENCE_NS + frame_ns
+
+    def _discount_silence(self, now_ns: int, pulses: int) -> None:
+        """While the control channel was silent too, the cable may have been out.
+
+        What went before still counts, since each lost acknowledgement makes such a silence.
+        """
+        gap_ns = now_ns - self._checked_ns
+        if gap_ns > _PATIENCE_NS // 2:
+            self._pulses += pulses - self._checked_pulses
+            if self._expected_since_ns is not None:
+                self._expected_since_ns += gap_ns
+        self._checked_ns, self._checked_pulses = now_ns, pulses
