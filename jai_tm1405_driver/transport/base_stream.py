@@ -21,6 +21,8 @@ Bytes = npt.NDArray[np.uint8]
 
 _LONGEST_WAIT_S = 0.1
 """A wait is cut into parts, between which another thread can close the stream."""
+_HANDOVER_S = 0.05
+"""Frames that waited behind a broken one are handed over right after it, but not with it."""
 
 
 class BaseStream(ABC):
@@ -90,7 +92,7 @@ class BaseStream(ABC):
 
     def _id_without_leader(self) -> int:
         """The likeliest ID; 0 if its neighbours leave no room for one, so it was stray packets."""
-        self._ahead = self._take(0.0)
+        self._ahead = self._take(_HANDOVER_S)
         next_id = self._block_id(self._ahead) if self._ahead is not None else 0
         guess = wire_id(self._last_id + 1)
         if next_id == guess:

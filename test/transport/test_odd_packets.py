@@ -57,6 +57,15 @@ def test_stray_packets_are_not_taken_for_a_lost_frame(stream, send):
     assert outcomes(stream, 2) == [(1, False), (2, False)]
 
 
+def test_stray_packets_are_told_from_a_lost_frame_if_the_next_is_handed_over_late(
+    stream, send, monkeypatch
+):
+    take = stream._take
+    monkeypatch.setattr(stream, "_take", lambda timeout_s: take(5.0) if timeout_s else None)
+    send(packets(500)[3:] + packets(1))
+    assert outcomes(stream, 1) == [(1, False)]
+
+
 def test_line_padding_is_taken_out(stream, send):
     send(packets(1, width=60, padding=4))
     lines = [PIXELS[start : start + 60] for start in range(0, len(PIXELS), WIDTH)]
