@@ -19,42 +19,44 @@ class Stream:
     """One frame at a time, so that no queue overflows on a busy machine."""
 
     def __init__(self, probe):
-        self.collectors = [
+        self.reliable, self.best_effort = (
             probe.subscribe("/image", Image, reliable=reliable, convert=lambda image: image.width)
             for reliable in (True, False)
-        ]
+        )
         self.asker = probe.node.create_publisher(UInt32, "/ask", 5)
         self.number = 0
 
-    def next_frame_arrives(self, timeout_s=30):
+    def next_frame_reaches(self, *collectors, timeout_s=30):
         self.number += 1
         self.asker.publish(UInt32(data=self.number))
-        for collector in self.collectors:
+        for collector in collectors:
             try:
                 collector.find(self.number.__eq__, timeout_s)
             except AssertionError:
                 return False
         return True
 
-    def expect_every_frame(self, count):
+    def expect_every_frame(self, count, *collectors):
         for _ in range(count):
-            assert self.next_frame_arrives(), [each.messages for each in self.collectors]
+            assert self.next_frame_reaches(*collectors), f"frame {self.number} is missing"
 
 
-def test_default_subscribers_get_every_frame_beside_a_stopped_and_a_killed_one(ros, probe):
+def test_subscribers_get_every_frame_and_reliable_ones_also_beside_stopped_and_killed(ros, probe):
     source, stopped, killed = (ros.start(SOURCE + role) for role in ([], ["listen"], ["listen"]))
     source.wait_for_log("ready")
     stream = Stream(probe)
+    both = (stream.reliable, stream.best_effort)
     probe.wait_for(
         lambda: (
-            stream.next_frame_arrives(timeout_s=0.5)
+            stream.next_frame_reaches(*both, timeout_s=0.5)
             and all("received" in each.output for each in (stopped, killed))
         )
     )
-    stream.expect_every_frame(12)
+    stream.expect_every_frame(12, *both)
     os.kill(stopped.pid, signal.SIGSTOP)
     killed.kill()
-    stream.expect_every_frame(25)  # Twice what the segment holds.
+    # Once they have filled the segment, Fast DDS may drop fragments: see docs/pictures.md.
+    stream.expect_every_frame(25, stream.reliable)  # Three times what the segment holds.
     stopped.kill()
     assert source.output == "ready\n"
 
