@@ -6,20 +6,10 @@ from dataclasses import replace
 import pytest
 
 from jai_tm1405_driver.camera.planning import describe, resolve
-from jai_tm1405_driver.camera.profile import Profile
 from jai_tm1405_driver.camera.settings import TABLE, Settings, Wishes, parse_values
 from jai_tm1405_driver.camera.settings.kinds import Real
 from jai_tm1405_driver.errors import SettingError
-
-PROFILE = Profile(tick_hz=2_083_333)
-
-
-def plan_after(*requests, profile=PROFILE):
-    wishes = Wishes()
-    for request in requests:
-        wishes = wishes.asking(parse_values(request))
-        plan = resolve(wishes, profile, request)
-    return plan
+from support.planning import PROFILE, plan_after
 
 
 def shown_after(*requests):

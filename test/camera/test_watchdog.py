@@ -5,17 +5,14 @@ import itertools
 import pytest
 
 from jai_tm1405_driver.camera.control.watchdog import Watchdog
-from jai_tm1405_driver.camera.planning import resolve
-from jai_tm1405_driver.camera.profile import Profile
-from jai_tm1405_driver.camera.settings import Wishes, parse_values
+from support.planning import plan_after
 
 CHECK_MS, RETRY_MS = 100, 600
 
 
 def verdicts(mode, gaps_ms, pulses_at=lambda now_ms: now_ms // 200):
     """One for the check after each gap. No block ever comes."""
-    wishes = Wishes().asking(parse_values({"trigger.mode": mode, "trigger.rate": 10}))
-    plan, watchdog = resolve(wishes, Profile(tick_hz=2_083_333)), Watchdog(0)
+    plan, watchdog = plan_after({"trigger.mode": mode, "trigger.rate": 10}), Watchdog(0)
     return [
         watchdog.is_stalled(now_ms * 10**6, plan, 0, pulses_at(now_ms), excused=False)
         for now_ms in itertools.accumulate(gaps_ms)
