@@ -1,6 +1,7 @@
 import os
 import signal
 
+from jai_tm1405_driver.ros.release import current_release
 from jai_tm1405_driver.simulator.fixture import (  # noqa: F401
     make_simulated_camera,
     simulated_camera,
@@ -9,7 +10,7 @@ from support.library import connect, firmware  # noqa: F401
 from support.ros import module_ros, probe, ros  # noqa: F401
 from support.transports import transport, transport_choice  # noqa: F401
 
-os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ.update(current_release().loopback_environment)
 # Not the user's own domain, where a robot may be listening.
 os.environ["ROS_DOMAIN_ID"] = str(10 + os.getpid() % 10)
 

@@ -4,6 +4,9 @@ import ast
 import sys
 from xml.etree import ElementTree
 
+import pytest
+
+from jai_tm1405_driver.cli.main import main
 from support.ros import CHECKOUT
 
 ROSDEP_KEYS = {
@@ -40,3 +43,10 @@ def test_rosdep_installs_everything_that_the_code_imports():
 def test_every_folder_of_code_is_a_package_that_gets_installed():
     folders = {file.parent for file in (CHECKOUT / "jai_tm1405_driver").rglob("*.py")}
     assert [folder for folder in folders if not (folder / "__init__.py").exists()] == []
+
+
+def test_the_command_tells_the_packages_version(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    version = ElementTree.parse(CHECKOUT / "package.xml").findtext("version")
+    assert capsys.readouterr().out == f"tm1405 {version}\n"

@@ -13,7 +13,7 @@ import sys
 from collections.abc import Sequence
 from enum import IntEnum
 
-from .. import errors
+from .. import __version__, errors
 
 COMMANDS = {
     "demo": ("demo", "stream from the simulated camera into ROS 2 and save a frame"),
@@ -123,6 +123,7 @@ def _top_parser() -> argparse.ArgumentParser:
         epilog=f"{_EXIT_CODES}\n'tm1405 COMMAND --help' describes a command.",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    parser.add_argument("--version", action="version", version=f"tm1405 {__version__}")
     parser.add_argument(
         "command", choices=COMMANDS, metavar="COMMAND", help=f"one of {', '.join(COMMANDS)}"
     )
