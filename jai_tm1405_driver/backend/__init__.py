@@ -1,0 +1,1 @@
+"""What stands between the panel and a camera. Nothing here imports Qt or ROS."""

@@ -1,0 +1,79 @@
+"""What one camera is and can do, in a form that travels to a panel on another machine."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+
+from ..camera import Status
+from ..camera.settings import TABLE
+from ..camera.settings.kinds import Real
+from ..model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    """The defaults stand for a camera that has not been met."""
+
+    model: str = ""
+    serial: str = ""
+    address: str = ""
+    color: bool = False
+    sensor_width: int = SENSOR_WIDTH
+    sensor_height: int = SENSOR_HEIGHT
+    slow: bool = False
+    """Whether it runs with the timing of the 15 fps variant."""
+    packet_size: int = 0
+    limits: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    """The least and the most of each setting whose range the camera narrows."""
+    choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Likewise for settings with named values."""
+    lacking: Mapping[str, str] = field(default_factory=dict)
+    """The settings that this unit refuses, each with the reason."""
+    host: str = ""
+    """``this_host()`` of the program that holds the camera."""
+
+    @classmethod
+    def of(cls, status: Status) -> Capabilities:
+        profile, limits = status.profile, {}
+        for name, live in profile.limits.items():
+            # A packet size of 0 is allowed below the camera's least, and means "negotiate".
+            if isinstance(kind := TABLE[name].kind, Real) and name != "network.packet_size":
+                least, most = max(live.minimum, kind.minimum), min(live.maximum, kind.maximum)
+                limits[name] = [int(least), int(most)]
+        return cls(
+            model=profile.info.model,
+            serial=profile.info.serial,
+            address=profile.info.address,
+            color=profile.color,
+            slow=status.plan.timing.slow,
+            packet_size=status.plan.packet_size,
+            limits=limits,
+            choices={"image.pixel_format": [each.value for each in profile.formats]},
+            lacking={
+                name: f"this camera's {profile.firmware} firmware lacks it; {TABLE[name].instead}"
+                for name in sorted(profile.lacking)
+            },
+            host=this_host(),
+        )
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), ensure_ascii=False)
+
+    @classmethod
+    def from_json(cls, text: str) -> Capabilities:
+        """Keys that a later release has added are passed over."""
+        given = json.loads(text)
+        return cls(**{each.name: given[each.name] for each in fields(cls) if each.name in given})
+
+
+@functools.cache
+def this_host() -> str:
+    """A word that two programs share only if no network lies between them."""
+    boot = Path("/proc/sys/kernel/random/boot_id").read_text()
+    return hashlib.sha256(f"{boot}{os.stat('/proc/self/ns/net').st_ino}".encode()).hexdigest()[:16]
