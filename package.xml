@@ -26,8 +26,10 @@
 
   <!-- The one key that brings gir1.2-aravis-0.8, through which Python reaches Aravis. -->
   <exec_depend>aravis-dev</exec_depend>
-  <!-- The other transport has no rosdep key: pip install harvesters. -->
+  <!-- Three have no rosdep key, and come from pip: harvesters for the other transport, rosbags
+       for tm1405 bag, and isal for faster ten-bit PNG. -->
   <exec_depend>python3-gi</exec_depend>
+  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
   <exec_depend>python3-psutil</exec_depend>
@@ -38,8 +40,10 @@
   <test_depend>iproute2</test_depend>
   <test_depend>launch_testing</test_depend>
   <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-pyqtgraph</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>
+  <test_depend>python3-qt5-bindings</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

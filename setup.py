@@ -22,7 +22,7 @@ setup(
     package_data={"": ["py.typed", "*.xml"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{name}"]),
-        (share, ["package.xml"]),
+        (share, ["package.xml", *glob("plugin.xml")]),
         (f"{share}/hook", ["resource/tm1405_path.dsv"]),
         (f"{share}/launch", glob("launch/*.launch.py")),
         *(
@@ -34,11 +34,14 @@ setup(
     zip_safe=False,
     install_requires=[
         "harvesters>=1.4,<1.5",  # the adapter uses some of its private members
+        "isal>=1.1",  # compresses ten-bit PNG faster than zlib
+        "matplotlib>=3.5",
         "numpy>=1.26",
         "opencv-python-headless>=4.6,<5",  # cv_bridge counts on OpenCV 4's type codes
         "psutil>=5.9",
         "pyparsing>=3",
         "pyyaml>=5.4",
+        "rosbags>=0.10",
         "tqdm>=4.57",
     ],
     extras_require={
@@ -60,7 +63,9 @@ setup(
         # For a Python of another version than the system's python3-gi. pip compiles it, which on
         # Debian needs libgirepository1.0-dev and libcairo2-dev. From 3.52 it needs a newer GLib.
         "aravis": ["PyGObject<3.52"],
-        "test": ["hypothesis", "mcap", "pytest>=7", "pytest-timeout", "pytest-xdist", "rosbags"],
+        # For tm1405 view. scripts/setup takes the distribution's Qt instead.
+        "view": ["pyqtgraph>=0.12.4", "PySide6-Essentials"],
+        "test": ["hypothesis", "mcap", "pytest>=7", "pytest-timeout", "pytest-xdist"],
         # Pinned, because a new release of a linter finds new faults in unchanged code.
         "lint": [
             "import-linter==2.18",

@@ -12,13 +12,16 @@ from support.ros import CHECKOUT
 ROSDEP_KEYS = {
     "cv2": "python3-opencv",
     "gi": "python3-gi",
+    "matplotlib": "python3-matplotlib",
     "numpy": "python3-numpy",
     "psutil": "python3-psutil",
     "pyparsing": "python3-pyparsing",
     "tqdm": "python3-tqdm",
     "yaml": "python3-yaml",
 }
-WITHOUT_A_KEY = {"genicam", "harvesters", "jai_tm1405_driver"}
+WITHOUT_A_KEY = {"genicam", "harvesters", "isal", "jai_tm1405_driver", "rosbags"}
+OPTIONAL = {"PyQt5", "PySide6", "bondpy", "pyqtgraph", "python_qt_binding", "rqt_gui_py"}
+"""Used where they are installed. A robot without a screen must not get Qt from rosdep."""
 
 
 def imported_packages(folder):
@@ -34,7 +37,7 @@ def test_rosdep_installs_everything_that_the_code_imports():
     manifest = ElementTree.parse(CHECKOUT / "package.xml")
     declared = {key.text for key in manifest.iter("exec_depend")}
     imported = {*imported_packages("jai_tm1405_driver"), *imported_packages("launch")}
-    third_party = imported - sys.stdlib_module_names - WITHOUT_A_KEY
+    third_party = imported - sys.stdlib_module_names - WITHOUT_A_KEY - OPTIONAL
     assert "rclpy" in third_party
     needed = {ROSDEP_KEYS.get(name, name) for name in third_party - {"pytest"}}
     assert needed - declared == set()
