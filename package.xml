@@ -26,8 +26,8 @@
 
   <!-- The one key that brings gir1.2-aravis-0.8, through which Python reaches Aravis. -->
   <exec_depend>aravis-dev</exec_depend>
-  <!-- Three have no rosdep key, and come from pip: harvesters for the other transport, rosbags
-       for tm1405 bag, and isal for faster ten-bit PNG. -->
+  <!-- These have no rosdep key, and come from pip: harvesters for the other transport, rosbags
+       and mcap for tm1405 bag, and isal for faster ten-bit PNG. -->
   <exec_depend>python3-gi</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

@@ -36,6 +36,7 @@ setup(
         "harvesters>=1.4,<1.5",  # the adapter uses some of its private members
         "isal>=1.1",  # compresses ten-bit PNG faster than zlib
         "matplotlib>=3.5",
+        "mcap>=1.2",
         "numpy>=1.26",
         "opencv-python-headless>=4.6,<5",  # cv_bridge counts on OpenCV 4's type codes
         "psutil>=5.9",
@@ -65,7 +66,7 @@ setup(
         "aravis": ["PyGObject<3.52"],
         # For tm1405 view. scripts/setup takes the distribution's Qt instead.
         "view": ["pyqtgraph>=0.12.4", "PySide6-Essentials"],
-        "test": ["hypothesis", "mcap", "pytest>=7", "pytest-timeout", "pytest-xdist"],
+        "test": ["hypothesis", "pytest>=7", "pytest-timeout", "pytest-xdist"],
         # Pinned, because a new release of a linter finds new faults in unchanged code.
         "lint": [
             "import-linter==2.18",
