@@ -8,10 +8,10 @@ from pathlib import Path
 from sensor_msgs.msg import CameraInfo
 
 from ...errors import SettingError
-from ...files import write_atomically
+from ...files import read_limited, write_atomically
 from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
 from . import yaml_format
-from .intrinsics import Intrinsics
+from .intrinsics import MAX_COEFFICIENTS, Intrinsics, implied_model
 from .url import resolve_url
 
 _SENSOR = (SENSOR_WIDTH, SENSOR_HEIGHT)
@@ -28,7 +28,7 @@ class Calibration:
     problem: str = ""
     """Why the file is not used. A missing file is no problem."""
     warning: str = ""
-    """What is odd about a file that is used."""
+    """What is odd about a file that is used, or that a file which the user named is missing."""
 
     @classmethod
     def load(cls, url: str, camera_name: str) -> Calibration:
@@ -37,7 +37,11 @@ class Calibration:
         try:
             name, intrinsics = _read(path)
         except FileNotFoundError:
-            return cls(path, camera_name)
+            missing = (
+                f"there is no calibration {path}, so the camera is uncalibrated. Mend "
+                "camera_info_url, or calibrate, which makes the file"
+            )
+            return cls(path, camera_name, warning=missing if url.strip() else "")
         except (OSError, ValueError) as error:
             cause = error.strerror if isinstance(error, OSError) else error
             problem = (
@@ -47,9 +51,9 @@ class Calibration:
             return cls(path, camera_name, problem=problem)
         warning = (
             f"the calibration {path} is for the camera {name[:80]!r}, not {camera_name!r}, and is "
-            "used all the same. If it is the right one, make camera_name match"
+            f"used all the same. If it is the right one, write camera_name: {camera_name} in it"
         )
-        differs = name not in ("", camera_name)
+        differs = _names_another_camera(name, camera_name)
         return cls(path, camera_name, intrinsics, warning=warning if differs else "")
 
     @property
@@ -81,8 +85,11 @@ class Calibration:
                 "and keep the ROI until the result is stored"
             )
         try:
+            if len(info.d) > MAX_COEFFICIENTS:
+                raise ValueError(f"no model has {len(info.d)} distortion coefficients")
             d, k, r, p = (tuple(map(float, each)) for each in (info.d, info.k, info.r, info.p))
-            lens = Intrinsics(info.width, info.height, info.distortion_model, d, k, r, p)
+            model = yaml_format.model_name(info.distortion_model[:99]) or implied_model(len(d))
+            lens = Intrinsics(info.width, info.height, model, d, k, r, p)
             if size != _SENSOR:
                 lens = lens.uncropped(x, y, *_SENSOR)
         except ValueError as error:
@@ -97,11 +104,16 @@ class Calibration:
         return Calibration(self.path, self.camera_name, lens)
 
 
+def _names_another_camera(name: str, camera_name: str) -> bool:
+    """camera_calibration calls every camera narrow_stereo, and adds the side in a stereo pair."""
+    other_side = {"narrow_stereo/left": "right", "narrow_stereo/right": "left"}.get(name)
+    if other_side:
+        return other_side in camera_name.lower().split("_")
+    return name not in ("", "narrow_stereo", camera_name)
+
+
 def _read(path: Path) -> tuple[str, Intrinsics]:
-    if path.exists() and not path.is_file():  # Opening a pipe would wait forever.
-        raise ValueError("it is not a regular file")
-    with path.open("rb") as file:
-        name, lens = yaml_format.parse(file.read(yaml_format.MAX_FILE_BYTES + 1))
+    name, lens = yaml_format.parse(read_limited(path, yaml_format.MAX_FILE_BYTES))
     if (lens.width, lens.height) != _SENSOR:
         raise ValueError(
             f"it is for {lens.width}×{lens.height} images, and must be for the full {_SENSOR_TEXT}"

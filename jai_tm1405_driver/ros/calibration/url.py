@@ -42,21 +42,25 @@ def _resolve(url: str, camera_name: str) -> Path:
 
     if not url.isprintable():
         raise ValueError("holds a control character")
-    scheme, _, rest = re.sub(r"\$\{[^}]*\}?", substitute, url).partition("://")
+    text = re.sub(r"\$\{[^}]*\}?", substitute, url)
+    is_path = not re.match(r"[A-Za-z]+:/", text)
+    scheme, _, rest = ("file", "", text) if is_path else text.partition("://")
     if ".." in rest.split("/"):
         raise ValueError("holds '..'; name the folder directly")
     package, _, inside = rest.partition("/")
-    if scheme.lower() == "file" and rest.startswith("/"):
-        path = Path(rest)
+    if scheme.lower() == "file" and (is_path or rest.startswith(("/", "~"))):
+        path = Path(os.path.abspath(os.path.expanduser(rest)))
     elif scheme.lower() == "package" and re.fullmatch(r"\w[\w-]*", package, re.ASCII):
         path = _share_directory(package) / inside.lstrip("/")
     else:
         raise ValueError(
-            "must read file:///absolute/path.yaml (three slashes) or package://name/path.yaml"
+            "must read /path.yaml, file:///path.yaml (three slashes) or package://name/path.yaml"
         )
     if path.suffix.lower() not in (".yaml", ".yml"):
         raise ValueError(
-            "must name a .yaml or .yml file; camera_calibration_parsers can convert an .ini file"
+            "must name a .yaml or .yml file. Of the calibrator's files, use ost.yaml; "
+            "camera_calibration_parsers converts an .ini file, and OpenCV's FileStorage writes "
+            "YAML in place of XML or JSON if the file's name ends in .yaml"
         )
     return path
 

@@ -1,37 +1,65 @@
-"""The YAML format of ``camera_calibration_parsers``.
+"""Calibrations in YAML: written as ``camera_calibration_parsers`` does, and read as it, OpenCV,
+Kalibr and ``ros2 topic echo`` write them.
 
-The text is only composed into nodes. No tag can make an object and no alias is expanded, and
-numbers such as ``1e-05``, which yaml-cpp writes and YAML 1.1 takes for text, read as numbers.
+Numbers such as ``1e-05``, which yaml-cpp writes and YAML 1.1 takes for text, read as numbers.
 """
 
 from __future__ import annotations
 
+import math
 import re
 
 import yaml
 
-from ...files import decode_text
-from .intrinsics import Intrinsics
+from ...files import parse_yaml
+from .intrinsics import COEFFICIENTS, Intrinsics, implied_model
 
 MAX_FILE_BYTES = 64 * 1024
 """A real file has about 1 KiB."""
-_MAX_DEPTH = 16
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
+_K = ("camera_matrix", "k", "mtx", "camera_mat")
+_D = (
+    "distortion_coefficients", "d", "dist", "dist_coeff", "dist_coeffs", "dist_coefs",
+    "distortion_coeffs",
+)  # fmt: skip
+_MODELS = {"radtan": "plumb_bob", "fisheye": "equidistant", "equi": "equidistant"}
+_WRITE_BY_HAND = "copy this camera's numbers into the format that docs/calibration.md shows"
+_NOT_READ = {
+    "m1": f"it is OpenCV's calibration of a stereo pair; {_WRITE_BY_HAND}",
+    "camera.fx": f"it holds settings for ORB-SLAM; {_WRITE_BY_HAND}",
+    "camera1.fx": f"it holds settings for ORB-SLAM; {_WRITE_BY_HAND}",
+    "projection_parameters": f"it is from CamOdoCal or VINS; {_WRITE_BY_HAND}",
+    "intrinsic_matrix": f"it is from MATLAB or Open3D; {_WRITE_BY_HAND}",
+    "/**": "it is a parameter file; give it as params_file",
+}
+"""A key by which another tool's file is known, and what to say."""
 
 
 def parse(data: bytes) -> tuple[str, Intrinsics]:
     """The camera's name (empty if none is given) and its calibration. Raises ``ValueError``."""
-    fields = _Mapping(_compose(data), "the file")
-    model = fields.text("distortion_model", "plumb_bob")  # Older files name none.
-    return fields.text("camera_name", ""), Intrinsics(
-        width=fields.count("image_width"),
-        height=fields.count("image_height"),
-        distortion_model=model.lower(),
-        k=fields.matrix("camera_matrix", (3, 3)),
-        d=fields.matrix("distortion_coefficients"),
-        r=fields.matrix("rectification_matrix", (3, 3)),
-        p=fields.matrix("projection_matrix", (3, 4)),
-    )
+    root = parse_yaml(re.sub(rb"\A(\xef\xbb\xbf)?%YAML:.*", b"", data))  # OpenCV's is not YAML.
+    if root is None:
+        raise ValueError("it is empty")
+    fields = _Mapping(root, "the file")
+    if cameras := [key for key in map("cam{}".format, range(16)) if fields.has(key)]:
+        if len(cameras) > 1:
+            raise ValueError(
+                f"it is Kalibr's chain of {len(cameras)} cameras; save a copy that keeps only this "
+                f"camera's section of {', '.join(cameras)}"
+            )
+        return "", _from_kalibr(_Mapping(fields.node(cameras[0]), cameras[0]))
+    if fields.has("intrinsics") and fields.has("resolution"):
+        return "", _from_kalibr(fields)
+    for key, problem in _NOT_READ.items():
+        if fields.has(key) and not fields.has(*_K):
+            raise ValueError(problem)
+    return fields.text("camera_name"), _from_matrices(fields)
+
+
+def model_name(text: str) -> str:
+    """As ROS spells it."""
+    return _MODELS.get(text.strip().lower(), text.strip().lower())
 
 
 def dump(camera_name: str, intrinsics: Intrinsics) -> str:
@@ -51,32 +79,62 @@ def dump(camera_name: str, intrinsics: Intrinsics) -> str:
     return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=1000)
 
 
-def _compose(data: bytes) -> yaml.Node:
-    if len(data) > MAX_FILE_BYTES:
-        raise ValueError(f"it is larger than the limit of {MAX_FILE_BYTES // 1024} KiB")
-    text = re.sub(r"\A%YAML:.*", "", decode_text(data))  # OpenCV's header is not valid YAML.
-    text = re.sub(r"(?<=\S)[ \t]+", " ", text)  # yaml-cpp takes tabs there, and PyYAML does not.
-    try:
-        depth = 0
-        for event in yaml.parse(text, yaml.BaseLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            if depth > _MAX_DEPTH:
-                raise ValueError(f"it is nested more than {_MAX_DEPTH} deep")
-        documents = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value]
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}" if error.problem_mark else "it"
-        raise ValueError(f"{line} is not valid YAML: {error.problem}") from None
-    except (yaml.YAMLError, OverflowError):
-        raise ValueError("it holds characters that YAML does not allow") from None
-    if len(documents) != 1:
-        raise ValueError("it holds several YAML documents" if documents else "it is empty")
-    root: yaml.Node = documents[0]
-    return root
+def _from_matrices(fields: _Mapping) -> Intrinsics:
+    k, d = fields.matrix(_K, (3, 3)), fields.matrix(_D)
+    if not fields.has("image_width", "width", "image_size"):
+        raise ValueError(
+            "it does not give the size of its images, as scripts for OpenCV often do not; add "
+            "image_width and image_height"
+        )
+    width, height = (
+        map(int, fields.matrix(("image_size",), (1, 2)))
+        if fields.has("image_size")
+        else (fields.count("image_width", "width"), fields.count("image_height", "height"))
+    )
+    model = _model(fields) or implied_model(len(d))
+    most = max(COEFFICIENTS.get(model, (len(d),)))
+    d = d if any(d[most:]) else d[:most]  # OpenCV pads them with zeros.
+    rectification, projection = ("rectification_matrix", "r"), ("projection_matrix", "p")
+    if not fields.has(*rectification, *projection):
+        return _unrectified(width, height, model, d, k)
+    r, p = fields.matrix(rectification, (3, 3)), fields.matrix(projection, (3, 4))
+    return Intrinsics(width, height, model, d, k, r, p)
+
+
+def _model(fields: _Mapping) -> str:
+    """Empty if the file does not say. The calibrator of 2019 wrote ``camera_model``."""
+    if fields.has("fisheye_model") and fields.count("fisheye_model"):
+        return "equidistant"
+    model = model_name(fields.text("distortion_model", "dist_model", "camera_model"))
+    return "" if model == "pinhole" else model
+
+
+def _from_kalibr(fields: _Mapping) -> Intrinsics:
+    projection = fields.text("camera_model")
+    model = model_name(fields.text("distortion_model").replace("radial-tangential", "radtan"))
+    if projection != "pinhole" or model not in ("plumb_bob", "equidistant", "none"):
+        raise ValueError(
+            f"it is from Kalibr, with the model {projection[:20]}-{model[:20]}, which CameraInfo "
+            "cannot hold; calibrate with pinhole-radtan or pinhole-equi"
+        )
+    fx, fy, cx, cy = fields.matrix(("intrinsics",), (1, 4))
+    width, height = map(int, fields.matrix(("resolution",), (1, 2)))
+    d = (0.0,) * 4 if model == "none" else fields.matrix(_D, (1, 4))
+    if model != "equidistant":
+        model, d = "plumb_bob", (*d, 0.0)
+    return _unrectified(width, height, model, d, (fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0))
+
+
+def _unrectified(
+    width: int, height: int, model: str, d: tuple[float, ...], k: tuple[float, ...]
+) -> Intrinsics:
+    """A single camera, whose rectified image keeps its camera matrix."""
+    p = (*k[:3], 0.0, *k[3:6], 0.0, *k[6:], 0.0)
+    return Intrinsics(width, height, model, d, k, _IDENTITY, p)
 
 
 class _Mapping:
-    """Reads the values of a YAML mapping by keys in any letter case."""
+    """Reads a YAML mapping by the first of several keys, whatever their case and underscores."""
 
     def __init__(self, node: yaml.Node, name: str) -> None:
         if not isinstance(node, yaml.MappingNode):
@@ -84,39 +142,58 @@ class _Mapping:
         self._name = name
         self._values: dict[str, yaml.Node] = {}
         for key_node, value in node.value:
-            key = _text(key_node, "a key").lower()
-            if key in self._values:
+            key = _text(key_node, "a key")
+            if self.has(key):
                 raise _error(key_node, f"{key[:40]} is given twice")
-            self._values[key] = value
+            self._values[_spelling(key)] = value
 
-    def text(self, key: str, default: str) -> str:
-        return _text(self._values[key], key) if key in self._values else default
+    def has(self, *keys: str) -> bool:
+        return any(_spelling(key) in self._values for key in keys)
 
-    def count(self, key: str) -> int:
-        value = _number(self._node(key), key)
+    def node(self, *keys: str) -> yaml.Node:
+        for key in filter(self.has, keys):
+            return self._values[_spelling(key)]
+        raise ValueError(f"{self._name} has no {keys[0]}")
+
+    def text(self, *keys: str) -> str:
+        return _text(self.node(*keys), keys[0]) if self.has(*keys) else ""
+
+    def count(self, *keys: str) -> int:
+        node = self.node(*keys)
+        value = _number(node, keys[0])
         if value < 0 or not value.is_integer():
-            raise _error(self._node(key), f"{key} must be a whole number, not {value:g}")
+            raise _error(node, f"{keys[0]} must be a whole number, not {value:g}")
         return int(value)
 
-    def matrix(self, key: str, shape: tuple[int, int] | None = None) -> tuple[float, ...]:
-        fields = _Mapping(self._node(key), key)
-        rows, columns, data = fields.count("rows"), fields.count("cols"), fields._node("data")
-        if shape and (rows, columns) != shape:
-            raise _error(data, f"{key} must be {shape[0]}×{shape[1]}, not {rows}×{columns}")
+    def matrix(
+        self, keys: tuple[str, ...], shape: tuple[int, int] | None = None
+    ) -> tuple[float, ...]:
+        """From rows, cols and data, from a list, or from a list of rows."""
+        data, name = self.node(*keys), keys[0]
+        if isinstance(data, yaml.MappingNode):
+            if "numpy" in data.tag:
+                raise _error(data, f"{name} is a pickled NumPy array; save its tolist()")
+            fields = _Mapping(data, name)
+            stated, data = (fields.count("rows"), fields.count("cols")), fields.node("data")
+            if shape and stated != shape:
+                raise _error(data, "{} must be {}×{}, not {}×{}".format(name, *shape, *stated))
+            shape = stated
         if not isinstance(data, yaml.SequenceNode):
-            raise _error(data, f"the data of {key} must be a list in [ ]")
-        if len(data.value) != rows * columns:
+            raise _error(data, f"the data of {name} must be a list in [ ]")
+        rows = [row.value if isinstance(row, yaml.SequenceNode) else [row] for row in data.value]
+        count = sum(map(len, rows))
+        if count > 99 or (shape and count != shape[0] * shape[1]):  # Aliases can repeat a row.
+            size = "is {}×{} but ".format(*shape) if shape else ""
             raise _error(
                 data,
-                f"{key} is {rows}×{columns} but has {len(data.value)} numbers; "
-                "commas go between numbers, and decimals take a point",
+                f"{name} {size}has {count} numbers; commas go between numbers, and decimals take "
+                "a point",
             )
-        return tuple(_number(item, key) for item in data.value)
+        return tuple(_number(item, name) for row in rows for item in row)
 
-    def _node(self, key: str) -> yaml.Node:
-        if key not in self._values:
-            raise ValueError(f"{self._name} has no {key}")
-        return self._values[key]
+
+def _spelling(key: str) -> str:
+    return key.lower().replace("_", "")
 
 
 def _text(node: yaml.Node, name: str) -> str:
@@ -129,6 +206,8 @@ def _number(node: yaml.Node, name: str) -> float:
     text = _text(node, name)
     if not _NUMBER.fullmatch(text):
         raise _error(node, f"{text[:40]!r} in {name} is not a number")
+    if not math.isfinite(float(text)):
+        raise _error(node, f"{text[:40]} in {name} is not finite")
     return float(text)
 
 

@@ -1,6 +1,7 @@
 import os
 import random
 import re
+from dataclasses import asdict
 from pathlib import Path
 
 import cv2
@@ -32,6 +33,12 @@ def test_a_missing_file_means_uncalibrated(load):
     assert (calibration.calibrated, calibration.problem) == (False, "")
     assert (info.width, info.height, len(info.d)) == (1392, 1040, 0)
     assert not any([*info.k, *info.r, *info.p])
+    assert f"there is no calibration {calibration.path}" in calibration.warning
+
+
+def test_a_missing_file_that_nobody_named_draws_no_warning(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    assert Calibration.load("", "left").warning == ""
 
 
 def test_a_crop_fills_the_roi_and_changes_nothing_else(load):
@@ -55,11 +62,10 @@ AS_SAVED = {
     "crlf": CLEAN.replace("\n", "\r\n"),
     "bom": "\ufeff" + CLEAN,
     "utf-16": CLEAN.encode("utf-16"),
-    "latin-1 comment": ("# 4.65 µm\n" + CLEAN).encode("latin-1"),
     "upper case": CLEAN.upper(),
     "quoted numbers": re.sub(r"-?\d[\d.e-]*", r'"\g<0>"', CLEAN),
     "float sizes": CLEAN.replace("1392", "1392.0"),
-    "no-break spaces": CLEAN.replace(" ", "\N{NO-BREAK SPACE}"),
+    "camera_model": CLEAN.replace("distortion_model", "camera_model"),
     "tabs": CLEAN.replace(": ", ":\t"),
     "document markers": f"---\n{CLEAN}---\n",
     "no model": CLEAN.replace("distortion_model: plumb_bob\n", ""),
@@ -71,6 +77,66 @@ AS_SAVED = {
 @pytest.mark.parametrize("form", AS_SAVED)
 def test_files_as_people_save_them_give_the_clean_result(load, form):
     assert load(AS_SAVED[form]).intrinsics == load(CLEAN).intrinsics
+
+
+SIZE = "image_width: 1392\nimage_height: 1040\n"
+K = [900.0, 0.0, 700.0, 0.0, 901.0, 500.0, 0.0, 0.0, 1.0]
+KALIBR = """\
+cam0:
+  camera_model: pinhole
+  distortion_coeffs: [0.1, 0.2, 0.3, 0.4]
+  distortion_model: radtan
+  intrinsics: [900, 901, 700, 500]
+  resolution: [1392, 1040]
+"""
+FOUR = [0.1, 0.2, 0.3, 0.4]
+
+
+def from_opencv(d, **more):
+    storage = cv2.FileStorage(".yaml", cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_MEMORY)
+    matrices = {"cameraMatrix": np.reshape(K, (3, 3)), "distCoeffs": np.array(d)}
+    for key, value in {"image_width": 1392, "image_height": 1040, **matrices, **more}.items():
+        storage.write(key, value)
+    return storage.releaseAndGetString()
+
+
+OTHER_TOOLS = {
+    "kalibr": (KALIBR, "plumb_bob", [*FOUR, 0]),
+    "kalibr fisheye": (KALIBR.replace("radtan", "equidistant"), "equidistant", FOUR),
+    "opencv": (from_opencv([*FOUR, 0.5]), "plumb_bob", [*FOUR, 0.5]),
+    "opencv rational": (from_opencv(FOUR * 2), "rational_polynomial", FOUR * 2),
+    "opencv fisheye": (from_opencv(FOUR, fisheye_model=1), "equidistant", FOUR),
+    "calibrator of 2019": (
+        f"{SIZE}camera_model: equidistant\nK: {K}\nD: {FOUR}",
+        "equidistant",
+        FOUR,
+    ),
+}
+
+
+@pytest.mark.parametrize("tool", OTHER_TOOLS)
+def test_other_tools_files_are_read(load, tool):
+    text, model, d = OTHER_TOOLS[tool]
+    calibration = load(text)
+    info = calibration.camera_info(*FULL)
+    assert (calibration.problem, calibration.warning) == ("", "")
+    assert (info.distortion_model, list(info.d), list(info.k)) == (model, d, K)
+    assert np.array_equal(info.p.reshape(3, 4), np.c_[info.k.reshape(3, 3), np.zeros(3)])
+    assert np.array_equal(info.r.reshape(3, 3), np.eye(3))
+
+
+def test_an_echoed_message_is_read(load):
+    lens = load(CLEAN).intrinsics
+    echoed = {"header": {"frame_id": "x"}, **asdict(lens), "roi": {"width": 0}}
+    assert load(yaml.safe_dump(echoed) + "---\n").intrinsics == lens
+
+
+@pytest.mark.parametrize(
+    ("name", "warned"),
+    [("narrow_stereo", False), ("narrow_stereo/left", False), ("narrow_stereo/right", True)],
+)
+def test_the_calibrators_own_names_draw_a_warning_only_for_the_wrong_side(load, name, warned):
+    assert bool(load(CLEAN.replace("left", name), "stereo_left").warning) == warned
 
 
 BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60))
@@ -87,10 +153,19 @@ BROKEN = {
     "image_width is given twice": CLEAN + "image_width: 1392\n",
     "several YAML documents": f"{CLEAN}---\n{CLEAN}",
     "limit of 64 KiB": CLEAN + "#" * 65536,
+    "line 2 holds characters": ("#\n# 4.65 µm\n" + CLEAN).encode("latin-1"),
+    "line 1 holds a no-break space": CLEAN.replace(" ", "\N{NO-BREAK SPACE}"),
+    "4 coefficients do not tell; give plumb_bob or equidistant": f"{SIZE}K: {K}\nD: [1, 2, 3, 4]",
+    "add image_width": f"mtx: {K}\ndist: [[1, 2, 3, 4, 5]]",
+    "MATLAB": f"{SIZE}K: [[9, 0, 0], [0, 9, 0], [700, 500, 1]]\nD: []",
+    "Kalibr's chain of 2": KALIBR + KALIBR.replace("cam0", "cam1"),
+    "Kalibr, with the model omni": KALIBR.replace("pinhole", "omni"),
+    "ORB-SLAM": "%YAML:1.0\nCamera.fx: 900",
+    "NumPy": yaml.dump({"camera_matrix": np.eye(3)}),
     "nested more than": "[" * 60000,
     "characters that YAML does not allow": b"\x89PNG\x00\x01",
     "camera_name has a list": BOMB + CLEAN.replace("left", "*a60"),
-    "camera_matrix has a list": CLEAN.replace("[1720.5", "&self [*self"),
+    "camera_matrix has a list": CLEAN.replace("[1720.5", "[&self [*self]"),
 }
 
 
@@ -135,6 +210,14 @@ def test_a_stored_calibration_is_there_after_a_restart_in_the_usual_format(load)
     assert yaml.safe_load(stored.path.read_text()) == yaml.safe_load(CLEAN.replace("1e-", "1.0e-"))
 
 
+@pytest.mark.parametrize("name", ["null", "007", "1e5", "no"])
+@pytest.mark.parametrize("model", ["", "Fisheye", "true"])
+def test_what_is_stored_reads_back(load, name, model):
+    info = load(CLEAN).camera_info(*FULL)
+    info.distortion_model, info.d = model, FOUR if model else []
+    assert load(name=name).store(info, *FULL) == load(name=name)
+
+
 def test_a_calibration_made_on_a_crop_projects_to_the_same_sensor_pixels(load):
     seen = load(CLEAN).camera_info(*FULL)
     seen.width, seen.height = CROP[2:]
@@ -153,7 +236,14 @@ def test_a_calibration_made_on_a_crop_projects_to_the_same_sensor_pixels(load):
 
 @pytest.mark.parametrize(
     ("field", "value", "cause"),
-    [("width", 640, "640×1040"), ("d", [float("nan")], "finite"), ("d", [0.0] * 99, "99")],
+    [
+        ("width", 640, "640×1040"),
+        ("d", [float("nan")] * 5, "finite"),
+        ("d", [0.0] * 99, "99"),
+        ("d", [0.1] * 3, "plumb_bob takes 4 or 5 distortion coefficients, not 3"),
+        ("distortion_model", "equidistant", "takes 4 distortion coefficients, not 5"),
+        pytest.param("distortion_model", "x" * 10**7, "not a name", id="long"),
+    ],
 )
 def test_a_refused_calibration_leaves_the_file_alone(load, field, value, cause):
     calibration = load(CLEAN)

@@ -21,9 +21,15 @@ def workspace(tmp_path, monkeypatch):
         ("FILE://${ROS_HOME}/my $5 ${NAME}.yml", "ros/my $5 left.yml"),
         ("Package://robot/config/${NAME}.yaml", "share/robot/config/left.yaml"),
         ("package://robot//config/a.yaml", "share/robot/config/a.yaml"),
+        ("${ROS_HOME}/a.yaml", "ros/a.yaml"),
+        ("~/a.yaml", "home/a.yaml"),
+        ("file://~/a.yaml", "home/a.yaml"),
+        ("config/a.yaml", "config/a.yaml"),
     ],
 )
-def test_urls_resolve_as_in_camera_info_manager(tmp_path, url, path):
+def test_urls_and_plain_paths_resolve(tmp_path, monkeypatch, url, path):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
     assert resolve_url(url, "left") == tmp_path / path
 
 
@@ -36,7 +42,6 @@ def test_ros_home_defaults_to_the_users_home(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("url", "cause"),
     [
-        ("/data/left.yaml", "three slashes"),
         ("file://left.yaml", "three slashes"),
         ("flash:///1", "must read"),
         ("file://${HOME}/left.yaml", r"holds \$\{HOME\}"),
