@@ -1,8 +1,9 @@
 """A simulated JAI 1405: a GigE Vision device on UDP port 3956 that any client can open."""
 
 from .camera import SimulatedCamera
-from .config import SimulatorConfig, SimulatorError
+from .config import SimulatorConfig
 from .controls import Simulator
+from .errors import SimulatorError
 from .process import SimulatorProcess
 from .records import Exposure, Stats, Strobe
 

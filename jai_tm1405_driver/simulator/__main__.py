@@ -10,12 +10,14 @@ import threading
 from dataclasses import fields
 
 from .camera import SimulatedCamera
-from .config import CHOICES, Faults, SimulatorConfig, SimulatorError
+from .config import CHOICES, Faults, SimulatorConfig
+from .errors import SimulatorError
 
 _TEXT_OPTIONS = {
     "address": "its IPv4 address; 127.0.0.2 and up give more cameras",
     "serial": "its serial number; by default it follows from the address",
     "scene": "moving, red, green, blue, gray, or an image file",
+    "description": "a GenICam XML file, or a report of `tm1405 check`, to serve",
     "state_dir": "where user sets and the persistent address outlive the process",
     "pin6_source": "the address of the simulated camera whose pin 8 drives pin 6",
     "interface": "a network interface to which the camera may add its addresses",

@@ -9,9 +9,10 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
-from .config import SimulatorConfig, SimulatorError
+from .config import SimulatorConfig
 from .controls import Result, Simulator
 from .engine import Engine
+from .errors import SimulatorError
 from .records import Listener
 
 
@@ -24,65 +25,65 @@ class SimulatedCamera(Simulator):
         super().__init__(config)
         self._listener = listener
         self._lock = threading.Lock()
-        self._errands: deque[tuple[Callable[[Engine], Any], Future[Any]]] = deque()
-        self._bell: socket.socket | None = None
+        self._calls: deque[tuple[Callable[[Engine], Any], Future[Any]]] = deque()
+        self._waker: socket.socket | None = None
         self._thread: threading.Thread | None = None
 
     def start(self) -> None:
         with self._lock:
-            if self._bell:
+            if self._waker:
                 return
             engine = Engine(self.config, self._listener)
-            self._bell, doorbell = socket.socketpair()
+            self._waker, wakeup = socket.socketpair()
             self._thread = threading.Thread(
-                target=self._serve, args=(engine, doorbell), name="sim-control", daemon=True
+                target=self._serve, args=(engine, wakeup), name="sim-control", daemon=True
             )
             self._thread.start()
 
     def stop(self) -> None:
-        self._hang_up()
+        self._close_waker()
         if self._thread:
             self._thread.join()
 
-    def _run(self, errand: Callable[..., Result], *arguments: object) -> Result:
+    def _run(self, operation: Callable[..., Result], *arguments: object) -> Result:
         result: Future[Result] = Future()
         with self._lock:
-            if not self._bell:
+            if not self._waker:
                 raise SimulatorError("the simulated camera is not running; call start()")
-            self._errands.append((lambda engine: errand(engine, *arguments), result))
-            self._bell.send(b"!")
+            self._calls.append((lambda engine: operation(engine, *arguments), result))
+            self._waker.send(b"!")
         return result.result()
 
-    def _hang_up(self) -> None:
+    def _close_waker(self) -> None:
         with self._lock:
-            if self._bell:
-                self._bell.close()
-            self._bell = None
+            if self._waker:
+                self._waker.close()
+            self._waker = None
 
-    def _serve(self, engine: Engine, doorbell: socket.socket) -> None:
+    def _serve(self, engine: Engine, wakeup: socket.socket) -> None:
         running = True
 
-        def run_errand() -> None:
+        def run_call() -> None:
             nonlocal running
-            running = bool(doorbell.recv(1))
+            running = bool(wakeup.recv(1))
             if running:
-                errand, result = self._errands.popleft()
+                operation, result = self._calls.popleft()
                 try:
-                    result.set_result(errand(engine))
+                    result.set_result(operation(engine))
                 except Exception as error:
                     result.set_exception(error)
 
-        streamer = engine.bench.streamer
+        streamer = engine.unit.streamer
         sender = threading.Thread(target=streamer.run, name="sim-stream", daemon=True)
         sender.start()
         try:
             while running and sender.is_alive():
-                engine.step(doorbell, run_errand)
+                engine.step(wakeup, run_call)
         finally:
-            self._hang_up()
-            while self._errands:
-                self._errands.popleft()[1].set_exception(SimulatorError("the camera has stopped"))
+            self._close_waker()
+            while self._calls:
+                self._calls.popleft()[1].set_exception(SimulatorError("the camera has stopped"))
             streamer.close()
             sender.join()
             engine.close()
-            doorbell.close()
+            wakeup.close()

@@ -3,26 +3,20 @@
 from __future__ import annotations
 
 import ipaddress
-import math
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
+
+from .errors import SimulatorError, check_range
+from .served import Served, parse, read
 
 CHOICES = {
     "model": ("mono", "color"),
     "firmware": ("full", "early"),
     "variant": ("fps30", "fps15"),
 }
+COLUMNS, ROWS = 1392, 1040
 USER_SET_GROUPS = ("head", "plc", "image")
-
-
-class SimulatorError(Exception):
-    """The simulated camera cannot do what was asked. The message says why."""
-
-
-def check_range(name: str, value: float, low: float, high: float) -> None:
-    if not (math.isfinite(value) and low <= value <= high):
-        raise SimulatorError(f"{name} is {value}; it must be from {low:g} to {high:g}")
 
 
 def check_address(address: str) -> None:
@@ -53,8 +47,8 @@ class SimulatorConfig:
     pin6_source: str = ""
     """The first address, the serial or an alias of the camera whose pin 8 drives pin 6."""
     aliases: tuple[str, ...] = ()
-    description: bytes | None = None
-    """A GenICam XML to serve in place of the generated one."""
+    description: bytes | str | Path | None = None
+    """A GenICam XML or a report of ``tm1405 check``, or its path. It decides model and firmware."""
     vendor: str = "JAI"
     model_name: str = ""
     interface: str = ""
@@ -76,15 +70,12 @@ class SimulatorConfig:
         if not self.serial:
             low_bits = int(ipaddress.IPv4Address(self.address)) & 0xFFFF
             object.__setattr__(self, "serial", f"SIM{low_bits:05d}")
-        if not self.model_name:
-            family = "TMC" if self.model == "color" else "TM"
-            name = f"{family}1405GEV" if self.firmware == "early" else f"{family}-1405GE"
-            object.__setattr__(self, "model_name", name)
         for name, choices in CHOICES.items():
             if getattr(self, name) not in choices:
                 raise SimulatorError(
                     f"{name} is {getattr(self, name)!r}; it must be one of {', '.join(choices)}"
                 )
+        self._identify()
         for name, room in (("serial", 15), ("vendor", 31), ("model_name", 31), ("pin6_source", 90)):
             if len(getattr(self, name).encode()) > room:
                 raise SimulatorError(f"{name} {getattr(self, name)!r} is over {room} bytes long")
@@ -101,6 +92,31 @@ class SimulatorConfig:
         check_range("seed", self.seed, 0, 2**64 - 1)
         for name in ("boot_s", "user_set_load_s", "knee_s"):
             check_range(name, getattr(self, name), 0, 3600)
+
+    def _identify(self) -> None:
+        contents = read(self.description) if self.description else None
+        if contents == b"":
+            raise SimulatorError(f"description {self.description!s} is empty")
+        object.__setattr__(self, "description", contents)
+        if given := self.served:
+            object.__setattr__(self, "model", given.model(self.model))
+            object.__setattr__(self, "firmware", given.firmware(self.firmware))
+        if not self.model_name:
+            family = "TMC" if self.model == "color" else "TM"
+            name = f"{family}1405GEV" if self.firmware == "early" else f"{family}-1405GE"
+            object.__setattr__(self, "model_name", given.model_name(name)[:31] if given else name)
+
+    @property
+    def served(self) -> Served | None:
+        return parse(self.description) if isinstance(self.description, bytes) else None
+
+    @property
+    def columns(self) -> int:
+        return self.served.side("Width", COLUMNS) if self.served else COLUMNS
+
+    @property
+    def rows(self) -> int:
+        return self.served.side("Height", ROWS) if self.served else ROWS
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -128,9 +144,13 @@ class Faults:
     ack_loss: float = 0.0
     control_delay_us: float = 0.0
     clock_drift_ppm: float = 0.0
+    head_delay_us: float = 0.0
+    timer_error_ppm: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("packet_loss", "reorder", "duplicate", "ack_loss"):
             check_range(name, getattr(self, name), 0, 1)
-        check_range("control_delay_us", self.control_delay_us, 0, 10_000_000)
-        check_range("clock_drift_ppm", self.clock_drift_ppm, -100_000, 100_000)
+        for name in ("control_delay_us", "head_delay_us"):
+            check_range(name, getattr(self, name), 0, 10_000_000)
+        for name in ("clock_drift_ppm", "timer_error_ppm"):
+            check_range(name, getattr(self, name), -100_000, 100_000)

@@ -6,12 +6,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TypeVar
 
-from . import errands
+from . import operations
 from .config import SimulatorConfig
 from .device.registers import Value
 from .engine import Engine
-from .features import feature_table
-from .features.description import describe
+from .features import description_of
 from .records import Exposure, Stats, Strobe
 
 Result = TypeVar("Result")
@@ -33,8 +32,8 @@ class Simulator(ABC):
         """Free the address. Stopping twice is harmless."""
 
     @abstractmethod
-    def _run(self, errand: Callable[..., Result], *arguments: object) -> Result:
-        """Call ``errand(engine, *arguments)`` on the control thread."""
+    def _run(self, operation: Callable[..., Result], *arguments: object) -> Result:
+        """Call ``operation(engine, *arguments)`` on the control thread."""
 
     def __enter__(self: Self) -> Self:
         self.start()
@@ -46,7 +45,7 @@ class Simulator(ABC):
     @property
     def address(self) -> str:
         """The present address, which a client or ``move`` can change."""
-        return self._run(errands.address)
+        return self._run(operations.address)
 
     @property
     def serial(self) -> str:
@@ -58,30 +57,30 @@ class Simulator(ABC):
 
     def description(self) -> bytes:
         """The GenICam XML that the camera serves."""
-        return self.config.description or describe(self.config, feature_table(self.config))
+        return description_of(self.config)
 
     def pulse(self, width_us: float | None = None) -> None:
         """Pull pin 6 low once; by default for the generator's width, which starts at 1000 µs."""
-        self._run(errands.pulse, width_us)
+        self._run(operations.pulse, width_us)
 
     def set_pin6(self, rate_hz: float, width_us: float | None = None) -> None:
         """Set the pulse generator on pin 6. A rate of 0 turns it off."""
-        self._run(errands.set_pin6, rate_hz, width_us)
+        self._run(operations.set_pin6, rate_hz, width_us)
 
     def set_sync(self, line_rate_hz: float, lines: int = 1053) -> None:
         """Put HD on pin 9, and VD on pin 7 once every ``lines``. A rate of 0 turns both off."""
-        self._run(errands.set_sync, line_rate_hz, lines)
+        self._run(operations.set_sync, line_rate_hz, lines)
 
     def hold_readout(self, held: bool) -> None:
         """Pull the PLC's ``External_INT_In`` low, or let it go."""
-        self._run(errands.hold_readout, held)
+        self._run(operations.hold_readout, held)
 
     def set_light(self, level: float) -> None:
-        self._run(errands.set_light, level)
+        self._run(operations.set_light, level)
 
     def set_link(self, up: bool) -> None:
         """Plug or pull the network cable. The camera runs on."""
-        self._run(errands.set_link, up)
+        self._run(operations.set_link, up)
 
     def power_cycle(self) -> None:
         """Go silent at once, and boot ``boot_s`` later. Returns without waiting for that."""
@@ -93,14 +92,14 @@ class Simulator(ABC):
 
     def drop_control(self) -> None:
         """Act as if the heartbeat had timed out."""
-        self._run(errands.drop_control)
+        self._run(operations.drop_control)
 
     def stall_stream(self) -> None:
         """Send no further frame until the next ``AcquisitionStart``. Control lives on."""
-        self._run(errands.stall_stream)
+        self._run(operations.stall_stream)
 
     def reset_clock(self) -> None:
-        self._run(errands.reset_clock)
+        self._run(operations.reset_clock)
 
     def set_faults(
         self,
@@ -111,6 +110,8 @@ class Simulator(ABC):
         control_delay_us: float | None = None,
         clock_drift_ppm: float | None = None,
         ack_loss: float | None = None,
+        head_delay_us: float | None = None,
+        timer_error_ppm: float | None = None,
     ) -> None:
         """Change the faults that are given, and keep the others."""
         given = {
@@ -120,36 +121,38 @@ class Simulator(ABC):
             "control_delay_us": control_delay_us,
             "clock_drift_ppm": clock_drift_ppm,
             "ack_loss": ack_loss,
+            "head_delay_us": head_delay_us,
+            "timer_error_ppm": timer_error_ppm,
         }
-        self._run(errands.set_faults, {k: v for k, v in given.items() if v is not None})
+        self._run(operations.set_faults, {k: v for k, v in given.items() if v is not None})
 
     def drop_frames(self, count: int) -> None:
         """The next frames use up their block IDs, but never arrive."""
-        self._run(errands.drop_frames, count)
+        self._run(operations.drop_frames, count)
 
     def fail_write(self, feature: str, after: int = 0) -> None:
         """Let ``after`` writes to the feature pass, then refuse one."""
-        self._run(errands.fail_write, feature, after)
+        self._run(operations.fail_write, feature, after)
 
     def fail_user_set_load(self) -> None:
         """The next load fails, and changes nothing."""
-        self._run(errands.fail_user_set_load)
+        self._run(operations.fail_user_set_load)
 
     def feature(self, name: str, selector: str | int | None = None) -> Value:
         """A feature's present value. A timer's features need a selector such as ``Timer1``."""
-        return self._run(errands.feature, name, selector)
+        return self._run(operations.feature, name, selector)
 
     def registers(self) -> dict[int, int]:
         """Every 32-bit register, by address."""
-        return self._run(errands.registers)
+        return self._run(operations.registers)
 
     def exposures(self, since_ns: int = 0) -> list[Exposure]:
         """The latest frames that were sent after ``since_ns``, oldest first."""
-        return self._run(errands.exposures, since_ns)
+        return self._run(operations.exposures, since_ns)
 
     def strobes(self, since_ns: int = 0) -> list[Strobe]:
         """The latest pulses on pin 8 that ended after ``since_ns``, oldest first."""
-        return self._run(errands.strobes, since_ns)
+        return self._run(operations.strobes, since_ns)
 
     def stats(self) -> Stats:
-        return self._run(errands.stats)
+        return self._run(operations.stats)

@@ -12,9 +12,10 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from .config import SimulatorConfig, SimulatorError
-from .device.bench import Bench
+from .config import SimulatorConfig
 from .device.board import Board
+from .device.unit import Unit
+from .errors import SimulatorError
 from .features.plc import PIN6
 from .imaging.picture import Sensor
 from .link.control import SIZE_LIMIT, Control
@@ -37,34 +38,36 @@ class Engine:
     def __init__(self, config: SimulatorConfig, listener: Listener | None = None) -> None:
         sensor = Sensor(config)
         sensor.warm_up()  # Else the first frames would pile up while the scene is painted.
-        self.bench = bench = Bench(config, sensor, listener)
-        self.board = Board(bench, config.initial_ticks)
-        self.control: Control | None = Control(bench, self.board, self._force_ip)
+        self.unit = unit = Unit(config, sensor, listener)
+        self.board = Board(unit, config.initial_ticks)
+        self.control: Control | None = Control(unit, self.board, self._force_ip)
         """None while the power is off."""
         self._home = Address(config.address)
         self._random = random.Random(config.seed)
         self._held: list[tuple[int, int, Callable[[], None]]] = []
         self._order = itertools.count()
+        self._with_head: set[tuple[bytes, Peer]] = set()
+        self._head_free_ns = 0
         self._configure_ip()
-        self._outlet = Pin8Outlet(config, bench.connector)
+        self._outlet = Pin8Outlet(config, unit.connector)
         self._lead = Pin6Lead(config.pin6_source) if config.pin6_source else None
 
     def close(self) -> None:
-        self.bench.network.close()
+        self.unit.network.close()
         self._outlet.close()
         if self._lead:
             self._lead.close()
 
-    def step(self, doorbell: socket.socket, errands: Callable[[], None]) -> None:
-        """Sleep until something is due, and do it. ``errands`` runs when the doorbell rang."""
-        network = self.bench.network
-        watched = [doorbell, *network.listening, *self._outlet.sockets]
+    def step(self, wakeup: socket.socket, run_call: Callable[[], None]) -> None:
+        """Sleep until something is due, and do it. ``run_call`` runs if ``wakeup`` has data."""
+        network = self.unit.network
+        watched = [wakeup, *network.listening, *self._outlet.sockets]
         if self._lead:
             watched.append(self._lead.socket)
         readable = select.select(watched, [], [], self._sleep_ns() / 1e9)[0]
         for source in readable:
             if source in network.listening and (packet := network.receive(source, SIZE_LIMIT + 1)):
-                self._hold(partial(self._answer, *packet))
+                self._hold(partial(self._receive, *packet))
         self._outlet.collect(readable)
         # Whatever is handled below had arrived by now, so no effect comes before its cause.
         arrived_ns = time.monotonic_ns()
@@ -73,35 +76,37 @@ class Engine:
             self.control.check_heartbeat()
         while self._held and self._held[0][0] <= arrived_ns:
             heapq.heappop(self._held)[2]()
-        if doorbell in readable:
-            errands()
+        if wakeup in readable:
+            run_call()
         self._outlet.serve(now_ns)
 
     def power_cycle(self, address: str | None = None) -> None:
         """With an address, the camera comes back there."""
-        bench = self.bench
+        unit = self.unit
         if address:
-            bench.network.bind(Address(address))
+            unit.network.bind(Address(address))
             self._home = Address(address)
         self.board.power_off()
         self.control = None
         self._held.clear()
-        bench.timeline.cancel(self)
-        due = bench.timeline.now + round(bench.config.boot_s * 1e9)
-        bench.timeline.at(due, partial(self._boot, keep_address=bool(address)), self)
+        self._with_head.clear()
+        self._head_free_ns = 0
+        unit.timeline.cancel(self)
+        due = unit.timeline.now + round(unit.config.boot_s * 1e9)
+        unit.timeline.at(due, partial(self._boot, keep_address=bool(address)), self)
 
     def _boot(self, keep_address: bool) -> None:
-        self.board = Board(self.bench)
-        self.control = Control(self.bench, self.board, self._force_ip)
+        self.board = Board(self.unit)
+        self.control = Control(self.unit, self.board, self._force_ip)
         if not keep_address:
             try:
                 self._configure_ip()
             except SimulatorError as error:
-                log.warning("staying at %s: %s", self.bench.network.address.ip, error)
-        self.board.show_address(self.bench.network.address)
+                log.warning("staying at %s: %s", self.unit.network.address.ip, error)
+        self.board.show_address(self.unit.network.address)
 
     def _configure_ip(self) -> None:
-        network, persistent = self.bench.network, self.board.persistent_address()
+        network, persistent = self.unit.network, self.board.persistent_address()
         if not (persistent and network.listening):
             network.bind(self._home)  # at start, this also settles the camera's interface
         if persistent:
@@ -117,42 +122,58 @@ class Engine:
             if address.ip == "0.0.0.0":
                 self._configure_ip()
             else:
-                self.bench.network.bind(address)
+                self.unit.network.bind(address)
         except SimulatorError as error:
             log.warning("cannot take the forced address: %s", error)
             raise Refusal(Status.INVALID_PARAMETER, str(error)) from None
-        self.board.show_address(self.bench.network.address)
+        self.board.show_address(self.unit.network.address)
 
     def _sleep_ns(self) -> int:
         now_ns, sleep_ns = time.monotonic_ns(), _LONGEST_SLEEP_NS
-        if (due := self.bench.timeline.next_due()) is not None:
-            until_event_ns = self.bench.clock.to_host(due) - now_ns
+        if (due := self.unit.timeline.next_due()) is not None:
+            until_event_ns = self.unit.clock.to_host(due) - now_ns
             sleep_ns = min(sleep_ns, max(until_event_ns, _SHORTEST_SLEEP_NS))
         if self._held:
             sleep_ns = min(sleep_ns, max(self._held[0][0] - now_ns, 0))
         return sleep_ns
 
     def _let_time_pass(self, now_ns: int) -> int:
-        bench = self.bench
+        unit = self.unit
         if self._lead:
             news = self._lead.ask()
             now_ns = max(now_ns, news.until_ns)
             for edge_ns, level in (*news.edges, (now_ns, news.level)):
-                pull = partial(bench.connector.pull, PIN6, self._lead, not level)
-                bench.timeline.at(bench.clock.from_host(edge_ns), pull, self._lead)
-        if not bench.timeline.advance(bench.clock.from_host(now_ns)):
-            if not bench.journal.totals().get("plc_overloads"):
+                pull = partial(unit.connector.pull, PIN6, self._lead, not level)
+                unit.timeline.at(unit.clock.from_host(edge_ns), pull, self._lead)
+        if not unit.timeline.advance(unit.clock.from_host(now_ns)):
+            if not unit.journal.totals().get("plc_overloads"):
                 log.warning("a PLC signal toggles too fast to simulate; edges are left out")
-            bench.journal.count("plc_overloads")
+            unit.journal.count("plc_overloads")
         return now_ns
 
     def _hold(self, action: Callable[[], None]) -> None:
-        delay_ns = round(self._random.uniform(0, self.bench.faults.control_delay_us) * 1000)
+        delay_ns = round(self._random.uniform(0, self.unit.faults.control_delay_us) * 1000)
         if len(self._held) < _HELD_LIMIT:
             due_ns = time.monotonic_ns() + delay_ns if delay_ns else 0
             heapq.heappush(self._held, (due_ns, next(self._order), action))
 
+    def _receive(self, packet: bytes, peer: Peer, broadcast: bool) -> None:
+        """The head serves one access after another, and each takes effect as it ends."""
+        if (packet, peer) in self._with_head:
+            return  # a client's retry, which the first one's answer serves
+        accesses = self.control.head_accesses(packet) if self.control else 0
+        self.unit.journal.count("head_accesses", accesses)
+        delay_ns = round(accesses * self.unit.faults.head_delay_us * 1000)
+        if not delay_ns:
+            self._answer(packet, peer, broadcast)
+        elif len(self._held) < _HELD_LIMIT:
+            self._with_head.add((packet, peer))
+            self._head_free_ns = max(self._head_free_ns, time.monotonic_ns()) + delay_ns
+            answer: Callable[[], None] = partial(self._answer, packet, peer, broadcast)
+            heapq.heappush(self._held, (self._head_free_ns, next(self._order), answer))
+
     def _answer(self, packet: bytes, peer: Peer, broadcast: bool) -> None:
+        self._with_head.discard((packet, peer))
         reply = self.control.handle(packet, peer, broadcast) if self.control else None
-        if reply and self._random.random() >= self.bench.faults.ack_loss:
-            self._hold(partial(self.bench.network.reply, reply.data, peer, reply.may_broadcast))
+        if reply and self._random.random() >= self.unit.faults.ack_loss:
+            self._hold(partial(self.unit.network.reply, reply.data, peer, reply.may_broadcast))

@@ -9,7 +9,8 @@ from typing import Any
 
 import pytest
 
-from .config import SimulatorConfig, SimulatorError
+from .config import SimulatorConfig
+from .errors import SimulatorError
 from .link.network import PORT
 from .process import SimulatorProcess
 

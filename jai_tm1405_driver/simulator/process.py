@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Any, cast
 
 from .camera import SimulatedCamera
-from .config import SimulatorConfig, SimulatorError
+from .config import SimulatorConfig
 from .controls import Result, Simulator
+from .errors import SimulatorError
 
 _EXIT_TIMEOUT_S = 5.0
 
@@ -74,8 +75,8 @@ class SimulatorProcess(Simulator):
             child.wait()
         pipe.close()
 
-    def _run(self, errand: Callable[..., Result], *arguments: object) -> Result:
-        return cast(Result, self._exchange((errand, *arguments)))
+    def _run(self, operation: Callable[..., Result], *arguments: object) -> Result:
+        return cast(Result, self._exchange((operation, *arguments)))
 
     def _running(self) -> tuple[subprocess.Popen[bytes], Connection]:
         if not self._child:

@@ -51,6 +51,10 @@ class Stats:
     triggers_ignored: int = 0
     flash_writes: int = 0
     writes_refused: int = 0
+    round_trips: int = 0
+    """Control commands that were answered, those for the description and heartbeats included."""
+    head_accesses: int = 0
+    """Reads and writes of the head's registers, each of which takes ``head_delay_us``."""
     plc_overloads: int = 0
     """Times that signals toggled too fast to follow, so that edges were left out."""
 

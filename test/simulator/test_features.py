@@ -7,12 +7,12 @@ from jai_tm1405_driver.simulator import SimulatedCamera, SimulatorConfig, Simula
 from jai_tm1405_driver.simulator.features import feature_table
 from jai_tm1405_driver.simulator.features.feature import Kind
 from jai_tm1405_driver.simulator.status import Refusal, Status
-from support.bench import Electronics
+from support.electronics import Electronics
 from support.vendor import Reference, early_xml, sibling_xml
 
 
 def reference(camera, xml=None):
-    xml = xml or SimulatedCamera(camera.bench.config).description()
+    xml = xml or SimulatedCamera(camera.unit.config).description()
     return Reference(xml, read=camera.board.registers.word, write=camera.board.write)
 
 
@@ -49,15 +49,15 @@ def check_agreement(camera, nodes, features):
 @pytest.mark.parametrize("firmware", ["full", "early"])
 def test_the_reference_genapi_reads_and_writes_every_feature(model, firmware):
     camera = Electronics(model=model, firmware=firmware)
-    shown = [feature for feature in camera.bench.table if not feature.hidden]
+    shown = [feature for feature in camera.unit.table if not feature.hidden]
     assert check_agreement(camera, reference(camera), shown) > 60
 
 
 def test_the_early_device_fits_the_description_of_a_real_unit():
     camera = Electronics(model="color", firmware="early")
     xml = early_xml()
-    shared = [each for each in camera.bench.table if f'Name="{each.name}"'.encode() in xml]
-    ours_only = {each.name for each in camera.bench.table if not each.hidden} - {
+    shared = [each for each in camera.unit.table if f'Name="{each.name}"'.encode() in xml]
+    ours_only = {each.name for each in camera.unit.table if not each.hidden} - {
         each.name for each in shared
     }
     assert ours_only == {"GevPrimaryApplicationSocket", "GevPrimaryApplicationIPAddress"}

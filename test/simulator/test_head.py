@@ -5,7 +5,7 @@ from itertools import pairwise
 import pytest
 
 from jai_tm1405_driver.simulator.device.timeline import Clock
-from support.bench import Electronics
+from support.electronics import Electronics
 
 P, L = 20, 32_160
 

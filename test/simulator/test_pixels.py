@@ -9,7 +9,7 @@ import pytest
 from jai_tm1405_driver.simulator import SimulatedCamera, SimulatorConfig, SimulatorError
 from jai_tm1405_driver.simulator.imaging.picture import Sensor
 from jai_tm1405_driver.simulator.patterns import expected, gradient_block_id
-from support.bench import Electronics
+from support.electronics import Electronics
 
 BLACK = 8
 
@@ -52,7 +52,7 @@ def test_brightness_is_linear_in_exposure_and_light():
     whole = ten_bits(camera).mean() - BLACK
     quarter = ten_bits(camera, ExposureMode="ContinuousProgrammable", ContinuousProgrammable=262)
     assert quarter.mean() - BLACK == pytest.approx(whole / 4, rel=0.01)
-    camera.bench.light = 3
+    camera.unit.light = 3
     assert ten_bits(camera).mean() - BLACK == pytest.approx(whole * 3 / 4, rel=0.01)
 
 
@@ -78,7 +78,7 @@ def test_analog_settings_brighten_in_the_manuals_direction(firmware, name, chang
 )
 def test_auto_black_level_lifts_the_dark_to_its_target(firmware, values):
     camera = Electronics(scene="gray", firmware=firmware)
-    camera.bench.light = 0
+    camera.unit.light = 0
     assert ten_bits(camera, **values).mean() == pytest.approx(100, abs=0.5)
 
 

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support.bench import Electronics
+from jai_tm1405_driver.simulator.config import Faults
+from support.electronics import Electronics
 
 CONTROLS = {"PLC_I0": "PLC_ctrl0", "PLC_I3": "PLC_ctrl2", "PLC_I5": "PLC_ctrl3"}
 SYMBOLS = {"And": "&", "Or": "|", "Xor": "^"}
@@ -134,3 +135,14 @@ def test_a_ring_and_a_90_ns_timer_leave_the_frames_on_time():
     camera.route(Q2="I2_Not", Q0="I7")
     first, second = camera.run(70)
     assert second.end_ns - first.end_ns == 33_864_480
+
+
+def test_a_timer_error_shortens_the_period_against_the_timestamp():
+    camera = Electronics()
+    camera.unit.faults = Faults(timer_error_ppm=30_000)
+    camera.set(TimerGranularityFactor=999, TimerDelayRaw=929, TimerDurationRaw=100)
+    camera.set(TimerTriggerSource="Continuous")
+    camera.route(Q0="I7")
+    camera.run(100)
+    first, second = camera.strobes()[-2:]
+    assert second.start_ns - first.start_ns == pytest.approx(30_000_000, abs=1)

@@ -7,7 +7,7 @@ import pytest
 
 from jai_tm1405_driver.simulator import SimulatorError
 from jai_tm1405_driver.simulator.status import Refusal
-from support.bench import Electronics
+from support.electronics import Electronics
 from support.probe import wait_for
 
 

@@ -34,7 +34,7 @@ class SimulatedNode:
         self._records: queue.Queue[Exposure | Strobe] = queue.Queue(10 * _QUEUE_DEPTH)
         self._values = self._take_given_values()
         config = make_config(self._values, node.get_namespace(), node.get_name())
-        self._values["serial"] = config.serial
+        self._values |= {name: getattr(config, name) for name in ("serial", "model", "firmware")}
         self.camera = SimulatedCamera(config, self._enqueue)
         self._exposures = node.create_publisher(TimeReference, "~/exposures", _QUEUE_DEPTH)
         self._strobes = node.create_publisher(TimeReference, "~/strobe", _QUEUE_DEPTH)

@@ -7,7 +7,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from ...simulator import Simulator, SimulatorConfig, SimulatorError
-from ...simulator.config import CHOICES, Faults, check_range
+from ...simulator.config import CHOICES, Faults
+from ...simulator.errors import check_range
 from ...simulator.imaging.scene import FLAT_FIELDS
 
 Value = str | float
@@ -29,6 +30,7 @@ SETTINGS = {
     "serial": Setting("", "Serial number; empty derives one from the address"),
     **{name: Setting(each[0], " or ".join(each)) for name, each in CHOICES.items()},
     "scene": Setting("moving", "moving, red, green, blue, gray, or an image file"),
+    "description": Setting("", "A GenICam XML file, or a report of tm1405 check, to serve"),
     "state_dir": Setting("", "Where user sets and the persistent address outlive the process"),
     "interface": Setting("", "A network interface to which the camera may add its addresses"),
     "pin6.source": Setting("", "Address or node name of the camera whose pin 8 drives pin 6"),
@@ -43,6 +45,8 @@ SETTINGS = {
     "faults.clock_drift_ppm": Setting(
         0.0, "How fast the camera's clock runs, in parts per million"
     ),
+    "faults.head_delay_us": Setting(0.0, "How long each access to a register of the head takes"),
+    "faults.timer_error_ppm": Setting(0.0, "How fast the PLC's timers run, against the timestamp"),
 }
 
 

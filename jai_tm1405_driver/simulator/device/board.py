@@ -9,17 +9,16 @@ from collections.abc import Callable
 from ..features.bootstrap import TICKS_PER_SECOND
 from ..features.early import SIDE_EFFECTS
 from ..features.feature import Feature, Kind
-from ..features.shared import ROWS
 from ..imaging.picture import Capture
 from ..link.network import Address
 from ..link.stream import Channel
 from ..status import Refusal, Status
 from . import settings
-from .bench import Bench
 from .grabber import Grabber
 from .head import LINE_PIXELS, Readout
 from .registers import Registers
 from .signals import Signals
+from .unit import Unit
 from .user_sets import UserSets
 
 DESCRIPTION_ADDRESS = 0x100000
@@ -27,12 +26,12 @@ _FULL_FRAME_LINES = 1053
 
 
 class Board:
-    def __init__(self, bench: Bench, initial_ticks: int = 0) -> None:
-        self._bench = bench
-        self.registers = registers = Registers(bench.table)
-        self.grabber = Grabber(registers, bench.streamer)
-        self._user_sets = UserSets(bench, registers, self._follow_registers)
-        self._clock_origin = (bench.timeline.now, initial_ticks)
+    def __init__(self, unit: Unit, initial_ticks: int = 0) -> None:
+        self._unit = unit
+        self.registers = registers = Registers(unit.table)
+        self.grabber = Grabber(registers, unit.streamer)
+        self._user_sets = UserSets(unit, registers, self._follow_registers)
+        self._clock_origin = (unit.timeline.now, initial_ticks)
         self._actions: dict[str, Callable[[int], None]] = {
             "AcquisitionStart": self._start,
             "AcquisitionStop": lambda _: self.grabber.stop(),
@@ -44,23 +43,26 @@ class Board:
             "UserScanAreaSET": self._set_scan_area,
             "BlockBufferCurrentIndex": lambda index: setattr(self.grabber, "index", index),
         }
-        extension = "zip" if bench.description.startswith(b"PK") else "xml"
-        url = f"Local:camera.{extension};{DESCRIPTION_ADDRESS:x};{len(bench.description):x}"
+        url = f"Local:camera.zip;{DESCRIPTION_ADDRESS:x};{len(unit.description):x}"
         registers.put("GevFirstURL", url)
         registers.put("GevSecondURL", url)
         if registers.has("BlockBufferCount"):
             registers.connect("BlockBufferCount", self.grabber.stored)
-        registers.words |= bench.flash.page("settings")
+        if registers.has("WidthMax"):
+            registers.connect("WidthMax", lambda: settings.scanned_columns(registers))
+            registers.connect("HeightMax", lambda: settings.scan(registers).rows)
+        registers.words |= unit.flash.page("settings")
         self._user_sets.restore(settings.optional(registers, "UserSetDefaultSelector", 1))
         registers.put("Height", min(registers.number("Height"), settings.scan(registers).rows))
-        self.signals = Signals(bench, registers, self._grab)
+        registers.clamp()
+        self.signals = Signals(unit, registers, self._grab)
         self._follow_stream_registers()
 
     def power_off(self) -> None:
         self.close_stream()
         self.signals.stop()
-        self._bench.timeline.cancel(self)
-        self._bench.timeline.cancel(self._user_sets)
+        self._unit.timeline.cancel(self)
+        self._unit.timeline.cancel(self._user_sets)
 
     def close_stream(self) -> None:
         self.grabber.stop()
@@ -68,7 +70,7 @@ class Board:
         self._follow_stream_registers()
 
     def reset_clock(self) -> None:
-        self._clock_origin = (self._bench.timeline.now, 0)
+        self._clock_origin = (self._unit.timeline.now, 0)
 
     def persistent_address(self) -> Address | None:
         if not self.registers.number("GevCurrentIPConfigurationPersistentIP"):
@@ -82,7 +84,7 @@ class Board:
             self.registers.put(f"GevCurrent{part}", int(ipaddress.IPv4Address(value)))
 
     def read_memory(self, address: int, length: int) -> bytes:
-        description, offset = self._bench.description, address - DESCRIPTION_ADDRESS
+        description, offset = self._unit.description, address - DESCRIPTION_ADDRESS
         if 0 <= offset < len(description):
             return description[offset : offset + length].ljust(length, b"\0")
         words = (self.registers.read(each) for each in range(address, address + length, 4))
@@ -94,23 +96,23 @@ class Board:
         word, meant = registers.check_write(address, word, self.grabber.active)
         self._inject_failure(meant)
         if meant and meant[0].kept == "flash":
-            self._bench.flash.write("settings", registers.kept(["flash"]) | {address: word})
+            self._unit.flash.write("settings", registers.kept(["flash"]) | {address: word})
         for feature in meant:
             if feature.name in self._actions:
                 self._actions[feature.name](feature.extract(word))
             if feature.name in SIDE_EFFECTS:
                 registers.put(*SIDE_EFFECTS[feature.name])
             if feature.kind is Kind.COMMAND:
-                self._bench.journal.commands[feature.name] += 1
-            else:
-                registers.words[address] = word
+                self._unit.journal.commands[feature.name] += 1
+        if not any(feature.kind is Kind.COMMAND for feature in meant):
+            registers.words[address] = word
         if meant and meant[0].name.startswith("Gev"):
             self._follow_stream_registers()
         else:
             self._follow_registers()
 
     def _inject_failure(self, meant: list[Feature]) -> None:
-        failing = self._bench.failing_writes
+        failing = self._unit.failing_writes
         for name in (feature.name for feature in meant if feature.name in failing):
             failing[name] -= 1
             if failing[name] < 0:
@@ -122,7 +124,7 @@ class Board:
         self.signals.follow_registers()
 
     def _follow_stream_registers(self) -> None:
-        number, streamer = self.registers.number, self._bench.streamer
+        number, streamer = self.registers.number, self._unit.streamer
         host = (str(ipaddress.IPv4Address(number("GevSCDA"))), number("GevSCPHostPort"))
         is_open = number("GevSCDA") and number("GevSCPHostPort")
         streamer.set_channel(Channel(host, number("GevSCPSPacketSize")) if is_open else None)
@@ -137,8 +139,8 @@ class Board:
 
     def _latch(self) -> None:
         """At the moment of the write itself: the timeline stands still while a packet is parsed."""
-        bench = self._bench
-        now = max(bench.timeline.now, bench.clock.from_host(time.monotonic_ns()))
+        unit = self._unit
+        now = max(unit.timeline.now, unit.clock.from_host(time.monotonic_ns()))
         self.registers.put("GevTimestampValue", self._ticks(now))
 
     def _start(self, _: int) -> None:
@@ -149,7 +151,7 @@ class Board:
         x1, _, x2, _ = word.to_bytes(4, "big")
         if x2 <= x1 and x2 != 255:
             raise Refusal(Status.INVALID_PARAMETER, f"KneeX2 {x2} is not above KneeX1 {x1}")
-        due = self._bench.timeline.now + round(self._bench.config.knee_s * 1e9)
+        due = self._unit.timeline.now + round(self._unit.config.knee_s * 1e9)
 
         def finish() -> None:
             self.registers.put("KneeInForce", word)
@@ -157,31 +159,31 @@ class Board:
 
         # To GenApi a command is done once its register no longer reads as written.
         self.registers.put("KneeSet", word)
-        self._bench.timeline.cancel(self)
-        self._bench.timeline.at(due, finish, self)
+        self._unit.timeline.cancel(self)
+        self._unit.timeline.at(due, finish, self)
 
     def _set_scan_area(self, word: int) -> None:
         first_row, rows = divmod(word, 0x10000)
-        if rows < 1 or first_row + rows > ROWS:
+        if rows < 1 or first_row + rows > self._unit.config.rows:
             raise Refusal(Status.INVALID_PARAMETER, f"{rows} rows from {first_row} do not fit")
         self.registers.put("ScanAreaInForce", word)
 
     def _grab(self, readout: Readout) -> None:
         if not self.grabber.wants_frames:
             return
-        bench = self._bench
-        start_ns, end_ns = bench.clock.to_wall(readout.start_ns, readout.end_ns)
-        full_frame_ns = _FULL_FRAME_LINES * LINE_PIXELS * bench.pixel_ns
+        unit = self._unit
+        start_ns, end_ns = unit.clock.to_wall(readout.start_ns, readout.end_ns)
+        full_frame_ns = _FULL_FRAME_LINES * LINE_PIXELS * unit.pixel_ns
         self.grabber.take(
             Capture(
                 format=settings.picture_format(self.registers, readout.scan),
                 analog=readout.analog,
                 exposure=(readout.end_ns - readout.start_ns) / full_frame_ns,
                 black_lines=self.signals.sync_disturbed,
-                ticks=self._ticks(bench.timeline.now),
+                ticks=self._ticks(unit.timeline.now),
                 start_ns=start_ns,
                 end_ns=end_ns,
-                ready_ns=bench.clock.to_host(bench.timeline.now),
-                line_ns=readout.line_ns / bench.clock.rate,
+                ready_ns=unit.clock.to_host(unit.timeline.now),
+                line_ns=readout.line_ns / unit.clock.rate,
             )
         )

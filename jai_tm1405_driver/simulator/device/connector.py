@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 
-from ..config import SimulatorError, check_range
+from ..errors import SimulatorError, check_range
 from ..features.plc import INTEGRATION, PIN6, PIN7, PIN9
 from ..records import Journal, Strobe
 from .timeline import Clock, Timeline, Wave

@@ -7,7 +7,8 @@ import os
 from pathlib import Path
 from urllib.parse import quote
 
-from ..config import SimulatorConfig, SimulatorError
+from ..config import SimulatorConfig
+from ..errors import SimulatorError
 from ..records import Journal
 from ..status import Refusal, Status
 from .registers import Registers

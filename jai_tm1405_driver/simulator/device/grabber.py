@@ -6,7 +6,8 @@ import time
 from collections import deque
 from dataclasses import replace
 
-from ..imaging.picture import Capture
+from ..features.shared import bits_per_pixel
+from ..imaging.picture import Capture, Format
 from ..link.packets import HEADER_BYTES, packet_count
 from ..link.stream import MEMORY_BYTES, Streamer
 from ..status import Refusal, Status
@@ -14,6 +15,16 @@ from . import settings
 from .registers import Registers
 
 _WATER_LEVELS = (0.5, 0.75, 0.875, 1.0)
+
+
+def _can_draw(crop: Format, registers: Registers) -> bool:
+    """A served description may allow what the simulator's own does not."""
+    bits = bits_per_pixel(crop.pixel_format)
+    return (
+        (bits in (8, 16) or (bits == 12 and crop.width % 2 == 0))
+        and 0 < crop.width <= settings.scanned_columns(registers) - crop.x
+        and 0 < crop.height <= registers.number("SensorHeight") - crop.first_row - crop.y
+    )
 
 
 class Grabber:
@@ -41,6 +52,8 @@ class Grabber:
                 Status.INVALID_PARAMETER,
                 f"OffsetY {crop.y} + Height {crop.height} is past the {scan.rows} scanned rows",
             )
+        if not _can_draw(crop, registers):
+            raise Refusal(Status.INVALID_PARAMETER, "the sensor has no such crop or pixel format")
         self._streamer.stalled = False
         if self.active:
             return
@@ -87,7 +100,9 @@ class Grabber:
     def _record(self, capture: Capture) -> None:
         registers, payload = self._registers, capture.format.payload_bytes
         size = payload + HEADER_BYTES * packet_count(payload, registers.number("GevSCPSPacketSize"))
-        level = _WATER_LEVELS[settings.optional(registers, "GrbCh0AcqCfgMemoryWaterLevel", 3)]
+        level = _WATER_LEVELS[
+            min(settings.optional(registers, "GrbCh0AcqCfgMemoryWaterLevel", 3), 3)
+        ]
         while self._stored_bytes + size > MEMORY_BYTES * level:
             if not (self._store and settings.optional(registers, "AcquisitionRecordingWrapAround")):
                 return

@@ -16,7 +16,7 @@ _BIT = {signal: 1 << place for place, signal in enumerate(names.ROUTING)}
 _IDLE = sum(_BIT[pin] for pin in (names.PIN6, names.PIN7, names.PIN9, names.INTEGRATION))
 _FEEDBACK = {q: _BIT[f"PLC_Q{q}"] for q in (2, 3, 6, 7)}
 _TIMER_STARTS = (9, 8, 11, 10)
-_OPERATORS = (operator.and_, operator.or_, operator.xor)
+_OPERATORS = {"And": operator.and_, "Or": operator.or_, "Xor": operator.xor}
 _SETTLE_ROUNDS = 16
 """A loop that inverts itself never settles, so evaluation stops after this many rounds."""
 
@@ -25,20 +25,26 @@ _SETTLE_ROUNDS = 16
 class Expression:
     variables: tuple[tuple[int, bool], ...]
     """Four of (the signal's bit, or 0 for a constant; whether it is inverted)."""
-    operators: tuple[int, ...]
+    operators: tuple[str, ...]
 
     @classmethod
-    def read(cls, registers: Registers, q: int, inputs: list[int]) -> Expression:
-        codes = [registers.number(f"PLC_Q{q}_Variable{n}") for n in range(4)]
+    def read(cls, registers: Registers, q: int, inputs: dict[str, int]) -> Expression:
+        entries = [registers.entry(f"PLC_Q{q}_Variable{n}") for n in range(4)]
         return cls(
-            tuple((0, c == 1) if c < 2 else (inputs[(c - 2) % 8], c >= 10) for c in codes),
-            tuple(registers.number(f"PLC_Q{q}_Operator{n}") for n in range(3)),
+            tuple(
+                (inputs.get(each.removesuffix("_Not"), 0), each == "One" or each.endswith("_Not"))
+                for each in entries
+            ),
+            tuple(registers.entry(f"PLC_Q{q}_Operator{n}") for n in range(3)),
         )
 
     def evaluate(self, signals: int) -> bool:
         a, b, c, d = (bool(signals & bit) != inverted for bit, inverted in self.variables)
-        first, middle, last = (_OPERATORS[code % 3] for code in self.operators)
-        if self.operators[2] >= 3:
+        first, middle, last = (
+            _OPERATORS.get(each.removesuffix("Parenthesis"), operator.or_)
+            for each in self.operators
+        )
+        if self.operators[2].endswith("Parenthesis"):
             return bool(middle(first(a, b), last(c, d)))
         # Precedence without brackets is not documented; this goes from left to right.
         return bool(last(middle(first(a, b), c), d))
@@ -69,9 +75,9 @@ class Plc:
         self.counter = Counter(timeline, self._compared)
         self.pin8_rests_high = True
 
-    def configure(self, registers: Registers) -> None:
+    def configure(self, registers: Registers, timer_error_ppm: float = 0.0) -> None:
         self._settling = True
-        inputs = [_BIT[registers.entry(f"PLC_I{k}")] for k in range(8)]
+        inputs = {f"PLC_I{k}": _BIT.get(registers.entry(f"PLC_I{k}"), 0) for k in range(8)}
         self._expressions = [Expression.read(registers, q, inputs) for q in range(names.OUTPUTS)]
         self._read, self._truth = _signals_read(self._expressions), {}
         resting = _IDLE
@@ -80,7 +86,7 @@ class Plc:
         self.pin8_rests_high = bool(self._evaluate(resting) & 1)
         for index, timer in enumerate(self._timers):
             watched = bool(self._read & _BIT[f"Timer{index + 1}Out"])
-            timer.configure(_timer_settings(registers, index), watched)
+            timer.configure(_timer_settings(registers, index, timer_error_ppm), watched)
         self.counter.configure(_counter_settings(registers))
         for name in names.CONTROL_BITS:
             self.set(name, bool(registers.number(name)))
@@ -140,21 +146,23 @@ class Plc:
         return self._outputs
 
 
-def _timer_settings(registers: Registers, index: int) -> TimerSettings:
-    step_ns = (registers.number("TimerGranularityFactor", index) + 1) * names.TIMER_TICK_NS
+def _timer_settings(registers: Registers, index: int, error_ppm: float) -> TimerSettings:
+    tick_ns = names.TIMER_TICK_NS / (1 + error_ppm * 1e-6)
+    step_ns = (registers.number("TimerGranularityFactor", index) + 1) * tick_ns
     return TimerSettings(
-        low_ns=step_ns * (registers.number("TimerDelayRaw", index) + 1),
-        high_ns=step_ns * registers.number("TimerDurationRaw", index),
+        low_ns=round(step_ns * (registers.number("TimerDelayRaw", index) + 1)),
+        high_ns=round(step_ns * registers.number("TimerDurationRaw", index)),
         continuous=registers.entry("TimerTriggerSource", index) == "Continuous",
         activation=registers.entry("TimerTriggerActivation", index),
     )
 
 
 def _counter_settings(registers: Registers) -> CounterSettings:
+    reset_output = registers.entry("CounterResetSource").removeprefix("PLC_Q")
     return CounterSettings(
         up=registers.entry("CounterEventSource").removeprefix("PLC_Q17_"),
         down=registers.entry("CounterDecrementEventSource").removeprefix("PLC_Q16_"),
         reset=registers.entry("CounterResetActivation"),
-        reset_output=int(registers.entry("CounterResetSource").removeprefix("PLC_Q")),
+        reset_output=int(reset_output) if reset_output.isdecimal() else names.OUTPUTS,
         compare=registers.number("CounterDuration"),
     )

@@ -5,13 +5,25 @@ from __future__ import annotations
 import difflib
 from collections.abc import Callable, Collection, Sequence
 
-from ..config import SimulatorError
-from ..features.description import rule_registers
-from ..features.feature import Feature, Kind, Limit
+from ..errors import SimulatorError
+from ..features.bootstrap import BOOTSTRAP_END
+from ..features.feature import Feature, Kind, Limit, Lookup
 from ..status import Refusal, Status
 
 Value = bool | int | float | str
-_BOOTSTRAP_END = 0x1000
+_HEAD_PAGE = 0xE8
+
+
+def _check_working(features: Sequence[Feature]) -> None:
+    if broken := [each.name for each in features if each.broken]:
+        raise Refusal(Status.ERROR, f"{broken[0]} failed in the report, and so fails here")
+
+
+def _is_meant(feature: Feature, old: int, new: int) -> bool:
+    """In a shared register, only a command's code or a change shows which feature is meant."""
+    if feature.kind is Kind.COMMAND:
+        return feature.formula == str(feature.extract(new))
+    return bool((new ^ old) & feature.mask)
 
 
 class Registers:
@@ -24,17 +36,15 @@ class Registers:
         self._live: dict[int, Callable[[], float]] = {}
         self._clamped = [feature for feature in table if feature.clamped]
         for feature in table:
+            for address in feature.words:
+                self._at.setdefault(address, []).append(feature)
+                self.words.setdefault(address, 0)
             for index, first in enumerate(feature.addresses):
-                for address in range(first, first + feature.length, 4):
-                    self._at.setdefault(address, []).append(feature)
-                    self.words.setdefault(address, 0)
                 self.put(feature.name, feature.default, index)
                 if feature.computed:
                     self._follow(first, feature.computed)
-        for address, rule in rule_registers(table).values():
-            self._follow(address, rule)
 
-    def _follow(self, address: int, rule: Callable[[Callable[[str], int]], float]) -> None:
+    def _follow(self, address: int, rule: Callable[[Lookup], float]) -> None:
         self._live[address] = lambda: rule(self.number)
 
     def connect(self, name: str, source: Callable[[], int]) -> None:
@@ -43,6 +53,10 @@ class Registers:
 
     def has(self, name: str) -> bool:
         return name in self.features
+
+    def in_head(self, address: int) -> bool:
+        features = self._at.get(address, ())
+        return address >> 8 == _HEAD_PAGE or any(each.kept == "head" for each in features)
 
     def word(self, address: int) -> int:
         live = self._live.get(address)
@@ -55,7 +69,9 @@ class Registers:
         words = (self.word(each) for each in range(address, address + length, 4))
         return b"".join(word.to_bytes(4, "big") for word in words)
 
-    def number(self, name: str, index: int = 0) -> int:
+    def number(self, name: str | int, index: int = 0) -> int:
+        if isinstance(name, int):
+            return self.word(name)
         feature = self.features[name]
         address = feature.addresses[index]
         if feature.length == 8:
@@ -64,16 +80,18 @@ class Registers:
 
     def entry(self, name: str, index: int = 0) -> str:
         code = self.number(name, index)
-        return next(entry for entry, each in self.features[name].entries.items() if each == code)
+        entries = self.features[name].entries
+        return next((entry for entry, each in entries.items() if each == code), str(code))
 
     def put(self, name: str, value: int | str, index: int = 0) -> None:
         """The device's own write, which no rule binds. Text is an entry, or a string's value."""
         feature = self.features[name]
         address = feature.addresses[index]
         if isinstance(value, str) and feature.entries:
-            value = feature.entries[value]
+            value = feature.entries.get(value, feature.default)
         if isinstance(value, int) and feature.length == 4:
-            self.words[address] = self.words[address] & ~feature.mask | value << feature.shift
+            field = value << feature.shift & feature.mask
+            self.words[address] = self.words[address] & ~feature.mask | field
             return
         data = value.to_bytes(8, "big") if isinstance(value, int) else value.encode()
         data = data.ljust(feature.length, b"\0")
@@ -120,9 +138,10 @@ class Registers:
     def read(self, address: int) -> int:
         """A client's read."""
         features = self._at.get(address)
-        if features and features[0].access == "WO":
+        _check_working(features or [])
+        if features and all(each.access == "WO" for each in features):
             raise Refusal(Status.INVALID_ADDRESS, f"{features[0].name} is write only")
-        if not (features or address in self._live or address < _BOOTSTRAP_END):
+        if not (features or address in self._live or address < BOOTSTRAP_END):
             raise Refusal(Status.INVALID_ADDRESS, f"no register at {address:#x}")
         return self.word(address)
 
@@ -131,7 +150,9 @@ class Registers:
         features = self._at.get(address)
         if not features:
             raise Refusal(Status.INVALID_ADDRESS, f"no writable register at {address:#x}")
-        first, old = features[0], self.words[address]
+        _check_working(features)
+        first = next((each for each in features if each.access != "RO"), features[0])
+        old = self.words[address]
         if first.access == "RO":
             raise Refusal(Status.WRITE_PROTECT, f"{first.name} is read only")
         if first.locked and streaming:
@@ -141,8 +162,7 @@ class Registers:
         new = first.coding.store(old, word) if first.coding else word
         if new is None:
             raise Refusal(Status.INVALID_PARAMETER, f"{word} is not a code of {first.name}")
-        # In a shared register, only a change shows which feature the client means.
-        meant = [each for each in features if len(features) == 1 or (new ^ old) & each.mask]
+        meant = [each for each in features if len(features) == 1 or _is_meant(each, old, new)]
         for feature in meant:
             self._check_value(feature, feature.extract(new))
         return new, meant
@@ -151,7 +171,7 @@ class Registers:
         if feature.entries and value not in feature.entries.values():
             raise Refusal(Status.INVALID_PARAMETER, f"{value} is not an entry of {feature.name}")
         low, high = self._range(feature)
-        step = self._limit(feature.step)
+        step = self._limit(feature.step) or 1
         if not low <= value <= high or (value - low) % step:
             raise Refusal(
                 Status.INVALID_PARAMETER,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..features.shared import ROWS, Tuning
+from ..features.shared import SCAN_SIZE, Tuning
 from ..imaging.converter import Analog
 from ..imaging.picture import Format, Lut
 from .head import HeadSettings, Scan, Shutter
@@ -19,7 +19,6 @@ _SHUTTERS = {
     "PulseWidthControl": Shutter.PULSE_WIDTH,
 }
 _PATTERNS = {
-    "Off": "",
     "DeviceSpecific": "diagonal",
     "TM1327TestPattern": "diagonal",
     "IPEngineTestPattern": "gradient",
@@ -37,9 +36,20 @@ def _either(registers: Registers, full: str, early: str) -> str:
     return full if registers.has(full) else early
 
 
+def _fixed_scan_size(registers: Registers) -> tuple[int, int]:
+    columns, rows = registers.number("SensorWidth"), registers.number("SensorHeight")
+    if size := SCAN_SIZE.search(registers.entry("ScanMode")):
+        return min(int(size[1]), columns), min(int(size[2]), rows)
+    return columns, rows
+
+
+def scanned_columns(registers: Registers) -> int:
+    return _fixed_scan_size(registers)[0]
+
+
 def scan(registers: Registers) -> Scan:
-    if not registers.number("ScanMode"):
-        return Scan(False, 0, ROWS)
+    if registers.entry("ScanMode") != "UserProgrammable":
+        return Scan(False, 0, _fixed_scan_size(registers)[1])
     if registers.has("ScanAreaInForce"):
         return Scan(True, *divmod(registers.number("ScanAreaInForce"), 0x10000))
     return Scan(True, registers.number("UserScanAreaStart"), registers.number("UserScanAreaLines"))
@@ -50,7 +60,8 @@ def head_settings(registers: Registers) -> HeadSettings:
     polarity = registers.entry(_either(registers, "TriggerPolarity", "ExternalTriggerPolarity"))
     # Each programmable mode has the name of the feature that holds its value.
     value = optional(registers, mode)
-    return HeadSettings(_SHUTTERS[mode], value, polarity == "ActiveHigh", scan(registers))
+    shutter = _SHUTTERS.get(mode, Shutter.STROBE if mode.startswith("Async") else Shutter.OPEN)
+    return HeadSettings(shutter, value, polarity == "ActiveHigh", scan(registers))
 
 
 def analog(registers: Registers, tuning: Tuning, light: float) -> Analog:
@@ -72,7 +83,7 @@ def picture_format(registers: Registers, scanned: Scan) -> Format:
         width=registers.number("Width"),
         height=registers.number("Height"),
         pixel_format=registers.number("PixelFormat"),
-        pattern=_PATTERNS[registers.entry("TestImageSelector")],
+        pattern=_PATTERNS.get(registers.entry("TestImageSelector"), ""),
         inverted=bool(optional(registers, "GrbCh0AcqCfgInvertPixelData")),
         lut=Lut(
             registers.entry("LUTMode"),

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
+from ..config import COLUMNS
 from ..features import plc as names
-from ..features.shared import COLUMNS, Tuning
+from ..features.shared import Tuning
 from ..imaging.converter import Analog
 from . import settings
-from .bench import Bench
 from .head import LINE_PIXELS, Head, Readout
 from .plc import Plc
 from .registers import Registers
 from .timeline import Wave
+from .unit import Unit
 
 _STROBE, _TRIGGER, _INTEGRATION, _VD, _HD = 0, 4, 5, 6, 7
 
@@ -21,29 +22,29 @@ _STROBE, _TRIGGER, _INTEGRATION, _VD, _HD = 0, 4, 5, 6, 7
 class Signals:
     """Without a PLC, pin 6 goes straight to the head and its strobe straight to pin 8."""
 
-    def __init__(self, bench: Bench, registers: Registers, grab: Callable[[Readout], None]) -> None:
-        self._bench = bench
+    def __init__(self, unit: Unit, registers: Registers, grab: Callable[[Readout], None]) -> None:
+        self._unit = unit
         self._registers = registers
         self._grab = grab
-        self._tuning = Tuning.of(bench.config)
+        self._tuning = Tuning.of(unit.config)
         self._vd = False
         self._direct_sync = (False, False)
-        self._program: dict[int, int] = {}
+        self._program: object = None
         self._plc: Plc | None = None
         self._lines: Wave | None = None
-        self.head = Head(bench.timeline, self, bench.pixel_ns, settings.head_settings(registers))
+        self.head = Head(unit.timeline, self, unit.pixel_ns, settings.head_settings(registers))
         if registers.has("PLC_I0"):
-            self._plc = Plc(bench.timeline, self._outputs_changed)
-            self._lines = Wave(bench.timeline, partial(self._plc.set, names.LINE_VALID))
+            self._plc = Plc(unit.timeline, self._outputs_changed)
+            self._lines = Wave(unit.timeline, partial(self._plc.set, names.LINE_VALID))
             self._program_addresses = [
                 *registers.kept(["plc"]),
-                *registers.features["PLC_ctrl0"].addresses,
+                *(registers.features[bit].addresses[0] for bit in names.CONTROL_BITS),
             ]
             registers.connect("CounterValue", self._plc.counter.value)
         else:
             self.exposing(False)
-        bench.connector.listener = self._pin_changed
-        for pin, level in bench.connector.levels().items():
+        unit.connector.listener = self._pin_changed
+        for pin, level in unit.connector.levels().items():
             self._pin_changed(pin, level)
         self.follow_registers()
 
@@ -52,7 +53,8 @@ class Signals:
         self.head.configure(settings.head_settings(registers))
         if not plc:
             return
-        program = {address: registers.words[address] for address in self._program_addresses}
+        error_ppm = self._unit.faults.timer_error_ppm
+        program = ([registers.words[address] for address in self._program_addresses], error_ppm)
         if program == self._program:
             return
         self._program, rested_high = program, plc.pin8_rests_high
@@ -60,15 +62,15 @@ class Signals:
             bool(registers.number("PLC_Q6_Configuration")),
             bool(registers.number("PLC_Q7_Configuration")),
         )
-        plc.configure(registers)
+        plc.configure(registers, error_ppm)
         self._outputs_changed(plc.outputs)
         if plc.pin8_rests_high != rested_high:
-            self._bench.connector.forget_strobe()
+            self._unit.connector.forget_strobe()
         others = [q for q in range(names.OUTPUTS) if q != _HD or plc.reads("PLC_Q7")]
-        self._bench.connector.follow_pin9(plc.reads(names.PIN9, others))
+        self._unit.connector.follow_pin9(plc.reads(names.PIN9, others))
 
     def stop(self) -> None:
-        connector = self._bench.connector
+        connector = self._unit.connector
         connector.listener = None
         connector.forget_strobe()
         if self._plc:
@@ -91,7 +93,7 @@ class Signals:
 
     def _outputs_changed(self, outputs: int) -> None:
         assert self._plc
-        self._bench.connector.drive_pin8(bool(outputs >> _STROBE & 1), self._plc.pin8_rests_high)
+        self._unit.connector.drive_pin8(bool(outputs >> _STROBE & 1), self._plc.pin8_rests_high)
         self.head.allow_readout(bool(outputs >> _INTEGRATION & 1))
         self.head.trigger(bool(outputs >> _TRIGGER & 1))
         if not self._direct_sync[0]:
@@ -101,26 +103,26 @@ class Signals:
         assert self._plc
         if self._vd and not level:
             routed = self._direct_sync[1] or self._plc.reads(names.PIN9, [_HD])
-            self.head.vertical_drive(routed and self._bench.connector.has_horizontal_drive)
+            self.head.vertical_drive(routed and self._unit.connector.has_horizontal_drive)
         self._vd = level
 
     def analog(self) -> Analog:
-        return settings.analog(self._registers, self._tuning, self._bench.light)
+        return settings.analog(self._registers, self._tuning, self._unit.light)
 
     def exposing(self, active: bool) -> None:
         if self._plc:
             self._plc.set(names.STROBE, active)
         else:
-            self._bench.connector.drive_pin8(active, rests_high=False)
+            self._unit.connector.drive_pin8(active, rests_high=False)
 
     def readout_began(self, readout: Readout) -> None:
-        self._bench.journal.count("frames_exposed")
+        self._unit.journal.count("frames_exposed")
         self._grab(readout)
         if self._plc and self._lines:
             self._plc.set(names.FRAME_VALID, True)
             if self._plc.reads(names.LINE_VALID):
                 active_ns = readout.line_ns * COLUMNS / LINE_PIXELS
-                self._lines.run(self._bench.timeline.now, readout.line_ns, active_ns)
+                self._lines.run(self._unit.timeline.now, readout.line_ns, active_ns)
 
     def readout_ended(self) -> None:
         if self._plc and self._lines:
@@ -128,4 +130,4 @@ class Signals:
             self._plc.set(names.FRAME_VALID, False)
 
     def trigger_ignored(self) -> None:
-        self._bench.journal.count("triggers_ignored")
+        self._unit.journal.count("triggers_ignored")

@@ -6,17 +6,29 @@ from dataclasses import replace
 
 from ..config import SimulatorConfig
 from . import bootstrap, early, full, plc, shared
+from .adapt import adapt
+from .description import describe, rule_rows
 from .feature import Feature
 
 
+def description_of(config: SimulatorConfig) -> bytes:
+    return config.served.xml if config.served else describe(config, _own_table(config))
+
+
 def feature_table(config: SimulatorConfig) -> tuple[Feature, ...]:
+    table = _own_table(config)
+    return adapt(table, config.served) if config.served else table
+
+
+def _own_table(config: SimulatorConfig) -> tuple[Feature, ...]:
     sections = bootstrap.sections(config) + shared.sections(config)
     if config.firmware == "early":
         sections += early.sections(config)
     else:
         sections += full.sections(config) + plc.sections()
-    return tuple(
+    table = [
         replace(feature, category=section.category, kept=feature.kept or section.kept)
         for section in sections
         for feature in section.features
-    )
+    ]
+    return (*table, *rule_rows(table))

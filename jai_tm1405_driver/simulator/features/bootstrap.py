@@ -6,6 +6,7 @@ from ..config import SimulatorConfig
 from .feature import Feature, Section, choice, command, fact, flag, text
 
 TICKS_PER_SECOND = 2_083_333
+BOOTSTRAP_END = 0x1000
 PRIVILEGE = 0x0A00
 STREAM_CHANNEL = range(0x0D00, 0x0D40)
 

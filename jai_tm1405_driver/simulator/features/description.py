@@ -10,13 +10,13 @@ from collections.abc import Sequence
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from ..config import SimulatorConfig
-from .feature import Feature, Kind, Limit, Rule
+from .feature import Feature, Kind, Limit, fact
 
 _SCHEMA = "http://www.genicam.org/GenApi/Version_1_0"
 _RULES_ADDRESS = 0xF000
 
 
-def rule_registers(table: Sequence[Feature]) -> dict[str, tuple[int, Rule]]:
+def rule_rows(table: Sequence[Feature]) -> list[Feature]:
     """A read-only register for each limit or availability that depends on other features.
 
     The description points at these, so each rule is written once and the device enforces the very
@@ -33,7 +33,10 @@ def rule_registers(table: Sequence[Feature]) -> dict[str, tuple[int, Rule]]:
         )
         if callable(rule)
     ]
-    return {f"{name}Rule": (_RULES_ADDRESS + 4 * n, rule) for n, (name, rule) in enumerate(rules)}
+    return [
+        fact(f"{name}Rule", _RULES_ADDRESS + 4 * n, computed=rule, hidden=True)
+        for n, (name, rule) in enumerate(rules)
+    ]
 
 
 def describe(config: SimulatorConfig, table: Sequence[Feature]) -> bytes:
@@ -64,8 +67,8 @@ def describe(config: SimulatorConfig, table: Sequence[Feature]) -> bytes:
     for feature in shown:
         node = _feature(root, feature)
         _add_all(node, "pSelected", [each.name for each in shown if each.selector == feature.name])
-    for name, (address, _) in rule_registers(table).items():
-        _register(root, name, Feature(name, address, access="RO"))
+    for rule in rule_rows(table):
+        _register(root, rule.name, rule)
     SubElement(root, "Port", Name="Device")
     return b'<?xml version="1.0" encoding="utf-8"?>\n' + tostring(root).replace(b"><", b">\n<")
 

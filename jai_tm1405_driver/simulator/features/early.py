@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..config import SimulatorConfig
 from .feature import Coding, Feature, Lookup, Section, choice, command, fact
-from .shared import COLUMNS, KNEE_FORMULA, ROWS, USER_SETS, Tuning, knee_x2_minimum
+from .shared import KNEE_FORMULA, USER_SETS, Tuning, knee_x2_minimum
 
 SHUTTER_MODES = {
     "ManualNoShutter": 0,
@@ -32,30 +32,30 @@ def _written_as_0_or_1(name: str, address: int, entries: dict[str, int]) -> Feat
 
 
 def _height_maximum(value: Lookup) -> int:
-    return value("UserScanAreaLines") if value("ScanMode") else ROWS
+    return value("UserScanAreaLines") if value("ScanMode") else value("SensorHeight")
 
 
 def sections(config: SimulatorConfig) -> list[Section]:
-    tuning = Tuning.of(config)
+    tuning, columns, rows = Tuning.of(config), config.columns, config.rows
     patterns = {"Off": 0, "TM1327TestPattern": 1, "iPORTTestPattern": 0x80000000}
     image = [
-        Feature("Width", 0xD300, COLUMNS, minimum=8, maximum=COLUMNS, step=8, locked=True),
-        Feature("Height", 0xD304, ROWS, minimum=1, maximum=_height_maximum, locked=True),
+        Feature("Width", 0xD300, columns, minimum=8, maximum=columns, step=8, locked=True),
+        Feature("Height", 0xD304, rows, minimum=1, maximum=_height_maximum, locked=True),
         choice("TestImageSelector", 0xD33C, patterns, locked=True),
         Feature("AcquisitionFrameCount", 0xBB34, 1, minimum=1, maximum=255, locked=True),
     ]
     scan = [
         choice("ScanMode", 0xE830, "FullScanMode UserProgrammable", locked=True),
-        Feature("UserScanAreaStart", 0xE820, maximum=ROWS - 1),
+        Feature("UserScanAreaStart", 0xE820, maximum=rows - 1),
         Feature(
             "UserScanAreaLines", 0xE824, 500, minimum=1, clamped=True,
-            maximum=lambda value: ROWS - value("UserScanAreaStart"),
+            maximum=lambda value: rows - value("UserScanAreaStart"),
         ),
         command(
             "UserScanAreaSET", 0xE81C, "UserScanAreaStart * 65536 + UserScanAreaLines",
             locked=True, available=lambda value: value("ScanMode") == 1,
         ),
-        fact("ScanAreaInForce", 0xEA0C, 500, hidden=True),
+        fact("ScanAreaInForce", 0xEA0C, min(500, rows), hidden=True),
     ]  # fmt: skip
     shutter = [
         choice("ShutterMode", 0xE848, SHUTTER_MODES, access="RO"),

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
-Lookup = Callable[[str], int]
-"""Gives the raw value of a feature by name."""
+Lookup = Callable[[str | int], int]
+"""Gives the raw value of a feature by name, or the word at an address."""
 Rule = Callable[[Lookup], int]
 Limit = int | Rule
 
@@ -61,6 +61,8 @@ class Feature:
     selector: str = ""
     hidden: bool = False
     """The register exists, but the description does not mention it."""
+    broken: bool = False
+    """Every read and write of its register fails."""
     kept: str = ""
     """``flash``, or the group under which a user set may hold it."""
     category: str = ""
@@ -70,6 +72,11 @@ class Feature:
         if self.address is None:
             return ()
         return self.address if isinstance(self.address, tuple) else (self.address,)
+
+    @property
+    def words(self) -> list[int]:
+        """The address of each word that it occupies."""
+        return [at for first in self.addresses for at in range(first, first + self.length, 4)]
 
     @property
     def mask(self) -> int:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from ..config import SimulatorConfig
 from .feature import Feature, Lookup, Rule, Section, choice, command, fact, flag
-from .shared import COLUMNS, KNEE_FORMULA, ROWS, USER_SETS, Tuning, blank_lines, knee_x2_minimum
+from .shared import KNEE_FORMULA, USER_SETS, Tuning, blank_lines, knee_x2_minimum
 
 EXPOSURE_MODES = {
     "Off": 0,
@@ -18,12 +18,8 @@ EXPOSURE_MODES = {
 }
 
 
-def _scanned_rows(value: Lookup) -> int:
-    return value("UserScanAreaLines") if value("ScanMode") else ROWS
-
-
 def _longest_continuous(value: Lookup) -> int:
-    rows = _scanned_rows(value)
+    rows = value("HeightMax")
     blank = blank_lines(value("ScanMode") == 1, value("UserScanAreaStart"), rows)
     return min(rows + blank - 1, 1052)
 
@@ -42,16 +38,17 @@ def sections(config: SimulatorConfig) -> list[Section]:
 
 
 def _geometry(config: SimulatorConfig) -> list[Section]:
+    columns, rows = config.columns, config.rows
     patterns = {"Off": 0, "DeviceSpecific": 11, "IPEngineTestPattern": 0x80000000}
     image = [
-        fact("WidthMax", 0xE804, COLUMNS),
-        fact("HeightMax", 0xE808, computed=_scanned_rows),
+        fact("WidthMax", 0xE804),
+        fact("HeightMax", 0xE808),
         Feature(
-            "Width", 0xD300, COLUMNS, minimum=2, maximum=_room("WidthMax", "OffsetX"), step=2,
+            "Width", 0xD300, columns, minimum=2, maximum=_room("WidthMax", "OffsetX"), step=2,
             locked=True,
         ),
         Feature(
-            "Height", 0xD304, ROWS, minimum=1, maximum=_room("HeightMax", "OffsetY"), locked=True
+            "Height", 0xD304, rows, minimum=1, maximum=_room("HeightMax", "OffsetY"), locked=True
         ),
         Feature(
             "OffsetX", 0xD31C, maximum=_room("WidthMax", "Width"), locked=True,
@@ -61,7 +58,7 @@ def _geometry(config: SimulatorConfig) -> list[Section]:
         choice("TestImageSelector", 0xD33C, patterns, locked=True),
     ]  # fmt: skip
     scan = [
-        choice("ScanMode", 0xE80C, "A_1392x1040 UserProgrammable", locked=True),
+        choice("ScanMode", 0xE80C, f"A_{columns}x{rows} UserProgrammable", locked=True),
         Feature(
             "UserScanAreaStart", 0xEB00, locked=True,
             maximum=_room("SensorHeight", "UserScanAreaLines"),

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from ..config import SimulatorConfig
 from .feature import Feature, Lookup, Section, choice, command, fact
 
-COLUMNS, ROWS = 1392, 1040
+SCAN_SIZE = re.compile(r"(\d+)x(\d+)$")
+"""A fixed scan mode has its size in its name."""
 MONO_FORMATS = {"Mono8": 0x01080001, "Mono10": 0x01100003, "Mono10Packed": 0x010C0004}
 RG_FORMATS = {"BayerRG8": 0x01080009, "BayerRG10": 0x0110000D}
 GB_FORMATS = {"BayerGB8": 0x0108000A, "BayerGB10": 0x0110000E}
@@ -44,7 +46,7 @@ def blank_lines(partial: bool, first_row: int, rows: int) -> int:
     """The manual's K: the lines of a frame that carry no pixels."""
     if not partial:
         return 13
-    return -(-(first_row + 11) // 6) + 11 + -(-(1042 - first_row - rows) // 6)
+    return -(-(first_row + 11) // 6) + 11 + max(-(-(1042 - first_row - rows) // 6), 0)
 
 
 def knee_x2_minimum(value: Lookup) -> int:
@@ -60,8 +62,8 @@ def sections(config: SimulatorConfig) -> list[Section]:
     if config.model == "color":
         formats = RG_FORMATS | (MONO_FORMATS if config.firmware == "early" else GB_FORMATS)
     image = [
-        fact("SensorWidth", 0xEA00, COLUMNS),
-        fact("SensorHeight", 0xEA04, ROWS),
+        fact("SensorWidth", 0xEA00, config.columns),
+        fact("SensorHeight", 0xEA04, config.rows),
         choice("SensorDigitizationTaps", 0xD324, "One", locked=True),
         choice("PixelFormat", 0xD308, formats, locked=True, kept="image"),
         fact("PayloadSize", 0xD30C, computed=_payload_size),

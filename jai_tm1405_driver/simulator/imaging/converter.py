@@ -12,7 +12,6 @@ import numpy as np
 import numpy.typing as npt
 
 from ..config import SimulatorConfig
-from ..features.shared import COLUMNS, ROWS
 from .scene import Area, Scene
 
 Levels = npt.NDArray[np.uint16]
@@ -40,10 +39,10 @@ class Converter:
         self._scene = Scene(config)
         self._random = random
         # Fresh noise would cost more than all the rest, so each band takes a stretch of this.
-        self._unit_noise = random.standard_normal(4 * BAND_ROWS * COLUMNS, np.float32)
+        self._unit_noise = random.standard_normal(4 * BAND_ROWS * config.columns, np.float32)
         self._noise = np.empty(0, np.int16)
         self._noise_gain: float | None = None
-        self._signal = np.empty((ROWS, COLUMNS), np.int16)
+        self._signal = np.empty(self._scene.shape, np.int16)
         self._window: Area = (slice(0), slice(0))
         self._made_with: object = None
 

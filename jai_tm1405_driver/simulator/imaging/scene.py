@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import numpy.typing as npt
 
-from ..config import SimulatorConfig, SimulatorError
-from ..features.shared import COLUMNS, ROWS
+from ..config import COLUMNS, ROWS, SimulatorConfig
+from ..errors import SimulatorError
 
 Plane = npt.NDArray[np.float32]
 Color = tuple[float, float, float]
@@ -38,18 +38,20 @@ class Scene:
         self._color = config.model == "color"
         self._tint = np.array(config.tint, np.float32)
         self._name = config.scene
+        self.shape = (max(config.rows, ROWS), max(config.columns, COLUMNS))
+        """A smaller sensor sees the top left of the scene, and a larger one sees it mirrored."""
         self._canvas: Plane | None = None
         self._balloons: list[tuple[Plane, Plane]] = []
         self._covered: list[tuple[Plane, Plane]] = []
         self.moving: list[Area] = []
         """Where the last picture differs from the backdrop."""
         if self._name != "moving" and self._name not in FLAT_FIELDS:
-            self._canvas = self._filtered(_read_image(Path(self._name).expanduser()))
+            self._canvas = self._widened(self._filtered(_read_image(Path(self._name).expanduser())))
 
     def at(self, time_s: float) -> Plane:
         """The whole sensor. The array is reused by the next call."""
         if self._canvas is None:
-            self._canvas = self._paint()
+            self._canvas = self._widened(self._paint())
         while self._covered:
             place, behind = self._covered.pop()
             place[:] = behind
@@ -65,6 +67,9 @@ class Scene:
             self._covered.append((place, place.copy()))
             place += (light - place) * cover
         return self._canvas
+
+    def _widened(self, plane: Plane) -> Plane:
+        return np.pad(plane, ((0, self.shape[0] - ROWS), (0, self.shape[1] - COLUMNS)), "reflect")
 
     def _paint(self) -> Plane:
         if self._name in FLAT_FIELDS:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import ipaddress
 import logging
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..device.bench import Bench
 from ..device.board import Board
+from ..device.unit import Unit
 from ..features.bootstrap import PRIVILEGE, STREAM_CHANNEL
 from ..status import Refusal, Status
 from .network import Address, Peer
@@ -33,8 +33,8 @@ class Reply:
 
 
 class Control:
-    def __init__(self, bench: Bench, board: Board, force_ip: Callable[[Address], None]) -> None:
-        self._bench = bench
+    def __init__(self, unit: Unit, board: Board, force_ip: Callable[[Address], None]) -> None:
+        self._unit = unit
         self._board = board
         self._force_ip = force_ip
         self._heard_ns = 0
@@ -48,16 +48,30 @@ class Control:
         self._board.close_stream()
 
     def _seat(self, controller: Peer | None) -> None:
-        self.controller, self._heard_ns = controller, self._bench.timeline.now
+        self.controller, self._heard_ns = controller, self._unit.timeline.now
         ip, port = controller or ("0.0.0.0", 0)
         self._board.registers.put("GevPrimaryApplicationIPAddress", int(ipaddress.IPv4Address(ip)))
         self._board.registers.put("GevPrimaryApplicationSocket", port)
 
     def check_heartbeat(self) -> None:
         timeout_ns = self._board.registers.number("GevHeartbeatTimeout") * 10**6
-        if self.controller and self._bench.timeline.now - self._heard_ns > timeout_ns:
+        if self.controller and self._unit.timeline.now - self._heard_ns > timeout_ns:
             log.info("%s:%d was silent for too long, and has lost control", *self.controller)
             self.release()
+
+    def head_accesses(self, packet: bytes) -> int:
+        """How many of the head's registers a command reads or writes."""
+        if not _HEADER.size + 4 <= len(packet) <= SIZE_LIMIT:
+            return 0
+        words = struct.unpack_from(f">{(len(packet) - _HEADER.size) // 4}I", packet, _HEADER.size)
+        addresses: dict[int, Sequence[int]] = {
+            _READ_REGISTERS: words,
+            _WRITE_REGISTERS: words[::2],
+            _READ_MEMORY: range(words[0], words[0] + min(words[-1] & 0xFFFF, _MEMORY_LIMIT), 4),
+            _WRITE_MEMORY: range(words[0], words[0] + 4 * len(words[1:]), 4),
+        }
+        command = _HEADER.unpack_from(packet)[2]
+        return sum(map(self._board.registers.in_head, addresses.get(command, ())))
 
     def handle(self, packet: bytes, peer: Peer, broadcast: bool = False) -> Reply | None:
         if len(packet) < _HEADER.size or packet[0] != _KEY:
@@ -66,7 +80,7 @@ class Control:
         if broadcast and command not in (_DISCOVERY, _FORCE_IP):
             return None
         if peer == self.controller:
-            self._heard_ns = self._bench.timeline.now
+            self._heard_ns = self._unit.timeline.now
         if peer in self._answered and self._answered[peer][0] == packet:
             return self._answered[peer][1]
         status, self._words_written = Status.SUCCESS, 0
@@ -78,10 +92,11 @@ class Control:
             log.debug("refused command %#x of %s:%d: %s", command, *peer, refusal)
             status, body = refusal.status, b""
             if command in (_WRITE_REGISTERS, _WRITE_MEMORY):
-                self._bench.journal.count("writes_refused")
+                self._unit.journal.count("writes_refused")
                 body = self._progress(command)
         if body is None or not flags & _WANTS_ACK:
             return None
+        self._unit.journal.count("round_trips")
         header = struct.pack(">4H", status, command + 1 & 0xFFFF, len(body), request_id)
         if command == _DISCOVERY:
             return Reply(header + body, bool(flags & _ALLOWS_BROADCAST))
@@ -101,8 +116,8 @@ class Control:
         if command == _FORCE_IP and len(words) == 14:
             return self._on_force_ip(words)
         if command == _RESEND and len(words) == 3:
-            if self._bench.config.resend:
-                self._bench.streamer.resend(words[0], words[1] & 0xFFFFFF, words[2] & 0xFFFFFF)
+            if self._unit.config.resend:
+                self._unit.streamer.resend(words[0], words[1] & 0xFFFFFF, words[2] & 0xFFFFFF)
             return None
         if command == _READ_REGISTERS and words:
             return b"".join(self._read(address, 4, peer) for address in words)
@@ -115,7 +130,7 @@ class Control:
         if command == _WRITE_MEMORY and len(words) > 1:
             for place, word in enumerate(words[1:]):
                 address = words[0] + 4 * place
-                if address in STREAM_CHANNEL and self._bench.config.firmware == "early":
+                if address in STREAM_CHANNEL and self._unit.config.firmware == "early":
                     raise Refusal(Status.WRITE_PROTECT, "stream registers need WRITEREG")
                 self._write(address, word, peer)
             return self._progress(command)

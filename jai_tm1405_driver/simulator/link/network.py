@@ -12,7 +12,8 @@ import subprocess
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..config import SimulatorConfig, SimulatorError, check_address
+from ..config import SimulatorConfig, check_address
+from ..errors import SimulatorError
 from .packets import Run
 
 PORT = 3956

@@ -3,8 +3,8 @@
 from functools import cache
 
 from jai_tm1405_driver.simulator import SimulatorConfig
-from jai_tm1405_driver.simulator.device.bench import Bench
 from jai_tm1405_driver.simulator.device.board import Board
+from jai_tm1405_driver.simulator.device.unit import Unit
 from jai_tm1405_driver.simulator.features.feature import Kind
 from jai_tm1405_driver.simulator.imaging.picture import Sensor
 
@@ -15,18 +15,18 @@ class Electronics:
     def __init__(self, **config):
         config = SimulatorConfig(**config)
         self._sensor = _sensor(config)
-        self.bench = Bench(config, self._sensor)
-        self.bench.network.link_up = False
-        self.board = Board(self.bench)
-        self.connector = self.bench.connector
+        self.unit = Unit(config, self._sensor)
+        self.unit.network.link_up = False
+        self.board = Board(self.unit)
+        self.connector = self.unit.connector
         self.captures = []
-        self.bench.streamer.send = self.captures.append
+        self.unit.streamer.send = self.captures.append
         # One fixed offset, so that intervals between records are exact to the nanosecond.
-        self.bench.clock.to_wall = lambda *times: list(times)
+        self.unit.clock.to_wall = lambda *times: list(times)
 
     @property
     def now(self):
-        return self.bench.timeline.now
+        return self.unit.timeline.now
 
     def get(self, name, selector=None):
         return self.board.registers.value(name, selector)
@@ -52,14 +52,14 @@ class Electronics:
     def run(self, ms):
         """Let time pass. Gives the frames that came of it."""
         before = len(self.captures)
-        self.bench.timeline.advance(self.now + round(ms * 1e6))
+        self.unit.timeline.advance(self.now + round(ms * 1e6))
         return self.captures[before:]
 
     def total(self, name):
-        return self.bench.journal.totals().get(name, 0)
+        return self.unit.journal.totals().get(name, 0)
 
     def strobes(self):
-        return self.bench.journal.strobes(0)
+        return self.unit.journal.strobes(0)
 
     def payload(self, **values):
         """The bytes of a frame that was exposed after these settings were made."""

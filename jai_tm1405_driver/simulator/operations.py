@@ -4,40 +4,40 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from .config import check_range
 from .device.registers import Value
 from .engine import Engine
+from .errors import check_range
 from .features.plc import INTEGRATION
 from .records import Exposure, Stats, Strobe
 
 
 def address(engine: Engine) -> str:
-    return engine.bench.network.address.ip
+    return engine.unit.network.address.ip
 
 
 def pulse(engine: Engine, width_us: float | None) -> None:
-    engine.bench.connector.pulse(width_us)
+    engine.unit.connector.pulse(width_us)
 
 
 def set_pin6(engine: Engine, rate_hz: float, width_us: float | None) -> None:
-    engine.bench.connector.set_generator(rate_hz, width_us)
+    engine.unit.connector.set_generator(rate_hz, width_us)
 
 
 def set_sync(engine: Engine, line_rate_hz: float, lines: int) -> None:
-    engine.bench.connector.set_sync(line_rate_hz, lines)
+    engine.unit.connector.set_sync(line_rate_hz, lines)
 
 
 def hold_readout(engine: Engine, held: bool) -> None:
-    engine.bench.connector.pull(INTEGRATION, "user", held)
+    engine.unit.connector.pull(INTEGRATION, "user", held)
 
 
 def set_light(engine: Engine, level: float) -> None:
     check_range("the light level", level, 0, 1e6)
-    engine.bench.light = level
+    engine.unit.light = level
 
 
 def set_link(engine: Engine, up: bool) -> None:
-    engine.bench.network.link_up = up
+    engine.unit.network.link_up = up
 
 
 def drop_control(engine: Engine) -> None:
@@ -46,7 +46,7 @@ def drop_control(engine: Engine) -> None:
 
 
 def stall_stream(engine: Engine) -> None:
-    engine.bench.streamer.stalled = True
+    engine.unit.streamer.stalled = True
 
 
 def reset_clock(engine: Engine) -> None:
@@ -54,26 +54,28 @@ def reset_clock(engine: Engine) -> None:
 
 
 def set_faults(engine: Engine, changes: dict[str, float]) -> None:
-    bench = engine.bench
-    old, bench.faults = bench.faults, replace(bench.faults, **changes)
-    bench.streamer.faults = bench.faults
-    if bench.faults.clock_drift_ppm != old.clock_drift_ppm:
-        bench.clock.set_drift(bench.faults.clock_drift_ppm, bench.timeline.now)
-        bench.connector.retime()
+    unit = engine.unit
+    old, unit.faults = unit.faults, replace(unit.faults, **changes)
+    unit.streamer.faults = unit.faults
+    if unit.faults.clock_drift_ppm != old.clock_drift_ppm:
+        unit.clock.set_drift(unit.faults.clock_drift_ppm, unit.timeline.now)
+        unit.connector.retime()
+    if engine.control:
+        engine.board.signals.follow_registers()
 
 
 def drop_frames(engine: Engine, count: int) -> None:
     check_range("the number of frames", count, 0, 2**32)
-    engine.bench.streamer.drop_frames(count)
+    engine.unit.streamer.drop_frames(count)
 
 
 def fail_write(engine: Engine, name: str, after: int) -> None:
     check_range("after", after, 0, 2**32)
-    engine.bench.failing_writes[engine.board.registers.find(name).name] = after
+    engine.unit.failing_writes[engine.board.registers.find(name).name] = after
 
 
 def fail_user_set_load(engine: Engine) -> None:
-    engine.bench.next_load_fails = True
+    engine.unit.next_load_fails = True
 
 
 def feature(engine: Engine, name: str, selector: str | int | None) -> Value:
@@ -85,15 +87,15 @@ def registers(engine: Engine) -> dict[int, int]:
 
 
 def exposures(engine: Engine, since_ns: int) -> list[Exposure]:
-    return engine.bench.journal.exposures(since_ns)
+    return engine.unit.journal.exposures(since_ns)
 
 
 def strobes(engine: Engine, since_ns: int) -> list[Strobe]:
-    return engine.bench.journal.strobes(since_ns)
+    return engine.unit.journal.strobes(since_ns)
 
 
 def stats(engine: Engine) -> Stats:
-    journal = engine.bench.journal
+    journal = engine.unit.journal
     return Stats(
         commands=journal.commands.copy(),
         powered=engine.control is not None,

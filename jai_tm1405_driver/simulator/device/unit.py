@@ -1,12 +1,12 @@
-"""Everything around the camera's electronics that a power cycle leaves standing."""
+"""The parts of a camera, and of its surroundings, that outlast a power cycle."""
 
 from __future__ import annotations
 
 import time
 
 from ..config import Faults, SimulatorConfig
-from ..features import feature_table
-from ..features.description import describe, zipped
+from ..features import description_of, feature_table
+from ..features.description import zipped
 from ..imaging.picture import Sensor
 from ..link.network import Network
 from ..link.stream import Streamer
@@ -17,14 +17,14 @@ from .registers import Registers
 from .timeline import Clock, Timeline
 
 
-class Bench:
+class Unit:
     def __init__(
         self, config: SimulatorConfig, sensor: Sensor, listener: Listener | None = None
     ) -> None:
         self.config = config
         self.pixel_ns = 40 if config.variant == "fps15" else 20
         self.table = feature_table(config)
-        self.description = config.description or zipped(describe(config, self.table))
+        self.description = zipped(description_of(config))
         self.journal = Journal(listener)
         self.clock = Clock()
         self.timeline = Timeline(self.clock.from_host(time.monotonic_ns()))
