@@ -23,12 +23,19 @@ def add_transport_options(parser: ArgumentParser) -> None:
 
 
 def add_camera_options(parser: ArgumentParser) -> None:
-    """Add ``args.camera``, which is None unless given, and the transport options."""
+    """Add ``args.camera``, which is None unless given, the model and the transport options."""
     parser.add_argument(
         "--camera",
         default=None,
         metavar="ID",
         help="IP address, serial number, MAC address or user ID; not needed for the only 1405",
+    )
+    parser.add_argument(
+        "--assume-model",
+        type=str.lower,
+        choices=("auto", "mono", "color"),
+        default="auto",
+        help="mono or color opens a unit whatever its model name (default: auto)",
     )
     add_transport_options(parser)
 

@@ -60,7 +60,7 @@ def run(args: Namespace) -> int:
     count = None
     if args.program is None:
         transport = select_transport(args.transport, args.gentl_producer)
-        with closing(connect(transport, args.camera or "")) as device:
+        with closing(connect(transport, args.camera or "", args.assume_model)) as device:
             wiring, count = _read_camera(device)
     elif args.camera is None:
         wiring = compile_program(_program_text(args.program))

@@ -42,7 +42,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     if args.dhcp and (args.persistent or args.gateway):
         raise SettingError("--dhcp takes neither --persistent nor --gateway.")
-    camera = finder.locate(_discover_anywhere, args.camera or "")
+    camera = finder.locate(_discover_anywhere, args.camera or "", args.assume_model)
     if args.dhcp:
         addressing.use_dhcp(select_transport(args.transport, args.gentl_producer), camera)
         news = (

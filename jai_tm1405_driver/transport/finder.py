@@ -12,33 +12,39 @@ from .protocol import Device, DeviceInfo, Transport
 _MODEL = re.compile(r"(?<![a-z])[rt]mc?[-_ ]?1405(?!\d)", re.IGNORECASE)
 _ADDRESS = re.compile(r"\d{1,3}(\.\d{1,3}){3}", re.ASCII)
 _MAC = re.compile(r"[0-9a-f]{12}")
+_IF_IT_IS_ONE = (
+    "If it is a 1405 under another name, set assume_model (or --assume-model) to mono or color."
+)
 
 
 def is_1405(info: DeviceInfo) -> bool:
     return _MODEL.search(info.model) is not None
 
 
-def connect(transport: Transport, selector: str) -> Device:
+def connect(transport: Transport, selector: str, assume_model: str = "auto") -> Device:
     """Find a camera as ``find_camera`` does, and take control of it."""
-    return transport.open(find_camera(transport, selector))
+    return transport.open(find_camera(transport, selector, assume_model))
 
 
-def find_camera(transport: Transport, selector: str) -> DeviceInfo:
+def find_camera(transport: Transport, selector: str, assume_model: str = "auto") -> DeviceInfo:
     """The 1405 with this IP address, serial number, MAC address or user ID; if empty, the only one.
 
+    With an ``assume_model`` other than auto, a device of any name counts as a 1405.
     Raises ``CameraNotFoundError`` where waiting may help, else ``CameraChoiceError``.
     """
-    info = locate(transport.discover, selector)
+    info = locate(transport.discover, selector, assume_model)
     if not info.reachable:
         raise CameraNotFoundError(wrong_subnet_advice(info))
     return info
 
 
 def locate(
-    discover: Callable[[str, Callable[[DeviceInfo], bool] | None], list[DeviceInfo]], selector: str
+    discover: Callable[[str, Callable[[DeviceInfo], bool] | None], list[DeviceInfo]],
+    selector: str,
+    assume_model: str = "auto",
 ) -> DeviceInfo:
     """As ``find_camera``, but a camera on the wrong subnet counts as found."""
-    selector = selector.strip()
+    selector, any_model = selector.strip(), assume_model != "auto"
     if address := as_address(selector):
         matches = discover(address, None)
         if not matches:
@@ -49,14 +55,16 @@ def locate(
     else:
         devices = discover("", lambda info: bool(matching([info], selector)))
         matches = matching(devices, selector)
+        if any_model and not selector:
+            matches = matches or devices
         if not matches:
             raise CameraNotFoundError(none_found(selector, devices))
-    cameras = [info for info in matches if is_1405(info)]
+    cameras = [info for info in matches if any_model or is_1405(info)]
     if not cameras:
         raise CameraChoiceError(
             f"{label(matches[0])}, made by {matches[0].vendor or 'an unknown vendor'}, is not a "
             "JAI RM/TM-1405GE or RMC/TMC-1405GE, and this driver knows no other model. "
-            "`tm1405 list` shows the cameras in reach."
+            f"`tm1405 list` shows the cameras in reach. {_IF_IT_IS_ONE}"
         )
     cameras = [info for info in cameras if info.reachable] or cameras
     if len(cameras) > 1:
@@ -113,7 +121,7 @@ def none_found(selector: str, devices: Sequence[DeviceInfo]) -> str:
     if not selector:
         problem = "No 1405 camera is in reach."
         if devices:
-            problem += " This driver supports no other model."
+            problem += f" This driver supports no other model. {_IF_IT_IS_ONE}"
     else:
         problem = f'No camera has the serial number, MAC address or user ID "{selector}".'
     if selector.isdigit() and any(info.serial.startswith("0") for info in devices):

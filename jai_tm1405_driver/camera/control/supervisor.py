@@ -111,13 +111,14 @@ class Supervisor:
 
     def _find(self, transport: Transport) -> DeviceInfo:
         known = self._known
+        wanted = self.mission.requests.wishes.settings
         if known is None:
-            return find_camera(transport, self.mission.requests.wishes.settings.camera)
+            return find_camera(transport, wanted.camera, wanted.assume_model)
         # The same unit, and never another that has taken its address.
         for info in transport.discover(known.address) if known.address else ():
             if info.serial == known.serial:
                 return info
-        return find_camera(transport, known.serial)
+        return find_camera(transport, known.serial, wanted.assume_model)
 
     def _hold(self, transport: Transport, info: DeviceInfo) -> None:
         """Returns, or raises why, when the connection is over."""

@@ -18,6 +18,12 @@ class TransportName(Choice):
     HARVESTERS = "harvesters"
 
 
+class Model(Choice):
+    AUTO = "auto"
+    MONO = "mono"
+    COLOR = "color"
+
+
 class UserSet(Choice):
     BOOT = "boot"
     KEEP = "keep"

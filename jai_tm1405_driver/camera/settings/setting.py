@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from typing import Any, TypeVar, cast
 
@@ -12,6 +12,7 @@ from ...transport.protocol import FeatureValue
 from .kinds import Kind, Value
 
 _T = TypeVar("_T")
+_Values = TypeVar("_Values", bound="SettingValues")
 
 
 class Part(Enum):
@@ -101,3 +102,28 @@ def setting(
     """A dataclass field that carries its row of the table."""
     row = Setting(name, kind, cast(Value, default), summary, target, needs, instead)
     return field(default=default, metadata={"setting": row})
+
+
+def table_of(values: type[SettingValues]) -> dict[str, Setting]:
+    """The rows of a dataclass whose fields are made by ``setting``."""
+    return {each.metadata["setting"].name: each.metadata["setting"] for each in fields(values)}
+
+
+@dataclass(frozen=True)
+class SettingValues:
+    """A value for every row of a table: ``values["roi.x"]`` is the attribute ``roi_x``."""
+
+    def __getitem__(self, name: str) -> Value:
+        if attribute_of(name) not in self.__dataclass_fields__:
+            raise KeyError(name)
+        return self.value(name)
+
+    def value(self, name: str) -> Value:
+        value: Value = getattr(self, attribute_of(name))
+        return value
+
+    def values(self) -> dict[str, Value]:
+        return {each.metadata["setting"].name: getattr(self, each.name) for each in fields(self)}
+
+    def with_values(self: _Values, values: Mapping[str, Any]) -> _Values:
+        return replace(self, **{attribute_of(name): value for name, value in values.items()})

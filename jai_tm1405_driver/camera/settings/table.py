@@ -10,8 +10,7 @@ table that it enables, the head before the PLC that triggers it, and the flash l
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ...model.pixels import PixelFormat
@@ -22,6 +21,7 @@ from .choices import (
     AcquisitionMode,
     ExposureMode,
     LutMode,
+    Model,
     Pattern,
     Polarity,
     StampReference,
@@ -32,8 +32,8 @@ from .choices import (
     Variant,
     WaterLevel,
 )
-from .kinds import Flag, OneOf, Real, Text, Value, Whole
-from .setting import Feature, Part, Setting, Target, attribute_of, setting
+from .kinds import Flag, OneOf, Real, Text, Whole
+from .setting import Feature, Part, Setting, SettingValues, Target, setting, table_of
 
 PLC_FEATURE = "PLC_I0"
 _NO_PLC = "trigger.mode hardware works without one, and an outside circuit can shape the pulse"
@@ -53,7 +53,7 @@ def _pascal(choices: Any) -> dict[Any, str]:
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(SettingValues):
     """A value for every setting. ``roi.x`` is the attribute ``roi_x``."""
 
     camera: str = setting(
@@ -66,19 +66,10 @@ class Settings:
         "is absent and GENICAM_GENTL64_PATH has one.")
     gentl_producer: str = setting(
         "gentl_producer", Text(), "", "The path of a GenTL producer (.cti), for harvesters.")
-    autostart: bool = setting(
-        "autostart", Flag(), True, "False leaves configure and activate to a lifecycle manager.")
-    frame_id: str = setting(
-        "frame_id", Text(256, takes_numbers=False), "",
-        "The optical frame of the images. The node starts with <camera_name>_optical_frame.")
-    camera_name: str = setting(
-        "camera_name", Text(200, takes_numbers=False), "",
-        "The name in the calibration file. The node starts with its own namespace and name, "
-        "joined by underscores.")
-    camera_info_url: str = setting(
-        "camera_info_url", Text(), "",
-        "The calibration file, as file:// or package://. Empty means "
-        "${ROS_HOME}/camera_info/${NAME}.yaml.")
+    assume_model: Model = setting(
+        "assume_model", OneOf(Model, {"colour": Model.COLOR}), Model.AUTO,
+        "mono or color opens a unit whatever its model name. That does not make other models "
+        "supported.")
 
     network_packet_size: int = setting(
         "network.packet_size", Whole(0, 16260), 0,
@@ -257,9 +248,6 @@ class Settings:
         "The moment that a frame's stamp marks.")
     stamp_offset_us: float = setting(
         "stamp.offset_us", Real(-1_000_000, 1_000_000), 0.0, "Added to every stamp.")
-    stamp_leader: str = setting(
-        "stamp.leader", Text(200), "",
-        "Another camera node, whose stamps this one adopts for the same pulse.")
     timing_variant: Variant = setting(
         "timing.variant", OneOf(Variant), Variant.AUTO,
         "Whether the camera has the 15 fps factory option. auto measures the frame period.")
@@ -278,22 +266,29 @@ class Settings:
         "A name for the camera. Stored in its flash.",
         Feature("DeviceUserID"), instead="choose the camera by its serial number")
 
-    def value(self, name: str) -> Value:
-        value: Value = getattr(self, attribute_of(name))
-        return value
-
-    def values(self) -> dict[str, Value]:
-        return {name: self.value(name) for name in TABLE}
-
-    def with_values(self, values: Mapping[str, Any]) -> Settings:
-        return replace(self, **{attribute_of(name): value for name, value in values.items()})
+    # These are the node's (ros/settings.py). A Camera carries them, and gives them no meaning.
+    autostart: bool = setting("autostart", Flag(), True, "")
+    frame_id: str = setting("frame_id", Text(takes_numbers=False), "", "")
+    camera_name: str = setting("camera_name", Text(takes_numbers=False), "", "")
+    camera_info_url: str = setting("camera_info_url", Text(), "", "")
+    stamp_leader: str = setting("stamp.leader", Text(), "", "")
 
 
-TABLE: dict[str, Setting] = {
-    field.metadata["setting"].name: field.metadata["setting"] for field in fields(Settings)}
+ACCEPTED = table_of(Settings)
+"""Every name that a ``Camera`` accepts."""
+
+
+class _Table(dict[str, Setting]):
+    """It lists the camera's own settings, and still knows the carried ones when asked."""
+
+    def __missing__(self, name: str) -> Setting:
+        return ACCEPTED[name]
+
+
+TABLE: dict[str, Setting] = _Table({name: row for name, row in ACCEPTED.items() if row.summary})
 WRITE_ORDER: tuple[Target, ...] = tuple(
     dict.fromkeys(row.target for row in TABLE.values() if row.target))
 FEATURES: dict[str, Feature] = {
     name: row.target for name, row in TABLE.items() if isinstance(row.target, Feature)}
-CONNECTION = ("camera", "transport", "gentl_producer")
+CONNECTION = ("camera", "transport", "gentl_producer", "assume_model")
 """The settings that choose the camera."""

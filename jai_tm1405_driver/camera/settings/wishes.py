@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 
 from ...errors import SettingError
 from .kinds import Value
-from .table import TABLE, Settings
+from .setting import Setting
+from .table import ACCEPTED, Settings
 
 
 @dataclass(frozen=True)
@@ -34,14 +35,16 @@ class Wishes:
         return order[-1:] == [name]
 
 
-def parse_values(given: Mapping[str, object]) -> dict[str, Value]:
+def parse_values(
+    given: Mapping[str, object], table: Mapping[str, Setting] = ACCEPTED
+) -> dict[str, Value]:
     """Read values as people type them, or raise a ``SettingError`` that names the first bad one."""
     for name in given:
-        if name not in TABLE:
-            raise SettingError(unknown_name_message(name))
-    return {name: TABLE[name].parse(value) for name, value in given.items()}
+        if name not in table:
+            raise SettingError(unknown_name_message(name, table))
+    return {name: table[name].parse(value) for name, value in given.items()}
 
 
-def unknown_name_message(name: str) -> str:
-    nearest = difflib.get_close_matches(name.lower(), TABLE, n=1, cutoff=0)[0]
+def unknown_name_message(name: str, table: Mapping[str, Setting] = ACCEPTED) -> str:
+    nearest = difflib.get_close_matches(name.lower(), table, n=1, cutoff=0)[0]
     return f"there is no parameter '{name}'; the nearest is {nearest}"

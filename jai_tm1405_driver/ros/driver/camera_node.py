@@ -11,10 +11,11 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.parameter import Parameter
 from sensor_msgs.srv import SetCameraInfo
 
-from ...camera import Camera, Frame, Settings
+from ...camera import Camera, Frame
 from ...errors import CameraError
 from ..allocator import release_free_memory
 from ..calibration import Calibration
+from ..settings import NodeSettings, split_values
 from .diagnostics import Diagnostics
 from .follower import Follower, leader_topic
 from .logs import NodeLog
@@ -42,20 +43,25 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         given = {"camera_name": label, **given_settings(self)}
         given.setdefault("frame_id", f"{given['camera_name']}_optical_frame")
         changed = self.create_guard_condition(self._catch_up)
-        self._camera = Camera(given, self._take_frame, changed.trigger)
-        settings = self._camera.settings
+        camera_values, own_values = split_values(given)
+        settings = self._settings = NodeSettings().with_values(own_values)
+        self._camera = Camera(camera_values, self._take_frame, changed.trigger)
         self._frames = FramePublisher(self, _calibration_for(settings), settings.frame_id)
         self._follow(self._leader_topic(settings))
-        self._bridge = Parameters(self, self._camera.status, self._configure)
+        self._bridge = Parameters(
+            self, self._camera.status, lambda: self._settings, self._configure
+        )
         self._diagnostics = Diagnostics(self)
-        self._triggers = Services(self, self._camera, label, lambda: self._active, self._catch_up)
+        self._triggers = Services(
+            self, self._camera, lambda: self._settings, label, lambda: self._active, self._catch_up
+        )
         self.create_service(SetCameraInfo, "~/set_camera_info", self._set_camera_info)
         _refuse_invalid_transitions(self)
         self.create_timer(1.0, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def autostart(self) -> None:
         """Configure and activate, unless a lifecycle manager is to do that."""
-        if not self._camera.settings.autostart:
+        if not self._settings.autostart:
             return
         self._autostarting = True
         self.trigger_configure()
@@ -121,17 +127,18 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
 
     def _configure(self, values: Mapping[str, object]) -> None:
         """What can fail on the host is tried first, so that a refusal changes nothing."""
-        wanted = self._camera.settings.with_values(self._camera.parse(values))
+        camera_values, own_values = split_values(values)
+        wanted = self._settings.with_values(own_values)
         calibration = self._frames.calibration
         if {"camera_info_url", "camera_name"} & set(values):
             calibration = _calibration_for(wanted)
         topic = self._leader_topic(wanted)
-        self._camera.configure(values)
-        self._frames.calibration = calibration
+        self._camera.configure(camera_values)
+        self._settings, self._frames.calibration = wanted, calibration
         self._follow(topic)
         self._pass_on_settings()
 
-    def _leader_topic(self, settings: Settings) -> str:
+    def _leader_topic(self, settings: NodeSettings) -> str:
         return leader_topic(self, settings.stamp_leader) if settings.stamp_leader else ""
 
     def _follow(self, topic: str) -> None:
@@ -145,10 +152,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         self._follower, self._own_stamps = new, 0
 
     def _pass_on_settings(self) -> None:
-        settings, frames = self._camera.settings, self._frames
-        frames.frame_id = settings.frame_id
-        frames.pictures.red_gain = settings.color_red_gain
-        frames.pictures.blue_gain = settings.color_blue_gain
+        self._frames.apply(self._camera.settings, self._settings)
 
     def _catch_up(self) -> None:
         """Follow whatever has changed in the camera behind the executor's back."""
@@ -165,8 +169,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
     def _report(self) -> None:
         self._catch_up()
         release_free_memory()
-        warnings, pictures = [], self._frames.pictures
-        values: dict[str, object] = {"pictures_dropped": pictures.dropped + pictures.failed}
+        warnings, values = self._frames.report()
         if follower := self._follower:
             values["stamps_not_adopted"] = follower.own_stamps
             if follower.own_stamps > self._own_stamps:
@@ -207,5 +210,5 @@ def _refuse_invalid_transitions(node: LifecycleNode) -> None:
     service.callback = answer
 
 
-def _calibration_for(settings: Settings) -> Calibration:
+def _calibration_for(settings: NodeSettings) -> Calibration:
     return Calibration.load(settings.camera_info_url, settings.camera_name)

@@ -10,6 +10,7 @@ from ...camera.settings import CONNECTION, TABLE, Value
 from ...errors import SettingError
 from ...files import write_atomically
 from ..calibration.url import ros_home
+from ..settings import NodeSettings
 from .parameters import plain
 
 _LEFT_OUT = (*CONNECTION, "autostart", "buffer.index")
@@ -18,12 +19,12 @@ _IN_FLASH = ("user_set.boot", "device.user_id")
 """Left out while they are as from the factory, so that the file never erases them."""
 
 
-def save_parameters(settings: Settings, node_label: str) -> Path:
+def save_parameters(settings: Settings, own: NodeSettings, node_label: str) -> Path:
     """``node_label`` holds only letters, digits and ``_``, as node names do."""
     path = ros_home() / "jai_tm1405_driver" / f"{node_label}.yaml"
     lines = [
         f"    {name}: {_scalar(plain(value))}"
-        for name, value in settings.values().items()
+        for name, value in (settings.values() | own.values()).items()
         if name not in _LEFT_OUT and not (name in _IN_FLASH and value == TABLE[name].default)
     ]
     try:

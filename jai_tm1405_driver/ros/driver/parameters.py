@@ -15,9 +15,10 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ...camera import Status
-from ...camera.settings import TABLE, Setting, Value, unknown_name_message
+from ...camera.settings import Setting, Value, unknown_name_message
 from ...camera.settings.kinds import OneOf, Real, Whole
 from ...errors import CameraError, SettingError
+from ..settings import PARAMETERS, NodeSettings
 from .facts import FACTS
 
 _PASSED_OVER = ("status.", "qos_overrides.")
@@ -28,10 +29,10 @@ def given_settings(node: Node) -> dict[str, object]:
     given = {}
     # rclpy has no public way to list overrides without declaring them, types and all.
     for name, parameter in node._parameter_overrides.items():
-        if name.lower() in TABLE:
+        if name.lower() in PARAMETERS:
             given[name.lower()] = parameter.value
         elif not (node.has_parameter(name) or name in FACTS or name.startswith(_PASSED_OVER)):
-            node.get_logger().warning(f"{unknown_name_message(name)}. It is ignored")
+            node.get_logger().warning(f"{unknown_name_message(name, PARAMETERS)}. It is ignored")
     return given
 
 
@@ -50,10 +51,12 @@ class Parameters:
         self,
         node: Node,
         status: Callable[[], Status],
+        own_settings: Callable[[], NodeSettings],
         configure: Callable[[Mapping[str, object]], None],
     ) -> None:
         self._node = node
         self._status = status
+        self._own_settings = own_settings
         self._configure = configure
         self._shown = self._truth()
         for name, value in self._shown.items():
@@ -97,18 +100,19 @@ class Parameters:
 
     def _truth(self) -> dict[str, Value]:
         status = self._status()
-        values = {name: plain(value) for name, value in status.plan.settings.values().items()}
+        settings = status.plan.settings.values() | self._own_settings().values()
+        values = {name: plain(value) for name, value in settings.items()}
         return values | {name: fact.read(status) for name, fact in FACTS.items()}
 
     def _sort(self, parameters: list[Parameter]) -> tuple[dict[str, object], list[Parameter]]:
         node, values, others = self._node, {}, []
-        is_dump = any(each.name in TABLE for each in parameters)
+        is_dump = any(each.name in PARAMETERS for each in parameters)
         for parameter in parameters:
             name = parameter.name
-            if name in TABLE:
+            if name in PARAMETERS:
                 values[name] = parameter.value
             elif not node.has_parameter(name):
-                raise SettingError(unknown_name_message(name))
+                raise SettingError(unknown_name_message(name, PARAMETERS))
             elif is_dump and parameter.value == node.get_parameter(name).value:
                 continue
             elif not node.describe_parameter(name).read_only:
@@ -132,7 +136,7 @@ def _descriptor(name: str) -> ParameterDescriptor:
     sliders ignore the other."""
     if name in FACTS:
         return ParameterDescriptor(description=FACTS[name].summary, read_only=True)
-    row = TABLE[name]
+    row = PARAMETERS[name]
     descriptor, kind = ParameterDescriptor(description=description(row)), row.kind
     if isinstance(kind, Whole):
         ends = IntegerRange(from_value=int(kind.minimum), to_value=int(kind.maximum))

@@ -17,7 +17,9 @@ from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import CompressedImage, Image
 
+from ...camera import Settings
 from ...camera.color import to_bgr8
+from ..settings import NodeSettings
 
 _QUEUE_DEPTH = 2
 _JPEG_QUALITY = 95
@@ -49,6 +51,12 @@ class Pictures:
         self._closed = False
         self._thread = threading.Thread(target=self._run, name="pictures", daemon=True)
         self._thread.start()
+
+    def apply(self, settings: Settings, own: NodeSettings) -> None:
+        self.red_gain, self.blue_gain = settings.color_red_gain, settings.color_blue_gain
+
+    def report(self) -> tuple[list[str], dict[str, object]]:
+        return [], {"pictures_dropped": self.dropped + self.failed}
 
     def enable_color(self) -> None:
         """Advertise ``~/image_color``. A second call does nothing."""

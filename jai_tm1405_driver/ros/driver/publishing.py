@@ -11,9 +11,10 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
-from ...camera import Frame
+from ...camera import Frame, Settings
 from ...model.geometry import Region
 from ..calibration import Calibration
+from ..settings import NodeSettings
 from .image_writer import ImageWriter
 from .key_values import key_values
 from .pictures import Pictures
@@ -38,6 +39,18 @@ class FramePublisher:
         self.calibration = calibration
         self.frame_id = frame_id
         self.serial = ""
+
+    def apply(self, settings: Settings, own: NodeSettings) -> None:
+        self.frame_id = own.frame_id
+        self.pictures.apply(settings, own)
+
+    def report(self) -> tuple[list[str], dict[str, object]]:
+        """Warnings and values for the diagnostics, once a second."""
+        return self.pictures.report()
+
+    def subscribed(self) -> bool:
+        """Whether any picture topic has a subscriber."""
+        return self._image.get_subscription_count() > 0 or self.pictures.wanted()
 
     def publish(self, frame: Frame, leader_stamp_ns: int | None = None) -> None:
         stamp_ns, frame_id = leader_stamp_ns or frame.stamp_ns, self.frame_id

@@ -5,8 +5,9 @@ python -m jai_tm1405_driver.ros.driver.reference > docs/parameters.md
 
 from __future__ import annotations
 
-from ...camera.settings import TABLE, Feature, Part, Setting
+from ...camera.settings import Feature, Part, Setting
 from ...camera.settings.kinds import OneOf, Real, Text
+from ..settings import PARAMETERS
 from .facts import FACTS
 from .parameters import plain
 
@@ -27,7 +28,7 @@ _RESTARTING = (Part.GEOMETRY, Part.WIRING)
 
 def reference_page() -> str:
     groups: dict[str, list[Setting]] = {}
-    for name, row in TABLE.items():
+    for name, row in PARAMETERS.items():
         groups.setdefault(name.partition(".")[0] if "." in name else "", []).append(row)
     lines = [_HEAD]
     for prefix, rows in sorted(groups.items()):

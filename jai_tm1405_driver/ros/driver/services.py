@@ -17,6 +17,7 @@ from std_srvs.srv import Trigger
 from ...camera import Camera
 from ...camera.settings import USER_SET_ENTRIES, UserSet
 from ...errors import CameraError, SettingError
+from ..settings import NodeSettings
 from .parameter_file import save_parameters
 
 _WORKERS = 4
@@ -30,12 +31,14 @@ class Services:
         self,
         node: Node,
         camera: Camera,
+        own_settings: Callable[[], NodeSettings],
         label: str,
         is_active: Callable[[], bool],
         before_answer: Callable[[], None],
     ) -> None:
         self._node = node
         self._camera = camera
+        self._own_settings = own_settings
         self._is_active = is_active
         self._before_answer = before_answer
         self._workers = ThreadPoolExecutor(_WORKERS, thread_name_prefix="service")
@@ -133,7 +136,7 @@ class Services:
         if settings.network_bandwidth_limit_mbps:  # The delay that it causes is no setting.
             delay_us = self._camera.wishes.network_packet_delay_us
             settings = replace(settings, network_packet_delay_us=delay_us)
-        return str(save_parameters(settings, label))
+        return str(save_parameters(settings, self._own_settings(), label))
 
     def _load(self, user_set: UserSet) -> str:
         self._camera.load_user_set(user_set)

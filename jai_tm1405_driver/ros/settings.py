@@ -1,0 +1,64 @@
+"""The settings that only the node reads. With the camera's, they are all of its parameters.
+
+This module imports no ROS, so launch files and commands can read it too.
+"""
+
+# fmt: off
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..camera.settings import TABLE, Value, parse_values
+from ..camera.settings.kinds import Flag, Real, Text, Whole
+from ..camera.settings.setting import SettingValues, setting, table_of
+from ..model.timing import SENSOR_WIDTH
+
+
+@dataclass(frozen=True)
+class NodeSettings(SettingValues):
+    autostart: bool = setting(
+        "autostart", Flag(), True, "False leaves configure and activate to a lifecycle manager.")
+    frame_id: str = setting(
+        "frame_id", Text(256, takes_numbers=False), "",
+        "The optical frame of the images. The node starts with <camera_name>_optical_frame.")
+    camera_name: str = setting(
+        "camera_name", Text(200, takes_numbers=False), "",
+        "The name in the calibration file. The node starts with its own namespace and name, "
+        "joined by underscores.")
+    camera_info_url: str = setting(
+        "camera_info_url", Text(), "",
+        "The calibration file, as file:// or package://. Empty means "
+        "${ROS_HOME}/camera_info/${NAME}.yaml.")
+    stamp_leader: str = setting(
+        "stamp.leader", Text(200), "",
+        "Another camera node, whose stamps this one adopts for the same pulse.")
+    acquisition_lazy: bool = setting(
+        "acquisition.lazy", Flag(), False, "Streams only while a picture topic has a subscriber.")
+    preview_width: int = setting(
+        "preview.width", Whole(16, SENSOR_WIDTH), SENSOR_WIDTH // 2,
+        "The most columns of ~/preview/compressed.")
+    preview_max_rate: float = setting(
+        "preview.max_rate", Real(0.1, 60), 10.0, "The highest rate of the preview, in Hz.")
+    preview_bandwidth_mbps: float = setting(
+        "preview.bandwidth_mbps", Real(0.05, 1000), 3.0,
+        "The most that the preview takes of a link. Its quality and rate give way.")
+    compressed_jpeg_quality: int = setting(
+        "compressed.jpeg_quality", Whole(1, 100), 95,
+        "The quality of the full-size compressed topics, in the 8-bit formats.")
+    dds_wait_for_slow_links: bool = setting(
+        "dds.wait_for_slow_links", Flag(), False,
+        "True lets a subscriber on a slow link hold up all others. It is read at start.")
+
+
+NODE_TABLE = table_of(NodeSettings)
+PARAMETERS = {**TABLE, **NODE_TABLE}
+"""Every parameter that users can set."""
+
+
+def split_values(given: Mapping[str, object]) -> tuple[dict[str, object], dict[str, Value]]:
+    """The camera's values as they were given, and the node's own, parsed."""
+    own = {name: value for name, value in given.items() if name in NODE_TABLE}
+    others = {name: value for name, value in given.items() if name not in own}
+    return others, parse_values(own, NODE_TABLE)
