@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from ..camera.settings import TABLE, Value, parse_values
 from ..camera.settings.kinds import Flag, Real, Text, Whole
 from ..camera.settings.setting import SettingValues, setting, table_of
-from ..model.timing import SENSOR_WIDTH
+from ..model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class NodeSettings(SettingValues):
         "joined by underscores.")
     camera_info_url: str = setting(
         "camera_info_url", Text(), "",
-        "The calibration file, as file:// or package://. Empty means "
+        "The calibration file, as a path, file:// or package://. Empty means "
         "${ROS_HOME}/camera_info/${NAME}.yaml.")
     stamp_leader: str = setting(
         "stamp.leader", Text(200), "",
@@ -40,10 +40,17 @@ class NodeSettings(SettingValues):
         "preview.width", Whole(16, SENSOR_WIDTH), SENSOR_WIDTH // 2,
         "The most columns of ~/preview/compressed.")
     preview_max_rate: float = setting(
-        "preview.max_rate", Real(0.1, 60), 10.0, "The highest rate of the preview, in Hz.")
+        "preview.max_rate", Real(0.1, 60, slider=(0.3, 30.3), digits=1), 10.0,
+        "The highest rate of the preview, in Hz.")
     preview_bandwidth_mbps: float = setting(
-        "preview.bandwidth_mbps", Real(0.05, 1000), 3.0,
+        "preview.bandwidth_mbps", Real(0.05, 1000, slider=(0.2, 20.2), logarithmic=True), 3.0,
         "The most that the preview takes of a link. Its quality and rate give way.")
+    preview_detail_x: int = setting(
+        "preview.detail_x", Whole(0, 65535, slider=(0, SENSOR_WIDTH)), 0,
+        "The column of ~/image_raw at which ~/detail/compressed begins.")
+    preview_detail_y: int = setting(
+        "preview.detail_y", Whole(0, 65535, slider=(0, SENSOR_HEIGHT)), 0,
+        "The row of ~/image_raw at which ~/detail/compressed begins.")
     compressed_jpeg_quality: int = setting(
         "compressed.jpeg_quality", Whole(1, 100), 95,
         "The quality of the full-size compressed topics, in the 8-bit formats.")

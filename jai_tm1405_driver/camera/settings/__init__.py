@@ -14,6 +14,7 @@ from .choices import (
     UserSet,
     Variant,
 )
+from .display import display_order
 from .kinds import Value
 from .setting import Feature, Part, Setting, Target
 from .table import CONNECTION, FEATURES, PLC_FEATURE, TABLE, WRITE_ORDER, Settings
@@ -44,6 +45,7 @@ __all__ = [
     "Value",
     "Variant",
     "Wishes",
+    "display_order",
     "parse_values",
     "unknown_name_message",
 ]

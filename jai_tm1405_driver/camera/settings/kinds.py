@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+import numbers
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Protocol
+from typing import Protocol, cast
 
 Value = bool | int | float | str
+_LONGEST_WORD = 400
 
 
 class Kind(Protocol):
@@ -21,11 +23,26 @@ class Kind(Protocol):
         """The value that ``given`` means, or None if it is not allowed."""
 
 
+def plain(value: Value) -> Value:
+    """Text in place of an enumeration's member."""
+    return str(value.value) if isinstance(value, Enum) else value
+
+
+def tidy(number: float) -> float:
+    """To six digits, or to three decimals if that is more: 29.9997 for 29.999699999999997."""
+    return round(number, max(3, 5 - math.floor(math.log10(abs(number))))) if number else 0.0
+
+
+def _word(given: object) -> str:
+    """Empty for what is too large to be a number or a choice, so that it costs no work."""
+    if isinstance(given, str):
+        return str(plain(given)).strip() if len(given) <= _LONGEST_WORD else ""
+    small = isinstance(given, numbers.Real) and -1e300 < cast(float, given) < 1e300
+    return str(given) if small else ""
+
+
 def _spelling(given: object) -> str:
-    if isinstance(given, int | float) and not isinstance(given, bool):
-        return str(given).removesuffix(".0")
-    text = given.value if isinstance(given, Enum) else given
-    return re.sub(r"[\s_-]", "", str(text)).lower()
+    return re.sub(r"(?<=.)[\s_-]", "", _word(given)).lower().removesuffix(".0")
 
 
 @dataclass(frozen=True)
@@ -33,7 +50,7 @@ class Flag:
     allowed = "true or false"
 
     def parse(self, given: object) -> bool | None:
-        spelling = _spelling(given).removesuffix(".0")
+        spelling = _spelling(given)
         if spelling in ("true", "yes", "on", "1", "enable", "enabled", "negative"):
             return True
         if spelling in ("false", "no", "off", "0", "disable", "disabled", "positive"):
@@ -45,23 +62,34 @@ class Flag:
 class Real:
     minimum: float
     maximum: float
+    slider: tuple[float, float] | bool = True
+    """The useful part of the range. True is all of it; False is for values that are only typed."""
+    digits: int = 2
+    """The decimals that are worth showing."""
+    logarithmic: bool = False
+
+    @property
+    def useful(self) -> tuple[float, float] | None:
+        """A slider's ends, or None for no slider."""
+        return (self.minimum, self.maximum) if self.slider is True else self.slider or None
 
     @property
     def allowed(self) -> str:
         return f"a number from {self.minimum:.12g} to {self.maximum:.12g}"
 
     def parse(self, given: object) -> float | None:
-        if isinstance(given, bool) or not isinstance(given, int | float | str):
-            return None
+        word = _word(given)
         try:
-            number = float(given)
+            number = float.fromhex(word) if word.lower().startswith("0x") else float(word)
         except (ValueError, OverflowError):
             return None
-        return number if self.minimum <= number <= self.maximum else None
+        return tidy(number) if self.minimum <= number <= self.maximum else None
 
 
 @dataclass(frozen=True)
 class Whole(Real):
+    digits: int = 0
+
     def parse(self, given: object) -> int | None:
         number = super().parse(given)
         return None if number is None else math.floor(number + 0.5)
@@ -82,9 +110,10 @@ class Text:
         number = isinstance(given, int | float) and not isinstance(given, bool)
         if not (isinstance(given, str) or (number and self.takes_numbers)):
             return None
-        text = str(given) if isinstance(given, str) else str(given).removesuffix(".0")
-        fits = len(text.encode(errors="replace")) <= self.longest_bytes
-        return text if fits and "\0" not in text else None
+        text = str(given) if isinstance(given, str) else _word(given).removesuffix(".0")
+        if len(text) > self.longest_bytes or re.search("[\0\ud800-\udfff]", text):
+            return None
+        return text if len(text.encode()) <= self.longest_bytes and (text or not number) else None
 
 
 @dataclass(frozen=True)
@@ -101,4 +130,5 @@ class OneOf:
     def parse(self, given: object) -> str | None:
         known = {_spelling(alias): option for alias, option in self.aliases.items()}
         known |= {_spelling(option): option for option in self.options}
-        return known.get("off" if given is False else _spelling(given))
+        spelling = _spelling(given)
+        return known.get("off" if spelling == "false" else spelling)

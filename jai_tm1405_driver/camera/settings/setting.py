@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 from ...errors import SettingError
 from ...transport.protocol import FeatureValue
 from .kinds import Kind, Value
+from .names import shortened
 
 _T = TypeVar("_T")
 _Values = TypeVar("_Values", bound="SettingValues")
@@ -80,9 +81,7 @@ class Setting:
     def parse(self, given: object) -> Value:
         value = self.kind.parse(given)
         if value is None:
-            shown = repr(given)
-            shown = shown if len(shown) <= 60 else f"{shown[:57]}..."
-            raise SettingError(f"{self.name} is {shown}; it must be {self.kind.allowed}")
+            raise SettingError(f"{self.name} is {shortened(given)}; it must be {self.kind.allowed}")
         return value
 
 

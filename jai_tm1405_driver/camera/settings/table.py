@@ -3,6 +3,9 @@
 It yields the parameter declarations, their validation and the reference page. Its order is the
 order of writing: the scan before the exposure that it limits, the pixel format before the lookup
 table that it enables, the head before the PLC that triggers it, and the flash last.
+
+rqt cuts a slider for real numbers into 100 steps, counted from zero. The ends given here make
+those steps round numbers.
 """
 
 # ruff: noqa: RUF009
@@ -39,7 +42,9 @@ PLC_FEATURE = "PLC_I0"
 _NO_PLC = "trigger.mode hardware works without one, and an outside circuit can shape the pulse"
 _BYTE = Whole(0, 255)
 _LONGEST_US = 10_000_000
-_INT32 = 2**31 - 1  # rqt breaks on a wider range.
+_INT32 = 2**31 - 1
+_PULSE_US = Real(0, _LONGEST_US, slider=(0, 10_000), digits=1)
+_COLOR_GAIN = Real(0.1, 8, slider=(0.2, 4.2))
 _SET_ALIASES = {entry: name for name, entry in USER_SET_ENTRIES.items()}
 _PATTERNS = {Pattern.NONE: "Off", Pattern.DIAGONAL: "DeviceSpecific",
              Pattern.GRADIENT: "IPEngineTestPattern"}
@@ -72,19 +77,19 @@ class Settings(SettingValues):
         "supported.")
 
     network_packet_size: int = setting(
-        "network.packet_size", Whole(0, 16260), 0,
+        "network.packet_size", Whole(0, 16260, slider=False), 0,
         "Bytes in a stream packet, in steps of 4. 0 negotiates the largest that the link carries.",
         Feature("GevSCPSPacketSize", locked=True))
     network_packet_delay_us: float = setting(
-        "network.packet_delay_us", Real(0, 20_000), 0.0,
+        "network.packet_delay_us", Real(0, 20_000, slider=(0, 200), digits=1), 0.0,
         "The pause between packets. A bandwidth limit lengthens it, for as long as it is set.",
         Feature("GevSCPD"))
     network_bandwidth_limit_mbps: float = setting(
-        "network.bandwidth_limit_mbps", Real(0, 1000), 0.0,
+        "network.bandwidth_limit_mbps", Real(0, 1000, digits=0), 0.0,
         "Spaces the packets so that the stream never takes more of the link. 0 is no limit.")
     # Aravis sends its heartbeat once a second, so the camera's own minimum of 500 is too short.
     network_heartbeat_timeout_ms: int = setting(
-        "network.heartbeat_timeout_ms", Whole(1500, 600_000), 3000,
+        "network.heartbeat_timeout_ms", Whole(1500, 600_000, slider=(1500, 15_000)), 3000,
         "The silence after which the camera is free for another program.",
         Feature("GevHeartbeatTimeout"))
 
@@ -111,7 +116,7 @@ class Settings(SettingValues):
         "image.invert", Flag(), False, "A negative image, in any pixel format.",
         Feature("GrbCh0AcqCfgInvertPixelData"), instead="lut.inverted inverts the 8-bit formats")
     image_frames_to_skip: int = setting(
-        "image.frames_to_skip", Whole(0, 4095), 0,
+        "image.frames_to_skip", Whole(0, 4095, slider=(0, 30)), 0,
         "Frames that the camera drops for each it sends.",
         Feature("GrbCh0TrigCfgFrameToSkip", locked=True),
         instead="a slower pulse with trigger.mode hardware lowers the rate")
@@ -159,16 +164,18 @@ class Settings(SettingValues):
         "What ends a triggered exposure: the camera's shutter, the end of the trigger pulse, or "
         "a fixed 309 µs meant for a strobe. Free run is always timed.", Part.SHUTTER)
     exposure_time_us: float = setting(
-        "exposure.time_us", Real(20, _LONGEST_US), 33_864.48,
+        "exposure.time_us", Real(20, _LONGEST_US, slider=(20, 34_020), digits=0, logarithmic=True),
+        33_864.48,
         "The exposure. Timed, it moves in lines of 32.16 µs from 51.36 µs to one frame period, or "
         "to 66,912 µs when triggered; pulse_width allows more.", Part.SHUTTER)
     exposure_auto: bool = setting(
         "exposure.auto", Flag(), False, "Steers exposure.time_us, then analog.gain_raw.")
     exposure_auto_target: float = setting(
-        "exposure.auto_target", Real(0.05, 0.9), 0.4,
+        "exposure.auto_target", Real(0.05, 0.9, slider=(0.1, 0.9)), 0.4,
         "The mean brightness that auto exposure aims at, as a share of white.")
     exposure_auto_max_us: float = setting(
-        "exposure.auto_max_us", Real(20, _LONGEST_US), 66_912.0,
+        "exposure.auto_max_us",
+        Real(20, _LONGEST_US, slider=(20, 67_020), digits=0, logarithmic=True), 66_912.0,
         "The longest time that auto exposure uses. It also keeps within the frame period.")
 
     trigger_mode: TriggerMode = setting(
@@ -176,27 +183,28 @@ class Settings(SettingValues):
         "What starts an exposure: the camera itself, pin 6, the camera's timer, ~/trigger or "
         "plc.program.", Part.WIRING, PLC_FEATURE, _NO_PLC)
     trigger_rate: float = setting(
-        "trigger.rate", Real(0.01, 1000), 10.0,
+        "trigger.rate", Real(0.01, 1000, slider=(0.5, 50.5), logarithmic=True), 10.0,
         "The timer's rate in Hz. It is a wish: status.frame_rate shows what exposure and readout "
         "allow.", Part.WIRING)
     trigger_limit_rate: bool = setting(
         "trigger.limit_rate", Flag(), True,
         "False runs the timer at trigger.rate even where the head is assumed to miss triggers.")
     trigger_delay_us: float = setting(
-        "trigger.delay_us", Real(0, _LONGEST_US), 0.0, "From pin 6 to the exposure.",
+        "trigger.delay_us", _PULSE_US, 0.0, "From pin 6 to the exposure.",
         Part.WIRING, PLC_FEATURE, _NO_PLC)
     trigger_divider: int = setting(
-        "trigger.divider", Whole(1, _INT32), 1, "One frame for this many pulses on pin 6.",
+        "trigger.divider", Whole(1, _INT32, slider=(1, 30)), 1,
+        "One frame for this many pulses on pin 6.",
         Part.WIRING, PLC_FEATURE, _NO_PLC)
     strobe_mode: StrobeMode = setting(
         "strobe.mode", OneOf(StrobeMode, {"Off": StrobeMode.NONE}), StrobeMode.CAMERA,
         "What pin 8 carries: the head's strobe, the trigger itself, a timed pulse or nothing.",
         Part.WIRING, PLC_FEATURE, "pin 8 always carries the head's strobe")
     strobe_delay_us: float = setting(
-        "strobe.delay_us", Real(0, _LONGEST_US), 0.0, "From the trigger to the timed pulse.",
+        "strobe.delay_us", _PULSE_US, 0.0, "From the trigger to the timed pulse.",
         Part.WIRING, PLC_FEATURE, _NO_PLC)
     strobe_width_us: float = setting(
-        "strobe.width_us", Real(0, _LONGEST_US), 1000.0, "The width of the timed pulse.",
+        "strobe.width_us", _PULSE_US, 1000.0, "The width of the timed pulse.",
         Part.WIRING, PLC_FEATURE, _NO_PLC)
     strobe_inverted: bool = setting(
         "strobe.inverted", Flag(), False, "Inverts pin 8.", Part.WIRING, PLC_FEATURE, _NO_PLC)
@@ -235,19 +243,20 @@ class Settings(SettingValues):
     buffer_single_frame: bool = setting(
         "buffer.single_frame", Flag(), False, "~/buffer/record stores one frame for each call.")
     buffer_index: int = setting(
-        "buffer.index", Whole(0, 65535), 0,
+        "buffer.index", Whole(0, 65535, slider=False), 0,
         "The next stored frame to read; 0 is the oldest. Reading advances it.",
         needs="BlockBufferCurrentIndex", instead="~/buffer/read_next reads the frames in order")
 
     color_red_gain: float = setting(
-        "color.red_gain", Real(0.1, 8), 1.0, "White balance of ~/image_color.")
+        "color.red_gain", _COLOR_GAIN, 1.0, "White balance of ~/image_color.")
     color_blue_gain: float = setting(
-        "color.blue_gain", Real(0.1, 8), 1.0, "White balance of ~/image_color.")
+        "color.blue_gain", _COLOR_GAIN, 1.0, "White balance of ~/image_color.")
     stamp_reference: StampReference = setting(
         "stamp.reference", OneOf(StampReference), StampReference.EXPOSURE_MIDDLE,
         "The moment that a frame's stamp marks.")
     stamp_offset_us: float = setting(
-        "stamp.offset_us", Real(-1_000_000, 1_000_000), 0.0, "Added to every stamp.")
+        "stamp.offset_us", Real(-1_000_000, 1_000_000, slider=(-10_000, 10_000), digits=0), 0.0,
+        "Added to every stamp.")
     timing_variant: Variant = setting(
         "timing.variant", OneOf(Variant), Variant.AUTO,
         "Whether the camera has the 15 fps factory option. auto measures the frame period.")

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from ...errors import SettingError
 from .kinds import Value
+from .names import describe_unknown
 from .setting import Setting
 from .table import ACCEPTED, Settings
 
@@ -46,5 +46,4 @@ def parse_values(
 
 
 def unknown_name_message(name: str, table: Mapping[str, Setting] = ACCEPTED) -> str:
-    nearest = difflib.get_close_matches(name.lower(), table, n=1, cutoff=0)[0]
-    return f"there is no parameter '{name}'; the nearest is {nearest}"
+    return describe_unknown(name, table)

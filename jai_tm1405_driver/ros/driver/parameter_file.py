@@ -7,11 +7,11 @@ from pathlib import Path
 
 from ...camera import Settings
 from ...camera.settings import CONNECTION, TABLE, Value
+from ...camera.settings.kinds import plain
 from ...errors import SettingError
 from ...files import write_atomically
 from ..calibration.url import ros_home
 from ..settings import NodeSettings
-from .parameters import plain
 
 _LEFT_OUT = (*CONNECTION, "autostart", "buffer.index")
 """These belong to one installation or one moment, and the file should suit any camera."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
-from enum import Enum
 
 from rcl_interfaces.msg import (
     FloatingPointRange,
@@ -16,7 +15,7 @@ from rclpy.parameter import Parameter
 
 from ...camera import Status
 from ...camera.settings import Setting, Value, unknown_name_message
-from ...camera.settings.kinds import OneOf, Real, Whole
+from ...camera.settings.kinds import OneOf, Real, Whole, plain
 from ...errors import CameraError, SettingError
 from ..settings import PARAMETERS, NodeSettings
 from .facts import FACTS
@@ -34,10 +33,6 @@ def given_settings(node: Node) -> dict[str, object]:
         elif not (node.has_parameter(name) or name in FACTS or name.startswith(_PASSED_OVER)):
             node.get_logger().warning(f"{unknown_name_message(name, PARAMETERS)}. It is ignored")
     return given
-
-
-def plain(value: Value) -> Value:
-    return str(value.value) if isinstance(value, Enum) else value
 
 
 class Parameters:

@@ -6,10 +6,9 @@ python -m jai_tm1405_driver.ros.driver.reference > docs/parameters.md
 from __future__ import annotations
 
 from ...camera.settings import Feature, Part, Setting
-from ...camera.settings.kinds import OneOf, Real, Text
+from ...camera.settings.kinds import OneOf, Real, Text, plain
 from ..settings import PARAMETERS
 from .facts import FACTS
-from .parameters import plain
 
 _HEAD = """\
 # Parameters

@@ -1,0 +1,78 @@
+"""Which settings the present modes make use of. The others are kept until a mode does."""
+
+from __future__ import annotations
+
+from ..settings import (
+    AcquisitionMode,
+    ExposureMode,
+    LutMode,
+    Pattern,
+    Settings,
+    StrobeMode,
+    TriggerMode,
+)
+from .exposure import runs_free, time_applies
+
+
+def why_unused(name: str, settings: Settings) -> str:
+    """Empty if the setting is in use. Else the way to make it so, to follow its name."""
+    return next((reason for names, reason in _unused(settings) if name.startswith(names)), "")
+
+
+def _unused(now: Settings) -> list[tuple[tuple[str, ...], str]]:
+    """Beginnings of names, each with the reason."""
+    mode, free = now.trigger_mode, runs_free(now)
+    custom, auto_black = mode is TriggerMode.CUSTOM, now.analog_auto_black_level
+    rules = [
+        (free, "exposure.mode trigger.polarity", "needs a trigger.mode that triggers the camera"),
+        (
+            now.exposure_mode is ExposureMode.STROBE and not free,
+            "exposure.time_us",
+            "needs exposure.mode: timed, since a strobe exposure has a fixed length",
+        ),
+        (
+            not time_applies(now),
+            "exposure.time_us",
+            "needs exposure.mode: timed, since the trigger pulse sets the exposure",
+        ),
+        (now.exposure_auto, "exposure.time_us analog.gain_raw", "needs exposure.auto: false"),
+        (not now.exposure_auto, "exposure.auto_", "needs exposure.auto: true"),
+        (
+            now.image_test_pattern is not Pattern.NONE,
+            "exposure.auto_",
+            "needs image.test_pattern: none",
+        ),
+        (auto_black, "analog.v_bottom", "needs analog.auto_black_level: false"),
+        (not auto_black, "analog.black_level_target", "needs analog.auto_black_level: true"),
+        (now.image_pixel_format.wire_bits > 8, "lut.", "needs an 8-bit image.pixel_format"),
+        (now.lut_mode is not LutMode.KNEE, "lut.knee_", "needs lut.mode: knee"),
+        (
+            mode is not TriggerMode.TIMER,
+            "trigger.rate trigger.limit_rate",
+            "needs trigger.mode: timer",
+        ),
+        (
+            mode is not TriggerMode.HARDWARE,
+            "trigger.delay_us trigger.divider",
+            "needs trigger.mode: hardware",
+        ),
+        (custom, "strobe. sync.", "needs another trigger.mode, since plc.program wires the pins"),
+        (
+            now.strobe_mode is not StrobeMode.TIMED,
+            "strobe.delay_us strobe.width_us",
+            "needs strobe.mode: timed",
+        ),
+        (not custom, "plc.", "needs trigger.mode: custom"),
+        (
+            now.acquisition_mode is not AcquisitionMode.MULTI_FRAME,
+            "acquisition.frame_count",
+            "needs acquisition.mode: multi_frame",
+        ),
+        (
+            not now.image_pixel_format.is_bayer,
+            "color.",
+            "needs a colour camera and a Bayer image.pixel_format",
+        ),
+        (now.transport == "aravis", "gentl_producer", "needs transport: harvesters"),
+    ]
+    return [(tuple(names.split()), reason) for applies, names, reason in rules if applies]

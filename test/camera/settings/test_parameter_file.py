@@ -1,0 +1,112 @@
+import codecs
+
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+
+from jai_tm1405_driver.camera.settings import TABLE, Settings, parse_values
+from jai_tm1405_driver.camera.settings.parameter_file import (
+    Section,
+    parameter_text,
+    parameters_for,
+    parse_parameters,
+    portable_values,
+)
+from jai_tm1405_driver.errors import SettingError
+
+CLEAN = """\
+/**:
+  ros__parameters:
+    camera: "00189"
+    trigger: {mode: timer, rate: 10.0}
+    image.test_pattern: none
+    analog.gain_raw: 120
+"""
+MEANING = {
+    "camera": "00189",
+    "trigger.mode": "timer",
+    "trigger.rate": 10.0,
+    "image.test_pattern": "none",
+    "analog.gain_raw": 120,
+}
+AS_SAVED = {
+    "clean": CLEAN,
+    "windows": codecs.BOM_UTF8 + CLEAN.replace("\n", "\r\n").encode(),
+    "utf-16": CLEAN.encode("utf-16"),
+    "bare serial": CLEAN.replace('"', ""),
+    "as typed": CLEAN.replace("none", "Off").replace("10.0", "1e1").replace("120", "0x78"),
+    "rewritten by launch": CLEAN.replace("none", "false"),
+    "capitals": CLEAN.replace("trigger", "Trigger").replace("timer", "TIMER"),
+    "from rqt": yaml.dump(MEANING),
+    "nested namespace": "rover:\n camera:\n" + CLEAN.partition("\n")[2],
+    "with an empty section": CLEAN + "/rover/camera:\n  ros__parameters:\n    # roi.x: 1\n",
+    "with another node": CLEAN + "planner:\n  ros__parameters: {camera: x, box: [[1, 2]]}\n",
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        path = tmp_path / "given.yaml"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return parameters_for(path, "/rover/camera")
+
+    return read
+
+
+@pytest.mark.parametrize("form", AS_SAVED)
+def test_files_as_people_save_them_mean_the_same(read, form):
+    assert parse_values(read(AS_SAVED[form])) == MEANING
+
+
+BROKEN = {
+    "line 3 is not valid YAML": CLEAN.replace("    camera", "\tcamera"),
+    "line 2: ros_parameters must read ros__parameters": CLEAN.replace("__", "_"),
+    "line 7: 'roi.x' is not under ros__parameters": CLEAN + "  roi.x: 1\n",
+    "lines of the form": "- roi.x\n",
+    "limit of 1024 KiB": CLEAN + "#" * 2**20,
+    "longer than 512": "a: &a {a: *a}\n",
+    "more than 50000 entries": "a0: &a0 {x: 1}\n"
+    + "".join(f"a{n + 1}: &a{n + 1} {{x: *a{n}, y: *a{n}}}\n" for n in range(60)),
+}
+
+
+@pytest.mark.parametrize("cause", BROKEN)
+def test_a_broken_file_is_refused_with_its_name_and_the_cause(read, cause):
+    with pytest.raises(SettingError, match=rf"given\.yaml: .*{cause}"):
+        read(BROKEN[cause])
+
+
+@pytest.mark.parametrize(
+    ("node", "applies"),
+    [
+        ("/**", True),
+        ("/**/camera", True),
+        ("/**/rover/camera", True),
+        ("/*/camera", True),
+        ("/rover/*", True),
+        ("/camera", False),
+        ("/*", False),
+        ("/rover/cam", False),
+    ],
+)
+def test_wildcards_match_as_in_ros(node, applies):
+    assert Section(node, {}).applies_to("/rover/camera") == applies
+
+
+@given(st.text(), st.floats(-1e6, 1e6))
+def test_whatever_is_written_reads_back(text, number):
+    values = {"plc.program": text, "stamp.offset_us": number, "lut.inverted": True}
+    written = parameter_text(values)
+    assert "$" not in written
+    assert yaml.safe_load(written) == {"/**": {"ros__parameters": values}}
+    assert parse_parameters(written.encode())[0].values["plc.program"] == text
+
+
+def test_a_saved_file_neither_chooses_a_camera_nor_erases_its_flash():
+    saved = portable_values(Settings(camera="7"))
+    assert not {"camera", "device.user_id", "user_set.boot"} & set(saved)
+    assert portable_values(Settings(device_user_id="left"))["device.user_id"] == "left"
+    (section,) = parse_parameters(parameter_text(saved).encode())
+    assert parse_values(section.values) == {name: TABLE[name].default for name in saved}
