@@ -15,6 +15,12 @@ MAX_PROGRAM_CHARACTERS = 8192
 MAX_NESTING = 16
 _MAX_DIGITS = 24
 
+# Ubuntu 22.04's pyparsing 2.4 has only the camelCase names, of which 3.3 warns.
+_parse_string, _set_parse_action = (
+    getattr(pp.ParserElement, new, None) or getattr(pp.ParserElement, old)
+    for new, old in (("parse_string", "parseString"), ("set_parse_action", "setParseAction"))
+)
+
 
 @dataclass(frozen=True)
 class Node:
@@ -69,7 +75,7 @@ def parse(text: str) -> list[Binding]:
     code = re.sub(r"#[^\r\n]*|[\s\ufeff]", lambda match: " " * len(match[0]), text).rstrip()
     _check_brackets(code)
     try:
-        return list(_PROGRAM.parse_string(code))
+        return list(_parse_string(_PROGRAM, code))
     except pp.ParseBaseException as error:
         raise Fault(min(error.loc, len(code)), error.msg.replace("Expected", "expected")) from None
 
@@ -137,7 +143,8 @@ def _grammar() -> pp.ParserElement:
     def acting(
         element: pp.ParserElement, action: Callable[[str, int, pp.ParseResults], Node]
     ) -> pp.ParserElement:
-        return element.set_parse_action(action)
+        _set_parse_action(element, action)
+        return element
 
     def name(followed_by: str) -> pp.ParserElement:
         return acting(pp.Regex(rf"[A-Za-z_][A-Za-z0-9_]*\b{followed_by}"), _name)

@@ -6,6 +6,7 @@ import struct
 
 import pytest
 
+from jai_tm1405_driver.transport.aravis.library import Aravis
 from support.acquisition import eventually, next_block
 
 WIDTH, HEIGHT, PER_PACKET = 64, 64, 1024
@@ -52,6 +53,23 @@ def test_a_frame_short_of_any_part_is_reported_without_a_next_frame(stream, send
     assert outcomes(stream, 4) == [(block_id, True) for block_id in (8, 9, 10, 11)]
 
 
+@pytest.fixture(params=["as installed", "0.8.20"])
+def aravis_release(request, monkeypatch):
+    """Ubuntu 22.04's tells the size that was allocated, where later ones tell what came."""
+    if request.param == "0.8.20":
+        module = "jai_tm1405_driver.transport.aravis.stream"
+        monkeypatch.setattr(f"{module}.tells_received_size", lambda: False)
+        monkeypatch.setattr(f"{module}.received_size", lambda _: len(PIXELS))
+
+
+@pytest.mark.parametrize("transport_choice", ["aravis"], indirect=True)
+def test_a_short_last_packet_damages_the_frame(aravis_release, stream, send):
+    for block_id in range(1, 25):  # Each buffer is used three times, whole or short.
+        short = block_id % 3 == 0
+        send(packets(block_id, PIXELS[: -8 * block_id] if short else PIXELS))
+        assert outcomes(stream, 1) == [(block_id, short)]
+
+
 def test_stray_packets_are_not_taken_for_a_lost_frame(stream, send):
     send(packets(500)[3:] + packets(1) + packets(2))
     assert outcomes(stream, 2) == [(1, False), (2, False)]
@@ -67,6 +85,8 @@ def test_stray_packets_are_told_from_a_lost_frame_if_the_next_is_handed_over_lat
 
 
 def test_line_padding_is_taken_out(stream, send):
+    if not hasattr(Aravis.Buffer, "get_image_padding"):
+        pytest.skip("Aravis tells a frame's line padding only from 0.8.23 on")
     send(packets(1, width=60, padding=4))
     lines = [PIXELS[start : start + 60] for start in range(0, len(PIXELS), WIDTH)]
     block = next_block(stream)

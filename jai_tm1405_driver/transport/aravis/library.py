@@ -37,7 +37,17 @@ gi.require_version("Aravis", "0.8")
 
 from gi.repository import Aravis, Gio, GLib  # noqa: E402
 
-__all__ = ["Aravis", "GLib", "Gio", "address_of", "genicam_xml", "received_size", "version"]
+__all__ = [
+    "Aravis",
+    "GLib",
+    "Gio",
+    "access_mode",
+    "address_of",
+    "genicam_xml",
+    "received_size",
+    "tells_received_size",
+    "version",
+]
 
 # Two calls that introspection gets wrong: it copies a buffer's data just to tell its size, and
 # reads the description as a C string although that has no terminator.
@@ -62,10 +72,40 @@ def address_of(gobject: Any) -> int:
     return int(_capsule_get_pointer(gobject.__gpointer__, None))
 
 
+def _properties(node: Any) -> dict[Any, Any]:
+    """The elements inside a feature's description, by their ``GcPropertyNodeType``."""
+    found = {}
+    child = node.get_first_child()
+    while child is not None:
+        if isinstance(child, Aravis.GcPropertyNode):
+            found[child.get_node_type()] = child
+        child = child.get_next_sibling()
+    return found
+
+
+def access_mode(node: Any) -> Any:
+    """Aravis 0.8.20 calls a value that the host keeps read-only: a selector, or TLParamsLocked."""
+    mode, kinds = node.get_actual_access_mode(), Aravis.GcPropertyNodeType
+    while mode == Aravis.GcAccessMode.RO and node is not None:
+        parts = _properties(node)
+        if kinds.IMPOSED_ACCESS_MODE in parts:
+            break
+        if kinds.VALUE in parts:
+            return Aravis.GcAccessMode.RW
+        node = parts[kinds.P_VALUE].get_linked_node() if kinds.P_VALUE in parts else None
+    return mode
+
+
 def received_size(buffer_address: int) -> int:
     size = ctypes.c_size_t()
     _buffer_get_data(buffer_address, size)
     return size.value
+
+
+def tells_received_size() -> bool:
+    """Before 0.8.23, as on Ubuntu 22.04, ``received_size`` gives the size that was allocated."""
+    unused = Aravis.Buffer.new_allocate(8)
+    return received_size(address_of(unused)) == 0
 
 
 def genicam_xml(device_address: int) -> bytes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import socket
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from ..base_stream import BaseStream, Buffer, Bytes, image_bytes
 from ..bootstrap import pixel_format_name
 from ..protocol import Block, StreamCounters
-from .library import Aravis, address_of, received_size
+from .library import Aravis, address_of, received_size, tells_received_size
 from .receive_socket import dropped_packets, find_udp_socket
 
 _SOCKET_BUFFER_BYTES = 8 << 20
@@ -22,6 +23,10 @@ _HEADROOM_BYTES = 512
 
 _SUCCESS = Aravis.BufferStatus.SUCCESS
 _TELLS_PADDING = hasattr(Aravis.Buffer, "get_image_padding")  # From 0.8.23 on.
+_MARK = np.frombuffer(hashlib.shake_128(b"not received").digest(16384), np.uint8)
+"""Noise, longer than any packet. Where it is still at a buffer's end, no data came."""
+_SHORTEST_MARK = 8
+"""Pixels may equal fewer bytes of it by chance."""
 
 
 class AravisStream(BaseStream):
@@ -39,6 +44,7 @@ class AravisStream(BaseStream):
         self._memory: dict[Buffer, tuple[Bytes, int]] = {}
         self._tick_hz = tick_hz
         self._payload_size = payload_size
+        self._mark = _MARK[: 0 if tells_received_size() else payload_size]
         self._heard = self._ignored_bytes = 0
         self.port: int = self._stream.get_port()
         self._socket = find_udp_socket(self.port)
@@ -60,7 +66,7 @@ class AravisStream(BaseStream):
             # Aravis reckons a frame's packets from the buffer's size, so that must be exact.
             buffer = Aravis.Buffer.new(payload_size, row.ctypes.data + _HEADROOM_BYTES)
             self._memory[buffer] = (row, address_of(buffer))
-            self._stream.push_buffer(buffer)
+            self._give_back(buffer)
 
     def __del__(self) -> None:
         # Aravis's thread must stop writing before the memory goes.
@@ -74,6 +80,8 @@ class AravisStream(BaseStream):
 
     def _give_back(self, buffer: Buffer) -> None:
         buffer.set_frame_id(0)  # Only a leader sets it: without one, the old ID would show.
+        if self._mark.size:
+            self._marked_end(buffer)[:] = self._mark
         self._stream.push_buffer(buffer)
 
     def _block_id(self, buffer: Buffer) -> int:
@@ -85,8 +93,8 @@ class AravisStream(BaseStream):
         x, y, width, height = buffer.get_image_region()
         code = buffer.get_image_pixel_format()
         padding = buffer.get_image_padding()[0] if _TELLS_PADDING else 0
-        row, address = self._memory[buffer]
-        received = row[_HEADROOM_BYTES : _HEADROOM_BYTES + received_size(address)]
+        row, _ = self._memory[buffer]
+        received = row[_HEADROOM_BYTES : _HEADROOM_BYTES + self._received_size(buffer)]
         # Aravis also reports success for a frame that ended early or did not fit.
         data = image_bytes(received, width, height, code, padding)
         if data is None:
@@ -96,6 +104,18 @@ class AravisStream(BaseStream):
         name, roomy = pixel_format_name(code), row[: _HEADROOM_BYTES + data.size]
         extras = ((x, y), None if padding else roomy)
         return Block(block_id, ticks, arrival_ns, width, height, name, data, False, *extras)
+
+    def _received_size(self, buffer: Buffer) -> int:
+        """An old Aravis checks the count of packets, but not the size of the last."""
+        if not self._mark.size:
+            return received_size(self._memory[buffer][1])
+        written = np.flatnonzero(self._marked_end(buffer) != self._mark)
+        unwritten = self._mark.size - (int(written[-1]) + 1 if written.size else 0)
+        return self._payload_size - (unwritten if unwritten >= _SHORTEST_MARK else 0)
+
+    def _marked_end(self, buffer: Buffer) -> Bytes:
+        end = _HEADROOM_BYTES + self._payload_size
+        return self._memory[buffer][0][end - self._mark.size : end]
 
     def _mend_deafness(self) -> None:
         """Aravis ignores frames whose ID is up to 100 below the last one's, until it restarts.
