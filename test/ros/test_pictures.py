@@ -1,38 +1,77 @@
 import threading
-from array import array
+import time
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
 import pytest
 from cv_bridge import CvBridge
 from sensor_msgs.msg import CompressedImage, Image
+from std_msgs.msg import Header
 
+from jai_tm1405_driver.camera import Settings
 from jai_tm1405_driver.ros.driver.pictures import Pictures
+from jai_tm1405_driver.ros.settings import NodeSettings
+
+
+class Rig:
+    """``Pictures`` on the probe's node, with a note of each message as it is sent."""
+
+    def __init__(self, probe):
+        self.probe, self.sent = probe, []
+        self.entered, self.released = threading.Event(), threading.Event()
+        self.released.set()
+        self.pictures = Pictures(probe.node, 10, self._send)
+
+    def _send(self, publisher, message):
+        self.sent.append((time.monotonic(), len(message.data)))
+        self.entered.set()
+        self.released.wait(30)
+        publisher.publish(message)
+
+    def watch(self, topic, kind=CompressedImage):
+        collector = self.probe.subscribe(f"~/{topic}", kind)
+        self.probe.wait_for(self.pictures.wanted)
+        return collector
+
+    def set(self, blue_gain=1.0, **own):
+        self.pictures.apply(Settings(color_blue_gain=blue_gain), NodeSettings(**own))
+
+    def offer(self, encoding, number=0, pixels=None):
+        header = Header(frame_id="optical")
+        header.stamp.sec = number
+        image = red_pixels(encoding) if pixels is None else pixels
+        self.pictures.take(SimpleNamespace(encoding=encoding, image=image), header)
+        return header
+
+    def offer_while_stuck(self, count):
+        self.released.clear()
+        for number in range(count):
+            self.offer("mono8", number)
+            assert self.entered.wait(30)
+        self.released.set()
 
 
 @pytest.fixture
-def pictures(probe):
-    pictures = Pictures(probe.node, 10)
-    yield pictures
-    pictures.close()
+def rig(probe):
+    rig = Rig(probe)
+    yield rig
+    rig.pictures.close()
 
 
-@pytest.fixture
-def compressed(probe, pictures):
-    collector = probe.subscribe("~/image_raw/compressed", CompressedImage)
-    probe.wait_for(pictures.wanted)
-    return collector
-
-
-def red_frame(encoding, number=0):
-    """The message, and its pixels: noisy, and bright at every second pixel of every second row."""
+def red_pixels(encoding):
+    """Noisy, and bright at every second pixel of every second row."""
     pixels = np.random.default_rng(0).integers(80, 90, (48, 64)).astype("<u2")
     pixels[::2, ::2] += 720
-    pixels = pixels << 6 if encoding.endswith("16") else (pixels >> 2).astype(np.uint8)
-    image = Image(height=48, width=64, encoding=encoding, step=pixels.strides[0])
-    image.data = array("B", pixels.tobytes())
-    image.header.stamp.sec, image.header.frame_id = number, "optical"
-    return image, pixels
+    return pixels << 6 if encoding.endswith("16") else (pixels >> 2).astype(np.uint8)
+
+
+def decode(message):
+    return cv2.imdecode(np.frombuffer(message.data, np.uint8), cv2.IMREAD_UNCHANGED)
+
+
+def numbers(messages):
+    return [message.header.stamp.sec for message in messages]
 
 
 @pytest.mark.parametrize(
@@ -44,63 +83,116 @@ def red_frame(encoding, number=0):
         ("bayer_gbrg16", "png compressed ", 0),
     ],
 )
-def test_a_compressed_frame_decodes_to_the_raw_one(pictures, compressed, encoding, codec, error):
-    image, pixels = red_frame(encoding, 7)
-    pictures.offer(image)
+def test_a_compressed_frame_decodes_to_the_raw_one(rig, encoding, codec, error):
+    compressed = rig.watch("image_raw/compressed")
+    header, pixels = rig.offer(encoding, 7), red_pixels(encoding)
     [message] = compressed.wait()
-    assert (message.format, message.header) == (f"{encoding}; {codec}", image.header)
-    decoded = cv2.imdecode(np.frombuffer(message.data, np.uint8), cv2.IMREAD_UNCHANGED)
-    assert decoded.dtype == pixels.dtype
-    assert cv2.absdiff(decoded, pixels).max() <= error
+    assert (message.format, message.header) == (f"{encoding}; {codec}", header)
+    assert decode(message).dtype == pixels.dtype
+    assert cv2.absdiff(decode(message), pixels).max() <= error
 
 
-def test_colour_is_offered_once_enabled_and_has_the_gains(probe, pictures):
+def test_colour_is_offered_once_enabled_and_has_the_gains(rig, probe):
     colour = probe.subscribe("~/image_color", Image)
-    assert not pictures.wanted()
-    pictures.enable_color()
-    probe.wait_for(pictures.wanted)
-    pictures.blue_gain = 4.0
-    pictures.offer(red_frame("mono8", 1)[0])
-    pictures.offer(red_frame("bayer_rggb16", 2)[0])
+    assert not rig.pictures.wanted()
+    rig.pictures.enable_color()
+    probe.wait_for(rig.pictures.wanted)
+    rig.set(blue_gain=4.0)
+    rig.offer("mono8", 1)
+    rig.offer("bayer_rggb16", 2)
     [message] = colour.wait()
-    assert (message.encoding, message.header.stamp.sec, pictures.failed) == ("bgr8", 2, 0)
-    assert CvBridge().imgmsg_to_cv2(message).mean(axis=(0, 1)) == pytest.approx(
-        (84, 21, 200), abs=2
-    )
+    assert (message.encoding, message.header.stamp.sec) == ("bgr8", 2)
+    bgr = CvBridge().imgmsg_to_cv2(message)
+    assert bgr.mean(axis=(0, 1)) == pytest.approx((84, 21, 200), abs=2)
+    assert rig.pictures.report() == ([], {"pictures_dropped": 0})
 
 
-def test_without_subscribers_nothing_is_encoded_or_dropped(pictures):
-    for _ in range(50):
-        pictures.offer(Image(encoding="broken"))
-    assert (pictures.dropped, pictures.failed) == (0, 0)
+@pytest.mark.parametrize(("topic", "width"), [("image_color", 64), ("preview", 32)])
+def test_the_jpegs_for_people_are_in_colour(rig, topic, width):
+    rig.pictures.enable_color()
+    rig.set(blue_gain=4.0, preview_width=32)
+    collector = rig.watch(f"{topic}/compressed")
+    header = rig.offer("bayer_rggb16", 3)
+    [message] = collector.wait()
+    assert (message.format, message.header) == ("bgr8; jpeg compressed bgr8", header)
+    assert decode(message).shape == (width * 3 // 4, width, 3)
+    assert decode(message).mean(axis=(0, 1)) == pytest.approx((84, 21, 200), abs=3)
 
 
-def test_a_stuck_encoder_drops_and_counts_the_oldest_frames(pictures, compressed, monkeypatch):
-    entered, released, encode = threading.Event(), threading.Event(), cv2.imencode
-
-    def stuck(*arguments):
-        entered.set()
-        released.wait(30)
-        return encode(*arguments)
-
-    monkeypatch.setattr(cv2, "imencode", stuck)
-    for number in range(10):
-        pictures.offer(red_frame("mono8", number)[0])
-        assert entered.wait(30)
-    released.set()
-    assert [message.header.stamp.sec for message in compressed.wait(3)] == [0, 8, 9]
-    assert pictures.dropped == 7
+@pytest.mark.parametrize("topic", ["image_raw", "image_color"])
+def test_a_lower_jpeg_quality_holds_from_the_next_frame(rig, topic):
+    rig.pictures.enable_color()
+    collector = rig.watch(f"{topic}/compressed")
+    noise = np.random.default_rng(0).integers(0, 256, (120, 160), np.uint8)
+    rig.offer("bayer_rggb8", pixels=noise)
+    collector.wait()
+    rig.set(compressed_jpeg_quality=20)
+    rig.offer("bayer_rggb8", pixels=noise)
+    fine, coarse = collector.wait(2)
+    assert len(coarse.data) < len(fine.data) / 2
 
 
-def test_a_frame_that_cannot_be_encoded_does_not_stop_the_next(pictures, compressed):
-    pictures.offer(Image(height=9, width=9, encoding="mono8"))
-    pictures.offer(red_frame("mono8", 5)[0])
-    assert compressed.wait()[0].header.stamp.sec == 5
-    assert pictures.failed == 1
+@pytest.mark.parametrize(("mbps", "rate"), [(0.4, 60.0), (1.0, 20.0), (1000.0, 20.0)])
+def test_the_preview_keeps_within_its_bandwidth_and_rate(rig, mbps, rate):
+    rig.set(preview_bandwidth_mbps=mbps, preview_max_rate=rate)
+    collector = rig.watch("preview/compressed")
+    noise = np.random.default_rng(0).integers(0, 2**16, (120, 160), np.uint16)
+    began_s = time.monotonic()
+    for number in range(7):
+        rig.offer("mono16", number, noise)
+        assert collector.wait(number + 1)[-1].format == "mono8; jpeg compressed mono8"
+    seconds = rig.sent[-1][0] - began_s
+    assert 8 * sum(size for _, size in rig.sent[:-1]) / seconds <= mbps * 1e6
+    assert 6 / seconds <= rate
 
 
-def test_close_ends_the_thread_and_withdraws_the_topics(probe, pictures, compressed):
-    pictures.close()
-    pictures.offer(red_frame("mono8")[0])
-    assert "pictures" not in [thread.name for thread in threading.enumerate()]
-    probe.wait_for(lambda: compressed.subscription.get_publisher_count() == 0)
+def test_the_preview_goes_on_with_the_newest_frame_and_warns_of_nothing(rig):
+    collector = rig.watch("preview/compressed")
+    rig.offer_while_stuck(10)
+    collector.find(lambda message: message.header.stamp.sec == 9)
+    assert len(rig.sent) == 2
+    assert rig.pictures.report() == ([], {"pictures_dropped": 0})
+
+
+def test_a_higher_preview_rate_ends_the_wait(rig):
+    rig.set(preview_max_rate=0.001)
+    collector = rig.watch("preview/compressed")
+    rig.offer("mono8", 1)
+    collector.wait()
+    rig.offer("mono8", 2)
+    rig.set(preview_max_rate=60.0)
+    assert numbers(collector.wait(2)) == [1, 2]
+
+
+def test_without_subscribers_no_pixel_is_touched(rig):
+    rig.pictures.enable_color()
+    rig.pictures.take(SimpleNamespace(encoding="bayer_rggb8"), Header())
+    assert rig.sent == []
+
+
+def test_a_topic_that_passes_over_frames_is_named_for_some_seconds(rig):
+    collector = rig.watch("image_raw/compressed")
+    rig.offer_while_stuck(10)
+    assert numbers(collector.wait(5)) == [0, 6, 7, 8, 9]
+    reports = [rig.pictures.report() for _ in range(6)]
+    assert "/probe/image_raw/compressed passed over 5 frames" in reports[4][0][0]
+    assert reports[5] == ([], {"pictures_dropped": 5})
+
+
+def test_a_frame_that_cannot_be_encoded_does_not_stop_the_next(rig):
+    collector = rig.watch("image_raw/compressed")
+    rig.offer("mono8", 4, np.empty((0, 0), np.uint8))
+    rig.offer("mono8", 5)
+    assert numbers(collector.wait()) == [5]
+    assert rig.pictures.report()[1] == {"pictures_dropped": 1}
+
+
+def test_close_ends_the_threads_and_withdraws_the_topics(rig, probe):
+    rig.set(preview_max_rate=0.001)
+    collector = rig.watch("preview/compressed")
+    rig.offer("mono8")
+    collector.wait()
+    rig.pictures.close()
+    rig.offer("mono8")
+    probe.wait_for(lambda: "pictures" not in [thread.name for thread in threading.enumerate()])
+    probe.wait_for(lambda: probe.node.count_publishers("/probe/preview/compressed") == 0)

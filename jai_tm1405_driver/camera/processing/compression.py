@@ -23,9 +23,9 @@ def to_jpeg(pixels: npt.NDArray[np.uint8], quality: int) -> bytes:
     return _encode(".jpg", pixels, cv2.IMWRITE_JPEG_QUALITY, quality)
 
 
-def to_png16(pixels: npt.NDArray[np.uint16]) -> bytes:
-    """One plane of 16 bits, without loss."""
-    if not FAST_PNG:
+def to_png(pixels: npt.NDArray[Any]) -> bytes:
+    """``pixels`` are grey or BGR, of 8 or 16 bits."""
+    if not FAST_PNG or pixels.ndim == 3:
         return _encode(".png", pixels)  # Any stated level is slower.
     from isal import isal_zlib
 
@@ -34,11 +34,11 @@ def to_png16(pixels: npt.NDArray[np.uint16]) -> bytes:
         return [struct.pack(">I", len(content)), kind, content, struct.pack(">I", checksum)]
 
     height, width = pixels.shape
-    rows = pixels.astype(">u2", order="C").view(np.uint8)
-    filtered = np.empty((height, 1 + 2 * width), np.uint8)
+    rows = np.ascontiguousarray(pixels, f">u{pixels.itemsize}").view(np.uint8)
+    filtered = np.empty((height, 1 + rows.shape[1]), np.uint8)
     filtered[:, 0], filtered[0, 1:] = _PNG_FILTER_UP, rows[0]
     np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
-    header = chunk(b"IHDR", struct.pack(">IIB4x", width, height, 16))
+    header = chunk(b"IHDR", struct.pack(">IIB4x", width, height, 8 * pixels.itemsize))
     body = chunk(b"IDAT", isal_zlib.compress(filtered.data, 1))
     return b"".join([_PNG_SIGNATURE, *header, *body, *chunk(b"IEND", b"")])
 

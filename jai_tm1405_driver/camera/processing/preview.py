@@ -9,10 +9,12 @@ import numpy as np
 import numpy.typing as npt
 
 from .color import bayer_order, to_bgr8
+from .compression import to_jpeg
 
 LOWEST_QUALITY, HIGHEST_QUALITY = 20.0, 90.0
 _QUALITY_PER_DOUBLING = 15.0
 """Less than it takes to double a JPEG's size anywhere in that range, so the steps do not swing."""
+_TOLERATED_EXCESS = 1.25
 
 
 def preview(
@@ -46,10 +48,19 @@ def preview(
     return bgr
 
 
-def next_quality(quality: float, size_bytes: int, budget_bytes: float) -> float:
-    """One step toward the JPEG quality at which a picture takes its budget."""
-    step = _QUALITY_PER_DOUBLING * math.log2(budget_bytes / size_bytes)
-    return min(max(quality + step, LOWEST_QUALITY), HIGHEST_QUALITY)
+def jpeg_within(
+    pixels: npt.NDArray[np.uint8], budget_bytes: float, quality: float
+) -> tuple[bytes, float]:
+    """A JPEG of about the budget or less, and the quality at which to begin the next picture.
+
+    It is larger only if even the lowest quality does not fit.
+    """
+    while True:
+        jpeg, lowest = to_jpeg(pixels, round(quality)), quality == LOWEST_QUALITY
+        quality += _QUALITY_PER_DOUBLING * math.log2(budget_bytes / len(jpeg))
+        quality = min(max(quality, LOWEST_QUALITY), HIGHEST_QUALITY)
+        if lowest or len(jpeg) <= _TOLERATED_EXCESS * budget_bytes:
+            return jpeg, quality
 
 
 def _shrink(image: npt.NDArray[Any], size: tuple[int, int]) -> npt.NDArray[Any]:

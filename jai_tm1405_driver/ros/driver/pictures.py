@@ -1,11 +1,7 @@
-"""The topics made from ``~/image_raw``: compressed and colour. They never hold up a frame."""
+"""The topics made from ``~/image_raw``: compressed, colour, preview. They never hold up a frame."""
 
 from __future__ import annotations
 
-import contextlib
-import os
-import threading
-from array import array
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -16,151 +12,160 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import CompressedImage, Image
+from std_msgs.msg import Header
 
-from ...camera import Settings
-from ...camera.color import to_bgr8
+from ...camera import Frame, Settings
+from ...camera.processing.color import to_bgr8
+from ...camera.processing.compression import FAST_PNG, to_jpeg, to_png
+from ...camera.processing.preview import HIGHEST_QUALITY, jpeg_within, preview
 from ..settings import NodeSettings
+from .picture_topic import Picture, PictureTopic
 
-_QUEUE_DEPTH = 2
-_JPEG_QUALITY = 95
-_NICENESS = 5
-"""No more: a thread that is starved while it holds the GIL would stall the frame thread too."""
-_CLOSE_TIMEOUT_S = 0.5
+_WARNING_LASTS_REPORTS = 5
+_PAYLOAD_SHARE = 0.92
+"""Of a link's bandwidth. The rest goes to the headers of DDS, UDP, IP and the link itself."""
 
 
 class Pictures:
-    """Encodes on a thread of its own, and only what has subscribers.
+    """Computes only what has subscribers.
 
     ``publisher_options`` go to ``create_publisher``, for instance ``qos_overriding_options``.
     """
 
-    def __init__(self, node: Node, qos: QoSProfile | int, **publisher_options: Any) -> None:
-        self.red_gain = 1.0
-        self.blue_gain = 1.0
-        self.dropped = 0
-        """Frames passed over because the encoders were still busy."""
-        self.failed = 0
+    def __init__(
+        self,
+        node: Node,
+        qos: QoSProfile | int,
+        send: Callable[[Publisher, Any], None] = Publisher.publish,
+        **publisher_options: Any,
+    ) -> None:
+        self._send = send
         self._node, self._qos, self._options = node, qos, publisher_options
-        self._compressed = node.create_publisher(
-            CompressedImage, "~/image_raw/compressed", qos, **publisher_options
-        )
-        self._color: Publisher | None = None
-        self._bridge: Any = None
-        self._queue: deque[Image] = deque(maxlen=_QUEUE_DEPTH)
-        self._changed = threading.Condition()
+        self._gains, self._settings = (1.0, 1.0), NodeSettings()
+        self._preview_quality = HIGHEST_QUALITY
+        self._earlier_drops: deque[dict[str, int]] = deque([{}], _WARNING_LASTS_REPORTS)
         self._closed = False
-        self._thread = threading.Thread(target=self._run, name="pictures", daemon=True)
-        self._thread.start()
+        self._color_topics: tuple[PictureTopic, ...] = ()
+        self._topics = (
+            self._full_size(CompressedImage, _compressed_name(node, "~/image_raw"), self._compress),
+            self._paced("~/preview/compressed", self._preview),
+        )
 
     def apply(self, settings: Settings, own: NodeSettings) -> None:
-        self.red_gain, self.blue_gain = settings.color_red_gain, settings.color_blue_gain
+        self._gains = (settings.color_red_gain, settings.color_blue_gain)
+        if own != self._settings:
+            self._settings = own
+            for topic in self._topics:
+                topic.reconsider_interval()
 
     def report(self) -> tuple[list[str], dict[str, object]]:
-        return [], {"pictures_dropped": self.dropped + self.failed}
+        """Warnings and values for the diagnostics, once a second."""
+        drops = {each.name: each.dropped + each.failed for each in self._all_topics()}
+        earlier = self._earlier_drops[0]
+        self._earlier_drops.append(drops)
+        remedy = "" if FAST_PNG else ". In the ten-bit formats, `pip install isal` speeds it up"
+        warnings = [
+            f"{name} passed over {count - earlier.get(name, 0)} frames, as it cannot keep up; "
+            f"lower the rate or the ROI, or subscribe to ~/preview/compressed{remedy}"
+            for name, count in drops.items()
+            if count > earlier.get(name, 0)
+        ]
+        return warnings, {"pictures_dropped": sum(drops.values())}
 
     def enable_color(self) -> None:
-        """Advertise ``~/image_color``. A second call does nothing."""
-        if self._color is None and not self._closed:
-            self._color = self._node.create_publisher(
-                Image, "~/image_color", self._qos, **self._options
+        """Advertise ``~/image_color`` and its compressed form. A second call does nothing."""
+        if not self._color_topics and not self._closed:
+            compressed = _compressed_name(self._node, "~/image_color")
+            self._color_topics = (
+                self._full_size(Image, "~/image_color", self._color),
+                self._full_size(CompressedImage, compressed, self._compress_color),
             )
 
     def wanted(self) -> bool:
-        return not self._closed and (_subscribed(self._compressed) or _subscribed(self._color))
+        return any(topic.subscribed() for topic in self._all_topics())
+
+    def take(self, frame: Frame, header: Header) -> None:
+        """Hand a frame to the topics that have subscribers."""
+        for topic in self._all_topics() if frame.encoding.startswith("bayer") else self._topics:
+            if topic.subscribed():
+                topic.offer(Picture(header, frame.encoding, frame.image))
 
     def offer(self, image: Image) -> None:
-        """Queue a frame, which the caller must not change afterwards. The oldest gives way."""
-        if self.wanted():
-            with self._changed:
-                self.dropped += len(self._queue) == _QUEUE_DEPTH
-                self._queue.append(image)
-                self._changed.notify()
+        pixels = np.frombuffer(image.data, f"<u{image.step // image.width}")
+        picture = Picture(image.header, image.encoding, pixels.reshape(image.height, -1))
+        for topic in self._all_topics() if image.encoding.startswith("bayer") else self._topics:
+            if topic.subscribed():
+                topic.offer(picture)
 
     def close(self) -> None:
-        """Stop the thread and withdraw the topics. Call it once frames have stopped."""
-        with self._changed:
-            self._closed = True
-            self._queue.clear()
-            self._changed.notify()
-        self._thread.join(_CLOSE_TIMEOUT_S)
-        for publisher in filter(None, (self._compressed, self._color)):
-            self._node.destroy_publisher(publisher)
+        """Stop the threads and withdraw the topics. Call it once frames have stopped."""
+        self._closed = True
+        for topic in self._all_topics():
+            topic.close()
 
-    def _run(self) -> None:
-        with contextlib.suppress(OSError):  # On Linux each thread has its own niceness.
-            thread = threading.get_native_id()
-            niceness = os.getpriority(os.PRIO_PROCESS, thread) + _NICENESS
-            os.setpriority(os.PRIO_PROCESS, thread, niceness)
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._queue or self._closed)
-                if self._closed:
-                    return
-                image = self._queue.popleft()
-            if image.encoding.startswith("bayer"):
-                self._publish(self._color, self._colorize, image)
-            self._publish(self._compressed, self._compress, image)
+    def _all_topics(self) -> tuple[PictureTopic, ...]:
+        return (*self._topics, *self._color_topics)
 
-    def _publish(
-        self, publisher: Publisher | None, convert: Callable[[Image], object], image: Image
-    ) -> None:
-        if publisher is None:
-            return
-        try:
-            if _subscribed(publisher):
-                publisher.publish(convert(image))
-        except Exception as error:  # The next frame may well succeed, so the thread lives on.
-            if not self._closed:
-                self.failed += 1
-                self._node.get_logger().warning(
-                    f"a {image.encoding} frame is missing from {publisher.topic}: {error}",
-                    throttle_duration_sec=10.0,
-                )
+    def _full_size(self, kind: type, name: str, convert: Callable[[Picture], Any]) -> PictureTopic:
+        publisher = self._node.create_publisher(kind, name, self._qos, **self._options)
+        return PictureTopic(self._node, publisher, self._send, convert)
 
-    def _pixels(self, image: Image) -> npt.NDArray[Any]:
-        if self._bridge is None:
-            import cv2
-            from cv_bridge import CvBridge
+    def _paced(self, name: str, convert: Callable[[Picture], CompressedImage]) -> PictureTopic:
+        """With a depth of 1, a viewer that is behind is sent no old picture."""
+        publisher = self._node.create_publisher(CompressedImage, name, 1, **self._options)
+        return PictureTopic(self._node, publisher, self._send, convert, self._interval_s)
 
-            cv2.setNumThreads(1)  # Its pool would take every core from the frame thread.
-            self._bridge = CvBridge()
-        pixels: npt.NDArray[Any] = self._bridge.imgmsg_to_cv2(image)
-        return pixels
+    def _bytes_per_s(self) -> float:
+        return self._settings.preview_bandwidth_mbps * 1e6 / 8 * _PAYLOAD_SHARE
 
-    # cv_bridge only reads here: what it writes fails on numpy 2.3 and has no format string.
+    def _interval_s(self, size: int) -> float:
+        return max(1 / self._settings.preview_max_rate, size / self._bytes_per_s())
 
-    def _colorize(self, image: Image) -> Image:
-        bgr = to_bgr8(self._pixels(image), image.encoding, self.red_gain, self.blue_gain)
-        message = Image(header=image.header, height=image.height, width=image.width)
-        message.encoding, message.step, message.data = "bgr8", 3 * image.width, _bytes(bgr)
-        return message
-
-    def _compress(self, image: Image) -> CompressedImage:
+    def _compress(self, picture: Picture) -> CompressedImage:
         """A subscriber gives the decoded pixels the encoding before the semicolon.
 
         So a Bayer mosaic is encoded as it is, as one grey plane, and arrives as a mosaic.
         """
-        import cv2
+        if picture.pixels.itemsize == 2:
+            return _compressed(picture, picture.encoding, "png", "", to_png(picture.pixels))
+        jpeg = to_jpeg(picture.pixels, self._settings.compressed_jpeg_quality)
+        return _compressed(picture, picture.encoding, "jpeg", "mono8", jpeg)
 
-        pixels = self._pixels(image)
-        if pixels.itemsize == 1:
-            codec = "jpeg compressed mono8"
-            done, data = cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY])
-        else:
-            codec = "png compressed "
-            done, data = cv2.imencode(".png", pixels)  # Any stated level is slower.
-        if not done:
-            raise ValueError("OpenCV could not encode it")
-        message = CompressedImage(header=image.header, format=f"{image.encoding}; {codec}")
-        message.data = _bytes(data)
+    def _bgr(self, picture: Picture) -> npt.NDArray[np.uint8]:
+        return to_bgr8(picture.pixels, picture.encoding, *self._gains)
+
+    def _color(self, picture: Picture) -> Image:
+        height, width = picture.pixels.shape
+        message = Image(header=picture.header, height=height, width=width, encoding="bgr8")
+        message.step = 3 * width
+        message.data.frombytes(self._bgr(picture).reshape(-1).data)
         return message
 
+    def _compress_color(self, picture: Picture) -> CompressedImage:
+        jpeg = to_jpeg(self._bgr(picture), self._settings.compressed_jpeg_quality)
+        return _compressed(picture, "bgr8", "jpeg", "bgr8", jpeg)
 
-def _subscribed(publisher: Publisher | None) -> bool:
-    return publisher is not None and publisher.get_subscription_count() > 0
+    def _preview(self, picture: Picture) -> CompressedImage:
+        settings = self._settings
+        small = preview(picture.pixels, picture.encoding, settings.preview_width, *self._gains)
+        budget = self._bytes_per_s() / settings.preview_max_rate
+        jpeg, self._preview_quality = jpeg_within(small, budget, self._preview_quality)
+        encoding = "bgr8" if small.ndim == 3 else "mono8"
+        return _compressed(picture, encoding, "jpeg", encoding, jpeg)
 
 
-def _bytes(pixels: npt.NDArray[np.uint8]) -> array[int]:
-    data = array("B")
-    data.frombytes(pixels.reshape(-1).data)
-    return data
+def _compressed(
+    picture: Picture, encoding: str, codec: str, stored_as: str, data: bytes
+) -> CompressedImage:
+    """The format is worded as ``compressed_image_transport`` words it."""
+    message = CompressedImage(header=picture.header)
+    message.format = f"{encoding}; {codec} compressed {stored_as}"
+    message.data.frombytes(data)
+    return message
+
+
+def _compressed_name(node: Node, base: str) -> str:
+    """image_transport looks below the base topic, wherever that was remapped to."""
+    name = f"{base}/compressed"
+    remapped = node.resolve_topic_name(name) != node.resolve_topic_name(name, only_expand=True)
+    return name if remapped else f"{node.resolve_topic_name(base)}/compressed"

@@ -8,7 +8,7 @@ from jai_tm1405_driver.camera.processing.compression import to_jpeg
 from jai_tm1405_driver.camera.processing.preview import (
     HIGHEST_QUALITY,
     LOWEST_QUALITY,
-    next_quality,
+    jpeg_within,
     preview,
 )
 
@@ -47,6 +47,6 @@ def test_the_quality_settles_where_the_picture_fits(quality, right):
     picture = cv2.blur(noise, (3, 3))
     budget = len(to_jpeg(picture, right))
     for _ in range(15):
-        size = len(to_jpeg(picture, round(quality)))
-        quality = next_quality(quality, size, budget)
-    assert size == pytest.approx(budget, rel=0.05)
+        jpeg, quality = jpeg_within(picture, budget, quality)
+        assert len(jpeg) <= 1.25 * budget
+    assert len(jpeg) == pytest.approx(budget, rel=0.05)
