@@ -5,10 +5,12 @@ from .config import SimulatorConfig
 from .controls import Simulator
 from .errors import SimulatorError
 from .process import SimulatorProcess
+from .quirks import Quirk
 from .records import Exposure, Stats, Strobe
 
 __all__ = [
     "Exposure",
+    "Quirk",
     "SimulatedCamera",
     "Simulator",
     "SimulatorConfig",

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import ipaddress
 import zlib
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 from .errors import SimulatorError, check_range
+from .quirks import Quirk, read_quirks
 from .served import Served, parse, read
 
 CHOICES = {
@@ -64,6 +66,8 @@ class SimulatorConfig:
     user_sets_hold: tuple[str, ...] = ("head", "plc", "image")
     """``image`` adds the crop, pixel format, test pattern and acquisition settings."""
     seed: int = 0
+    quirks: Collection[str] = ()
+    """The assumptions that this unit breaks: names of ``Quirk``, or one text with commas."""
 
     def __post_init__(self) -> None:
         check_address(self.address)
@@ -101,6 +105,9 @@ class SimulatorConfig:
         if given := self.served:
             object.__setattr__(self, "model", given.model(self.model))
             object.__setattr__(self, "firmware", given.firmware(self.firmware))
+        object.__setattr__(self, "quirks", read_quirks(self.quirks, self.firmware))
+        if not self.model_name and Quirk.UNFORESEEN_MODEL_NAME in self.quirks:
+            object.__setattr__(self, "model_name", f"GE-1400{self.model[0].upper()}")
         if not self.model_name:
             family = "TMC" if self.model == "color" else "TM"
             name = f"{family}1405GEV" if self.firmware == "early" else f"{family}-1405GE"

@@ -21,6 +21,7 @@ from .imaging.picture import Sensor
 from .link.control import SIZE_LIMIT, Control
 from .link.network import Address, Peer
 from .link.wire import Pin6Lead, Pin8Outlet
+from .quirks import Quirk
 from .records import Listener
 from .status import Refusal, Status
 
@@ -46,7 +47,7 @@ class Engine:
         self._random = random.Random(config.seed)
         self._held: list[tuple[int, int, Callable[[], None]]] = []
         self._order = itertools.count()
-        self._with_head: set[tuple[bytes, Peer]] = set()
+        self._in_progress: set[tuple[bytes, Peer]] = set()
         self._head_free_ns = 0
         self._configure_ip()
         self._outlet = Pin8Outlet(config, unit.connector)
@@ -89,7 +90,7 @@ class Engine:
         self.board.power_off()
         self.control = None
         self._held.clear()
-        self._with_head.clear()
+        self._in_progress.clear()
         self._head_free_ns = 0
         unit.timeline.cancel(self)
         due = unit.timeline.now + round(unit.config.boot_s * 1e9)
@@ -158,22 +159,23 @@ class Engine:
             heapq.heappush(self._held, (due_ns, next(self._order), action))
 
     def _receive(self, packet: bytes, peer: Peer, broadcast: bool) -> None:
-        """The head serves one access after another, and each takes effect as it ends."""
-        if (packet, peer) in self._with_head:
+        """Slow commands are served one after another, and each takes effect as it ends."""
+        if (packet, peer) in self._in_progress:
             return  # a client's retry, which the first one's answer serves
-        accesses = self.control.head_accesses(packet) if self.control else 0
-        self.unit.journal.count("head_accesses", accesses)
-        delay_ns = round(accesses * self.unit.faults.head_delay_us * 1000)
+        delay_ns = self.control.delay_ns(packet, broadcast) if self.control else 0
         if not delay_ns:
             self._answer(packet, peer, broadcast)
         elif len(self._held) < _HELD_LIMIT:
-            self._with_head.add((packet, peer))
-            self._head_free_ns = max(self._head_free_ns, time.monotonic_ns()) + delay_ns
+            self._in_progress.add((packet, peer))
+            due_ns = time.monotonic_ns() + delay_ns
+            if not broadcast:
+                due_ns = self._head_free_ns = max(due_ns, self._head_free_ns + delay_ns)
             answer: Callable[[], None] = partial(self._answer, packet, peer, broadcast)
-            heapq.heappush(self._held, (self._head_free_ns, next(self._order), answer))
+            heapq.heappush(self._held, (due_ns, next(self._order), answer))
 
     def _answer(self, packet: bytes, peer: Peer, broadcast: bool) -> None:
-        self._with_head.discard((packet, peer))
+        self._in_progress.discard((packet, peer))
         reply = self.control.handle(packet, peer, broadcast) if self.control else None
         if reply and self._random.random() >= self.unit.faults.ack_loss:
-            self._hold(partial(self.unit.network.reply, reply.data, peer, reply.may_broadcast))
+            to_all = reply.may_broadcast and Quirk.SILENT_ACROSS_SUBNETS not in self.unit.quirks
+            self._hold(partial(self.unit.network.reply, reply.data, peer, to_all))

@@ -54,12 +54,7 @@ def reset_clock(engine: Engine) -> None:
 
 
 def set_faults(engine: Engine, changes: dict[str, float]) -> None:
-    unit = engine.unit
-    old, unit.faults = unit.faults, replace(unit.faults, **changes)
-    unit.streamer.faults = unit.faults
-    if unit.faults.clock_drift_ppm != old.clock_drift_ppm:
-        unit.clock.set_drift(unit.faults.clock_drift_ppm, unit.timeline.now)
-        unit.connector.retime()
+    engine.unit.set_faults(replace(engine.unit.faults, **changes))
     if engine.control:
         engine.board.signals.follow_registers()
 

@@ -139,7 +139,7 @@ def test_a_ring_and_a_90_ns_timer_leave_the_frames_on_time():
 
 def test_a_timer_error_shortens_the_period_against_the_timestamp():
     camera = Electronics()
-    camera.unit.faults = Faults(timer_error_ppm=30_000)
+    camera.unit.set_faults(Faults(timer_error_ppm=30_000))
     camera.set(TimerGranularityFactor=999, TimerDelayRaw=929, TimerDurationRaw=100)
     camera.set(TimerTriggerSource="Continuous")
     camera.route(Q0="I7")

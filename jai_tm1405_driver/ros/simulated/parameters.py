@@ -31,6 +31,7 @@ SETTINGS = {
     **{name: Setting(each[0], " or ".join(each)) for name, each in CHOICES.items()},
     "scene": Setting("moving", "moving, red, green, blue, gray, or an image file"),
     "description": Setting("", "A GenICam XML file, or a report of tm1405 check, to serve"),
+    "quirks": Setting("", "The assumptions that this unit breaks, with commas between"),
     "state_dir": Setting("", "Where user sets and the persistent address outlive the process"),
     "interface": Setting("", "A network interface to which the camera may add its addresses"),
     "pin6.source": Setting("", "Address or node name of the camera whose pin 8 drives pin 6"),
@@ -59,6 +60,8 @@ def understand(name: str, given: Any) -> Value:
         except (TypeError, ValueError):
             pass
         raise SimulatorError(f"{name} is {given!r}; it must be a number")
+    if name == "quirks" and isinstance(given, list):
+        given = ", ".join(map(str, given))
     if isinstance(given, bool) or not isinstance(given, str | int):
         raise SimulatorError(f"{name} was read as {given!r}, not as text; put it in quotes")
     text = str(given).strip()

@@ -12,6 +12,7 @@ from ..features.feature import Feature, Kind
 from ..imaging.picture import Capture
 from ..link.network import Address
 from ..link.stream import Channel
+from ..quirks import Quirk
 from ..status import Refusal, Status
 from . import settings
 from .grabber import Grabber
@@ -23,15 +24,29 @@ from .user_sets import UserSets
 
 DESCRIPTION_ADDRESS = 0x100000
 _FULL_FRAME_LINES = 1053
+_NARROW_RANGES = {"VTop": range(128, 193), "VBottom": range(120, 256)}
+_WITHOUT_SIDE_EFFECT = {
+    "ManualDirectShutter": Quirk.SHUTTER_VALUE_KEEPS_MODE,
+    "AsyncDirectShutter": Quirk.SHUTTER_VALUE_KEEPS_MODE,
+    "AutoBlackLevelValue": Quirk.BLACK_TARGET_KEEPS_MODE,
+}
+_VALUE_OF_MODE = {
+    ("ExposureMode", "ContinuousProgrammable"): "ContinuousProgrammable",
+    ("ExposureMode", "AsyncProgrammable"): "AsyncProgrammable",
+    ("AutoBlackLevel", "Enable"): "AutoBlackLevelRaw",
+    ("AutoBlackLevel", "Disable"): "VBottom",
+}
 
 
 class Board:
     def __init__(self, unit: Unit, initial_ticks: int = 0) -> None:
         self._unit = unit
         self.registers = registers = Registers(unit.table)
-        self.grabber = Grabber(registers, unit.streamer)
+        self.grabber = Grabber(
+            registers, unit.streamer, unit.quirks, lambda: self._ticks(unit.timeline.now)
+        )
         self._user_sets = UserSets(unit, registers, self._follow_registers)
-        self._clock_origin = (unit.timeline.now, initial_ticks)
+        self._clock_origin = (unit.timeline.now, initial_ticks or self._first_ticks())
         self._actions: dict[str, Callable[[int], None]] = {
             "AcquisitionStart": self._start,
             "AcquisitionStop": lambda _: self.grabber.stop(),
@@ -43,6 +58,8 @@ class Board:
             "UserScanAreaSET": self._set_scan_area,
             "BlockBufferCurrentIndex": lambda index: setattr(self.grabber, "index", index),
         }
+        if registers.has("LUTInverted"):
+            self._actions["LUTInversion"] = lambda _: self._flip_lut()
         url = f"Local:camera.zip;{DESCRIPTION_ADDRESS:x};{len(unit.description):x}"
         registers.put("GevFirstURL", url)
         registers.put("GevSecondURL", url)
@@ -52,7 +69,8 @@ class Board:
             registers.connect("WidthMax", lambda: settings.scanned_columns(registers))
             registers.connect("HeightMax", lambda: settings.scan(registers).rows)
         registers.words |= unit.flash.page("settings")
-        self._user_sets.restore(settings.optional(registers, "UserSetDefaultSelector", 1))
+        if Quirk.BOOTS_FROM_FACTORY_SET not in unit.quirks:
+            self._user_sets.restore(settings.optional(registers, "UserSetDefaultSelector", 1))
         registers.put("Height", min(registers.number("Height"), settings.scan(registers).rows))
         registers.clamp()
         self.signals = Signals(unit, registers, self._grab)
@@ -70,7 +88,11 @@ class Board:
         self._follow_stream_registers()
 
     def reset_clock(self) -> None:
-        self._clock_origin = (self._unit.timeline.now, 0)
+        self._clock_origin = (self._unit.timeline.now, self._first_ticks())
+
+    def _first_ticks(self) -> int:
+        anywhere = Quirk.CLOCK_STARTS_ANYWHERE in self._unit.quirks
+        return self._unit.random.getrandbits(40) if anywhere else 0
 
     def persistent_address(self) -> Address | None:
         if not self.registers.number("GevCurrentIPConfigurationPersistentIP"):
@@ -94,13 +116,23 @@ class Board:
         """A client's write. A refusal changes nothing."""
         registers = self.registers
         word, meant = registers.check_write(address, word, self.grabber.active)
+        quirks = self._unit.quirks
         self._inject_failure(meant)
+        if Quirk.NARROW_HEAD_RANGES in quirks:
+            for name in (each.name for each in meant if each.name in _NARROW_RANGES):
+                if word not in _NARROW_RANGES[name]:
+                    raise Refusal(Status.INVALID_PARAMETER, f"the head refuses {name} {word}")
+        if Quirk.MODE_SWITCH_RESETS_VALUE in quirks and word != registers.words[address]:
+            self._leave_modes(meant)
         if meant and meant[0].kept == "flash":
             self._unit.flash.write("settings", registers.kept(["flash"]) | {address: word})
         for feature in meant:
             if feature.name in self._actions:
                 self._actions[feature.name](feature.extract(word))
-            if feature.name in SIDE_EFFECTS:
+            if (
+                feature.name in SIDE_EFFECTS
+                and _WITHOUT_SIDE_EFFECT.get(feature.name) not in quirks
+            ):
                 registers.put(*SIDE_EFFECTS[feature.name])
             if feature.kind is Kind.COMMAND:
                 self._unit.journal.commands[feature.name] += 1
@@ -110,6 +142,18 @@ class Board:
             self._follow_stream_registers()
         else:
             self._follow_registers()
+
+    def _leave_modes(self, meant: list[Feature]) -> None:
+        registers = self.registers
+        for mode in (
+            each.name for each in meant if each.name in ("ExposureMode", "AutoBlackLevel")
+        ):
+            self.signals.head.stop()
+            if value := _VALUE_OF_MODE.get((mode, registers.entry(mode))):
+                registers.put(value, registers.features[value].default)
+
+    def _flip_lut(self) -> None:
+        self.registers.put("LUTInverted", 1 - self.registers.number("LUTInverted"))
 
     def _inject_failure(self, meant: list[Feature]) -> None:
         failing = self._unit.failing_writes
@@ -131,7 +175,10 @@ class Board:
         streamer.delay_ns = number("GevSCPD") * 1e9 / TICKS_PER_SECOND
         if number("GevSCPSFireTestPacket"):
             self.registers.put("GevSCPSFireTestPacket", 0)
-            streamer.fire_test_packet(may_fragment=not number("GevSCPSDoNotFragment"))
+            quirks = self._unit.quirks
+            whole = number("GevSCPSDoNotFragment") and Quirk.FRAGMENTED_TEST_PACKETS not in quirks
+            if Quirk.NO_TEST_PACKETS not in quirks:
+                streamer.fire_test_packet(may_fragment=not whole)
 
     def _ticks(self, camera_ns: int) -> int:
         origin_ns, ticks = self._clock_origin
@@ -151,14 +198,18 @@ class Board:
         x1, _, x2, _ = word.to_bytes(4, "big")
         if x2 <= x1 and x2 != 255:
             raise Refusal(Status.INVALID_PARAMETER, f"KneeX2 {x2} is not above KneeX1 {x1}")
-        due = self._unit.timeline.now + round(self._unit.config.knee_s * 1e9)
+        quirks = self._unit.quirks
+        # With a late answer, the command was held for this long before it came here.
+        seconds = 0 if Quirk.KNEE_SET_ANSWERS_LATE in quirks else self._unit.config.knee_s
+        due = self._unit.timeline.now + round(seconds * 1e9)
 
         def finish() -> None:
             self.registers.put("KneeInForce", word)
-            self.registers.put("KneeSet", 0)
+            if Quirk.KNEE_SET_NEVER_DONE not in quirks:
+                self.registers.put("KneeSet", 0)
 
         # To GenApi a command is done once its register no longer reads as written.
-        self.registers.put("KneeSet", word)
+        self.registers.put("KneeSet", 0 if Quirk.KNEE_SET_DONE_EARLY in quirks else word)
         self._unit.timeline.cancel(self)
         self._unit.timeline.at(due, finish, self)
 
@@ -174,13 +225,14 @@ class Board:
         unit = self._unit
         start_ns, end_ns = unit.clock.to_wall(readout.start_ns, readout.end_ns)
         full_frame_ns = _FULL_FRAME_LINES * LINE_PIXELS * unit.pixel_ns
+        early_stamp = Quirk.TIMESTAMP_AT_EXPOSURE_START in unit.quirks
         self.grabber.take(
             Capture(
                 format=settings.picture_format(self.registers, readout.scan),
                 analog=readout.analog,
                 exposure=(readout.end_ns - readout.start_ns) / full_frame_ns,
                 black_lines=self.signals.sync_disturbed,
-                ticks=self._ticks(unit.timeline.now),
+                ticks=self._ticks(readout.start_ns if early_stamp else unit.timeline.now),
                 start_ns=start_ns,
                 end_ns=end_ns,
                 ready_ns=unit.clock.to_host(unit.timeline.now),

@@ -25,10 +25,11 @@ class TimerSettings:
     high_ns: int
     continuous: bool
     activation: str
+    restarts: bool = False
 
 
 class Timer:
-    """Low for its delay, then high. A start during a run is ignored."""
+    """Low for its delay, then high. A start during a run is ignored, unless it ``restarts``."""
 
     def __init__(self, timeline: Timeline, drive: Callable[[bool], None]) -> None:
         self._timeline = timeline
@@ -62,6 +63,8 @@ class Timer:
 
     def feed(self, level: bool) -> None:
         before, self._input, settings = self._input, level, self._settings
+        if self._running and settings.restarts and _edge(settings.activation, before, level):
+            self.stop()
         if settings.continuous or self._running:
             return
         if _edge(settings.activation, before, level) or (
@@ -108,7 +111,9 @@ class Counter:
         ticks = self._timeline.now // TIMER_TICK_NS - self._counted_at
         return (self._count + self._slope * ticks) % _COUNTER_RANGE
 
-    def configure(self, settings: CounterSettings) -> None:
+    def configure(self, settings: CounterSettings, clear: bool) -> None:
+        if clear:
+            self._count, self._counted_at = 0, self._timeline.now // TIMER_TICK_NS
         self._settings = settings
         self.feed(self._outputs)
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import time
 from collections import deque
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from ..features.shared import bits_per_pixel
 from ..imaging.picture import Capture, Format
 from ..link.packets import HEADER_BYTES, packet_count
 from ..link.stream import MEMORY_BYTES, Streamer
+from ..quirks import Quirk
 from ..status import Refusal, Status
 from . import settings
 from .registers import Registers
@@ -28,7 +30,15 @@ def _can_draw(crop: Format, registers: Registers) -> bool:
 
 
 class Grabber:
-    def __init__(self, registers: Registers, streamer: Streamer) -> None:
+    def __init__(
+        self,
+        registers: Registers,
+        streamer: Streamer,
+        quirks: Collection[str],
+        ticks: Callable[[], int],
+    ) -> None:
+        self._quirks = quirks
+        self._ticks = ticks
         self._registers = registers
         self._streamer = streamer
         self._mode = ""
@@ -63,15 +73,28 @@ class Grabber:
             self._remaining = registers.number("AcquisitionFrameCount")
         self._to_skip, self.active = 0, True
         self._reading_out = mode.endswith("Readout")
-        self._streamer.restart()
-        if mode == "ContinuousRecording":
+        quirks = self._quirks
+        if Quirk.BLOCK_IDS_CONTINUE not in quirks:
+            self._streamer.restart()
+        if (mode == "ContinuousRecording" and Quirk.RECORDING_APPENDS not in quirks) or (
+            mode == "SingleFrameRecording" and Quirk.SINGLE_RECORDING_REPLACES in quirks
+        ):
             self._store.clear()
             self._stored_bytes = self.index = 0
         elif self._reading_out:
-            for capture, _ in list(self._store)[self.index :][: self._remaining]:
-                self._streamer.send(replace(capture, ready_ns=time.monotonic_ns(), line_ns=0))
-                self.index += 1
+            self._read_out()
             self.active = self._remaining is None
+
+    def _read_out(self) -> None:
+        for capture, size in list(self._store)[self.index :][: self._remaining]:
+            if Quirk.TIMESTAMP_AT_STORE_READOUT in self._quirks:
+                capture = replace(capture, ticks=self._ticks())
+            self._streamer.send(replace(capture, ready_ns=time.monotonic_ns(), line_ns=0))
+            if Quirk.READOUT_REMOVES in self._quirks:
+                del self._store[self.index]
+                self._stored_bytes -= size
+            else:
+                self.index += 1
 
     def stop(self) -> None:
         """A frame that has begun to leave is finished; those behind it are not sent."""

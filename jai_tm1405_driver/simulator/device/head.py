@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Protocol
 
 from ..features.shared import blank_lines
 from ..imaging.converter import Analog
+from ..quirks import Quirk
 from .timeline import Timeline
 
 LINE_PIXELS = 1608
 _TRANSFER_PIXELS = 960
 _PULSE_LATENCY_PIXELS = 5
 _SYNC_TOLERANCE = 0.02
+_LONG_PULSE_NS, _SLOW_RECOVERY_NS = 200_000, 2_000_000
 
 
 class Shutter(Enum):
@@ -69,8 +71,14 @@ class HeadWiring(Protocol):
 
 class Head:
     def __init__(
-        self, timeline: Timeline, wiring: HeadWiring, pixel_ns: int, settings: HeadSettings
+        self,
+        timeline: Timeline,
+        wiring: HeadWiring,
+        pixel_ns: int,
+        settings: HeadSettings,
+        quirks: Collection[str],
     ) -> None:
+        self._quirks = quirks
         self._timeline = timeline
         self._wiring = wiring
         self._pixel_ns = pixel_ns
@@ -82,6 +90,9 @@ class Head:
         self._may_read = True
         self._trigger_level = not settings.active_high
         self._trigger_active = False
+        self._triggered_at: int | None = None
+        self._queued = False
+        self._latched: tuple[int, Analog] | None = None
         self._busy_until = 0
         self._last_vd = 0
         self._locked_period: int | None = None
@@ -101,7 +112,7 @@ class Head:
         """Abandon the frame in progress."""
         self._timeline.cancel(self)
         self._exposure, self._locked_period = None, None
-        self._follows_pulse = self._held = False
+        self._follows_pulse = self._held = self._queued = False
         self._busy_until = 0
         self._wiring.exposing(False)
         self._wiring.readout_ended()
@@ -112,8 +123,13 @@ class Head:
         if active == self._trigger_active:
             return
         self._trigger_active = active
+        since, self._triggered_at = self._triggered_at, None
+        short = since is not None and self._timeline.now - since < _LONG_PULSE_NS
         if active and not self._settings.shutter.free_running:
             self._on_trigger()
+        elif short and Quirk.NEEDS_LONG_PULSE in self._quirks:
+            self.stop()
+            self._wiring.trigger_ignored()
         elif not active and self._follows_pulse:
             self._end_pulse()
 
@@ -139,8 +155,16 @@ class Head:
     def locked(self) -> bool:
         return bool(self._locked_period) and self.hears_sync and self._settings.shutter.free_running
 
+    def _blank_lines(self) -> int:
+        scan = self._settings.scan
+        return scan.blank + 20 * (scan.partial and Quirk.SLOWER_PARTIAL_SCAN in self._quirks)
+
+    def _idle_lines(self) -> int:
+        idles = Quirk.HALF_RATE_BY_IDLING in self._quirks
+        return idles * (self._blank_lines() + self._settings.scan.rows)
+
     def _frame_lines(self) -> int:
-        return self._settings.scan.blank + self._settings.scan.rows
+        return self._blank_lines() + self._settings.scan.rows + self._idle_lines()
 
     def _frame_ns(self) -> int:
         if self._locked_period and self.locked:
@@ -165,27 +189,58 @@ class Head:
         if self._exposure or not settings.shutter.free_running:
             return
         length = period = self._frame_ns()
+        value, analog = self._latch()
         if settings.shutter is Shutter.CONTINUOUS:
-            length = min(self._shutter_ns(settings.shutter_value + 1), period)
+            lines = value + (3 if Quirk.OTHER_FREE_RUN_SHUTTER in self._quirks else 1)
+            length = min(self._shutter_ns(lines), period)
         end = self._timeline.now + period
         if self.locked:
             earliest = end - self._pixel_ns * LINE_PIXELS
             end = earliest + (self._last_vd - earliest) % period
-        self._expose(max(end - length, self._timeline.now), end)
+        self._expose(max(end - length, self._timeline.now), end, analog)
+
+    def _latch(self) -> tuple[int, Analog]:
+        """The shutter value and the amplifier's settings for the frame that begins now."""
+        before, self._latched = self._latched, (self._settings.shutter_value, self._wiring.analog())
+        if before and Quirk.LATE_SETTINGS in self._quirks:
+            return before[0], replace(before[1], light=self._latched[1].light)
+        return self._latched
+
+    def _triggered_ns(self, shutter_value: int) -> int:
+        lines = 9 if self._settings.shutter is Shutter.STROBE else shutter_value + 1
+        return self._shutter_ns(lines + 2 * (Quirk.LONGER_TRIGGERED_EXPOSURE in self._quirks))
+
+    def _takes_triggers_from(self) -> int:
+        if Quirk.OVERLAPPING_EXPOSURE not in self._quirks:
+            return self._busy_until + _SLOW_RECOVERY_NS * (Quirk.SLOW_RECOVERY in self._quirks)
+        if self._settings.shutter is Shutter.PULSE_WIDTH:
+            return 0
+        return self._busy_until - self._triggered_ns(self._settings.shutter_value)
 
     def _on_trigger(self) -> None:
-        now, settings = self._timeline.now, self._settings
-        if self._exposure or now < self._busy_until:
-            self._wiring.trigger_ignored()
-        elif settings.shutter is Shutter.PULSE_WIDTH:
-            self._expose(now + _PULSE_LATENCY_PIXELS * self._pixel_ns, None)
+        now, by_pulse = self._timeline.now, self._settings.shutter is Shutter.PULSE_WIDTH
+        if not self._exposure and now >= self._takes_triggers_from():
+            self._triggered_at = now if self._trigger_active else None
+            value, analog = self._latch()
+            if by_pulse:
+                self._expose(now + _PULSE_LATENCY_PIXELS * self._pixel_ns, None, analog)
+            else:
+                start = self._next_line(now)
+                self._expose(start, start + self._triggered_ns(value), analog)
+        elif Quirk.QUEUED_TRIGGER in self._quirks and not (self._queued or by_pulse):
+            self._queued = True
+            if not self._exposure:
+                self._at(self._takes_triggers_from(), self._take_queued)
         else:
-            lines = 9 if settings.shutter is Shutter.STROBE else settings.shutter_value + 1
-            start = self._next_line(now)
-            self._expose(start, start + self._shutter_ns(lines))
+            self._wiring.trigger_ignored()
 
-    def _expose(self, start_ns: int, end_ns: int | None) -> None:
-        self._exposure = (start_ns, self._wiring.analog())
+    def _take_queued(self) -> None:
+        queued, self._queued = self._queued, False
+        if queued and self._settings.shutter in (Shutter.TRIGGERED, Shutter.STROBE):
+            self._on_trigger()
+
+    def _expose(self, start_ns: int, end_ns: int | None, analog: Analog) -> None:
+        self._exposure = (start_ns, analog)
         self._follows_pulse = self._by_pulse = end_ns is None
         self._at(start_ns, lambda: self._wiring.exposing(True))
         if end_ns is not None:
@@ -193,23 +248,27 @@ class Head:
 
     def _end_pulse(self) -> None:
         self._follows_pulse = False
-        tail_ns = (_PULSE_LATENCY_PIXELS + _TRANSFER_PIXELS) * self._pixel_ns
-        self._at(self._timeline.now + tail_ns, self._transfer)
+        longer = 2 * LINE_PIXELS * (Quirk.LONGER_TRIGGERED_EXPOSURE in self._quirks)
+        tail_ns = (_PULSE_LATENCY_PIXELS + _TRANSFER_PIXELS + longer) * self._pixel_ns
+        self._at(max(self._timeline.now + tail_ns, self._busy_until), self._transfer)
 
     def _transfer(self) -> None:
         """The charge moves off the photosites, which ends the exposure."""
         assert self._exposure
-        if not self._may_read:
+        if not self._may_read and Quirk.Q5_IGNORED not in self._quirks:
             self._held = True
             return
         (start, analog), self._exposure = self._exposure, None
         now, scan = self._timeline.now, self._settings.scan
         readout = Readout(start, now, self._line_ns(), scan, analog)
-        first_line = now + round((scan.blank - 1) * readout.line_ns)
+        first_line = now + round((self._blank_lines() - 1) * readout.line_ns)
         if self._by_pulse:
             first_line = self._next_line(first_line)
-        self._busy_until = first_line + round(scan.rows * readout.line_ns)
+        last_line = first_line + round(scan.rows * readout.line_ns)
+        self._busy_until = last_line + round(self._idle_lines() * readout.line_ns)
         self._at(first_line, lambda: self._wiring.readout_began(readout))
-        self._at(self._busy_until, self._wiring.readout_ended)
+        self._at(last_line, self._wiring.readout_ended)
+        if self._queued:
+            self._at(self._takes_triggers_from(), self._take_queued)
         self._run_free()
         self._wiring.exposing(False)

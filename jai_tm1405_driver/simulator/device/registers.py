@@ -58,6 +58,9 @@ class Registers:
         features = self._at.get(address, ())
         return address >> 8 == _HEAD_PAGE or any(each.kept == "head" for each in features)
 
+    def is_integer(self, address: int) -> bool:
+        return any(each.kind is not Kind.TEXT for each in self._at.get(address, ()))
+
     def word(self, address: int) -> int:
         live = self._live.get(address)
         return int(live()) if live else self.words.get(address, 0)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from ..features.shared import SCAN_SIZE, Tuning
 from ..imaging.converter import Analog
 from ..imaging.picture import Format, Lut
+from ..quirks import Quirk
 from .head import HeadSettings, Scan, Shutter
 from .registers import Registers
 
@@ -25,6 +28,7 @@ _PATTERNS = {
     "iPORTTestPattern": "gradient",
 }
 _GAIN_STEP_DB = 0.125
+_MOST_GAIN_DB = 120.0
 _FACTORY_BLACK = 8.0
 
 
@@ -64,9 +68,13 @@ def head_settings(registers: Registers) -> HeadSettings:
     return HeadSettings(shutter, value, polarity == "ActiveHigh", scan(registers))
 
 
-def analog(registers: Registers, tuning: Tuning, light: float) -> Analog:
+def analog(registers: Registers, tuning: Tuning, light: float, quirks: Collection[str]) -> Analog:
     """The manual gives directions but no scales, so the scales are this simulator's own."""
-    gain = 10 ** ((registers.number("GainRaw") - tuning.gain) * _GAIN_STEP_DB / 20)
+    steps = registers.number("GainRaw") - tuning.gain
+    step_db = 0.8 if Quirk.STEEP_GAIN in quirks else _GAIN_STEP_DB
+    gain = 10 ** (min(steps * step_db, _MOST_GAIN_DB) / 20)
+    if Quirk.LINEAR_GAIN in quirks:
+        gain = max(1 + 0.04 * steps, 0.04)
     gain *= (tuning.v_top + 64) / (registers.number("VTop") + 64)
     if registers.entry(_either(registers, "AutoBlackLevel", "AutoBlackLevelStatus")) == "Enable":
         black = registers.number(_either(registers, "AutoBlackLevelRaw", "AutoBlackLevelValue")) / 2
@@ -88,6 +96,7 @@ def picture_format(registers: Registers, scanned: Scan) -> Format:
         lut=Lut(
             registers.entry("LUTMode"),
             registers.number("KneeInForce"),
-            registers.entry("LUTInversion") == "Negative",
+            bool(optional(registers, "LUTInverted"))
+            or registers.entry("LUTInversion") == "Negative",
         ),
     )

@@ -9,6 +9,7 @@ from ..config import COLUMNS
 from ..features import plc as names
 from ..features.shared import Tuning
 from ..imaging.converter import Analog
+from ..quirks import Quirk
 from . import settings
 from .head import LINE_PIXELS, Head, Readout
 from .plc import Plc
@@ -32,17 +33,17 @@ class Signals:
         self._program: object = None
         self._plc: Plc | None = None
         self._lines: Wave | None = None
-        self.head = Head(unit.timeline, self, unit.pixel_ns, settings.head_settings(registers))
+        head_settings = settings.head_settings(registers)
+        self.head = Head(unit.timeline, self, unit.pixel_ns, head_settings, unit.quirks)
         if registers.has("PLC_I0"):
-            self._plc = Plc(unit.timeline, self._outputs_changed)
+            self._plc = Plc(unit.timeline, self._outputs_changed, unit.quirks)
             self._lines = Wave(unit.timeline, partial(self._plc.set, names.LINE_VALID))
             self._program_addresses = [
                 *registers.kept(["plc"]),
                 *(registers.features[bit].addresses[0] for bit in names.CONTROL_BITS),
             ]
             registers.connect("CounterValue", self._plc.counter.value)
-        else:
-            self.exposing(False)
+        self.exposing(False)
         unit.connector.listener = self._pin_changed
         for pin, level in unit.connector.levels().items():
             self._pin_changed(pin, level)
@@ -53,7 +54,7 @@ class Signals:
         self.head.configure(settings.head_settings(registers))
         if not plc:
             return
-        error_ppm = self._unit.faults.timer_error_ppm
+        error_ppm = self._unit.timer_error_ppm
         program = ([registers.words[address] for address in self._program_addresses], error_ppm)
         if program == self._program:
             return
@@ -88,7 +89,7 @@ class Signals:
             self._plc.set(pin, level)
             if pin == names.PIN7 and self._direct_sync[0]:
                 self._drive_vd(level)
-        elif pin == names.PIN6:
+        elif pin == names.PIN6 and Quirk.PIN6_NOT_CONNECTED not in self._unit.quirks:
             self.head.trigger(level)
 
     def _outputs_changed(self, outputs: int) -> None:
@@ -107,13 +108,14 @@ class Signals:
         self._vd = level
 
     def analog(self) -> Analog:
-        return settings.analog(self._registers, self._tuning, self._unit.light)
+        return settings.analog(self._registers, self._tuning, self._unit.light, self._unit.quirks)
 
     def exposing(self, active: bool) -> None:
+        low = Quirk.STROBE_ACTIVE_LOW in self._unit.quirks
         if self._plc:
-            self._plc.set(names.STROBE, active)
+            self._plc.set(names.STROBE, active != low)
         else:
-            self._unit.connector.drive_pin8(active, rests_high=False)
+            self._unit.connector.drive_pin8(active != low, rests_high=low)
 
     def readout_began(self, readout: Readout) -> None:
         self._unit.journal.count("frames_exposed")

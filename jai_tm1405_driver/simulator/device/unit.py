@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 import time
 
 from ..config import Faults, SimulatorConfig
@@ -10,6 +11,7 @@ from ..features.description import zipped
 from ..imaging.picture import Sensor
 from ..link.network import Network
 from ..link.stream import Streamer
+from ..quirks import Quirk
 from ..records import Journal, Listener
 from .connector import Connector
 from .flash import Flash
@@ -22,7 +24,9 @@ class Unit:
         self, config: SimulatorConfig, sensor: Sensor, listener: Listener | None = None
     ) -> None:
         self.config = config
-        self.pixel_ns = 40 if config.variant == "fps15" else 20
+        self.quirks = quirks = config.quirks
+        slow = config.variant == "fps15" and Quirk.HALF_RATE_BY_IDLING not in quirks
+        self.pixel_ns = (21 if Quirk.LONGER_LINE in quirks else 20) * (2 if slow else 1)
         self.table = feature_table(config)
         self.description = zipped(description_of(config))
         self.journal = Journal(listener)
@@ -34,6 +38,23 @@ class Unit:
         self.streamer = Streamer(config, sensor, self.network, self.journal)
         self.light = 1.0
         self.faults = Faults()
+        self.set_faults(self.faults)
+        self.random = random.Random(config.seed)
         self.failing_writes: dict[str, int] = {}
         """For each feature, how many writes still pass before one is refused."""
         self.next_load_fails = False
+
+    def set_faults(self, faults: Faults) -> None:
+        self.faults = self.streamer.faults = faults
+        drift_ppm = faults.clock_drift_ppm + 5000 * (Quirk.FAST_CLOCK in self.quirks)
+        if 1 + drift_ppm * 1e-6 != self.clock.rate:
+            self.clock.set_drift(drift_ppm, self.timeline.now)
+            self.connector.retime()
+
+    @property
+    def head_delay_us(self) -> float:
+        return self.faults.head_delay_us + 30_000 * (Quirk.SLOW_HEAD in self.quirks)
+
+    @property
+    def timer_error_ppm(self) -> float:
+        return self.faults.timer_error_ppm + 30_000 * (Quirk.FAST_TIMER in self.quirks)

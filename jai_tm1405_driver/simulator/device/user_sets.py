@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from ..quirks import Quirk
 from ..status import Refusal, Status
 from .registers import Registers
 from .unit import Unit
 
 _LAST = 6
+_TONE = ("AnalogControls", "LUT")
 
 
 class UserSets:
@@ -18,8 +20,16 @@ class UserSets:
         self._unit = unit
         self._registers = registers
         self._loaded = loaded
-        self._factory = registers.kept(unit.config.user_sets_hold)
+        self._factory = self._held()
         self.loading = False
+
+    def _held(self) -> dict[int, int]:
+        words = self._registers.kept(self._unit.config.user_sets_hold)
+        if Quirk.USER_SET_WITHOUT_TONE in self._unit.quirks:
+            for feature in self._registers.features.values():
+                if feature.category in _TONE:
+                    words.pop(feature.addresses[0], None)
+        return words
 
     def restore(self, number: int) -> None:
         saved = self._unit.flash.page(f"set{number}")
@@ -28,30 +38,38 @@ class UserSets:
 
     def save(self, number: int) -> None:
         self._check(number, first=1)
-        words = self._registers.kept(self._unit.config.user_sets_hold)
-        self._unit.flash.write(f"set{number}", words)
+        self._unit.flash.write(f"set{number}", self._held())
 
     def load(self, number: int) -> None:
         self._check(number, first=0)
         unit, registers = self._unit, self._registers
         fails, unit.next_load_fails = unit.next_load_fails, False
-        if not registers.has("UserSetLoadStatus"):
+        has_status, seconds = registers.has("UserSetLoadStatus"), unit.config.user_set_load_s
+        if fails and not has_status:
             # With no status to watch, the acknowledgement is all that a client has.
-            if fails:
-                raise Refusal(Status.ERROR, "the load was made to fail")
+            raise Refusal(Status.ERROR, "the load was made to fail")
+        if Quirk.SLOW_USER_SET_LOAD in unit.quirks:
+            seconds = 12.0
+        elif Quirk.LOAD_ANSWERED_EARLY in unit.quirks:
+            seconds = 0.5
+        elif not has_status:
             self.restore(number)
             return
 
+        def show(status: str) -> None:
+            if has_status:
+                registers.put("UserSetLoadStatus", status)
+
         def finish() -> None:
             self.loading = False
-            registers.put("UserSetLoadStatus", "Failure" if fails else "Success")
+            show("Failure" if fails else "Success")
             if not fails:
                 self.restore(number)
                 self._loaded()
 
         self.loading = True
-        registers.put("UserSetLoadStatus", "InProgress")
-        due = unit.timeline.now + round(unit.config.user_set_load_s * 1e9)
+        show("InProgress")
+        due = unit.timeline.now + round(seconds * 1e9)
         unit.timeline.at(due, finish, self)
 
     def check_idle(self) -> None:

@@ -9,6 +9,7 @@ from . import bootstrap, early, full, plc, shared
 from .adapt import adapt
 from .description import describe, rule_rows
 from .feature import Feature
+from .variations import varied
 
 
 def description_of(config: SimulatorConfig) -> bytes:
@@ -31,4 +32,5 @@ def _own_table(config: SimulatorConfig) -> tuple[Feature, ...]:
         for section in sections
         for feature in section.features
     ]
+    table = list(varied(table, config))
     return (*table, *rule_rows(table))

@@ -7,7 +7,7 @@ from .feature import Feature, Section, choice, command, fact, flag, text
 
 TICKS_PER_SECOND = 2_083_333
 BOOTSTRAP_END = 0x1000
-PRIVILEGE = 0x0A00
+HEARTBEAT, PRIVILEGE = 0x0938, 0x0A00
 STREAM_CHANNEL = range(0x0D00, 0x0D40)
 
 
@@ -71,7 +71,7 @@ def _control(config: SimulatorConfig) -> list[Feature]:
             flag(f"GevSupportedOptionalCommands{name}", 0x934, bit, offered, access="RO")
             for name, bit, offered in optional
         ),
-        Feature("GevHeartbeatTimeout", 0x938, 3000, minimum=500),
+        Feature("GevHeartbeatTimeout", HEARTBEAT, 3000, minimum=500),
         fact("GevTimestampTickFrequency", 0x93C, TICKS_PER_SECOND, length=8),
         command("GevTimestampControlReset", 0x944, 1, bits=1),
         command("GevTimestampControlLatch", 0x944, 1, shift=1, bits=1),

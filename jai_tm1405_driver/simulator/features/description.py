@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from ..config import SimulatorConfig
+from ..quirks import Quirk
 from .feature import Feature, Kind, Limit, fact
 
-_SCHEMA = "http://www.genicam.org/GenApi/Version_1_0"
 _RULES_ADDRESS = 0xF000
 
 
@@ -41,6 +41,7 @@ def rule_rows(table: Sequence[Feature]) -> list[Feature]:
 
 def describe(config: SimulatorConfig, table: Sequence[Feature]) -> bytes:
     identity = f"jai_tm1405_driver/{config.firmware}/{config.model}"
+    minor = "1" if Quirk.SWAPPED_MEMORY_ACCESS in config.quirks else "0"
     root = Element(
         "RegisterDescription",
         ModelName=re.sub(r"\W", "", config.model_name, flags=re.ASCII),
@@ -49,14 +50,14 @@ def describe(config: SimulatorConfig, table: Sequence[Feature]) -> bytes:
         StandardNameSpace="GEV",
         # Aravis uses WRITEREG only for 1.0.x, and the early firmware needs it.
         SchemaMajorVersion="1",
-        SchemaMinorVersion="0",
-        SchemaSubMinorVersion="1",
+        SchemaMinorVersion=minor,
+        SchemaSubMinorVersion="1" if minor == "0" else "0",
         MajorVersion="1",
         MinorVersion="0",
         SubMinorVersion="0",
         ProductGuid=str(uuid.uuid5(uuid.NAMESPACE_URL, identity)),
         VersionGuid=str(uuid.uuid5(uuid.NAMESPACE_URL, identity + "/1.0.0")),
-        xmlns=_SCHEMA,
+        xmlns=f"http://www.genicam.org/GenApi/Version_1_{minor}",
     )
     shown = [feature for feature in table if not feature.hidden]
     categories = list(dict.fromkeys(feature.category for feature in shown))

@@ -29,7 +29,7 @@ def _room(whole: str, taken: str) -> Rule:
     return lambda value: max(value(whole) - value(taken), 0)
 
 
-def _when(name: str, code: int) -> Rule:
+def when(name: str, code: int) -> Rule:
     return lambda value: value(name) == code
 
 
@@ -77,11 +77,11 @@ def _head(tuning: Tuning) -> list[Section]:
         Feature(
             "ContinuousProgrammable", 0xE88C, tuning.continuous_lines, clamped=True,
             maximum=_longest_continuous,
-            available=_when("ExposureMode", EXPOSURE_MODES["ContinuousProgrammable"]),
+            available=when("ExposureMode", EXPOSURE_MODES["ContinuousProgrammable"]),
         ),
         Feature(
             "AsyncProgrammable", 0xE898, tuning.async_lines, maximum=2079,
-            available=_when("ExposureMode", EXPOSURE_MODES["AsyncProgrammable"]),
+            available=when("ExposureMode", EXPOSURE_MODES["AsyncProgrammable"]),
         ),
         choice("TriggerPolarity", 0xEB08, "ActiveLow ActiveHigh"),
     ]  # fmt: skip
@@ -89,12 +89,12 @@ def _head(tuning: Tuning) -> list[Section]:
         Feature("GainRaw", 0xE834, tuning.gain, minimum=71, maximum=231),
         Feature("VTop", 0xEB0C, tuning.v_top, maximum=255),
         Feature(
-            "VBottom", 0xEB10, tuning.v_bottom, maximum=255, available=_when("AutoBlackLevel", 0)
+            "VBottom", 0xEB10, tuning.v_bottom, maximum=255, available=when("AutoBlackLevel", 0)
         ),
         choice("AutoBlackLevel", 0xEB14, "Disable Enable"),
         Feature(
             "AutoBlackLevelRaw", 0xEB18, tuning.black_level, maximum=255,
-            available=_when("AutoBlackLevel", 1),
+            available=when("AutoBlackLevel", 1),
         ),
     ]  # fmt: skip
     lut = [

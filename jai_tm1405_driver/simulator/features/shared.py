@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 
 from ..config import SimulatorConfig
+from ..quirks import Quirk
 from .feature import Feature, Lookup, Section, choice, command, fact
 
 SCAN_SIZE = re.compile(r"(\d+)x(\d+)$")
@@ -35,7 +36,8 @@ class Tuning:
     @classmethod
     def of(cls, config: SimulatorConfig) -> Tuning:
         a, b, c, d, e, f = (config.unit_number >> 4 * place & 7 for place in range(6))
-        return cls(104 + a, 176 + b, 60 + c, 12 + d, 500 + 4 * e, 300 + 4 * f)
+        v_bottom = 130 if Quirk.NARROW_HEAD_RANGES in config.quirks else 60
+        return cls(104 + a, 176 + b, v_bottom + c, 12 + d, 500 + 4 * e, 300 + 4 * f)
 
 
 def bits_per_pixel(pixel_format: int) -> int:

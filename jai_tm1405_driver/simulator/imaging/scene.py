@@ -13,6 +13,7 @@ import numpy.typing as npt
 
 from ..config import COLUMNS, ROWS, SimulatorConfig
 from ..errors import SimulatorError
+from ..quirks import Quirk
 
 Plane = npt.NDArray[np.float32]
 Color = tuple[float, float, float]
@@ -37,6 +38,7 @@ class Scene:
     def __init__(self, config: SimulatorConfig) -> None:
         self._color = config.model == "color"
         self._tint = np.array(config.tint, np.float32)
+        self._first_row = int(Quirk.OTHER_BAYER_ORDER in config.quirks)
         self._name = config.scene
         self.shape = (max(config.rows, ROWS), max(config.columns, COLUMNS))
         """A smaller sensor sees the top left of the scene, and a larger one sees it mirrored."""
@@ -86,7 +88,7 @@ class Scene:
         plane = np.zeros(rgb.shape[:2], np.float32)
         if self._color:
             for row, column in np.ndindex(2, 2):
-                channel = row + column
+                channel = (row + self._first_row) % 2 + column
                 plane[row::2, column::2] = rgb[row::2, column::2, channel] * self._tint[channel]
         else:
             for channel, share in enumerate(_LUMA):

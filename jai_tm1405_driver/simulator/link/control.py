@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 from ..device.board import Board
 from ..device.unit import Unit
-from ..features.bootstrap import PRIVILEGE, STREAM_CHANNEL
+from ..features.bootstrap import HEARTBEAT, PRIVILEGE, STREAM_CHANNEL
+from ..quirks import Quirk
 from ..status import Refusal, Status
 from .network import Address, Peer
 
@@ -20,6 +21,7 @@ _HEADER = struct.Struct(">BBHHH")
 _KEY, _WANTS_ACK, _ALLOWS_BROADCAST = 0x42, 0x01, 0x10
 _DISCOVERY, _FORCE_IP, _RESEND = 0x02, 0x04, 0x40
 _READ_REGISTERS, _WRITE_REGISTERS, _READ_MEMORY, _WRITE_MEMORY = 0x80, 0x82, 0x84, 0x86
+_WRITES = (_WRITE_REGISTERS, _WRITE_MEMORY)
 _DISCOVERY_BYTES, _MEMORY_LIMIT, _EXCLUSIVE = 248, 536, 1
 _REMEMBERED_PEERS = 64
 
@@ -32,6 +34,17 @@ class Reply:
     may_broadcast: bool = False
 
 
+def _addresses(command: int, words: Sequence[int]) -> Sequence[int]:
+    first = words[0]
+    by_command: dict[int, Sequence[int]] = {
+        _READ_REGISTERS: words,
+        _WRITE_REGISTERS: words[::2],
+        _READ_MEMORY: range(first, first + min(words[-1] & 0xFFFF, _MEMORY_LIMIT), 4),
+        _WRITE_MEMORY: range(first, first + 4 * len(words[1:]), 4),
+    }
+    return by_command.get(command, ())
+
+
 class Control:
     def __init__(self, unit: Unit, board: Board, force_ip: Callable[[Address], None]) -> None:
         self._unit = unit
@@ -40,6 +53,7 @@ class Control:
         self._heard_ns = 0
         self._answered: dict[Peer, tuple[bytes, Reply]] = {}
         self._words_written = 0
+        self._force_ips = 0
         self.controller: Peer | None = None
 
     def release(self) -> None:
@@ -59,19 +73,22 @@ class Control:
             log.info("%s:%d was silent for too long, and has lost control", *self.controller)
             self.release()
 
-    def head_accesses(self, packet: bytes) -> int:
-        """How many of the head's registers a command reads or writes."""
-        if not _HEADER.size + 4 <= len(packet) <= SIZE_LIMIT:
+    def delay_ns(self, packet: bytes, broadcast: bool) -> int:
+        """How long the camera works on a command before it takes effect and is answered."""
+        unit, registers = self._unit, self._board.registers
+        if not _HEADER.size <= len(packet) <= SIZE_LIMIT:
             return 0
-        words = struct.unpack_from(f">{(len(packet) - _HEADER.size) // 4}I", packet, _HEADER.size)
-        addresses: dict[int, Sequence[int]] = {
-            _READ_REGISTERS: words,
-            _WRITE_REGISTERS: words[::2],
-            _READ_MEMORY: range(words[0], words[0] + min(words[-1] & 0xFFFF, _MEMORY_LIMIT), 4),
-            _WRITE_MEMORY: range(words[0], words[0] + 4 * len(words[1:]), 4),
-        }
         command = _HEADER.unpack_from(packet)[2]
-        return sum(map(self._board.registers.in_head, addresses.get(command, ())))
+        if broadcast:
+            return 500_000_000 * (command == _DISCOVERY and Quirk.SLOW_DISCOVERY in unit.quirks)
+        words = struct.unpack_from(f">{(len(packet) - _HEADER.size) // 4}I", packet, _HEADER.size)
+        addresses = _addresses(command, words) if words else ()
+        accesses = sum(map(registers.in_head, addresses))
+        unit.journal.count("head_accesses", accesses)
+        seconds = accesses * unit.head_delay_us / 1e6
+        if Quirk.KNEE_SET_ANSWERS_LATE in unit.quirks and command in _WRITES:
+            seconds += unit.config.knee_s * (registers.features["KneeSet"].words[0] in addresses)
+        return round(seconds * 1e9)
 
     def handle(self, packet: bytes, peer: Peer, broadcast: bool = False) -> Reply | None:
         if len(packet) < _HEADER.size or packet[0] != _KEY:
@@ -91,7 +108,7 @@ class Control:
         except Refusal as refusal:
             log.debug("refused command %#x of %s:%d: %s", command, *peer, refusal)
             status, body = refusal.status, b""
-            if command in (_WRITE_REGISTERS, _WRITE_MEMORY):
+            if command in _WRITES:
                 self._unit.journal.count("writes_refused")
                 body = self._progress(command)
         if body is None or not flags & _WANTS_ACK:
@@ -122,15 +139,18 @@ class Control:
         if command == _READ_REGISTERS and words:
             return b"".join(self._read(address, 4, peer) for address in words)
         if command == _READ_MEMORY and len(words) == 2:
-            return body[:4] + self._read(words[0], words[1] & 0xFFFF, peer)
+            data = self._read(words[0], words[1] & 0xFFFF, peer)
+            return body[:4] + self._as_memory(words[0], data)
         if command == _WRITE_REGISTERS and words and len(words) % 2 == 0:
             for address, word in zip(words[::2], words[1::2], strict=True):
                 self._write(address, word, peer)
             return self._progress(command)
         if command == _WRITE_MEMORY and len(words) > 1:
-            for place, word in enumerate(words[1:]):
-                address = words[0] + 4 * place
-                if address in STREAM_CHANNEL and self._unit.config.firmware == "early":
+            config = self._unit.config
+            strict = config.firmware == "early" or Quirk.STREAM_NEEDS_WRITEREG in config.quirks
+            given = struct.iter_unpack(">I", self._as_memory(words[0], body[4:]))
+            for address, (word,) in zip(_addresses(command, words), given, strict=True):
+                if address in STREAM_CHANNEL and strict:
                     raise Refusal(Status.WRITE_PROTECT, "stream registers need WRITEREG")
                 self._write(address, word, peer)
             return self._progress(command)
@@ -139,6 +159,15 @@ class Control:
             raise Refusal(Status.INVALID_PARAMETER, "the command has the wrong length")
         raise Refusal(Status.NOT_IMPLEMENTED, "no such command")
 
+    def _as_memory(self, address: int, data: bytes) -> bytes:
+        if Quirk.SWAPPED_MEMORY_ACCESS not in self._unit.quirks:
+            return data
+        is_integer = self._board.registers.is_integer
+        return b"".join(
+            data[at : at + 4][:: -1 if is_integer(address + at) else 1]
+            for at in range(0, len(data), 4)
+        )
+
     def _progress(self, command: int) -> bytes:
         return struct.pack(">I", self._words_written * (4 if command == _WRITE_MEMORY else 1))
 
@@ -146,6 +175,10 @@ class Control:
         mac = (words[0] & 0xFFFF) << 32 | words[1]
         # The standard has a camera under control ignore this command.
         if mac != self._board.registers.number("GevMACAddress") or self.controller:
+            return None
+        self._force_ips += 1
+        first_of_two = Quirk.FORCE_IP_TWICE in self._unit.quirks and self._force_ips % 2
+        if first_of_two or Quirk.IGNORES_FORCE_IP in self._unit.quirks:
             return None
         self._force_ip(Address.from_words(words[5], words[9], words[13]))
         return b""
@@ -162,7 +195,9 @@ class Control:
     def _write(self, address: int, word: int, peer: Peer) -> None:
         if address % 4:
             raise Refusal(Status.BAD_ALIGNMENT, f"{address:#x} is not the address of a word")
-        if peer != self.controller and (self.controller or address != PRIVILEGE):
+        open_to_all = address == HEARTBEAT and Quirk.ANYONE_WRITES_HEARTBEAT in self._unit.quirks
+        takes_control = address == PRIVILEGE and not self.controller
+        if not (peer == self.controller or takes_control or open_to_all):
             raise Refusal(Status.ACCESS_DENIED, "the host does not have control")
         if address != PRIVILEGE:
             self._board.write(address, word)

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 
 from ..config import SimulatorConfig
 from ..device.connector import Connector
+from ..quirks import Quirk
 
 _PREFIX = b"\0tm1405-pin8/"
 _NUDGE = b"!"
@@ -56,7 +57,7 @@ class Pin8Outlet:
         self._questions: dict[bytes, bytes] = {}
         self._announced = 0
         self.sockets: list[socket.socket] = []
-        for name in config.names:
+        for name in () if Quirk.WEAK_PIN8 in config.quirks else config.names:
             with contextlib.suppress(OSError):  # the first camera of a name keeps it
                 self.sockets.append(_unix(_PREFIX + name.encode()))
 
