@@ -4,12 +4,14 @@ from .camera import SimulatedCamera
 from .config import SimulatorConfig
 from .controls import Simulator
 from .errors import SimulatorError
+from .lens import Lens
 from .process import SimulatorProcess
 from .quirks import Quirk
 from .records import Exposure, Stats, Strobe
 
 __all__ = [
     "Exposure",
+    "Lens",
     "Quirk",
     "SimulatedCamera",
     "Simulator",

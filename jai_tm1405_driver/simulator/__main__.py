@@ -12,11 +12,12 @@ from dataclasses import fields
 from .camera import SimulatedCamera
 from .config import CHOICES, Faults, SimulatorConfig
 from .errors import SimulatorError
+from .imaging.view import SCENE_NAMES
 
 _TEXT_OPTIONS = {
     "address": "its IPv4 address; 127.0.0.2 and up give more cameras",
     "serial": "its serial number; by default it follows from the address",
-    "scene": "moving, red, green, blue, gray, or an image file",
+    "scene": f"{', '.join(SCENE_NAMES)}, or an image file",
     "description": "a GenICam XML file, or a report of `tm1405 check`, to serve",
     "quirks": "the assumptions that it breaks, with commas between; see docs/simulator.md",
     "state_dir": "where user sets and the persistent address outlive the process",
@@ -38,6 +39,14 @@ def _parser(program: str) -> argparse.ArgumentParser:
     parser.add_argument("--pin6-rate", type=float, default=0.0, metavar="HZ", help="0 is off")
     parser.add_argument("--pin6-width-us", type=float, default=1000.0, metavar="US")
     parser.add_argument("--light-level", type=float, default=1.0, metavar="FACTOR")
+    parser.add_argument(
+        "--baseline-m",
+        type=float,
+        default=0.0,
+        metavar="M",
+        help="its place in a rig, to the right",
+    )
+    parser.add_argument("--hot-pixels", type=int, default=0, metavar="N")
     faults = parser.add_argument_group("faults", "fractions, unless the name has a unit")
     for fault in fields(Faults):
         faults.add_argument(f"--{fault.name.replace('_', '-')}", type=float, metavar="X")
@@ -55,7 +64,10 @@ def main(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: interrupted.set())
     try:
-        config = SimulatorConfig(**{name: options[name] for name in (*_TEXT_OPTIONS, *CHOICES)})
+        unit = (*_TEXT_OPTIONS, *CHOICES, "baseline_m", "hot_pixels")
+        config = SimulatorConfig(**{name: options[name] for name in unit})
+        if config.scene == "topic":
+            raise SimulatorError("the topic scene needs ROS: tm1405 sim --ros-args -p scene:=topic")
         with SimulatedCamera(config) as camera:
             camera.set_pin6(options["pin6_rate"], options["pin6_width_us"])
             camera.set_light(options["light_level"])

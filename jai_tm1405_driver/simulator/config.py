@@ -42,7 +42,7 @@ class SimulatorConfig:
     firmware: str = "full"
     variant: str = "fps30"
     scene: str = "moving"
-    """``moving``, ``red``, ``green``, ``blue``, ``gray``, or the path of an image file."""
+    """One of ``SCENE_NAMES``, or the path of an image file."""
     tint: tuple[float, float, float] = (1.0, 1.0, 1.0)
     """The light's red, green and blue, for a colour cast."""
     state_dir: str | Path | None = ""
@@ -68,6 +68,9 @@ class SimulatorConfig:
     seed: int = 0
     quirks: Collection[str] = ()
     """The assumptions that this unit breaks: names of ``Quirk``, or one text with commas."""
+    baseline_m: float = 0.0
+    """How far to the right of the rig's origin it stands, for the ``checkerboard`` scene."""
+    hot_pixels: int = 0
 
     def __post_init__(self) -> None:
         check_address(self.address)
@@ -93,6 +96,8 @@ class SimulatorConfig:
             raise SimulatorError(f"subnet_mask {self.subnet_mask!r} is not a mask") from None
         check_range("first_block_id", self.first_block_id, 1, 0xFFFF)
         check_range("initial_ticks", self.initial_ticks, 0, 2**64 - 1)
+        check_range("baseline_m", self.baseline_m, -1, 1)
+        check_range("hot_pixels", self.hot_pixels, 0, self.columns * self.rows // 100)
         check_range("seed", self.seed, 0, 2**64 - 1)
         for name in ("boot_s", "user_set_load_s", "knee_s"):
             check_range(name, getattr(self, name), 0, 3600)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar
 
 from . import operations
@@ -11,6 +12,9 @@ from .config import SimulatorConfig
 from .device.registers import Value
 from .engine import Engine
 from .features import description_of
+from .imaging.defects import HotPixels
+from .imaging.view import Picture, view_of
+from .lens import Lens
 from .records import Exposure, Stats, Strobe
 
 Result = TypeVar("Result")
@@ -55,6 +59,16 @@ class Simulator(ABC):
     def mac(self) -> str:
         return self.config.mac
 
+    @property
+    def lens(self) -> Lens:
+        """What a calibration with the ``checkerboard`` scene should find."""
+        return Lens.of(self.config)
+
+    def hot_pixels(self) -> list[tuple[int, int]]:
+        """Each as x and y on the sensor."""
+        hot = HotPixels(self.config)
+        return list(zip(hot.columns.tolist(), hot.rows.tolist(), strict=True))
+
     def description(self) -> bytes:
         """The GenICam XML that the camera serves."""
         return description_of(self.config)
@@ -77,6 +91,10 @@ class Simulator(ABC):
 
     def set_light(self, level: float) -> None:
         self._run(operations.set_light, level)
+
+    def set_scene(self, scene: str | Path | Picture) -> None:
+        """From the next readout on, show a named scene, an image file, or a gray or RGB array."""
+        self._run(operations.set_view, view_of(scene))
 
     def set_link(self, up: bool) -> None:
         """Plug or pull the network cable. The camera runs on."""

@@ -8,6 +8,7 @@ from .device.registers import Value
 from .engine import Engine
 from .errors import check_range
 from .features.plc import INTEGRATION
+from .imaging.view import View
 from .records import Exposure, Stats, Strobe
 
 
@@ -34,6 +35,10 @@ def hold_readout(engine: Engine, held: bool) -> None:
 def set_light(engine: Engine, level: float) -> None:
     check_range("the light level", level, 0, 1e6)
     engine.unit.light = level
+
+
+def set_view(engine: Engine, view: View) -> None:
+    engine.unit.view = view
 
 
 def set_link(engine: Engine, up: bool) -> None:

@@ -2,10 +2,14 @@
 
 import signal
 
+import numpy as np
 import pytest
-from sensor_msgs.msg import TimeReference
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import CameraInfo, Image, TimeReference
 from std_srvs.srv import SetBool
 
+from jai_tm1405_driver.ros.simulated.scene_topic import pixels_of
+from jai_tm1405_driver.simulator import Lens, SimulatorConfig, SimulatorError
 from support.gige import Client
 from support.probe import stamp_ns
 
@@ -78,6 +82,62 @@ def test_a_pulse_passes_down_a_wire_named_by_node_and_both_tell_the_truth(ros, p
     code, seconds = leader.interrupt()
     assert code == 0
     assert seconds < 2
+
+
+def test_the_scene_changes_to_the_checkerboard_with_its_lens_and_to_a_topic(ros, probe):
+    node = ros.simulator({"model": "color", "scene": "gray", "baseline_m": 0.1})
+    infos = probe.subscribe(f"{NODE}/true_camera_info", CameraInfo)
+    exposures = probe.subscribe(f"{NODE}/exposures", TimeReference)
+    node.wait_for_log("is at")
+    refusal = probe.set_atomically(NODE, {"scene": "pink", "light.level": 0.0})
+    assert "not one of moving, checkerboard" in refusal.reason
+    with Client("127.0.0.1") as client:
+        assert client.snap(Width=8, Height=8).mean() == pytest.approx(117, abs=2)
+        assert not infos.messages
+        probe.set(NODE, "scene", "Checkerboard")
+        exposures.wait_for_publisher()
+        client.start()
+        info, lens = infos.take(3)[-1], Lens.of(SimulatorConfig())
+        exposures.find(lambda each: stamp_ns(each) == stamp_ns(info))
+        assert (list(info.k), tuple(info.d)) == (lens.matrix.ravel().tolist(), lens.distortion)
+        assert -info.p[3] / info.p[0] == pytest.approx(0.1)
+        client.stop()
+
+        probe.set(NODE, "scene", "topic")
+        assert client.snap().max() < 8
+        publisher = probe.node.create_publisher(Image, f"{NODE}/scene", qos_profile_sensor_data)
+        image = Image(width=1, height=1, step=3, encoding="bgr8", data=[20, 100, 200])
+        probe.wait_for(lambda: publisher.publish(image) or client.snap().max() > 8)
+        probe.set(NODE, "light.level", 0.5)
+        assert client.snap()[:2, :2].ravel().tolist() == pytest.approx([102, 52, 52, 12], abs=3)
+        image.encoding = "32FC1"
+        probe.wait_for(lambda: publisher.publish(image) or "is '32FC1'" in node.output)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "row", "rgb"),
+    [
+        ("rgb8", [1, 2, 3] * 4, [1, 2, 3]),
+        ("bgra8", [3, 2, 1, 9] * 4, [1, 2, 3]),
+        ("8UC1", [7] * 4, 7),
+        ("mono16", [1, 2] * 4, 0x102),
+    ],
+)
+def test_a_scene_is_read_with_its_step_and_byte_order(encoding, row, rgb):
+    image = Image(width=4, height=2, step=len(row) + 3, encoding=encoding, is_bigendian=1)
+    image.data = [*row, 0, 0, 0] * 2
+    assert pixels_of(image)[1, 3].tolist() == rgb
+    image.height = 3
+    with pytest.raises(SimulatorError, match="do not hold 4×3"):
+        pixels_of(image)
+
+
+@pytest.mark.parametrize("order", ["rggb", "bggr", "gbrg", "grbg"])
+def test_a_raw_mosaic_from_a_bag_keeps_its_colours(order):
+    tile = np.array([{"r": 200, "g": 100, "b": 20}[each] for each in order], np.uint8)
+    data = np.tile(tile.reshape(2, 2), (2, 2)).tobytes()
+    image = Image(width=4, height=4, step=4, encoding=f"bayer_{order}8", data=data)
+    assert pixels_of(image)[1, 1].tolist() == [200, 100, 20]
 
 
 @pytest.mark.parametrize(

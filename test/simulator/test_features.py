@@ -1,14 +1,13 @@
 """The description is valid and agrees with the vendor's, and the device enforces it."""
 
 import pytest
-from genicam import genapi
 
 from jai_tm1405_driver.simulator import SimulatedCamera, SimulatorConfig, SimulatorError
 from jai_tm1405_driver.simulator.features import feature_table
 from jai_tm1405_driver.simulator.features.feature import Kind
 from jai_tm1405_driver.simulator.status import Refusal, Status
 from support.electronics import Electronics
-from support.vendor import Reference, early_xml, sibling_xml
+from support.vendor import Reference, early_xml, genapi, sibling_xml
 
 
 def reference(camera, xml=None):

@@ -1,11 +1,11 @@
 """A description that the camera is given has working registers behind it."""
 
 import json
+import shutil
 import subprocess
 import time
 
 import pytest
-from genicam import genapi
 
 from jai_tm1405_driver.simulator import SimulatorConfig, SimulatorError
 from jai_tm1405_driver.simulator.served import SIZE_LIMIT
@@ -13,7 +13,7 @@ from support import descriptions
 from support.descriptions import own_xml
 from support.electronics import Electronics
 from support.gige import Refused
-from support.vendor import Reference, sibling_xml
+from support.vendor import Reference, genapi, sibling_xml
 
 
 def through_genapi(xml):
@@ -90,6 +90,7 @@ def test_a_mutated_description_loads_and_streams(firmware):
         assert camera.run(100)[-1].format.payload_bytes == 512, done
 
 
+@pytest.mark.skipif(not shutil.which("arv-tool-0.8"), reason="needs Aravis's tools")
 def test_aravis_loads_a_mutated_description(connect):
     camera, _ = connect(control=False, description=descriptions.mutate(own_xml(), 1, count=60)[0])
     command = ["arv-tool-0.8", "-a", camera.address, "values"]

@@ -66,4 +66,7 @@ class Electronics:
         self.set(**values, AcquisitionStart=1)
         capture = self.run(220)[-1]
         self.set(AcquisitionStop=1)
+        return self.draw(capture)
+
+    def draw(self, capture):
         return self._sensor.payload(capture, block_id=1)

@@ -14,10 +14,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from genicam import genapi
 
 from support.process import TIMEOUT_S
-from support.vendor import Reference
+from support.vendor import Reference, genapi
 
 DISCOVERY, FORCE_IP, RESEND = 0x02, 0x04, 0x40
 READ, WRITE, READ_MEMORY, WRITE_MEMORY = 0x80, 0x82, 0x84, 0x86

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 import pytest
-from genicam import genapi
+
+genapi = pytest.importorskip("genicam.genapi")
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "genicam"
 EARLY = "TMC-1405GE.xml"

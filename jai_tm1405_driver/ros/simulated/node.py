@@ -14,16 +14,25 @@ import rclpy
 from builtin_interfaces.msg import Time
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
-from sensor_msgs.msg import TimeReference
+from sensor_msgs.msg import CameraInfo, TimeReference
 from std_srvs.srv import SetBool, Trigger
 
-from ...simulator import Exposure, SimulatedCamera, SimulatorError, Strobe
+from ...simulator import Exposure, Lens, SimulatedCamera, SimulatorError, Strobe
 from .parameters import SETTINGS, Value, apply, make_config, understand
+from .scene_topic import SceneTopic
 
 _POLL_S = 0.2
 _QUEUE_DEPTH = 200
+
+
+class _RetypingNode(Node):  # type: ignore[misc]
+    """Takes 5 for 5.0, which rclpy would refuse. Humble has no pre-set callback for this."""
+
+    def set_parameters_atomically(self, parameter_list: list[Any]) -> Any:
+        return super().set_parameters_atomically([_retyped(each) for each in parameter_list])
 
 
 class SimulatedNode:
@@ -38,14 +47,16 @@ class SimulatedNode:
         self.camera = SimulatedCamera(config, self._enqueue)
         self._exposures = node.create_publisher(TimeReference, "~/exposures", _QUEUE_DEPTH)
         self._strobes = node.create_publisher(TimeReference, "~/strobe", _QUEUE_DEPTH)
+        self._true_info = node.create_publisher(CameraInfo, "~/true_camera_info", _QUEUE_DEPTH)
+        self._lens_message = _camera_info(self.camera.lens)
+        self._scene_topic = SceneTopic(node, self.camera)
 
     def attach(self) -> None:
         node, camera = self._node, self.camera
-        apply(camera, self._values)
+        self._apply(self._values)
         for name, setting in SETTINGS.items():
             about = ParameterDescriptor(description=setting.description, read_only=not setting.live)
             node.declare_parameter(name, self._values[name], about, ignore_override=True)
-        node.add_pre_set_parameters_callback(lambda given: [_retyped(each) for each in given])
         node.add_on_set_parameters_callback(self._on_set)
         for name in ("pulse", "power_cycle", "drop_control", "stall_stream", "reset_clock"):
             node.create_service(Trigger, f"~/{name}", partial(_serve, getattr(camera, name)))
@@ -64,6 +75,9 @@ class SimulatedNode:
         if isinstance(record, Exposure):
             message.source = f"block_id={record.block_id} ticks={record.ticks}"
             self._exposures.publish(message)
+            if self._values["scene"] == "checkerboard":
+                self._lens_message.header = message.header
+                self._true_info.publish(self._lens_message)
         else:
             message.source = "high" if record.high else "low"
             self._strobes.publish(message)
@@ -93,11 +107,15 @@ class SimulatedNode:
             changes = {
                 p.name: understand(p.name, p.value) for p in parameters if p.name in SETTINGS
             }
-            apply(self.camera, self._values | changes)
+            self._apply(self._values | changes)
         except SimulatorError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        self._values |= changes
         return SetParametersResult(successful=True)
+
+    def _apply(self, values: dict[str, Value]) -> None:
+        apply(self.camera, values, self._values["scene"])
+        self._values = values
+        self._scene_topic.listen(values["scene"] == "topic")
 
     def _set_link(self, request: Any, response: Any) -> Any:
         return _serve(partial(self.camera.set_link, request.data), request, response)
@@ -117,6 +135,20 @@ def _serve(action: Callable[[], None], _request: Any, response: Any) -> Any:
     except SimulatorError as error:
         response.message = str(error)
     return response
+
+
+def _camera_info(lens: Lens) -> Any:
+    """``p`` is that of a rectified image with the same focal length and centre."""
+    projection = lens.matrix @ [[1, 0, 0, -lens.baseline_m], [0, 1, 0, 0], [0, 0, 1, 0]]
+    return CameraInfo(
+        width=lens.width,
+        height=lens.height,
+        distortion_model="plumb_bob",
+        d=list(lens.distortion),
+        k=lens.matrix.ravel().tolist(),
+        r=[1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0],
+        p=projection.ravel().tolist(),
+    )
 
 
 def _time(time_ns: int) -> Any:
@@ -152,9 +184,7 @@ def main(argv: list[str] | None = None) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: interrupted.set())
     rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
-    node = rclpy.create_node(
-        "simulated_camera", automatically_declare_parameters_from_overrides=True
-    )
+    node = _RetypingNode("simulated_camera", automatically_declare_parameters_from_overrides=True)
     try:
         _run(node, interrupted)
     except SimulatorError as error:

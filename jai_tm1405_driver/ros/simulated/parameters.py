@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -9,63 +10,62 @@ from typing import Any
 from ...simulator import Simulator, SimulatorConfig, SimulatorError
 from ...simulator.config import CHOICES, Faults
 from ...simulator.errors import check_range
-from ...simulator.imaging.scene import FLAT_FIELDS
+from ...simulator.imaging.view import SCENE_NAMES, view_of
 
-Value = str | float
+Value = str | int | float
 
 
 @dataclass(frozen=True)
 class Setting:
     default: Value
     description: str
-
-    @property
-    def live(self) -> bool:
-        """Numbers change at run time; text describes the unit."""
-        return isinstance(self.default, float)
+    live: bool = False
+    """Whether it changes at run time."""
 
 
+_NUMBERS = {
+    "pin6.rate": (0.0, "Pulses a second on the trigger pin; 0 is off"),
+    "pin6.width_us": (1000.0, "How long each pulse pulls pin 6 low"),
+    "light.level": (1.0, "Scales the scene's light"),
+    "faults.packet_loss": (0.0, "Fraction of stream packets that are lost"),
+    "faults.reorder": (0.0, "Fraction of stream packets that overtake others"),
+    "faults.duplicate": (0.0, "Fraction of stream packets that arrive twice"),
+    "faults.ack_loss": (0.0, "Fraction of control acknowledgements that are lost"),
+    "faults.control_delay_us": (0.0, "The most that a control packet is held, each way"),
+    "faults.clock_drift_ppm": (0.0, "How fast the camera's clock runs, in parts per million"),
+    "faults.head_delay_us": (0.0, "How long each access to a register of the head takes"),
+    "faults.timer_error_ppm": (0.0, "How fast the PLC's timers run, against the timestamp"),
+}
 SETTINGS = {
     "address": Setting("127.0.0.1", "IPv4 address; 127.0.0.2 and up give more cameras"),
     "serial": Setting("", "Serial number; empty derives one from the address"),
     **{name: Setting(each[0], " or ".join(each)) for name, each in CHOICES.items()},
-    "scene": Setting("moving", "moving, red, green, blue, gray, or an image file"),
+    "scene": Setting("moving", f"{', '.join(SCENE_NAMES)}, or an image file", live=True),
+    "baseline_m": Setting(0.0, "How far to the right of the rig's origin the camera stands"),
+    "hot_pixels": Setting(0, "How many hot pixels the sensor has"),
     "description": Setting("", "A GenICam XML file, or a report of tm1405 check, to serve"),
     "quirks": Setting("", "The assumptions that this unit breaks, with commas between"),
     "state_dir": Setting("", "Where user sets and the persistent address outlive the process"),
     "interface": Setting("", "A network interface to which the camera may add its addresses"),
     "pin6.source": Setting("", "Address or node name of the camera whose pin 8 drives pin 6"),
-    "pin6.rate": Setting(0.0, "Pulses a second on the trigger pin; 0 is off"),
-    "pin6.width_us": Setting(1000.0, "How long each pulse pulls pin 6 low"),
-    "light.level": Setting(1.0, "Scales the scene's light"),
-    "faults.packet_loss": Setting(0.0, "Fraction of stream packets that are lost"),
-    "faults.reorder": Setting(0.0, "Fraction of stream packets that overtake others"),
-    "faults.duplicate": Setting(0.0, "Fraction of stream packets that arrive twice"),
-    "faults.ack_loss": Setting(0.0, "Fraction of control acknowledgements that are lost"),
-    "faults.control_delay_us": Setting(0.0, "The most that a control packet is held, each way"),
-    "faults.clock_drift_ppm": Setting(
-        0.0, "How fast the camera's clock runs, in parts per million"
-    ),
-    "faults.head_delay_us": Setting(0.0, "How long each access to a register of the head takes"),
-    "faults.timer_error_ppm": Setting(0.0, "How fast the PLC's timers run, against the timestamp"),
+    **{name: Setting(default, text, live=True) for name, (default, text) in _NUMBERS.items()},
 }
 
 
 def understand(name: str, given: Any) -> Value:
     """The value in the parameter's own type and spelling."""
-    if SETTINGS[name].live:
-        try:
-            if not isinstance(given, bool):
-                return float(given)
-        except (TypeError, ValueError):
-            pass
-        raise SimulatorError(f"{name} is {given!r}; it must be a number")
+    kind = type(SETTINGS[name].default)
+    if kind is not str:
+        with contextlib.suppress(TypeError, ValueError):
+            if not isinstance(given, bool) and (kind is float or float(given).is_integer()):
+                return float(given) if kind is float else int(float(given))
+        raise SimulatorError(f"{name} is {given!r}; it must be a {'whole ' * (kind is int)}number")
     if name == "quirks" and isinstance(given, list):
         given = ", ".join(map(str, given))
     if isinstance(given, bool) or not isinstance(given, str | int):
         raise SimulatorError(f"{name} was read as {given!r}, not as text; put it in quotes")
     text = str(given).strip()
-    if name in CHOICES or (name == "scene" and text.lower() in ("moving", "grey", *FLAT_FIELDS)):
+    if name in CHOICES or (name == "scene" and text.lower() in ("grey", *SCENE_NAMES)):
         return text.lower().replace("colour", "color").replace("grey", "gray")
     return text
 
@@ -76,14 +76,19 @@ def make_config(values: Mapping[str, Any], namespace: str, node_name: str) -> Si
         source = prefix + source
     unit = {name: values[name] for name, each in SETTINGS.items() if not each.live}
     del unit["pin6.source"]
-    return SimulatorConfig(**unit, pin6_source=source, aliases=(prefix + node_name,))
+    return SimulatorConfig(
+        **unit, scene=values["scene"], pin6_source=source, aliases=(prefix + node_name,)
+    )
 
 
-def apply(camera: Simulator, values: Mapping[str, Any]) -> None:
+def apply(camera: Simulator, values: Mapping[str, Any], scene_before: Value) -> None:
     """Put the live parameters into force: all, or none if one is refused."""
+    view = None if values["scene"] == scene_before else view_of(values["scene"])
     faults = {fault.name: values[f"faults.{fault.name}"] for fault in fields(Faults)}
     Faults(**faults)
     check_range("light.level", values["light.level"], 0, 1e6)
     camera.set_pin6(values["pin6.rate"], values["pin6.width_us"])
     camera.set_light(values["light.level"])
     camera.set_faults(**faults)
+    if view:
+        camera.set_scene(view.name if view.picture is None else view.picture)

@@ -229,6 +229,7 @@ class Board:
         self.grabber.take(
             Capture(
                 format=settings.picture_format(self.registers, readout.scan),
+                view=unit.view,
                 analog=readout.analog,
                 exposure=(readout.end_ns - readout.start_ns) / full_frame_ns,
                 black_lines=self.signals.sync_disturbed,

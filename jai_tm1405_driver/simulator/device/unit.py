@@ -37,6 +37,7 @@ class Unit:
         self.network = Network(config)
         self.streamer = Streamer(config, sensor, self.network, self.journal)
         self.light = 1.0
+        self.view = sensor.first_view
         self.faults = Faults()
         self.set_faults(self.faults)
         self.random = random.Random(config.seed)

@@ -11,8 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 import numpy.typing as npt
 
-from ..config import SimulatorConfig
+from ..config import COLUMNS, ROWS, SimulatorConfig
+from .defects import HotPixels
 from .scene import Area, Scene
+from .view import View
 
 Levels = npt.NDArray[np.uint16]
 
@@ -36,15 +38,25 @@ class Analog:
 
 class Converter:
     def __init__(self, config: SimulatorConfig, random: np.random.Generator) -> None:
+        self._config = config
         self._scene = Scene(config)
+        self._hot = HotPixels(config)
         self._random = random
         # Fresh noise would cost more than all the rest, so each band takes a stretch of this.
         self._unit_noise = random.standard_normal(4 * BAND_ROWS * config.columns, np.float32)
         self._noise = np.empty(0, np.int16)
         self._noise_gain: float | None = None
-        self._signal = np.empty(self._scene.shape, np.int16)
+        self._signal = np.empty((max(config.rows, ROWS), max(config.columns, COLUMNS)), np.int16)
         self._window: Area = (slice(0), slice(0))
         self._made_with: object = None
+
+    @property
+    def view(self) -> View:
+        return self._scene.view
+
+    def look_at(self, view: View) -> None:
+        if view is not self.view:
+            self._scene, self._made_with = Scene(self._config, view), None
 
     def warm_up(self) -> None:
         self._scene.at(0)
@@ -64,6 +76,9 @@ class Converter:
                 signal = light[band] * scale
                 signal += offset
                 self._signal[band] = np.clip(signal, -_MOST, _MOST, out=signal)
+        hot = (self._hot.rows, self._hot.columns)
+        dark = self._hot.signal(exposure) * FULL_SCALE * analog.gain * _STEPS
+        self._signal[hot] = np.clip(light[hot] * scale + offset + dark, -_MOST, _MOST)
         if analog.gain != self._noise_gain:
             noise = np.rint(self._unit_noise * np.float32(_NOISE * analog.gain * _STEPS))
             self._noise = np.clip(noise, -_MOST, _MOST).astype(np.int16)

@@ -13,6 +13,7 @@ from .. import patterns
 from ..config import SimulatorConfig
 from ..features.shared import bits_per_pixel
 from .converter import BAND_ROWS, FULL_SCALE, Analog, Converter, Levels
+from .view import View
 
 Bytes = npt.NDArray[np.uint8]
 
@@ -47,6 +48,7 @@ class Capture:
     """All that decides a frame's pixels and its times. It is drawn only when it is sent."""
 
     format: Format
+    view: View
     analog: Analog
     exposure: float
     """In full frame periods."""
@@ -63,6 +65,7 @@ class Sensor:
     def __init__(self, config: SimulatorConfig) -> None:
         self._random = np.random.default_rng([config.seed, config.unit_number])
         self._converter = Converter(config, self._random)
+        self.first_view = self._converter.view
 
     def warm_up(self) -> None:
         self._converter.warm_up()
@@ -80,7 +83,9 @@ class Sensor:
         form = capture.format
         top = form.first_row + form.y
         window = (slice(top, top + form.height), slice(form.x, form.x + form.width))
-        self._converter.expose(capture.end_ns / 1e9, capture.exposure, capture.analog, window)
+        self._converter.look_at(capture.view)
+        middle_s = (capture.start_ns + capture.end_ns) / 2e9
+        self._converter.expose(middle_s, capture.exposure, capture.analog, window)
         black_row = self._random.integers(min(64, form.height))
         for rows in bands:
             levels = self._converter.read(rows)

@@ -6,26 +6,19 @@ A value of 1 fills the converter at the factory settings.
 from __future__ import annotations
 
 import math
-from pathlib import Path
 
 import numpy as np
 import numpy.typing as npt
 
 from ..config import COLUMNS, ROWS, SimulatorConfig
-from ..errors import SimulatorError
+from ..lens import Lens
 from ..quirks import Quirk
+from .view import FLAT_FIELDS, Color, Picture, View, view_of
 
 Plane = npt.NDArray[np.float32]
-Color = tuple[float, float, float]
 Area = tuple[slice, slice]
 """Rows and columns of the sensor."""
 
-FLAT_FIELDS: dict[str, Color] = {
-    "red": (0.6, 0.05, 0.05),
-    "green": (0.05, 0.6, 0.05),
-    "blue": (0.05, 0.05, 0.6),
-    "gray": (0.45, 0.45, 0.45),
-}
 _LUMA = (0.30, 0.59, 0.11)
 _BALLOONS = (  # radius, colour, middle row, seconds for one round
     (58, (0.25, 0.62, 0.45), 300, 17.0),
@@ -35,64 +28,93 @@ _BALLOONS = (  # radius, colour, middle row, seconds for one round
 
 
 class Scene:
-    def __init__(self, config: SimulatorConfig) -> None:
+    """Without a ``view``, it is the one that the configuration names."""
+
+    def __init__(self, config: SimulatorConfig, view: View | None = None) -> None:
+        self.view = view or view_of(config.scene)
         self._color = config.model == "color"
         self._tint = np.array(config.tint, np.float32)
         self._first_row = int(Quirk.OTHER_BAYER_ORDER in config.quirks)
-        self._name = config.scene
-        self.shape = (max(config.rows, ROWS), max(config.columns, COLUMNS))
-        """A smaller sensor sees the top left of the scene, and a larger one sees it mirrored."""
+        self._lens = Lens.of(config)
         self._canvas: Plane | None = None
+        self._response: Plane | None = None
         self._balloons: list[tuple[Plane, Plane]] = []
         self._covered: list[tuple[Plane, Plane]] = []
         self.moving: list[Area] = []
         """Where the last picture differs from the backdrop."""
-        if self._name != "moving" and self._name not in FLAT_FIELDS:
-            self._canvas = self._widened(self._filtered(_read_image(Path(self._name).expanduser())))
 
     def at(self, time_s: float) -> Plane:
-        """The whole sensor. The array is reused by the next call."""
+        """At least the whole sensor. The array is reused by the next call."""
         if self._canvas is None:
-            self._canvas = self._widened(self._paint())
+            self._canvas = self._paint()
         while self._covered:
             place, behind = self._covered.pop()
             place[:] = behind
         self.moving = []
+        if self._response is not None:
+            from . import checkerboard
+
+            area, board = checkerboard.draw(self._lens, time_s)
+            np.multiply(board, self._response[area], out=self._cover(self._canvas, area))
         for (light, cover), (_, _, row, round_s) in zip(self._balloons, _BALLOONS, strict=False):
             angle = 2 * math.pi * (time_s / round_s % 1)
             # Even positions keep the balloon's own Bayer pattern in step with the sensor's.
             left = int((COLUMNS - cover.shape[1]) * (0.5 + 0.45 * math.sin(angle))) & ~1
             top = int(row - cover.shape[1] / 2 + 60 * math.sin(2 * angle + row)) & ~1
             area = (slice(top, top + cover.shape[0]), slice(left, left + cover.shape[1]))
-            self.moving.append(area)
-            place = self._canvas[area]
-            self._covered.append((place, place.copy()))
+            place = self._cover(self._canvas, area)
             place += (light - place) * cover
         return self._canvas
 
-    def _widened(self, plane: Plane) -> Plane:
-        return np.pad(plane, ((0, self.shape[0] - ROWS), (0, self.shape[1] - COLUMNS)), "reflect")
+    def _cover(self, canvas: Plane, area: Area) -> Plane:
+        """A part of the canvas to draw on, which the next picture puts back."""
+        self.moving.append(area)
+        self._covered.append((canvas[area], canvas[area].copy()))
+        return canvas[area]
 
     def _paint(self) -> Plane:
-        if self._name in FLAT_FIELDS:
-            color = FLAT_FIELDS[self._name]
-            tile = np.full((2, 2, 3), color if self._color else max(color), np.float32)
-            return np.tile(self._filtered(tile), (ROWS // 2, COLUMNS // 2))
+        name, rows, columns = self.view.name, self._lens.height, self._lens.width
+        if self.view.picture is not None:
+            return self._stretched(self.view.picture)
+        if name == "checkerboard":
+            from . import checkerboard  # It needs OpenCV, which is slow to import.
+
+            self._response = self._flat((1, 1, 1))
+            return self._response * np.float32(checkerboard.WALL)
+        if name != "moving":
+            return self._flat(FLAT_FIELDS.get(name, (0, 0, 0)))
         for radius, color, _, _ in _BALLOONS:
             light, cover = _balloon(radius, color)
             self._balloons.append((self._filtered(light), cover))
-        return self._filtered(_landscape())
+        beyond = ((0, max(rows - ROWS, 0)), (0, max(columns - COLUMNS, 0)))
+        return np.pad(self._filtered(_landscape()), beyond, "reflect")
 
-    def _filtered(self, rgb: Plane) -> Plane:
+    def _flat(self, color: Color) -> Plane:
+        tile = np.full((2, 2, 3), color if self._color else max(color), np.float32)
+        return np.tile(
+            self._filtered(tile), (-(-self._lens.height // 2), -(-self._lens.width // 2))
+        )
+
+    def _stretched(self, picture: Picture) -> Plane:
+        import cv2
+
+        size = (self._lens.width, self._lens.height)
+        how = cv2.INTER_AREA if picture.shape[1] > size[0] else cv2.INTER_LINEAR
+        image = cv2.resize(picture, size, interpolation=how)
+        rgb = image if image.ndim == 3 else np.broadcast_to(image[..., None], (*image.shape, 3))
+        return self._filtered(rgb, full_scale=256**picture.itemsize)
+
+    def _filtered(self, rgb: Picture, full_scale: int = 1) -> Plane:
         """What passes the sensor's filters: red, green / green, blue from the top left."""
-        plane = np.zeros(rgb.shape[:2], np.float32)
+        plane, gains = np.zeros(rgb.shape[:2], np.float32), self._tint / np.float32(full_scale)
         if self._color:
             for row, column in np.ndindex(2, 2):
                 channel = (row + self._first_row) % 2 + column
-                plane[row::2, column::2] = rgb[row::2, column::2, channel] * self._tint[channel]
+                plane[row::2, column::2] = rgb[row::2, column::2, channel]
+                plane[row::2, column::2] *= gains[channel]
         else:
             for channel, share in enumerate(_LUMA):
-                plane += rgb[..., channel] * (share * self._tint[channel])
+                plane += np.multiply(rgb[..., channel], share * gains[channel], dtype=np.float32)
         return plane
 
 
@@ -134,17 +156,3 @@ def _balloon(radius: int, color: Color) -> tuple[Plane, Plane]:
     ropes = (abs(abs(x) - 0.12 - 0.5 * (1.56 - y)) < 0.012) & (abs(y - 1.46) <= 0.1)
     light = np.where((y < 1.36)[..., None], cloth, np.array((0.24, 0.15, 0.08)))
     return light.astype(np.float32), np.maximum(envelope, basket | ropes).astype(np.float32)
-
-
-def _read_image(path: Path) -> Plane:
-    if not path.is_file():
-        raise SimulatorError(
-            f"scene {str(path)!r} is no file, and not one of moving, {', '.join(FLAT_FIELDS)}"
-        )
-    import cv2  # slow to import, and only this scene needs it
-
-    image = cv2.imread(str(path), cv2.IMREAD_COLOR)
-    if image is None:
-        raise SimulatorError(f"scene {path} is not an image that OpenCV reads; try PNG or JPEG")
-    image = cv2.resize(image, (COLUMNS, ROWS), interpolation=cv2.INTER_AREA)
-    return np.asarray(image[..., ::-1] / 256, np.float32)

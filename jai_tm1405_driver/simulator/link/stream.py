@@ -8,10 +8,11 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..config import Faults, SimulatorConfig
 from ..imaging.picture import Capture, Sensor
+from ..imaging.view import View
 from ..records import Exposure, Journal
 from .network import Network, Peer
 from .packets import HEADER_BYTES, IP_AND_UDP_BYTES, FramePackets, Run, packetise, runs_of
@@ -138,6 +139,7 @@ class Streamer:
         capture, size = block.capture, block.channel.packet_size
         payload = self._sensor.payload(capture, block.block_id)
         packets = block.packets = packetise(capture, payload, block.block_id, size)
+        block.capture = replace(capture, view=View())  # The history must not keep every scene.
         with self._changed:
             self._history.append(block)
             while len(self._history) > min(MEMORY_BYTES // payload.size, 256):
