@@ -13,16 +13,20 @@
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
-  <exec_depend version_gte="7.1.0">rclpy</exec_depend>
+  <exec_depend version_gte="3.3.0">rclpy</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
 
+  <exec_depend>image_proc</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2bag</exec_depend>
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>rosbag2_storage_mcap</exec_depend>
+  <exec_depend>xacro</exec_depend>
+  <!-- Left out, so that a robot without a screen gets no Qt: rviz2 and robot_state_publisher for
+       rviz:=true, and rqt and pyqtgraph for the panel. -->
 
   <!-- The one key that brings gir1.2-aravis-0.8, through which Python reaches Aravis. -->
   <exec_depend>aravis-dev</exec_depend>
@@ -39,6 +43,8 @@
 
   <test_depend>iproute2</test_depend>
   <test_depend>launch_testing</test_depend>
+  <test_depend>launch_xml</test_depend>
+  <test_depend>launch_yaml</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pyqtgraph</test_depend>
   <test_depend>python3-pytest</test_depend>

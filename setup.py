@@ -1,5 +1,6 @@
 """One description for colcon and pip. Name, version and maintainer come from package.xml."""
 
+import sys
 from glob import glob
 from pathlib import Path
 from xml.etree import ElementTree
@@ -9,6 +10,10 @@ from setuptools import find_packages, setup
 manifest = ElementTree.parse(Path(__file__).with_name("package.xml"))
 name = manifest.findtext("name")
 share = f"share/{name}"
+
+# `ros2 run` looks for executables in lib/NAME. colcon puts them there, but pip puts them in bin/.
+for_pip = {"bdist_wheel", "editable_wheel"} & set(sys.argv)
+pip_files = [(f"lib/{name}", glob("resource/pip/lib/*")), (share, ["resource/pip/pip_setup.bash"])]
 
 setup(
     name=name,
@@ -25,6 +30,8 @@ setup(
         (share, ["package.xml", *glob("plugin.xml")]),
         (f"{share}/hook", ["resource/tm1405_path.dsv"]),
         (f"{share}/launch", glob("launch/*.launch.py")),
+        (f"{share}/urdf", glob("urdf/*.xacro")),
+        *(pip_files if for_pip else []),
         *(
             (f"{share}/{path.parent}", [str(path)])
             for path in sorted(Path("config").rglob("*"))
@@ -66,7 +73,7 @@ setup(
         "aravis": ["PyGObject<3.52"],
         # For tm1405 view. scripts/setup takes the distribution's Qt instead.
         "view": ["pyqtgraph>=0.12.4", "PySide6-Essentials"],
-        "test": ["hypothesis", "pytest>=7", "pytest-timeout", "pytest-xdist"],
+        "test": ["hypothesis", "pytest>=7", "pytest-timeout", "pytest-xdist", "xacro"],
         # Pinned, because a new release of a linter finds new faults in unchanged code.
         "lint": [
             "import-linter==2.18",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import contextlib
 import errno
 import os
@@ -67,13 +66,6 @@ def _check_events(data: bytes) -> None:
                 f"line {event.start_mark.line + 1} holds a no-break space, as text from a web "
                 "page may; type a space in its place"
             )
-
-
-def decode_text(data: bytes) -> str:
-    """A comment in a legacy encoding does no harm; a damaged value is caught where it is read."""
-    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = data.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
-    return text.replace("\N{NO-BREAK SPACE}", " ")  # From a web page.
 
 
 def write_atomically(path: str | Path, content: str | bytes) -> None:

@@ -1,11 +1,15 @@
 """Start a simulated camera, and the driver for it."""
 
-from jai_tm1405_driver.ros.launching.actions import CAMERA_ARGUMENTS, launch_description
-from jai_tm1405_driver.ros.launching.nodes import simulated_nodes
+from jai_tm1405_driver.ros.launching.actions import (
+    CAMERA_ARGUMENTS,
+    RECTIFY_ARGUMENT,
+    driver_launch_description,
+)
+from jai_tm1405_driver.ros.launching.camera_plan import simulated_nodes
 
 
 def generate_launch_description():
-    return launch_description(
+    return driver_launch_description(
         simulated_nodes,
         camera=("", "The simulated camera's IP address (127.0.0.1 if empty), or its serial number"),
         **CAMERA_ARGUMENTS,
@@ -13,5 +17,7 @@ def generate_launch_description():
         simulator_params_file=("", "A parameter file for the simulated camera"),
         model=("", "mono or color"),
         firmware=("", "full or early"),
-        scene=("", "moving, red, green, blue, gray, or an image file"),
+        scene=("", "moving, red, green, blue, gray, checkerboard, topic, or an image file"),
+        rectify=RECTIFY_ARGUMENT,
+        rviz=("", "true shows the camera's model and its picture in RViz"),
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from ament_index_python.packages import get_packages_with_prefixes
 
-from jai_tm1405_driver.ros.launching.nodes import simulated_nodes
+from jai_tm1405_driver.ros.launching.camera_plan import simulated_nodes
 from support.launch_checks import LaunchChecks, launch_arguments
 from support.ros import Ros
 

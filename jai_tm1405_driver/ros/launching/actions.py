@@ -1,42 +1,77 @@
-"""The little that the launch files need from ``launch`` itself."""
+"""Joins the plans for nodes to ``launch``."""
 
 from __future__ import annotations
 
+import atexit
+import logging
+import os
+import re
+import sys
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import launch.logging
-from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from ament_index_python.packages import get_packages_with_prefixes
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.frontend.parse_substitution import parse_substitution
+from launch.utilities import perform_substitutions
 from launch_ros.actions import Node
 
-from .nodes import NodeSpec, join_namespaces
+from ...camera.settings.names import shortened
+from ...camera.settings.parameter_file import MAX_FILE_BYTES
+from ...errors import SettingError
+from ...files import read_limited
+from . import arguments as texts
+from .include import Include, IncludedDescription
+from .nodes import PACKAGE, NodeSpec, existing_file, join_namespaces, optional_flag
+from .parent import Parent
+from .rig_plan import expand_rig
+from .substitution import substitute
+
+Argument = tuple[str | None, str]
+"""Its default and its description."""
 
 CAMERA_ARGUMENTS = {
     "name": ("camera", "The driver node's name, which is also the start of its topics"),
     "namespace": ("", "The namespace"),
 }
+RECTIFY_ARGUMENT = (
+    "",
+    "true starts image_proc's rectifier. color makes it take image_color, and mono image_raw",
+)
+_PROCESS_ARGUMENTS = {
+    "respawn": ("", "true starts a node again if it dies"),
+    "log_level": ("", f"One of {', '.join(texts.LOG_LEVELS)}"),
+}
+_USUALLY_SHARED = ("namespace", "use_sim_time", "log_level")
+_RESPAWN_DELAY_S = 2.0
+_BAD_REQUEST = 2
 
 
-def launch_description(
-    build: Callable[..., Iterable[Any]], **arguments: tuple[str | None, str]
-) -> Any:
+def launch_description(build: Callable[..., Iterable[Any]], **arguments: Argument) -> Any:
     """Declare arguments as ``name=(default, description)``, and pass their texts to ``build``."""
 
-    def run(context: Any) -> list[Any]:
-        given = context.launch_configurations
-        values = {name: given[name] for name in arguments}
-        # An including launch file may have pushed a namespace, and stamp.leader must contain it.
-        values["namespace"] = join_namespaces(given.get("ros_namespace", ""), values["namespace"])
-        return [_node(item) if isinstance(item, NodeSpec) else item for item in build(**values)]
+    def actions(run: _Run) -> list[Any]:
+        values = run.values(arguments)
+        if values.get("rig"):
+            values["rig"] = str(expand_rig(existing_file(values["rig"], "rig"), run.parent))
+        return list(build(**values))
 
-    declarations = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, (default, description) in arguments.items()
-    ]
-    return LaunchDescription([*declarations, OpaqueFunction(function=run)])
+    return _description(actions, arguments)
+
+
+def driver_launch_description(plan: Callable[..., list[NodeSpec]], **arguments: Argument) -> Any:
+    """The same for a file that starts drivers, which also takes each of their parameters."""
+
+    def actions(run: _Run) -> list[Any]:
+        parameters = texts.parameter_values(run.table)
+        specs = plan(**run.values(arguments), parameters=parameters, parent=run.parent)
+        return [run.node(spec) for spec in specs]
+
+    return _description(actions, {**arguments, **_PROCESS_ARGUMENTS, **texts.PARAMETER_ARGUMENTS})
 
 
 def scratch_directory() -> Path:
@@ -44,13 +79,159 @@ def scratch_directory() -> Path:
     return Path(tempfile.mkdtemp(prefix="tm1405_", dir=launch.logging.launch_config.log_dir))
 
 
-def _node(spec: NodeSpec) -> Any:
-    return Node(
-        package="jai_tm1405_driver",
-        executable=spec.executable.value,
-        name=spec.name,
-        namespace=spec.namespace,
-        parameters=spec.parameter_files(scratch_directory()),
-        exec_name=spec.name,
-        output="screen",
-    )
+def _description(actions: Callable[[_Run], list[Any]], declared: Mapping[str, Argument]) -> Any:
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in declared.items()
+    ]
+    includes: list[Include] = []
+
+    def begin(context: Any) -> None:
+        includes.append(description.take_include(context))
+
+    def start(context: Any) -> list[Any]:
+        run = _Run(context, includes[-1], declared)
+        try:
+            run.report_inherited()
+            result = actions(run)
+            run.report_unused()
+        except SettingError:
+            _exit_as_bad_request()
+            raise
+        return result
+
+    def end(context: Any) -> None:
+        includes.pop().restore(context.launch_configurations, declared)
+
+    first, *rest = (OpaqueFunction(function=step) for step in (begin, start, end))
+    description = IncludedDescription([first, *declarations, *rest])
+    return description
+
+
+class _Run:
+    """One include of a launch file."""
+
+    def __init__(self, context: Any, include: Include, declared: Mapping[str, Argument]) -> None:
+        self._context, self._include, self._declared = context, include, declared
+        self._substituted: set[str] = set()
+        self.table = context.launch_configurations
+        addresses = context.get_locals_as_dict().get("tm1405_simulated_addresses", set())
+        context.extend_globals({"tm1405_simulated_addresses": addresses})
+        self.parent = Parent(
+            self._expand,
+            self.table.get("global_params", ()),
+            self.table.get("ros_remaps", ()),
+            addresses,
+            launch.logging.get_logger("tm1405"),
+        )
+
+    def values(self, arguments: Mapping[str, Argument]) -> dict[str, str]:
+        # Parents pass on their own empty defaults.
+        values = {name: self.table[name] or each[0] or "" for name, each in arguments.items()}
+        if namespace := values.get("namespace"):
+            parents_own = namespace == self._include.before.get("namespace")
+            values["namespace"] = texts.namespace_within(self._pushed, namespace, parents_own)
+        if "namespace" in values:  # Absolute, since stamp.leader must hold all of it.
+            values["namespace"] = join_namespaces(self._pushed, values["namespace"])
+        return values
+
+    def node(self, spec: NodeSpec) -> Any:
+        package, ours = spec.executable.package, spec.executable.package == PACKAGE
+        if package not in get_packages_with_prefixes():
+            raise SettingError(_how_to_install(package))
+        respawn = optional_flag(self.table["respawn"], "respawn") and spec.respawns
+        level = texts.log_level(self.table["log_level"])
+        sim_time = optional_flag(self.table["use_sim_time"], "use_sim_time")
+        if sim_time is not None and not ours:
+            spec = replace(spec, parameters={**spec.parameters, "use_sim_time": sim_time})
+        directory = scratch_directory()
+        return Node(
+            package=package,
+            executable=spec.executable.value,
+            name=spec.name,
+            namespace=spec.namespace,
+            parameters=spec.parameter_files(directory),
+            remappings=list(spec.remappings.items()),
+            arguments=spec.arguments(directory),
+            ros_arguments=["--log-level", level] if level else None,
+            respawn=bool(respawn),
+            respawn_delay=_RESPAWN_DELAY_S,
+            on_exit=_stop_after_bad_request if ours and self._include.outermost else None,
+            exec_name=spec.name,
+            output="screen",
+        )
+
+    def report_inherited(self) -> None:
+        """A parent's ``name`` or ``frame_id`` may well be meant for something else."""
+        for name, (default, _) in self._declared.items():
+            value = self._include.before.get(name)
+            if value and value != default and name not in (*self._include.passed, *_USUALLY_SHARED):
+                self.parent.log.info(
+                    f"{name}:={value} comes from the including launch file. If it is not meant "
+                    f"for the camera, pass an empty {name} to the include"
+                )
+
+    def report_unused(self) -> None:
+        names = {name for name in self._include.passed if self.table[name]}
+        if texts.PARAMETER_ARGUMENTS.keys() <= self._declared.keys():
+            names = {name for name in names if not texts.is_parameter(name)}
+            names |= set(filter(texts.is_misspelt_parameter, self.table))
+        for name in sorted(names - self._declared.keys() - self._substituted):
+            self.parent.log.warning(texts.unused_message(name, self._declared))
+
+    @property
+    def _pushed(self) -> str:
+        return str(self.table.get("ros_namespace", ""))
+
+    def _expand(self, file: Path, variables: Mapping[str, str]) -> Path:
+        def perform(text: str) -> str:
+            self._substituted.update(re.findall(r"\$\(var ([^\s)]+)", text))
+            try:
+                return str(perform_substitutions(self._context, parse_substitution(text)))
+            except Exception as error:  # The parser and each substitution have errors of their own.
+                cause = str(error).strip().partition("\n")[0]
+                raise ValueError(f"{shortened(text)} cannot be expanded: {cause}") from None
+
+        before = dict(self.table)
+        self.table.update(variables)
+        try:
+            text = substitute(read_limited(file, MAX_FILE_BYTES), perform)
+        except (OSError, ValueError) as error:
+            raise SettingError(f"cannot use {file}: {error}") from None
+        finally:
+            Include(before).restore(self.table, variables)
+        if text is None:
+            return file
+        copy = scratch_directory() / file.name
+        copy.write_text(text, encoding="utf-8")
+        return copy
+
+
+def _how_to_install(package: str) -> str:
+    if package == PACKAGE:
+        return (
+            f"ROS does not find {PACKAGE}. Source the workspace's install/setup.bash, or after a "
+            "pip install share/jai_tm1405_driver/pip_setup.bash in the environment's folder"
+        )
+    debian = package.replace("_", "-")
+    return f"this needs {package}: sudo apt install ros-$ROS_DISTRO-{debian}"
+
+
+def _stop_after_bad_request(event: Any, context: Any) -> Any:
+    """Starting the node again would not help. In a robot's launch, the other nodes go on."""
+    if event.returncode != _BAD_REQUEST or context.is_shutdown:
+        return None
+    _exit_as_bad_request()
+    return Shutdown(reason=f"{event.process_name} refused its parameters")
+
+
+def _exit_as_bad_request() -> None:
+    """``ros2 launch`` knows only the codes 0 and 1. Change it once launch has ended all nodes."""
+
+    def leave() -> None:
+        logging.shutdown()
+        sys.stdout.flush()
+        os._exit(_BAD_REQUEST)
+
+    if "ros2launch" in sys.modules:
+        atexit.register(leave)

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import difflib
 import math
-import re
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 import yaml
 
-from ...camera.settings.kinds import Flag, Value
+from ...camera.settings.kinds import Flag
+from ...camera.settings.parameter_file import Typed, typed_value, usual_name
 from ...errors import SettingError
-from ...files import decode_text
+from ...files import read_yaml
 
 MAX_FILE_BYTES = 256 * 1024
 _MAX_ENTRIES = 2000
 """In one section of parameters. YAML aliases can make a small file stand for a huge one."""
 _MAX_DEPTH = 8
-_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_T = TypeVar("_T")
 
 
 class Entry:
@@ -31,17 +32,11 @@ class Entry:
     @classmethod
     def read(cls, file: Path) -> Entry:
         try:
-            with file.open("rb") as stream:
-                data = stream.read(MAX_FILE_BYTES + 1)
-            if len(data) > MAX_FILE_BYTES:
-                raise SettingError(f"it is larger than {MAX_FILE_BYTES // 1024} KiB")
-            return cls(yaml.compose(decode_text(data), yaml.SafeLoader))
+            return cls(read_yaml(file, MAX_FILE_BYTES))
         except OSError as error:
             raise SettingError(f"it cannot be read: {error.strerror}") from None
-        except yaml.YAMLError as error:
-            raise SettingError(f"it is not valid YAML: {error}") from None
-        except RecursionError:
-            raise SettingError("it is nested too deeply") from None
+        except ValueError as error:
+            raise SettingError(str(error)) from None
 
     def __bool__(self) -> bool:
         return self._node is not None
@@ -98,28 +93,24 @@ class Entry:
             raise self.error(f"must be a number above 0, not {self.text()!r}")
         return number
 
-    def parameters(self, check: Callable[[str, Value], object] | None = None) -> dict[str, Value]:
-        """Nested or dotted names, as in a ROS parameter file. ``check`` raises ``SettingError``."""
-        values: dict[str, Value] = {}
+    def parameters(self, read: Callable[[str, Typed], _T]) -> dict[str, _T]:
+        """Nested or dotted names, as in a ROS parameter file. ``read`` raises ``SettingError``."""
         places: dict[str, Entry] = {}
         for count, (name, entry) in enumerate(self._descendants("", _MAX_DEPTH)):
             if count >= _MAX_ENTRIES:
                 raise self.error(f"holds more than {_MAX_ENTRIES} entries")
             if isinstance(entry._node, yaml.MappingNode):
                 continue
-            if name in values:
+            if usual_name(name) in places:
                 raise entry.error("is given twice")
-            values[name], places[name] = entry._value(), entry
-        for name, value in values.items():
-            places[name].require(check, name, value)
-        return values
+            places[usual_name(name)] = entry
+        return {name: entry.parameter(read, name) for name, entry in places.items()}
 
-    def require(
-        self, check: Callable[[str, Value], object] | None, name: str, value: Value
-    ) -> None:
+    def parameter(self, read: Callable[[str, Typed], _T], name: str) -> _T:
+        if self._node is None:
+            raise self.error("has no value")
         try:
-            if check:
-                check(name, value)
+            return read(name, typed_value(self._node))
         except SettingError as error:
             raise self.error(f"cannot work: {error}") from None
 
@@ -132,18 +123,6 @@ class Entry:
             yield prefix + key, entry
             if isinstance(entry._node, yaml.MappingNode):
                 yield from entry._descendants(f"{prefix}{key}.", depth - 1)
-
-    def _value(self) -> Value:
-        if self._node is None:
-            raise self.error("has no value")
-        text, kind = self.text(), self._node.tag.rpartition(":")[2]
-        if kind == "bool":
-            return self.flag(False)
-        if kind == "int" and _PLAIN_INTEGER.fullmatch(text):
-            return int(text)
-        if kind == "float" and (number := _number(text)) is not None:
-            return number
-        return text
 
     def _child(self, key: str, node: yaml.Node | None) -> Entry:
         return Entry(node, f"{self._path}.{key}" if self._path else key)

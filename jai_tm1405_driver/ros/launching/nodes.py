@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import ipaddress
 import json
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,14 +11,26 @@ from enum import Enum
 from pathlib import Path
 
 from ...camera.settings.kinds import Flag, Value
+from ...camera.settings.names import shortened
 from ...errors import SettingError
 
+PACKAGE = "jai_tm1405_driver"
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+_LONGEST_NAME = 200
 
 
 class Executable(Enum):
     DRIVER = "camera_node"
     SIMULATOR = "simulated_camera_node"
+    RECTIFIER = "rectify_node"
+    STATE_PUBLISHER = "robot_state_publisher"
+    RVIZ = "rviz2"
+
+    @property
+    def package(self) -> str:
+        if self in (Executable.DRIVER, Executable.SIMULATOR):
+            return PACKAGE
+        return "image_proc" if self is Executable.RECTIFIER else str(self.value)
 
 
 @dataclass(frozen=True)
@@ -26,9 +38,17 @@ class NodeSpec:
     executable: Executable
     name: str
     namespace: str = "/"
-    parameters: Mapping[str, Value] = field(default_factory=dict)
+    parameters: Mapping[str, Value | list[str]] = field(default_factory=dict)
     params_file: Path | None = None
     """``parameters`` override it."""
+    remappings: Mapping[str, str] = field(default_factory=dict)
+    display_config: str = ""
+    """The text of RViz's."""
+
+    @property
+    def respawns(self) -> bool:
+        """A window that the user closes stays closed."""
+        return self.executable is not Executable.RVIZ
 
     @property
     def full_name(self) -> str:
@@ -42,9 +62,15 @@ class NodeSpec:
             # no user's file has. JSON quotes every string: launch_ros leaves a serial number such
             # as 00189 bare, and ROS then reads it as 189.0.
             content = {f"/**{self.full_name}": {"ros__parameters": dict(self.parameters)}}
-            files.append(directory / f"{self.full_name[1:].replace('/', '.')}.yaml")
+            files.append(directory / f"{self.full_name[1:].replace('/', '.')[-200:]}.yaml")
             files[-1].write_text(json.dumps(content, ensure_ascii=False), encoding="utf-8")
         return files
+
+    def arguments(self, directory: Path) -> list[str]:
+        if not self.display_config:
+            return []
+        (directory / "camera.rviz").write_text(self.display_config, encoding="utf-8")
+        return ["-d", str(directory / "camera.rviz")]
 
 
 def join_namespaces(*namespaces: str) -> str:
@@ -62,6 +88,8 @@ def full_name(namespace: str, name: str) -> str:
 
 
 def checked_name(name: str, what: str) -> str:
+    if len(name) > _LONGEST_NAME:
+        raise SettingError(f"{what} {shortened(name)} is longer than {_LONGEST_NAME} characters")
     if not _NAME.fullmatch(name):
         raise SettingError(
             f"{what} '{name}' is not a ROS name: use letters, digits and _, and no digit first"
@@ -71,8 +99,8 @@ def checked_name(name: str, what: str) -> str:
 
 def existing_file(path: str | Path, what: str) -> Path:
     """launch_ros would only warn of a missing file, and start the camera with other settings."""
-    file = Path(path).expanduser().absolute()
-    if not file.is_file():
+    file = Path(os.path.expanduser(path)).absolute()
+    if not os.path.isfile(file):
         raise SettingError(f"{what}: there is no file {file}")
     return file
 
@@ -81,58 +109,12 @@ def optional_flag(text: str, what: str) -> bool | None:
     """A Boolean launch argument; None if it is empty."""
     flag = Flag().parse(text)
     if text and flag is None:
-        raise SettingError(f"{what} must be true or false, not '{text}'")
+        raise SettingError(f"{what} must be true or false, not {shortened(text)}")
     return flag
 
 
-def camera_nodes(
-    camera: str = "", name: str = "camera", namespace: str = "", params_file: str = ""
-) -> list[NodeSpec]:
-    """What camera.launch.py starts. An empty argument leaves the choice to the file."""
-    return [
-        NodeSpec(
-            Executable.DRIVER,
-            checked_name(name, "name"),
-            join_namespaces(namespace),
-            {"camera": camera} if camera else {},
-            existing_file(params_file, "params_file") if params_file else None,
-        )
-    ]
-
-
-def simulated_nodes(
-    camera: str = "",
-    name: str = "camera",
-    namespace: str = "",
-    params_file: str = "",
-    simulator_params_file: str = "",
-    **simulator: str,
-) -> list[NodeSpec]:
-    """What simulated.launch.py starts. ``camera`` is the simulator's address, or else its serial.
-
-    The driver always gets the address, so a real camera's parameter file works unchanged.
-    """
-    parameters = {key: value for key, value in simulator.items() if value}
-    parameters["address"] = "127.0.0.1"
-    if camera:
-        parameters["address" if _is_address(camera) else "serial"] = camera
-    (driver,) = camera_nodes(parameters["address"], name, namespace, params_file)
-    file = None
-    if simulator_params_file:
-        file = existing_file(simulator_params_file, "simulator_params_file")
-    return [simulator_for(driver, parameters, file), driver]
-
-
 def simulator_for(
-    driver: NodeSpec, parameters: Mapping[str, Value], params_file: Path | None = None
+    driver: NodeSpec, parameters: Mapping[str, Value | list[str]], params_file: Path | None = None
 ) -> NodeSpec:
     name = f"simulated_{driver.name}"
     return NodeSpec(Executable.SIMULATOR, name, driver.namespace, parameters, params_file)
-
-
-def _is_address(text: str) -> bool:
-    try:
-        ipaddress.IPv4Address(text)
-    except ValueError:
-        return False
-    return True

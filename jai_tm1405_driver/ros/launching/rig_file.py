@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
 
-from ...camera.settings import Value, parse_values
+from ...camera.settings import Value
+from ...camera.settings.parameter_file import Typed
 from ...errors import SettingError
 from ...transport.finder import as_address
+from .arguments import parameter_value
 from .document import Entry
 from .nodes import checked_name, existing_file, join_namespaces
 
 MAX_CAMERAS = 64
 GIGABIT_MBPS = 1000.0
+OWN_NAME = "$(var name)"
+"""In the values for a camera, it stands for the name of that camera."""
 
 
 class Pulse(Enum):
@@ -28,7 +33,7 @@ class Pulse(Enum):
 class RigTrigger:
     mode: Pulse
     leader: str
-    polarity: str
+    polarity: str | None
     rate_hz: float | None
     """The timer's. With an outside pulse, only simulated cameras use it."""
 
@@ -47,7 +52,7 @@ class RigCamera:
     simulated: bool
     params_file: Path | None
     parameters: Mapping[str, Value]
-    simulator: Mapping[str, Value]
+    simulator: Mapping[str, Typed]
 
 
 @dataclass(frozen=True)
@@ -57,23 +62,34 @@ class Rig:
     cameras: tuple[RigCamera, ...]
 
 
-def read_rig(file: Path, simulated: bool | None = None) -> Rig:
-    """Read a rig file or raise ``SettingError``. ``simulated`` overrides it for every camera."""
+def read_names(file: Path) -> tuple[str, list[str]]:
+    """The namespace, and the names of the cameras."""
+    top, entries = _top(file)
+    return top["namespace"].text(), list(entries)
+
+
+def read_rig(file: Path, folder: Path, simulated: bool | None = None) -> Rig:
+    """Read a rig file or raise ``SettingError``. ``simulated`` overrides it for every camera.
+
+    The paths in the file start from ``folder``.
+    """
+    top, entries = _top(file)
+    cameras = tuple(_camera(name, entry, top, folder, simulated) for name, entry in entries.items())
+    _check_identities(cameras)
+    return Rig(top["namespace"].text(), _trigger(top["trigger"], cameras), cameras)
+
+
+def _top(file: Path) -> tuple[dict[str, Entry], dict[str, Entry]]:
     top = Entry.read(file).fields(
         "namespace", "simulated", "trigger", "links", "parameters", "simulator", "cameras"
     )
-    namespace = top["namespace"].text()
-    join_namespaces(namespace)
+    join_namespaces(top["namespace"].text())
     entries = top["cameras"].mapping()
     if not 1 <= len(entries) <= MAX_CAMERAS:
         raise top["cameras"].error(
             f"must name 1 to {MAX_CAMERAS} cameras, each as in: left: {{camera: 192.168.1.20}}"
         )
-    cameras = tuple(
-        _camera(name, entry, top, file.parent, simulated) for name, entry in entries.items()
-    )
-    _check_identities(cameras)
-    return Rig(namespace, _trigger(top["trigger"], cameras), cameras)
+    return top, entries
 
 
 def _camera(
@@ -83,22 +99,24 @@ def _camera(
     in_file = own["simulated"].flag(top["simulated"].flag(False))
     params_file = None
     if own["params_file"]:
-        path = folder / Path(own["params_file"].text()).expanduser()
+        path = folder / os.path.expanduser(own["params_file"].text().replace(OWN_NAME, name))
         params_file = existing_file(path, f"cameras.{name}.params_file")
+
+    def typed(_: str, value: Typed) -> Typed:
+        return value.replace(OWN_NAME, name) if isinstance(value, str) else value
+
+    def parsed(parameter: str, value: Typed) -> Value:
+        return parameter_value(parameter, typed(parameter, value))
+
     return RigCamera(
         name=checked_name(name, "camera name"),
-        camera=own["camera"].text().strip(),
+        camera=own["camera"].text().replace(OWN_NAME, name).strip(),
         link=_link(own["link"], top["links"]),
         simulated=in_file if simulated is None else simulated,
         params_file=params_file,
-        parameters=top["parameters"].parameters(_check) | own["parameters"].parameters(_check),
-        simulator=top["simulator"].parameters() | own["simulator"].parameters(),
+        parameters=top["parameters"].parameters(parsed) | own["parameters"].parameters(parsed),
+        simulator=top["simulator"].parameters(typed) | own["simulator"].parameters(typed),
     )
-
-
-def _check(name: str, value: Value) -> None:
-    if name != "use_sim_time" and not name.startswith("qos_overrides."):
-        parse_values({name.lower(): value})
 
 
 def _link(entry: Entry, section: Entry) -> Link:
@@ -148,10 +166,11 @@ def _trigger(entry: Entry, cameras: tuple[RigCamera, ...]) -> RigTrigger | None:
         source = "the leader's timer" if mode is Pulse.TIMER else "the simulated outside pulse"
         raise fields["rate"].error(f"is missing: give the rate of {source} in Hz")
     if fields["rate"] and mode is Pulse.TIMER:
-        fields["rate"].require(_check, "trigger.rate", fields["rate"].positive())
+        fields["rate"].positive()
+        fields["rate"].parameter(parameter_value, "trigger.rate")
     return RigTrigger(
         mode,
         leader,
-        fields["polarity"].choice(("active_low", "active_high"), "active_low"),
+        fields["polarity"].choice(("active_low", "active_high")) if fields["polarity"] else None,
         fields["rate"].positive() if fields["rate"] else None,
     )

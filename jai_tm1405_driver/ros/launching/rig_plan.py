@@ -2,69 +2,136 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from ipaddress import IPv4Address
+import contextlib
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from ...camera.settings import TABLE, Value
+from ...camera.settings import Value
+from ...camera.settings.parameter_file import Typed
 from ...errors import SettingError
 from ...model.bandwidth import share_mbps
-from .nodes import (
-    Executable,
-    NodeSpec,
-    existing_file,
-    full_name,
-    join_namespaces,
-    simulator_for,
-)
-from .rig_file import Pulse, Rig, RigCamera, read_rig
+from .arguments import parameter_value
+from .companions import rectifier_for
+from .document import Entry
+from .nodes import Executable, NodeSpec, existing_file, full_name, join_namespaces, simulator_for
+from .parent import Parent
+from .rig_file import OWN_NAME, Pulse, Rig, RigCamera, read_names, read_rig
 
-_FIRST_SIMULATED_ADDRESS = IPv4Address("127.0.0.2")
+_FIRST_SIMULATED_ADDRESS = "127.0.0.2"
+_LIMIT = "network.bandwidth_limit_mbps"
+_POLARITY = "trigger.polarity"
 
 
 def rig_nodes(
-    rig: str | Path, namespace: str = "", simulated: bool | None = None
+    rig: str | Path,
+    namespace: str = "",
+    simulated: bool | None = None,
+    rectify: str = "",
+    parameters: Mapping[str, Value] | None = None,
+    parent: Parent | None = None,
 ) -> list[NodeSpec]:
-    """What rig.launch.py starts. The file's namespace goes inside ``namespace``."""
-    file = existing_file(rig, "rig")
-    try:
-        description = read_rig(file, simulated)
-        return _nodes(description, join_namespaces(namespace, description.namespace))
-    except SettingError as error:
-        raise SettingError(f"rig file {file}: {error}") from None
+    """What rig.launch.py starts. The file's namespace goes inside ``namespace``.
+
+    ``parameters`` are launch arguments. They are for every camera, and win over the file.
+    """
+    file, parent = existing_file(rig, "rig"), parent or Parent()
+    expanded = expand_rig(file, parent)
+    with _naming(file):
+        description = _with_arguments(read_rig(expanded, file.parent, simulated), parameters or {})
+        namespace = join_namespaces(namespace, description.namespace)
+        nodes = _nodes(description, namespace, parent)
+    simulators = {node.name: node.parameters for node in nodes}
+    for driver in [node for node in nodes if node.executable is Executable.DRIVER]:
+        simulator = simulators.get(f"simulated_{driver.name}")
+        color = None if simulator is None else "colo" in str(simulator.get("model")).lower()
+        nodes += rectifier_for(driver, rectify, parent, color)
+    return nodes
+
+
+def expand_rig(file: Path, parent: Parent) -> Path:
+    with _naming(file):
+        Entry.read(file)  # What is too large, or is not YAML, is refused first.
+    return parent.expand(file, {"name": OWN_NAME})
 
 
 def driver_names(rig: str | Path, namespace: str = "") -> tuple[str, ...]:
     """The full names, also for a file that runs only with ``simulated:=true``."""
+    file = existing_file(rig, "rig")
+    with _naming(file):
+        own, names = read_names(file)
+        return tuple(full_name(join_namespaces(namespace, own), name) for name in names)
+
+
+@contextlib.contextmanager
+def _naming(file: Path) -> Iterator[None]:
     try:
-        nodes = rig_nodes(rig, namespace)
-    except SettingError:
-        nodes = rig_nodes(rig, namespace, simulated=True)
-    return tuple(node.full_name for node in nodes if node.executable is Executable.DRIVER)
+        yield
+    except SettingError as error:
+        raise SettingError(f"rig file {file}: {error}") from None
 
 
-def _nodes(rig: Rig, namespace: str) -> list[NodeSpec]:
-    addresses = {
-        camera.name: str(_FIRST_SIMULATED_ADDRESS + index)
-        for index, camera in enumerate(rig.cameras)
+def _with_arguments(rig: Rig, arguments: Mapping[str, Value]) -> Rig:
+    cameras = tuple(replace(c, parameters={**c.parameters, **arguments}) for c in rig.cameras)
+    trigger = rig.trigger
+    if trigger and "trigger.rate" in arguments:
+        trigger = replace(trigger, rate_hz=float(arguments["trigger.rate"]))
+        cameras = tuple(replace(c, parameters=_without(c, "trigger.rate")) for c in cameras)
+    if trigger and _POLARITY in arguments:
+        trigger = replace(trigger, polarity=str(arguments[_POLARITY]))
+    return replace(rig, trigger=trigger, cameras=cameras)
+
+
+def _without(camera: RigCamera, name: str) -> dict[str, Value]:
+    return {each: value for each, value in camera.parameters.items() if each != name}
+
+
+def _nodes(rig: Rig, namespace: str, parent: Parent) -> list[NodeSpec]:
+    files = {
+        camera.name: camera.params_file and parent.expand(camera.params_file, {"name": camera.name})
+        for camera in rig.cameras
     }
-    nodes = []
+    written = {name: parent.written(full_name(namespace, name), files[name]) for name in files}
+    rig = _with_polarity(rig, written)
+    addresses = {c.name: parent.take_address(_FIRST_SIMULATED_ADDRESS) for c in rig.cameras}
+    nodes, in_force = [], {}
     for camera in rig.cameras:
-        identity = addresses[camera.name] if camera.simulated else camera.camera
-        fixed = _trigger_settings(rig, camera, namespace) | (
-            {"camera": identity} if identity else {}
-        )
-        parameters = _defaults(rig, camera, namespace) | _merged(camera, camera.parameters, fixed)
-        driver = NodeSpec(Executable.DRIVER, camera.name, namespace, parameters, camera.params_file)
+        name = camera.name
+        identity = addresses[name] if camera.simulated else camera.camera
+        fixed = _trigger_settings(rig, camera, namespace)
+        _warn_of_overridden(name, written[name], fixed, parent)
+        if identity:
+            if not camera.simulated:
+                _warn_of_overridden(name, written[name], {"camera": identity}, parent)
+            fixed["camera"] = identity
+        defaults = _defaults(rig, camera, namespace)
+        parameters = {key: defaults[key] for key in defaults if key not in written[name]}
+        _refuse_conflicts(name, camera.parameters, fixed)
+        parameters |= {**camera.parameters, **fixed}
+        driver = NodeSpec(Executable.DRIVER, name, namespace, parameters, files[name])
         if camera.simulated:
-            wiring = _merged(camera, camera.simulator, _wiring(rig, camera, addresses))
+            wiring = _wiring(rig, camera, addresses)
+            _refuse_conflicts(name, camera.simulator, wiring)
             serial = f"SIM{identity.rpartition('.')[2]:0>5}"
-            nodes.append(simulator_for(driver, {"serial": serial, **wiring}))
+            nodes.append(simulator_for(driver, {"serial": serial, **camera.simulator, **wiring}))
         nodes.append(driver)
+        in_force[name] = {**written[name], **parameters}
     names = [node.name for node in nodes]
     if twice := [name for name in names if names.count(name) > 1]:
         raise SettingError(f"camera name '{twice[0]}' is taken by a simulator's node: rename it")
+    _warn_of_what_cannot_work(rig, in_force, parent)
     return nodes
+
+
+def _with_polarity(rig: Rig, written: Mapping[str, Mapping[str, Typed]]) -> Rig:
+    """Where ``trigger`` names none, the first that a camera is given holds for all."""
+    if rig.trigger is None or rig.trigger.polarity:
+        return rig
+    given = [camera.parameters.get(_POLARITY) for camera in rig.cameras]
+    given += [parameter_value(_POLARITY, w[_POLARITY]) for w in written.values() if _POLARITY in w]
+    polarity = next(filter(None, given), "active_low")
+    return replace(rig, trigger=replace(rig.trigger, polarity=str(polarity)))
 
 
 def _defaults(rig: Rig, camera: RigCamera, namespace: str) -> dict[str, Value]:
@@ -74,7 +141,7 @@ def _defaults(rig: Rig, camera: RigCamera, namespace: str) -> dict[str, Value]:
         # Each camera needs a calibration file and a frame of its own.
         "camera_name": label,
         "frame_id": f"{label}_optical_frame",
-        "network.bandwidth_limit_mbps": share_mbps(sharing, camera.link.speed_mbps),
+        _LIMIT: share_mbps(sharing, camera.link.speed_mbps),
     }
 
 
@@ -82,7 +149,7 @@ def _trigger_settings(rig: Rig, camera: RigCamera, namespace: str) -> dict[str, 
     trigger = rig.trigger
     if trigger is None:
         return {}
-    settings: dict[str, Value] = {"trigger.mode": "hardware", "trigger.polarity": trigger.polarity}
+    settings: dict[str, Value] = {"trigger.mode": "hardware", _POLARITY: str(trigger.polarity)}
     # Each camera's divider would count from a pulse of its own.
     settings["trigger.divider"] = 1
     if trigger.mode is Pulse.TIMER:
@@ -112,14 +179,59 @@ def _wiring(rig: Rig, camera: RigCamera, addresses: Mapping[str, str]) -> dict[s
     return wiring
 
 
-def _merged(
-    camera: RigCamera, given: Mapping[str, Value], fixed: Mapping[str, Value]
-) -> dict[str, Value]:
+def _refuse_conflicts(camera: str, given: Mapping[str, object], fixed: Mapping[str, Value]) -> None:
     for name, value in fixed.items():
-        typed = given.get(name, value)
-        if (TABLE[name].parse(typed) if name in TABLE else typed) != value:
+        if name in given and not _means(given[name], value):
             raise SettingError(
-                f"camera {camera.name} is given {name}: {given[name]}, but the rig needs {value} "
-                "there and sets it by itself. Remove that line"
+                f"camera {camera} is given {name}: {given[name]}, but the rig needs {value} "
+                "there and sets it by itself. Remove that line or argument"
             )
-    return {**given, **fixed}
+
+
+def _means(given: object, value: Value) -> bool:
+    with contextlib.suppress(ValueError):
+        return given == value or float(str(given)) == value
+    return False
+
+
+def _warn_of_overridden(
+    camera: str, written: Mapping[str, Typed], fixed: Mapping[str, Value], parent: Parent
+) -> None:
+    """Not an error, since a file from ``~/save_parameters`` holds every parameter."""
+    if lost := [
+        f"{name}: {value} in place of {written[name]}"
+        for name, value in fixed.items()
+        if written.get(name) and parameter_value(name, written[name]) != value
+    ]:
+        parent.log.warning(
+            f"camera {camera} gets {', and '.join(lost)}, since the rig file decides that. To end "
+            "this warning, take it out of the camera's parameter file"
+        )
+
+
+def _warn_of_what_cannot_work(
+    rig: Rig, in_force: Mapping[str, Mapping[str, object]], parent: Parent
+) -> None:
+    users = defaultdict(list)
+    for name, values in in_force.items():
+        url = str(values.get("camera_info_url") or "${NAME}")
+        calibration = url.replace("${NAME}", str(values["camera_name"]))
+        users["calibration", calibration, "camera_name or camera_info_url"].append(name)
+        users["frame", str(values["frame_id"]), "frame_id"].append(name)
+    for (what, value, remedy), names in users.items():
+        if len(names) > 1 and value:
+            parent.log.warning(
+                f"cameras {' and '.join(names)} share the {what} {value}. Give each its own "
+                f"{remedy}, or leave it out"
+            )
+    for link in dict.fromkeys(camera.link for camera in rig.cameras):
+        names = [camera.name for camera in rig.cameras if camera.link == link]
+        limits = [float(parameter_value(_LIMIT, str(in_force[name][_LIMIT]))) for name in names]
+        if len(names) > 1 and (not all(limits) or sum(limits) > link.speed_mbps):
+            parent.log.warning(
+                f"cameras {' and '.join(names)} may together send more than their link carries, "
+                f"and lose frames. Leave {_LIMIT} out of their parameters, and the rig shares it"
+            )
+    trigger, real = rig.trigger, not any(camera.simulated for camera in rig.cameras)
+    if trigger and trigger.mode is Pulse.HARDWARE and trigger.rate_hz and real:
+        parent.log.info("trigger.rate is not used: the outside pulse sets the rate")

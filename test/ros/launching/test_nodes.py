@@ -4,12 +4,9 @@ import pytest
 import rclpy
 
 from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.ros.launching.nodes import (
-    camera_nodes,
-    join_namespaces,
-    optional_flag,
-    simulated_nodes,
-)
+from jai_tm1405_driver.ros.launching.camera_plan import camera_nodes, simulated_nodes
+from jai_tm1405_driver.ros.launching.nodes import join_namespaces, optional_flag
+from jai_tm1405_driver.ros.launching.parent import Parent
 
 
 @pytest.fixture
@@ -59,6 +56,8 @@ def test_only_a_given_argument_overrides_the_file(received, tmp_path, sections, 
         ({"name": "front-left"}, "'front-left' is not a ROS name"),
         ({"name": "../x"}, "is not a ROS name"),
         ({"namespace": "a/2b"}, "namespace '2b'"),
+        ({"name": "n" * 300}, "longer than 200"),
+        ({"rectify": "please"}, "rectify, unless it is mono or color, must be true or false"),
     ],
 )
 def test_a_bad_argument_is_refused_before_anything_starts(arguments, message):
@@ -71,6 +70,51 @@ def test_the_driver_follows_the_simulators_address():
     assert simulator.full_name == "/simulated_left"
     assert simulator.parameters == {"address": "127.0.0.7", "model": "color"}
     assert driver.parameters == {"camera": "127.0.0.7"}
+
+
+def test_the_simulators_file_may_choose_the_address(tmp_path):
+    (tmp_path / "sim.yaml").write_text("/**: {ros__parameters: {address: 127.0.0.8}}")
+    simulator, driver = simulated_nodes(simulator_params_file=str(tmp_path / "sim.yaml"))
+    assert simulator.parameters["address"] == driver.parameters["camera"] == "127.0.0.8"
+
+
+def test_a_second_simulated_camera_gets_the_next_free_address():
+    parent = Parent()
+    drivers = [simulated_nodes(camera, parent=parent)[1] for camera in ("127.0.0.2", "", "")]
+    assert [driver.parameters["camera"][-1] for driver in drivers] == ["2", "1", "3"]
+
+
+@pytest.mark.parametrize(
+    ("remappings", "beside"),
+    [
+        ([], "/a/left"),
+        ([("~/image_raw", "/front/image_raw")], "/front"),
+        (
+            [("other:~/image_raw", "/x/image"), ("left:left/image_raw", "front/image_raw")],
+            "/a/front",
+        ),
+        ([("/a/left/image_raw", "~/b/image_raw"), ("~/image_raw", "/x/image")], "/a/left/b"),
+    ],
+)
+def test_the_rectifier_follows_the_image(remappings, beside):
+    _, node = camera_nodes("", "left", "a", rectify="True", parent=Parent(remappings=remappings))
+    assert (node.executable.package, node.executable.value) == ("image_proc", "rectify_node")
+    assert node.remappings == {
+        "image": f"{beside}/image_raw",
+        "image_rect": f"{beside}/image_rect",
+        "camera_info": "/a/left/camera_info",
+        f"{beside}/camera_info": "/a/left/camera_info",
+    }
+
+
+def test_a_colour_cameras_mosaic_is_not_what_is_rectified():
+    for nodes in (
+        camera_nodes(rectify="colour"),
+        camera_nodes(rectify="true", parameters={"image.pixel_format": "BayerRG8"}),
+        simulated_nodes(rectify="true", model="color"),
+    ):
+        topics = nodes[-1].remappings["image"], nodes[-1].remappings["image_rect"]
+        assert topics == ("/camera/image_color", "/camera/image_rect_color")
 
 
 def test_namespaces_nest_unless_absolute():

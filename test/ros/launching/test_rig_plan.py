@@ -1,6 +1,7 @@
 import pytest
 
 from jai_tm1405_driver.errors import SettingError
+from jai_tm1405_driver.ros.launching.parent import Parent
 from jai_tm1405_driver.ros.launching.rig_plan import driver_names, rig_nodes
 from support.ros import CHECKOUT
 
@@ -98,10 +99,93 @@ def test_a_file_saved_on_windows_gives_the_same_rig(plan):
     assert plan("\ufeff" + text.replace("\n", "\r\n")) == plan(text)
 
 
-def test_a_comment_in_a_legacy_encoding_and_other_spellings_do_no_harm(tmp_path):
-    text = PAIR + "trigger: {mode: hardware}\nparameters: {trigger.mode: Hardware}  # 5 µs"
-    (tmp_path / "rig.yaml").write_bytes(text.encode("cp1252"))
-    assert rig_nodes(tmp_path / "rig.yaml")[0].parameters["trigger.mode"] == "hardware"
+def test_a_legacy_encoding_is_named_with_its_line(tmp_path):
+    (tmp_path / "rig.yaml").write_bytes((PAIR + "# 5 µs").encode("cp1252"))
+    with pytest.raises(SettingError, match=r"line 2 .* save it as UTF-8"):
+        rig_nodes(tmp_path / "rig.yaml")
+
+
+def test_each_value_means_what_was_typed(plan):
+    nodes = plan(
+        PAIR + "trigger: {mode: hardware}\nparameters: {Trigger.Mode: Hardware, frame_id: 1.10,\n"
+        "  device.user_id: off, image.test_pattern: Off, use_sim_time: 'True', preview.width: 99,\n"
+        "  qos_overrides./A/image_raw.publisher.depth: 3, camera_name: '$(var name)_cam'}"
+    )
+    expected = {
+        "trigger.mode": "hardware",
+        "frame_id": "1.10",
+        "device.user_id": "off",
+        "image.test_pattern": "none",
+        "use_sim_time": True,
+        "preview.width": 99,
+        "qos_overrides./A/image_raw.publisher.depth": 3,
+        "camera_name": "b_cam",
+    }
+    assert nodes["/b"].items() >= expected.items()
+
+
+@pytest.fixture
+def with_file(plan, tmp_path):
+    """A pair on a timer, whose cameras share one parameter file."""
+
+    def nodes(parameters, **options):
+        (tmp_path / "own.yaml").write_text(f"/**: {{ros__parameters: {{{parameters}}}}}")
+        cameras = "{a: {camera: x, params_file: own.yaml}, b: {camera: y, params_file: own.yaml}}"
+        return plan(f"trigger: {{mode: timer, rate: 5}}\ncameras: {cameras}", **options)
+
+    return nodes
+
+
+def test_no_default_of_the_rig_beats_a_parameter_file_or_the_parent(with_file, caplog):
+    parent = Parent(parameters=[("camera_info_url", "file:///${NAME}.yaml"), (LIMIT, 90)])
+    nodes = with_file("camera: '', trigger.polarity: ActiveHigh", parent=parent)
+    assert LIMIT not in nodes["/a"]
+    assert [node["trigger.polarity"] for node in nodes.values()] == ["active_high"] * 2
+    assert caplog.messages == []
+    assert not {"frame_id", "camera_name"} & set(with_file("frame_id: f, camera_name: c")["/a"])
+
+
+@pytest.mark.parametrize(
+    ("parameters", "warning"),
+    [
+        ("trigger.mode: free_run", "camera b gets trigger.mode: hardware in place of free_run"),
+        ("camera: z", "camera a gets camera: x in place of z"),
+        ("camera_name: left", "cameras a and b share the calibration left"),
+        ("camera_info_url: /c.yaml", "cameras a and b share the calibration /c.yaml"),
+        ("frame_id: lens", "cameras a and b share the frame lens"),
+        (f"{LIMIT}: 0.0", "cameras a and b may together send more than their link carries"),
+        (f"{LIMIT}: 501", "cameras a and b may together send more than their link carries"),
+    ],
+)
+def test_what_a_parameter_file_cannot_have_in_a_rig_is_reported(
+    with_file, caplog, parameters, warning
+):
+    with_file(parameters)
+    assert warning in caplog.text
+
+
+def test_launch_arguments_are_for_every_camera_and_win_over_the_file(plan):
+    arguments = {"exposure.time_us": 99.0, "trigger.rate": 7.0, "trigger.polarity": "active_high"}
+    left, right = plan(STEREO.read_text(), parameters=arguments).values()
+    assert left.items() >= arguments.items()
+    assert (right["exposure.time_us"], right["trigger.polarity"]) == (99, "active_high")
+    with pytest.raises(SettingError, match=r"the rig needs timer .* Remove that line or argument"):
+        plan(STEREO.read_text(), parameters={"trigger.mode": "software"})
+
+
+def test_each_camera_gets_a_rectifier():
+    nodes = rig_nodes(STEREO, rectify="true")[2:]
+    assert [node.remappings["image"] for node in nodes] == [
+        "/stereo/left/image_raw",
+        "/stereo/right/image_raw",
+    ]
+
+
+def test_two_simulated_rigs_in_one_launch_get_addresses_of_their_own(plan):
+    parent = Parent()
+    plan(STEREO.read_text(), simulated=True, parent=parent)
+    second = plan(STEREO.read_text(), simulated=True, parent=parent, namespace="rear")
+    assert second["/rear/stereo/simulated_right"]["pin6.source"] == "127.0.0.4"
 
 
 def test_a_rig_that_names_no_real_cameras_can_be_recorded(tmp_path):
@@ -160,12 +244,15 @@ LAUGHS = "".join(
         ("cameras: {a: {camera: 10.0.0.2}, b: {camera: 10.0.0.002}}", "a and b are both"),
         (PAIR + "parameters: {roi.x: 1, roi: {x: 2}}", "is given twice"),
         (PAIR + "parameters: {roi.x: }", "parameters.roi.x has no value"),
-        (PAIR + "parameters: {roi.x: [1]}", "must be a single value"),
+        (PAIR + "parameters: {roi.x: [1]}", "roi.x is a list of 1"),
+        (PAIR + "trigger: {mode: hardware}\nparameters: {Trigger.Mode: timer}", "needs hardware"),
+        (PAIR + "parameters: {use_sim_time: maybe}", "must be true or false"),
+        ("cameras: {a: {params_file: ~nobody_here/a.yaml}}", "there is no file"),
         (PAIR + "parameters: {ros__parameters: {roi.x: 1}}", "does not belong here"),
         (PAIR + "parameters: &p {a: *p}", "nested too deeply"),
         pytest.param(PAIR + "parameters:\n  l0: &l0 1\n" + LAUGHS, "more than 2000", id="aliases"),
-        pytest.param("cameras: " + "[" * 1000, "nested too deeply", id="deep"),
-        pytest.param(PAIR + "#" * 300_000, "larger than 256 KiB", id="huge"),
+        pytest.param("cameras: " + "[" * 1000, "nested more than 16 deep", id="deep"),
+        pytest.param(PAIR + "#" * 300_000, "limit of 256 KiB", id="huge"),
     ],
 )
 def test_a_faulty_file_is_refused_with_the_place_and_the_cause(plan, text, message):

@@ -1,0 +1,152 @@
+"""The launch files under the real ``ros2 launch``, alone and included by a robot's own.
+
+A launch prefix stands in for each node, and writes down the command line that it would get.
+"""
+
+import itertools
+import json
+import shutil
+import sys
+
+import pytest
+from ament_index_python.packages import get_packages_with_prefixes
+
+from jai_tm1405_driver.camera.settings.parameter_file import parameters_for
+from support.ros import CHECKOUT
+
+pytestmark = pytest.mark.skipif(
+    not shutil.which("ros2") or "jai_tm1405_driver" not in get_packages_with_prefixes(),
+    reason="this needs ros2 launch, and the package installed where it looks",
+)
+CAMERA = CHECKOUT / "launch" / "camera.launch.py"
+
+PARENTS = {
+    "py": f"""
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, LogInfo
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import PushRosNamespace
+
+def generate_launch_description():
+    source, namespace = PythonLaunchDescriptionSource("{CAMERA}"), LaunchConfiguration("namespace")
+    left = {{"name": "left", "params_file": "left.yaml", "exposure.time_us": "100"}}
+    return LaunchDescription([
+        DeclareLaunchArgument("namespace", default_value="robot1"),
+        PushRosNamespace(namespace),
+        IncludeLaunchDescription(source, launch_arguments=left.items()),
+        IncludeLaunchDescription(source, launch_arguments={{"namespace": namespace}}.items()),
+        DeclareLaunchArgument("params_file", default_value="nav2.yaml"),
+        LogInfo(msg=["the parent has ", LaunchConfiguration("params_file")]),
+    ])
+""",
+    "xml": f"""<launch>
+  <arg name="namespace" default="robot1"/>
+  <push-ros-namespace namespace="$(var namespace)"/>
+  <include file="{CAMERA}">
+    <arg name="name" value="left"/>
+    <arg name="params_file" value="left.yaml"/>
+    <arg name="exposure.time_us" value="100"/>
+  </include>
+  <include file="{CAMERA}"><arg name="namespace" value="$(var namespace)"/></include>
+  <arg name="params_file" default="nav2.yaml"/>
+  <log message="the parent has $(var params_file)"/>
+</launch>""",
+    "yaml": f"""launch:
+- arg: {{name: namespace, default: robot1}}
+- push-ros-namespace: {{namespace: $(var namespace)}}
+- include:
+    file: {CAMERA}
+    arg:
+    - {{name: name, value: left}}
+    - {{name: params_file, value: left.yaml}}
+    - {{name: exposure.time_us, value: "100"}}
+- include: {{file: {CAMERA}, arg: [{{name: namespace, value: $(var namespace)}}]}}
+- arg: {{name: params_file, default: nav2.yaml}}
+- log: {{message: the parent has $(var params_file)}}
+""",
+}
+
+
+@pytest.fixture
+def launch(ros):
+    """Returns the ended launch, and each node's parameters by its full name."""
+    (ros.directory / "left.yaml").write_text("/**: {ros__parameters: {frame_id: $(var name)_lens}}")
+    (ros.directory / "note.py").write_text(
+        "import json, os, sys\njson.dump(sys.argv, open(f'{os.getpid()}.json', 'w'))"
+    )
+
+    def run(file, *arguments):
+        prefix = f"launch-prefix:={sys.executable} note.py"
+        process = ros.start(["ros2", "launch", file, prefix, *arguments])
+        process.wait()
+        assert "Traceback" not in process.output
+        nodes = {}
+        for note in ros.directory.glob("*.json"):
+            words = json.loads(note.read_text())
+            names = dict(word.split(":=") for word in words if word.startswith("__"))
+            name = f"{names['__ns'].rstrip('/')}/{names['__node']}"
+            nodes[name] = {}
+            for flag, value in itertools.pairwise(words):
+                if flag == "--params-file":
+                    nodes[name] |= parameters_for(value, name)
+                elif flag == "--log-level":
+                    nodes[name][flag] = value
+        return process, nodes
+
+    return run
+
+
+@pytest.mark.parametrize("language", PARENTS)
+def test_each_include_has_its_own_arguments_inside_the_parents_namespace(ros, launch, language):
+    parent = ros.directory / f"robot.launch.{language}"
+    parent.write_text(PARENTS[language])
+    process, nodes = launch(parent, "use_sim_time:=True", "exposure.time_us:=5000")
+    assert nodes == {
+        "/robot1/left": {
+            "frame_id": "left_lens",
+            "exposure.time_us": "100.0",
+            "use_sim_time": "true",
+        },
+        "/robot1/camera": {"exposure.time_us": "5000.0", "use_sim_time": "true"},
+    }
+    assert "the parent has nav2.yaml" in process.output
+    assert "exposure.time_us:=5000 comes from the including launch file" in process.output
+    assert "WARN" not in process.output
+
+
+def test_an_argument_takes_effect_or_is_reported(ros, launch):
+    (ros.directory / "own.yaml").write_text("/**: {ros__parameters: {frame_id: $(var lens)}}")
+    arguments = ["params_file:=own.yaml", "lens:=wide", "log_level:=WARN", "exposure.time_ms:=5"]
+    process, nodes = launch(CAMERA, *arguments)
+    assert nodes == {"/camera": {"frame_id": "wide", "--log-level": "warn"}}
+    (warning,) = [line for line in process.lines if "WARN" in line]
+    assert "'exposure.time_ms' is ignored" in warning and "exposure.time_us" in warning
+
+
+@pytest.mark.parametrize(
+    ("argument", "message"),
+    [
+        ("roi.x:=left", "roi.x is 'left'"),
+        ("serial_number:=12", "call it camera"),
+        ("params_file:=bad.yaml", "bad.yaml: line 1: '$(var absent)' cannot be expanded"),
+    ],
+)
+def test_a_bad_argument_starts_nothing_and_ends_with_code_2(ros, launch, argument, message):
+    (ros.directory / "bad.yaml").write_text("/**: {ros__parameters: {frame_id: $(var absent)}}")
+    process, nodes = launch(CAMERA, argument)
+    assert (process.wait(), nodes) == (2, {})
+    assert message in process.output
+
+
+def test_values_that_the_node_refuses_end_the_launch_even_with_respawn(ros):
+    file = CAMERA.with_name("simulated.launch.py")
+    process = ros.start(["ros2", "launch", file, "roi.x:=800", "roi.width:=640", "respawn:=true"])
+    assert process.wait() == 2
+    assert process.output.count("592 at most") == 1
+
+
+def test_respawn_starts_a_node_again(ros):
+    process = ros.start(["ros2", "launch", CAMERA, "respawn:=true", "launch-prefix:=false"])
+    process.wait_for_log("process has died")
+    process.wait_for_log("process started", since=len(process.lines))
