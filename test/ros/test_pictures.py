@@ -10,6 +10,7 @@ from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import Header
 
 from jai_tm1405_driver.camera import Settings
+from jai_tm1405_driver.camera.settings import TriggerMode
 from jai_tm1405_driver.ros.driver.pictures import Pictures
 from jai_tm1405_driver.ros.settings import NodeSettings
 
@@ -34,8 +35,9 @@ class Rig:
         self.probe.wait_for(self.pictures.wanted)
         return collector
 
-    def set(self, blue_gain=1.0, **own):
-        self.pictures.apply(Settings(color_blue_gain=blue_gain), NodeSettings(**own))
+    def set(self, blue_gain=1.0, mode=TriggerMode.SOFTWARE, **own):
+        settings = Settings(color_blue_gain=blue_gain, trigger_mode=mode)
+        self.pictures.apply(settings, NodeSettings(**own))
 
     def offer(self, encoding, number=0, pixels=None):
         header = Header(frame_id="optical")
@@ -152,6 +154,29 @@ def test_the_preview_goes_on_with_the_newest_frame_and_warns_of_nothing(rig):
     collector.find(lambda message: message.header.stamp.sec == 9)
     assert len(rig.sent) == 2
     assert rig.pictures.report() == ([], {"pictures_dropped": 0})
+
+
+def test_a_steady_stream_keeps_the_preview_going_and_costs_other_topics_no_frame(rig):
+    rig.set(mode=TriggerMode.FREE_RUN, preview_max_rate=60.0)
+    preview, compressed = rig.watch("preview/compressed"), rig.watch("image_raw/compressed")
+    rig.probe.wait_for(lambda: all(each.subscribed() for each in rig.pictures._topics[:2]))
+    count = 0
+    while preview.count < 5:
+        rig.offer("mono8", count)
+        count += 1
+        rig.probe.wait_for(lambda sent=count: compressed.count == sent)
+    assert numbers(compressed.messages) == list(range(count))[-300:]
+
+
+@pytest.mark.parametrize("encoding", ["bayer_rggb8", "mono16"])
+def test_the_detail_has_the_raw_pixels_at_its_place(rig, encoding):
+    rig.set(preview_detail_x=40, preview_detail_y=10)
+    collector = rig.watch("detail/compressed")
+    pixels = np.random.default_rng(0).integers(0, 256, (240, 320), red_pixels(encoding).dtype)
+    rig.offer(encoding, pixels=pixels)
+    [message] = collector.wait()
+    assert message.format == f"{encoding}; png compressed "
+    assert np.array_equal(decode(message), pixels[10:202, 40:232])
 
 
 def test_a_higher_preview_rate_ends_the_wait(rig):

@@ -25,27 +25,15 @@ def preview(
     blue_gain: float = 1.0,
 ) -> npt.NDArray[np.uint8]:
     """BGR from a Bayer image and grey from a mono one, ``width`` wide but never enlarged."""
-    import cv2
-
     rows, columns = image.shape
     width = min(width, columns)
     size = (width, max(round(rows * width / columns), 1))
     if not encoding.startswith("bayer") or min(rows, columns) < 3:
-        small = _shrink(image, size)
-        return small if small.itemsize == 1 else cv2.convertScaleAbs(small, alpha=1 / 257)
+        return _eight_bits(_shrink(image, size))
     if 2 * width > columns:
         return _shrink(to_bgr8(image, encoding, red_gain, blue_gain), size)
-    # Each 2×2 cell has all three colours, so half the size needs no interpolation.
-    cells = image[: rows // 2 * 2, : columns // 2 * 2]
-    planes = [p for y in (0, 1) for p in cv2.split(cells[y::2].reshape(rows // 2, -1, 2))]
-    order, scale = bayer_order(image, encoding), 1 if image.itemsize == 1 else 1 / 257
-    channels = []
-    for colour, gain in zip("bgr", (blue_gain * scale, scale, red_gain * scale), strict=True):
-        plane = _shrink(planes[order.index(colour)], size)
-        unchanged = gain == 1 and plane.itemsize == 1
-        channels.append(plane if unchanged else cv2.convertScaleAbs(plane, alpha=gain))
-    bgr: npt.NDArray[np.uint8] = cv2.merge(channels)
-    return bgr
+    order = bayer_order(image, encoding)
+    return _shrink(_half_size_bgr(_eight_bits(image), order, red_gain, blue_gain), size)
 
 
 def jpeg_within(
@@ -61,6 +49,37 @@ def jpeg_within(
         quality = min(max(quality, LOWEST_QUALITY), HIGHEST_QUALITY)
         if lowest or len(jpeg) <= _TOLERATED_EXCESS * budget_bytes:
             return jpeg, quality
+
+
+def _eight_bits(image: npt.NDArray[Any]) -> npt.NDArray[np.uint8]:
+    import cv2
+
+    return image if image.itemsize == 1 else cv2.convertScaleAbs(image, alpha=1 / 257)
+
+
+def _half_size_bgr(
+    mosaic: npt.NDArray[np.uint8], order: str, red_gain: float, blue_gain: float
+) -> npt.NDArray[np.uint8]:
+    """Each 2×2 cell has all three colours, so half the size needs no interpolation.
+
+    Two neighbours are read as one word, which is twice as fast as to take them apart. Scaling the
+    word gives its right pixel, to which the left one adds less than one level.
+    """
+    import cv2
+
+    rows, columns = (size // 2 * 2 for size in mosaic.shape)
+    words = np.ascontiguousarray(mosaic[:rows, :columns]).view("<u2")
+    places = (order.index("b"), 1 if order[1] == "g" else 3, order.index("r"))
+    channels = []
+    for place, gain in zip(places, (blue_gain, 1.0, red_gain), strict=True):
+        pairs = words[place // 2 :: 2]
+        if place % 2:
+            channels.append(cv2.convertScaleAbs(pairs, alpha=gain / 256))
+        else:
+            left = pairs.astype(np.uint8)
+            channels.append(left if gain == 1 else cv2.convertScaleAbs(left, alpha=gain))
+    bgr: npt.NDArray[np.uint8] = cv2.merge(channels)
+    return bgr
 
 
 def _shrink(image: npt.NDArray[Any], size: tuple[int, int]) -> npt.NDArray[Any]:

@@ -21,6 +21,8 @@ _QUEUE_DEPTH = 4
 _NICENESS = 5
 """No more: a thread that is starved while it holds the GIL would stall the frame thread too."""
 _CLOSE_TIMEOUT_S = 0.5
+_MOST_STALE_S = 0.15
+"""When a stream stops, its last frame is at most this much newer than the last picture."""
 
 
 @dataclass(frozen=True)
@@ -54,13 +56,21 @@ class PictureTopic:
         )
         self._changed = threading.Condition()
         self._closed = False
+        self._began_s = self._offered_s = 0.0
+        self._size = 0
         self._thread = threading.Thread(target=self._run, name="pictures", daemon=True)
         self._thread.start()
 
     def subscribed(self) -> bool:
         return not self._closed and self._publisher.get_subscription_count() > 0
 
+    def takes_none_within(self, seconds: float) -> bool:
+        """Whether a picture offered now may as well be left to one that comes so much later."""
+        limit_s = min(self._due_s(), self._offered_s + _MOST_STALE_S)
+        return time.monotonic() + seconds < limit_s
+
     def offer(self, picture: Picture) -> None:
+        self._offered_s = time.monotonic()
         self._queue.put(picture)
 
     def reconsider_interval(self) -> None:
@@ -76,6 +86,9 @@ class PictureTopic:
         self._thread.join(_CLOSE_TIMEOUT_S)
         self._node.destroy_publisher(self._publisher)
 
+    def _due_s(self) -> float:
+        return self._began_s + self._interval_s(self._size) if self._interval_s else 0.0
+
     def _count_drop(self) -> None:
         self.dropped += 1
 
@@ -85,13 +98,12 @@ class PictureTopic:
             niceness = os.getpriority(os.PRIO_PROCESS, thread) + _NICENESS
             os.setpriority(os.PRIO_PROCESS, thread, niceness)
         while (picture := self._queue.get()) and not self._closed:
-            began_s, size = time.monotonic(), self._publish(picture)
+            self._began_s = time.monotonic()
+            self._size = self._publish(picture)
             del picture  # Or an idle topic would hold on to a frame.
             with self._changed:
-                while self._interval_s and not self._closed:
-                    left_s = began_s + self._interval_s(size) - time.monotonic()
-                    if left_s <= 0 or not self._changed.wait(left_s):
-                        break
+                while not self._closed and (left_s := self._due_s() - time.monotonic()) > 0:
+                    self._changed.wait(left_s)
 
     def _publish(self, picture: Picture) -> int:
         """Returns the size of the message's data."""

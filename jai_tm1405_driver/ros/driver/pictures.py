@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -14,14 +16,17 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import Header
 
+from ...backend.detail import detail_of
 from ...camera import Frame, Settings
 from ...camera.processing.color import to_bgr8
 from ...camera.processing.compression import FAST_PNG, to_jpeg, to_png
 from ...camera.processing.preview import HIGHEST_QUALITY, jpeg_within, preview
+from ...camera.settings import AcquisitionMode, TriggerMode
 from ..settings import NodeSettings
 from .picture_topic import Picture, PictureTopic
 
 _WARNING_LASTS_REPORTS = 5
+_INTERVAL_MARGIN = 1.1
 _PAYLOAD_SHARE = 0.92
 """Of a link's bandwidth. The rest goes to the headers of DDS, UDP, IP and the link itself."""
 
@@ -45,14 +50,20 @@ class Pictures:
         self._preview_quality = HIGHEST_QUALITY
         self._earlier_drops: deque[dict[str, int]] = deque([{}], _WARNING_LASTS_REPORTS)
         self._closed = False
+        self._steady, self._last_frame_s = False, 0.0
         self._color_topics: tuple[PictureTopic, ...] = ()
         self._topics = (
             self._full_size(CompressedImage, _compressed_name(node, "~/image_raw"), self._compress),
             self._paced("~/preview/compressed", self._preview),
+            self._paced("~/detail/compressed", self._detail),
         )
 
     def apply(self, settings: Settings, own: NodeSettings) -> None:
         self._gains = (settings.color_red_gain, settings.color_blue_gain)
+        self._steady = (
+            settings.trigger_mode in (TriggerMode.FREE_RUN, TriggerMode.TIMER)
+            and settings.acquisition_mode is AcquisitionMode.CONTINUOUS
+        )
         if own != self._settings:
             self._settings = own
             for topic in self._topics:
@@ -86,8 +97,12 @@ class Pictures:
 
     def take(self, frame: Frame, header: Header) -> None:
         """Hand a frame to the topics that have subscribers."""
+        now_s, last_s = time.monotonic(), self._last_frame_s
+        self._last_frame_s = now_s
+        # To copy a frame that the next one replaces would add a third to the preview's cost.
+        next_within_s = _INTERVAL_MARGIN * (now_s - last_s) if self._steady else math.inf
         for topic in self._all_topics() if frame.encoding.startswith("bayer") else self._topics:
-            if topic.subscribed():
+            if not topic.takes_none_within(next_within_s) and topic.subscribed():
                 topic.offer(Picture(header, frame.encoding, frame.image))
 
     def offer(self, image: Image) -> None:
@@ -152,6 +167,11 @@ class Pictures:
         jpeg, self._preview_quality = jpeg_within(small, budget, self._preview_quality)
         encoding = "bgr8" if small.ndim == 3 else "mono8"
         return _compressed(picture, encoding, "jpeg", encoding, jpeg)
+
+    def _detail(self, picture: Picture) -> CompressedImage:
+        settings = self._settings
+        pixels = detail_of(picture.pixels, settings.preview_detail_x, settings.preview_detail_y)
+        return _compressed(picture, picture.encoding, "png", "", to_png(pixels))
 
 
 def _compressed(

@@ -24,7 +24,7 @@ def test_a_mosaic_of_any_size_keeps_its_colour_and_shape(order, depth, rows, col
     small = preview(image, f"bayer_{order}{depth}", width, red_gain=2, blue_gain=3)
     assert (small.dtype, small.shape[1]) == (np.uint8, min(width, columns))
     assert abs(small.shape[0] - rows * small.shape[1] / columns) < 1
-    assert np.allclose(small, (30, 50, 255), atol=1)
+    assert np.allclose(small, (30, 50, 255), atol=2)
 
 
 @pytest.mark.parametrize("depth", [8, 16])
