@@ -39,15 +39,16 @@ setup(
         ),
     ],
     zip_safe=False,
+    # The lower bounds are what Ubuntu 22.04 has. test/oldest.txt holds the tests to them.
     install_requires=[
         "harvesters>=1.4,<1.5",  # the adapter uses some of its private members
         "isal>=1.1",  # compresses ten-bit PNG faster than zlib
         "matplotlib>=3.5",
         "mcap>=1.2",
-        "numpy>=1.26",
-        "opencv-python-headless>=4.6,<5",  # cv_bridge counts on OpenCV 4's type codes
+        "numpy>=1.21",
+        "opencv-python-headless>=4.5.4,<5",  # cv_bridge counts on OpenCV 4's type codes
         "psutil>=5.9",
-        "pyparsing>=3",
+        "pyparsing>=2.4.7",
         "pyyaml>=5.4",
         "rosbags>=0.10",
         "tqdm>=4.57",

@@ -18,6 +18,8 @@ def generate_launch_description():
         model=("", "mono or color"),
         firmware=("", "full or early"),
         scene=("", "moving, red, green, blue, gray, checkerboard, topic, or an image file"),
+        description=("", "A GenICam XML file, or a report of tm1405 check, to serve"),
+        quirks=("", "The assumptions that the simulated unit breaks"),
         rectify=RECTIFY_ARGUMENT,
         rviz=("", "true shows the camera's model and its picture in RViz"),
     )

@@ -1,5 +1,11 @@
 import os
 import signal
+import sys
+from importlib import metadata
+from pathlib import Path
+
+# Ubuntu 22.04's pytest 6 has no pythonpath option.
+sys.path[:0] = [str(folder) for folder in Path(__file__).resolve().parents[:2]]
 
 from jai_tm1405_driver.ros.release import current_release
 from jai_tm1405_driver.simulator.fixture import (  # noqa: F401
@@ -17,3 +23,7 @@ os.environ["ROS_DOMAIN_ID"] = str(10 + os.getpid() % 10)
 # A shell starts background jobs with Ctrl-C ignored, and the nodes under test would inherit that.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_report_header():
+    return ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "pyparsing"))

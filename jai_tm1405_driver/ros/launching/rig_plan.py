@@ -113,8 +113,11 @@ def _nodes(rig: Rig, namespace: str, parent: Parent) -> list[NodeSpec]:
         if camera.simulated:
             wiring = _wiring(rig, camera, addresses)
             _refuse_conflicts(name, camera.simulator, wiring)
-            serial = f"SIM{identity.rpartition('.')[2]:0>5}"
-            nodes.append(simulator_for(driver, {"serial": serial, **camera.simulator, **wiring}))
+            unit: dict[str, Value] = {
+                "serial": f"SIM{identity.rpartition('.')[2]:0>5}",
+                "baseline_m": min(rig.cameras.index(camera), 10) / 10,
+            }
+            nodes.append(simulator_for(driver, {**unit, **camera.simulator, **wiring}))
         nodes.append(driver)
         in_force[name] = {**written[name], **parameters}
     names = [node.name for node in nodes]

@@ -55,6 +55,7 @@ def test_simulated_cameras_are_wired_like_real_ones(plan):
     assert right["pin6.source"] == "127.0.0.2"
     assert "pin6.source" not in left
     assert left["serial"] != right["serial"]
+    assert (left["baseline_m"], right["baseline_m"]) == (0, 0.1)
 
 
 def test_a_simulated_outside_pulse_reaches_every_camera(plan):
