@@ -21,10 +21,11 @@ def duration_ns(message):
 
 
 def test_parameters_are_read_as_typed_and_refused_with_the_reason(ros, probe):
-    typed = {"serial": 4711, "model": "Color", "light.level": 2, "pin6.rat": 5}
+    typed = {"serial": 4711, "model": "Color", "light.level": 2, "pin6.rat": 5, "zoom": 2}
     node = ros.simulator(typed)
     node.wait_for_log("TMC-1405GE 4711 is at 127.0.0.1")
     assert "did you mean pin6.rate" in node.output
+    assert node.output.count("is unknown") == 2
     assert probe.get_many(NODE, ["serial", "model", "light.level"]) == {
         "serial": "4711",
         "model": "color",

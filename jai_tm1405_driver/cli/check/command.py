@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import argparse
-import json
 import shutil
 import textwrap
 from pathlib import Path
 
 from ...camera.settings import USER_SET_ENTRIES, UserSet
 from ...errors import SettingError
-from ...files import write_atomically
 from ..main import ExitCode, exit_code
 from ..options import add_camera_options, add_json_option
 from ..output import print_json
 from ..targets import require_writable
 from .examination import Examination, Request
 from .findings import Finding, Level
-from .report import Assumption, Verdict, attachments
+from .report import Assumption, Verdict
+from .report_file import ReportFile, results
 
 _LONGEST_S = 3600
 _INDENT = " " * 29
@@ -40,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--report",
         type=Path,
         metavar="FILE",
-        help="also test what the driver assumes, and save all with the camera's description",
+        help="also test what the driver assumes, and save all with the camera's features",
     )
     parser.add_argument(
         "--overwrite-user-set",
@@ -55,30 +54,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    exam = Examination(_request(args), (lambda _: None) if args.json else _print_result)
-    exam.run()
-    levels = [finding.level for finding in exam.findings]
-    differing = sum(each.verdict is Verdict.DIFFERS for each in exam.assumptions)
-    code = ExitCode.FAILED if Level.PROBLEM in levels or differing else 0
-    if exam.error:
-        code = exit_code(exam.error)
-    document = {
-        "ok": code == 0,
-        "camera": exam.camera,
-        "findings": [vars(each) | {"level": each.level.value} for each in exam.findings],
-        "assumptions": [vars(each) | {"verdict": each.verdict.value} for each in exam.assumptions],
-    }
-    # With no camera there is nothing to report, and an earlier report is worth more.
-    if exam.description is not None:
-        saved = document | attachments(exam.description)
-        write_atomically(args.report, json.dumps(saved, indent=2) + "\n")
+    request = _request(args)
+    file = ReportFile(args.report) if args.report else None
+
+    def save(ok: bool = False, final: bool = False) -> None:
+        if file:
+            file.save(exam, ok, final)
+
+    exam = Examination(request, (lambda _: None) if args.json else _print_result, save)
+    code: int = ExitCode.FAILED
+    try:
+        exam.run()
+        levels = [finding.level for finding in exam.findings]
+        differing = sum(each.verdict is Verdict.DIFFERS for each in exam.assumptions)
+        if exam.error:
+            code = exit_code(exam.error)
+        elif Level.PROBLEM not in levels and not differing:
+            code = 0
+    finally:
+        save(ok=code == 0, final=True)
     if args.json:
-        print_json(document)
+        print_json(results(exam, code == 0))
         return code
     summary = f"problems: {levels.count(Level.PROBLEM)}, warnings: {levels.count(Level.WARNING)}"
-    if args.report:
-        written = "is in" if exam.description is not None else "was not written to"
-        summary += f", assumptions that differ: {differing}; the report {written} {args.report}"
+    if file:
+        outcome = "the report is in" if file.written else "the earlier report stays in"
+        summary += f", assumptions that differ: {differing}; {outcome} {args.report}"
     print(f"\n{summary}")
     return code
 
@@ -100,6 +101,7 @@ def _request(args: argparse.Namespace) -> Request:
         args.seconds,
         args.report is not None,
         user_set,
+        args.assume_model,
     )
 
 

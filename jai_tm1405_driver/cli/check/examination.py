@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
+import traceback
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
 from ...errors import CameraError, CameraNotFoundError, TransportError
-from ...transport import DeviceInfo, installed_transports, select_transport
+from ...transport import DeviceInfo, Transport, discovery, installed_transports, select_transport
 from ...transport.discovery import label
 from ...transport.finder import locate, wrong_subnet_advice
 from . import host_setup, report, streaming
 from .bench import Bench
+from .description import fetch_description
 from .findings import Finding, Level
 from .loan import borrowed
+from .readings import Reading, read_features
 from .report import Assumption
 
 
@@ -25,18 +29,30 @@ class Request:
     assumptions: bool = False
     user_set: str | None = None
     """The camera's name for a set that may be overwritten."""
+    assume_model: str = "auto"
 
 
 class Examination:
-    """``on_result`` gets each result as soon as it is known."""
+    """``on_result`` gets each result as soon as it is known.
 
-    def __init__(self, request: Request, on_result: Callable[[Finding | Assumption], None]) -> None:
+    ``on_progress`` is called as the description and the readings become known.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        on_result: Callable[[Finding | Assumption], None],
+        on_progress: Callable[[], None],
+    ) -> None:
+        self._on_progress = on_progress
         self._request = request
         self._on_result = on_result
         self.camera: dict[str, object] | None = None
         self.findings: list[Finding] = []
         self.assumptions: list[Assumption] = []
         self.description: bytes | None = None
+        self.features: dict[str, Reading] = {}
+        self.traceback = ""
         self.error: CameraError | None = None
 
     def run(self) -> None:
@@ -52,17 +68,56 @@ class Examination:
             self._add(Finding(name, Level.PROBLEM, str(error)))
             if isinstance(error, CameraNotFoundError) and self.camera is None:
                 self._add(*host_setup.check_without_camera())
+        except OSError:
+            raise  # The output or the report cannot be written.
+        except Exception as error:
+            self.traceback = traceback.format_exc()
+            text = f"the check itself failed with {error!r}; please send us the file of --report"
+            self._add(Finding("check", Level.PROBLEM, text))
 
     def _visit(self) -> None:
         request = self._request
-        transport = select_transport(request.transport, request.gentl_producer)
-        info = locate(transport.discover, request.camera)
+        try:
+            transport = select_transport(request.transport, request.gentl_producer)
+            info = locate(transport.discover, request.camera, request.assume_model)
+        except CameraError:
+            if request.assumptions:
+                self._describe_any_model()
+            raise
         self.camera = asdict(info)
         self._add(*host_setup.check_interface(info))
         if not info.reachable:
             raise CameraNotFoundError(wrong_subnet_advice(info))
+        if request.assumptions:
+            self._fetch_description(info)
+            self._read_features(transport, info)
         with borrowed(transport, info) as bench:
             self._test(bench, info, transport.name)
+
+    def _describe_any_model(self) -> None:
+        """A unit that is turned away for its name, or for want of a transport, is only read."""
+        with contextlib.suppress(CameraError):
+            info = locate(discovery.discover, self._request.camera, assume_model="mono")
+            self.camera = asdict(info)
+            self._fetch_description(info)
+
+    def _fetch_description(self, info: DeviceInfo) -> None:
+        if info.address and info.reachable:
+            try:
+                self.description = fetch_description(info.address)
+            except CameraError as error:
+                self._add(Finding("description", Level.WARNING, str(error)))
+            self._on_progress()
+
+    def _read_features(self, transport: Transport, info: DeviceInfo) -> None:
+        with contextlib.closing(transport.open(info)) as device:
+            try:
+                self.description = self.description or device.description()
+                for name, reading in read_features(device, self.description):
+                    self.features[name] = reading
+            except CameraError as error:
+                self._add(Finding("features", Level.WARNING, f"not all could be read. {error}"))
+        self._on_progress()
 
     def _test(self, bench: Bench, info: DeviceInfo, transport: str) -> None:
         profile, request = bench.profile, self._request
@@ -78,8 +133,6 @@ class Examination:
             host_setup.check_packet_size(profile.info, profile.largest_packet, most),
             streaming.check_resend(bench),
         )
-        if request.assumptions:
-            self.description = bench.access.device.description()
         port, stream = streaming.check_stream(bench, request.seconds)
         self._add(port, stream)
         if request.assumptions:

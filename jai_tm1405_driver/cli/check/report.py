@@ -1,16 +1,11 @@
-"""The tests of the assumptions in one run, and the file that an owner can send us."""
+"""The tests of the assumptions in one run."""
 
 from __future__ import annotations
 
-import contextlib
-import hashlib
-import platform
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from datetime import datetime, timezone
 from enum import Enum
 from functools import cache
-from importlib import metadata
 
 from ...errors import FeatureError
 from ...model.timing import Timing
@@ -71,17 +66,3 @@ def try_assumptions(bench: Bench, streams: bool, user_set: str | None) -> Iterat
         else:
             verdict = Verdict.HOLDS if outcome.holds else Verdict.DIFFERS
             yield Assumption(name, verdict, outcome.text, outcome.measured)
-
-
-def attachments(description: bytes) -> dict[str, object]:
-    """What the file has beyond the output of ``--json``."""
-    version = None
-    with contextlib.suppress(metadata.PackageNotFoundError):
-        version = metadata.version("jai_tm1405_driver")
-    return {
-        "made": datetime.now(timezone.utc).isoformat(timespec="seconds"),
-        "driver_version": version,
-        "host": f"{platform.platform()}, Python {platform.python_version()}",
-        "description_sha256": hashlib.sha256(description).hexdigest(),
-        "description": description.decode(errors="backslashreplace"),
-    }

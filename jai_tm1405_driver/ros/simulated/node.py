@@ -26,6 +26,7 @@ from .scene_topic import SceneTopic
 
 _POLL_S = 0.2
 _QUEUE_DEPTH = 200
+_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
 class _RetypingNode(Node):  # type: ignore[misc]
@@ -98,8 +99,10 @@ class SimulatedNode:
             if name in SETTINGS:
                 values[name] = understand(name, parameter.value)
                 self._node.undeclare_parameter(name)
-            elif near := difflib.get_close_matches(name, SETTINGS, 1, cutoff=0.75):
-                self._node.get_logger().warning(f"{name} is unknown; did you mean {near[0]}?")
+            elif not name.startswith(_OF_ROS):
+                near = difflib.get_close_matches(name, SETTINGS, 1, cutoff=0.75)
+                hint = f"did you mean {near[0]}?" if near else "it has no effect"
+                self._node.get_logger().warning(f"{name} is unknown; {hint}")
         return values
 
     def _on_set(self, parameters: list[Any]) -> Any:

@@ -151,7 +151,9 @@ def _reported(row: Feature, served: Served, name: str = "") -> Feature:
     """The factory's value is the one in the report, and what failed there fails here."""
     reading = served.readings.get(name or row.name, {})
     value = reading.get("value")
-    if "error" in reading:
+    # Where the description rules a read out, the client never asked the camera.
+    conditional = any(node.findtext("pIsAvailable") for node in served.chain(name))
+    if "error" in reading and row.access != "WO" and not conditional:
         return replace(row, broken=True)
     if row.kind is Kind.TEXT:
         fits = isinstance(value, str) and len(value.encode(errors="replace")) <= row.length
