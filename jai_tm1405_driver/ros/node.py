@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import queue
 import signal
+import sys
 import threading
 
 import rclpy
@@ -13,8 +14,10 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..errors import CameraError, SettingError
 from .allocator import keep_image_memory
+from .arguments import read_arguments
 from .dds import prepare_dds
 from .driver.camera_node import CameraNode
+from .overrides import Overrides
 
 _log = logging.getLogger(__name__)
 _EXECUTOR_S = 0.7
@@ -26,14 +29,16 @@ def main(argv: list[str] | None = None) -> int:
     endings: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: endings.put(None))
+    arguments = read_arguments(sys.argv[1:] if argv is None else argv)
+    overrides = Overrides.of(arguments)
     keep_image_memory()
     prepare_dds()
     try:
-        rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
-        node = CameraNode(endings.put)
+        rclpy.init(args=list(arguments.for_ros), signal_handler_options=SignalHandlerOptions.NO)
+        node = CameraNode(overrides, arguments.remaps, endings.put)
     except CameraError:
         raise
-    except Exception as error:  # rclpy has no common base for a bad argument or parameter file.
+    except Exception as error:  # rclpy has no common base for a bad argument.
         raise SettingError(f"ROS cannot start the node: {error}") from error
 
     executor = SingleThreadedExecutor()

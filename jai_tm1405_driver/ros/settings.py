@@ -62,6 +62,8 @@ class NodeSettings(SettingValues):
 NODE_TABLE = table_of(NodeSettings)
 PARAMETERS = {**TABLE, **NODE_TABLE}
 """Every parameter that users can set."""
+SAVED_FOLDER = "jai_tm1405_driver"
+"""In ``ROS_HOME``, for ``~/save_parameters``."""
 
 
 def split_values(given: Mapping[str, object]) -> tuple[dict[str, object], dict[str, Value]]:
@@ -69,3 +71,12 @@ def split_values(given: Mapping[str, object]) -> tuple[dict[str, object], dict[s
     own = {name: value for name, value in given.items() if name in NODE_TABLE}
     others = {name: value for name, value in given.items() if name not in own}
     return others, parse_values(own, NODE_TABLE)
+
+
+def label_of(full_name: str) -> str:
+    """The default of ``camera_name``."""
+    return full_name.strip("/").replace("/", "_")
+
+
+def default_frame(camera_name: str) -> str:
+    return f"{camera_name}_optical_frame"

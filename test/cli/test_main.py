@@ -7,10 +7,11 @@ from enum import Enum
 import pytest
 
 from jai_tm1405_driver import errors
-from jai_tm1405_driver.cli import demo
+from jai_tm1405_driver.cli import demo, node
 from jai_tm1405_driver.cli.main import COMMANDS, NotInstalledError, main
-from jai_tm1405_driver.cli.node import outside_ros_args, require_release
+from jai_tm1405_driver.cli.node import outside_ros_args
 from jai_tm1405_driver.cli.output import print_json, print_table
+from jai_tm1405_driver.ros.release import Release
 from support.ros import CHECKOUT
 
 TM1405_WITHOUT_ROS = [
@@ -37,7 +38,7 @@ def test_every_command_has_help_without_ros(command):
 def test_what_needs_ros_says_so(arguments):
     result = without_ros(*arguments)
     assert result.returncode == 6
-    assert "needs ROS 2 Jazzy or later" in result.stderr
+    assert "needs ROS 2 Humble or later" in result.stderr
     assert "Traceback" not in result.stderr
 
 
@@ -53,11 +54,11 @@ def test_the_simulated_cameras_options_also_work_with_ros(ros):
     )
 
 
-def test_humble_and_iron_are_told_which_release_is_needed():
-    for version in ("3.3.17", "4.1.6"):
-        with pytest.raises(NotInstalledError, match=f"Jazzy or later .* finds rclpy {version}"):
-            require_release(version)
-    require_release("10.0.1")
+def test_a_release_before_humble_is_told_which_one_is_needed(monkeypatch):
+    monkeypatch.setattr(node, "has_ros", lambda: True)
+    monkeypatch.setattr(node, "current_release", lambda: Release(1))
+    with pytest.raises(NotInstalledError, match=r"Humble or later, and finds an older rclpy"):
+        node.require_ros()
 
 
 @pytest.mark.parametrize(

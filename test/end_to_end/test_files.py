@@ -5,20 +5,33 @@ from pathlib import Path
 
 import pytest
 import yaml
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo
 from sensor_msgs.srv import SetCameraInfo
+from std_msgs.msg import String
 
 from jai_tm1405_driver.camera.settings import TABLE
 from support.node import NODE, next_message, start_driver
-from support.ros import CHECKOUT
 
-CASES = CHECKOUT.parent / "shared" / "cases"
-
-
-def case(name):
-    if not CASES.is_dir():
-        pytest.skip(f"the field cases are not in {CASES}")
-    return CASES / name
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+CLEAN = """\
+/**:
+  ros__parameters:
+    trigger: {mode: timer, rate: 10.0, polarity: active_low}
+    exposure.time_us: 5000.0
+    image: {pixel_format: Mono8, test_pattern: none}
+    lut.mode: gamma45
+    analog: {gain_raw: 120, auto_black_level: true}
+"""
+AS_TYPED = """\
+/**:
+  ros__parameters:
+    trigger: {mode: TIMER, rate: 10, polarity: ActiveLow}
+    exposure.time_us: "5000"
+    image: {pixel_format: mono8, test_pattern: Off}
+    lut.mode: Gamma45
+    analog: {gain_raw: 120.0, auto_black_level: Enable}
+"""
 
 
 def settings_of(probe, node=NODE):
@@ -36,53 +49,59 @@ def test_saved_parameters_and_a_dump_restore_the_state_on_a_fresh_camera(
         "analog.v_top": 140,
         "trigger.mode": "custom",
         "exposure.time_us": 321.0,
-        "plc.program": '# "µ": 1\ntrigger = pin6\n',
+        "plc.program": '# "µ": $(x) \\ \x7f\x85\ntrigger = pin6\n',
         "device.user_id": "0123",
         "stamp.offset_us": 1e-7,
     }
     assert probe.set_atomically(NODE, tuned).successful
     saved = Path(probe.call(f"{NODE}/save_parameters").message)
     assert saved.is_relative_to(ros.home)
+    late = probe.subscribe(f"{NODE}/settings", String, qos=LATCHED)
+    assert late.wait()[0].data == saved.read_text(encoding="utf-8")
     dump = ros.directory / "dump.yaml"
-    dump.write_text(yaml.dump({"/**": {"ros__parameters": probe.get_many(NODE)}}))
+    dump.write_text(yaml.dump(probe.get_many(NODE)))  # As rqt_reconfigure saves it.
     for name, file in (("second", saved), ("third", dump)):
         simulator = make_simulated_camera()
         driver = start_driver(ros, simulator, node=f"/{name}", name=name, files=[file])
         assert settings_of(probe, f"/{name}") == settings_of(probe)
         assert simulator.feature("VTop") == 140 and "WARN" not in driver.output
+        identity = probe.get_many(f"/{name}", ["camera_name", "frame_id"])
+        assert identity == {"camera_name": name, "frame_id": f"{name}_optical_frame"}
+    probe.set(NODE, "frame_id", "mast")
+    late.find(lambda message: 'frame_id: "mast"' in message.data)
 
 
-def test_files_as_people_save_them_run_like_the_clean_one(ros, probe, make_simulated_camera):
-    windows = ros.directory / "windows.yaml"
-    text = case("as-typed.yaml").read_text().replace("5000", '"5000"').replace("Timer", "TIMER")
-    windows.write_bytes(codecs.BOM_UTF8 + text.replace("\n", "\r\n").encode())
-    files = {"clean": case("clean.yaml"), "typed": case("as-typed.yaml"), "windows": windows}
-    for name, file in files.items():
+def test_a_file_as_typed_on_windows_runs_like_the_clean_one(ros, probe, make_simulated_camera):
+    typed = codecs.BOM_UTF8 + AS_TYPED.replace("\n", "\r\n").encode()
+    for name, content in {"clean": CLEAN.encode(), "typed": typed}.items():
+        file = ros.directory / f"{name}.yaml"
+        file.write_bytes(content)
         start_driver(
             ros, make_simulated_camera(serial="7"), node=f"/{name}", name=name, files=[file]
         )
     clean = settings_of(probe, "/clean")
     assert (clean["trigger.mode"], clean["lut.mode"]) == ("timer", "gamma45")
-    assert settings_of(probe, "/typed") == settings_of(probe, "/windows") == clean
+    assert settings_of(probe, "/typed") == clean
 
 
-def test_a_misspelt_name_draws_a_warning_and_the_rest_applies(ros, simulated_camera):
-    driver = start_driver(ros, simulated_camera, files=[case("misspelt.yaml")])
-    driver.wait_for_log(r"WARN.*exposure\.time_ms.*exposure\.time_us")
-    assert simulated_camera.feature("GainRaw") == 120
-
-
-def test_an_impossible_file_ends_the_node_and_names_the_limit(ros):
-    driver = ros.driver(files=[case("impossible.yaml")])
-    assert driver.wait() != 0
-    assert "592 at most" in driver.output and "Traceback" not in driver.output
+@pytest.mark.parametrize(
+    ("parameters", "said"),
+    [
+        ({"roi.x": 800, "roi.width": 640}, "592 at most"),
+        ({"qos_overrides./camera/image_color.publisher.reliability": "fast"}, "best_effort"),
+    ],
+)
+def test_an_impossible_file_ends_the_node_and_names_the_limit(ros, parameters, said):
+    driver = ros.driver(parameters)
+    assert driver.wait() == 2
+    assert said in driver.output and "Traceback" not in driver.output
 
 
 def test_a_file_that_is_not_yaml_ends_the_node_with_the_cause(ros):
     broken = ros.directory / "broken.yaml"
     broken.write_text("/**:\n  ros__parameters:\n\troi.x: 1\n")
     driver = ros.driver(files=[broken])
-    assert driver.wait() != 0
+    assert driver.wait() == 2
     assert "broken.yaml" in driver.output and "Traceback" not in driver.output
 
 

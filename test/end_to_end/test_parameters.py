@@ -4,8 +4,9 @@ import pytest
 from rcl_interfaces.msg import ParameterEvent
 
 from jai_tm1405_driver.camera.settings import TABLE
+from jai_tm1405_driver.ros.settings import PARAMETERS
 from jai_tm1405_driver.simulator import SimulatorConfig, SimulatorProcess
-from support.node import NODE, next_message, start_driver, watch_images
+from support.node import NODE, next_message, slider_positions, start_driver, watch_images
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +29,37 @@ def test_descriptors_suit_rqt(probe):
         for option in getattr(row.kind, "options", ()):
             assert getattr(option, "value", option) in descriptor.description
         for span in (*descriptor.integer_range, *descriptor.floating_point_range):
-            assert span.step == 0 and -(2**31) < span.from_value < span.to_value < 2**31
+            assert span.step > 0 and -(2**31) < span.from_value < span.to_value < 2**31
+    listed = probe.list(NODE)
+    assert listed[0] == "exposure.time_us" and listed.index("trigger.rate") < 15
+    assert all(name.startswith("qos_overrides.") for name in listed[-12:])
+
+
+def test_both_ends_of_every_slider_are_accepted(probe):
+    before = probe.get_many(NODE, PARAMETERS)
+    for name in PARAMETERS:
+        for end in slider_positions(probe.describe(NODE, name), ends_only=True):
+            probe.set(NODE, name, end)
+        probe.set(NODE, name, before[name])
+    assert probe.get_many(NODE, PARAMETERS) == before
+
+
+def test_after_a_refusal_the_value_in_force_is_announced_and_the_reason_logged(probe, module_ros):
+    events = probe.subscribe("/parameter_events", ParameterEvent).wait_for_publisher()
+    probe.wait_for(lambda: probe.set(NODE, "analog.gain_raw", 96) or events.messages)
+    probe.set(NODE, "frame_id", "last")
+    events.find(lambda event: event.changed_parameters[0].name == "frame_id")
+    events.clear()
+    assert not probe.try_set(NODE, "analog.gain_raw", 13).successful
+    (shown,) = events.wait()[0].changed_parameters
+    assert (shown.name, shown.value.integer_value) == ("analog.gain_raw", 96)
+    module_ros.processes[0].wait_for_log("WARN.*gain_raw is 13.*71 to 231")
+
+
+def test_a_value_that_the_mode_does_not_use_is_kept_and_said_to_be(probe):
+    result = probe.try_set(NODE, "trigger.rate", 29.999699999999997)
+    assert result.successful and "needs trigger.mode: timer" in result.reason
+    assert probe.get(NODE, "trigger.rate") == 29.9997
 
 
 def test_facts_can_be_read_but_not_set(probe, simulator):
@@ -73,12 +104,15 @@ def test_a_roi_set_one_by_one_ends_as_asked_in_either_order(probe, order):
         ({"camera_info_url": "http://example.invalid/a", "roi.x": 2}, "file://"),
         ({"stamp.leader": "not a node", "roi.x": 2}, "node's name"),
         ({"stamp.leader": "camera"}, "this node itself"),
+        ({"dds.wait_for_slow_links": True}, "read at start"),
+        ({"trigger.mode": "word " * 2_000_000}, "free_run, hardware"),
+        ({"word " * 2_000_000: 1}, "no parameter"),
     ],
 )
 def test_a_refusal_gives_the_reason_and_changes_nothing(probe, values, said):
     before = probe.get_many(NODE)
     result = probe.set_atomically(NODE, values)
-    assert not result.successful and said in result.reason
+    assert not result.successful and said in result.reason and len(result.reason) < 300
     assert probe.get_many(NODE) == before
 
 

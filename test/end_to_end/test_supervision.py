@@ -62,8 +62,8 @@ def test_among_several_cameras_it_needs_one_named_even_without_quotes(ros, make_
     assert unnamed.wait() != 0
     unnamed.wait_for_log("2 cameras are in reach")
     ros.driver(args=["-p", "camera:=4711"], name="plain").wait_for_log("connected to.*4711")
-    ros.driver(args=["-p", "camera:=0017"], name="octal").wait_for_log("in quotes")
-    assert [camera.stats().controlled for camera in cameras] == [True, False]
+    ros.driver(args=["-p", "camera:=0017"], name="octal").wait_for_log("connected to.*0017")
+    assert all(camera.stats().controlled for camera in cameras)
 
 
 def test_the_graph_stays_up_through_an_outage_which_is_reported(ros, probe, simulated_camera):

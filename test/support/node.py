@@ -33,3 +33,15 @@ def watch_frame_info(probe, node=NODE):
         return key_values(message) | {"stamp": stamp_ns(message)}
 
     return probe.subscribe(f"{node}/frame_info", DiagnosticArray, convert=convert, keep=None)
+
+
+def slider_positions(descriptor, ends_only=False):
+    """The values that rqt_reconfigure's slider can send."""
+    positions = []
+    for span in descriptor.integer_range:
+        positions = list(range(span.from_value, span.to_value + 1))
+    for span in descriptor.floating_point_range:
+        scale = 100 / (span.to_value - span.from_value)
+        first, last = round(span.from_value * scale), round(span.to_value * scale)
+        positions = [step / scale for step in range(first, last + 1)]
+    return positions[:1] + positions[-1:] if ends_only else positions

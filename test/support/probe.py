@@ -4,6 +4,7 @@ import contextlib
 import threading
 import time
 from collections import deque
+from functools import partial
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
@@ -45,7 +46,7 @@ class Collector:
     def __init__(self, topic, keep, convert):
         self.topic = topic
         self.count = 0
-        self.subscription = None
+        self.subscription = self.count_publishers = None
         self._kept = deque(maxlen=keep)
         self._convert = convert
         self._changed = threading.Condition()
@@ -80,7 +81,7 @@ class Collector:
         )[0]
 
     def wait_for_publisher(self, timeout_s=TIMEOUT_S):
-        wait_for(self.subscription.get_publisher_count, timeout_s, f"a publisher of {self.topic}")
+        wait_for(self.count_publishers, timeout_s, f"a publisher of {self.topic}")
         return self
 
     def _receive(self, message):
@@ -130,6 +131,9 @@ class Probe:
         collector.subscription = self.node.create_subscription(
             kind, topic, collector._receive, qos or QoSProfile(depth=depth, reliability=reliability)
         )
+        # Humble cannot count those that are matched, only those that are known.
+        known = partial(self.node.count_publishers, topic)
+        collector.count_publishers = getattr(collector.subscription, "get_publisher_count", known)
         return collector
 
     def unsubscribe(self, collector):

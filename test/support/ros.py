@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from jai_tm1405_driver.ros.release import current_release
 from support.process import Process
 
 CHECKOUT = Path(__file__).resolve().parents[2]
@@ -26,7 +27,7 @@ class Ros:
         self.domain_id = next(_domains)
         self.env = os.environ | {
             "ROS_DOMAIN_ID": str(self.domain_id),
-            "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+            **current_release().loopback_environment,
             "ROS_HOME": str(self.home),
             "RCUTILS_COLORIZED_OUTPUT": "0",
             "PYTHONUNBUFFERED": "1",

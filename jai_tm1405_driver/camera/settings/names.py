@@ -58,12 +58,12 @@ def meant_name(name: str, known: Collection[str]) -> str | None:
     tails = [_letters("".join(parts[start:])) for start in range(len(parts))]
     if exact := (theirs | ours).get(tails[0]):
         return exact
-    if near := difflib.get_close_matches(tails[0], ours, n=1, cutoff=_NEAR):
-        return ours[near[0]]
     for tail in tails[1:]:  # Other drivers nest their names in groups.
         nested = (theirs | ours).get(tail)
         if nested and (nested != "camera" or parts[0] in ("camera", "device", "network")):
             return nested
+    if near := difflib.get_close_matches(tails[0], ours, n=1, cutoff=_NEAR):
+        return ours[near[0]]
     ungrouped = [each for each in known if _letters(each.rpartition(".")[2]) == tails[-1]]
     return ungrouped[0] if len(ungrouped) == 1 else None
 

@@ -14,8 +14,8 @@ from . import yaml_format
 from .intrinsics import MAX_COEFFICIENTS, Intrinsics, implied_model
 from .url import resolve_url
 
+Size = tuple[int, int]
 _SENSOR = (SENSOR_WIDTH, SENSOR_HEIGHT)
-_SENSOR_TEXT = f"{SENSOR_WIDTH}×{SENSOR_HEIGHT}"
 
 
 @dataclass(frozen=True)
@@ -31,30 +31,35 @@ class Calibration:
     """What is odd about a file that is used, or that a file which the user named is missing."""
 
     @classmethod
-    def load(cls, url: str, camera_name: str) -> Calibration:
+    def load(cls, url: str, camera_name: str, sensor: Size = _SENSOR) -> Calibration:
         """Raises ``SettingError`` for a bad URL or name. A bad file only sets ``problem``."""
         path = resolve_url(url, camera_name)
+        uncalibrated = Intrinsics(*sensor)
         try:
-            name, intrinsics = _read(path)
+            name, intrinsics = _read(path, sensor)
         except FileNotFoundError:
             missing = (
                 f"there is no calibration {path}, so the camera is uncalibrated. Mend "
                 "camera_info_url, or calibrate, which makes the file"
             )
-            return cls(path, camera_name, warning=missing if url.strip() else "")
+            return cls(path, camera_name, uncalibrated, warning=missing if url.strip() else "")
         except (OSError, ValueError) as error:
             cause = error.strerror if isinstance(error, OSError) else error
             problem = (
                 f"cannot use the calibration {path}: {cause}. "
                 "Mend the file, calibrate again, or change camera_info_url"
             )
-            return cls(path, camera_name, problem=problem)
+            return cls(path, camera_name, uncalibrated, problem=problem)
         warning = (
             f"the calibration {path} is for the camera {name[:80]!r}, not {camera_name!r}, and is "
             f"used all the same. If it is the right one, write camera_name: {camera_name} in it"
         )
         differs = _names_another_camera(name, camera_name)
         return cls(path, camera_name, intrinsics, warning=warning if differs else "")
+
+    @property
+    def sensor(self) -> Size:
+        return self.intrinsics.width, self.intrinsics.height
 
     @property
     def calibrated(self) -> bool:
@@ -66,7 +71,7 @@ class Calibration:
         info = CameraInfo(width=lens.width, height=lens.height)
         info.distortion_model = lens.distortion_model
         info.d, info.k, info.r, info.p = list(lens.d), list(lens.k), list(lens.r), list(lens.p)
-        if (width, height) != _SENSOR:
+        if (width, height) != self.sensor:
             roi = info.roi
             roi.x_offset, roi.y_offset, roi.width, roi.height = x, y, width, height
             roi.do_rectify = True
@@ -78,11 +83,11 @@ class Calibration:
         Raises ``SettingError``, and then the file is as it was.
         """
         size = (info.width, info.height)
-        if size not in (_SENSOR, (width, height)):
+        if size not in (self.sensor, (width, height)):
             raise SettingError(
                 f"the calibration is for {info.width}×{info.height} images, but the sensor has "
-                f"{_SENSOR_TEXT} and the ROI {width}×{height}. Calibrate on image_raw, unscaled, "
-                "and keep the ROI until the result is stored"
+                f"{_text(self.sensor)} and the ROI {width}×{height}. Calibrate on image_raw, "
+                "unscaled, and keep the ROI until the result is stored"
             )
         try:
             if len(info.d) > MAX_COEFFICIENTS:
@@ -90,8 +95,8 @@ class Calibration:
             d, k, r, p = (tuple(map(float, each)) for each in (info.d, info.k, info.r, info.p))
             model = yaml_format.model_name(info.distortion_model[:99]) or implied_model(len(d))
             lens = Intrinsics(info.width, info.height, model, d, k, r, p)
-            if size != _SENSOR:
-                lens = lens.uncropped(x, y, *_SENSOR)
+            if size != self.sensor:
+                lens = lens.uncropped(x, y, *self.sensor)
         except ValueError as error:
             raise SettingError(f"the calibration is not valid: {error}") from None
         try:
@@ -112,10 +117,14 @@ def _names_another_camera(name: str, camera_name: str) -> bool:
     return name not in ("", "narrow_stereo", camera_name)
 
 
-def _read(path: Path) -> tuple[str, Intrinsics]:
+def _read(path: Path, sensor: Size) -> tuple[str, Intrinsics]:
     name, lens = yaml_format.parse(read_limited(path, yaml_format.MAX_FILE_BYTES))
-    if (lens.width, lens.height) != _SENSOR:
+    if (lens.width, lens.height) != sensor:
         raise ValueError(
-            f"it is for {lens.width}×{lens.height} images, and must be for the full {_SENSOR_TEXT}"
+            f"it is for {lens.width}×{lens.height} images, and must be for the full {_text(sensor)}"
         )
     return name, lens
+
+
+def _text(size: Size) -> str:
+    return f"{size[0]}×{size[1]}"

@@ -2,26 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
+from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
-from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 from sensor_msgs.srv import SetCameraInfo
 
+from ...backend.capabilities import Capabilities
 from ...camera import Camera, Frame
-from ...errors import CameraError
+from ...errors import CameraError, SettingError
 from ..allocator import release_free_memory
-from ..calibration import Calibration
-from ..settings import NodeSettings, split_values
+from ..arguments import DEFAULT_NAME, Remap
+from ..overrides import Overrides
+from ..settings import PARAMETERS, NodeSettings, label_of, split_values
+from .bond import ManagerBond
 from .diagnostics import Diagnostics
-from .follower import Follower, leader_topic
 from .logs import NodeLog
-from .parameters import Parameters, given_settings
-from .publishing import FramePublisher
+from .output import Output
+from .parameter_file import save_parameters, settings_text
+from .parameters import Parameters
+from .qos import QosOverrides
+from .replies import service_of
 from .services import Services
+from .streaming import Streaming
+from .topics import COLOR_TOPICS, LatchedText, topic_names, unused_remaps
 
 _CONFIGURE_S = 5.0
 _FIRST_ATTEMPT_S = 3.0
@@ -30,38 +38,53 @@ _FIRST_ATTEMPT_S = 3.0
 class CameraNode(LifecycleNode):  # type: ignore[misc]
     """``on_fatal`` gets the error with which an autostarted node should end."""
 
-    def __init__(self, on_fatal: Callable[[CameraError], None]) -> None:
-        self._bridge: Parameters | None = None
-        super().__init__("camera")
-        self._on_fatal = on_fatal
+    def __init__(
+        self,
+        overrides: Overrides,
+        remaps: Sequence[Remap],
+        on_fatal: Callable[[CameraError], None],
+    ) -> None:
+        self._qos = QosOverrides(overrides.qos)
+        flags = [Parameter(name, value=value) for name, value in overrides.ros_flags.items()]
+        super().__init__(DEFAULT_NAME, parameter_overrides=flags)
+        self._overrides, self._remaps, self._on_fatal = overrides, remaps, on_fatal
+        self._label = label_of(self.get_fully_qualified_name())
         self._node_log = NodeLog(self)
-        self._opened = self._active = self._autostarting = False
-        self._follower: Follower | None = None
-        self._own_stamps = 0
+        self._opened = self._active = self._autostarting = self._has_met_camera = False
+        self._warned: set[str] = set()
+        for note in overrides.notes:
+            self.get_logger().info(note)
+        self._warn_once(overrides.warnings)
 
-        label = self.get_fully_qualified_name().strip("/").replace("/", "_")
-        given = {"camera_name": label, **given_settings(self)}
-        given.setdefault("frame_id", f"{given['camera_name']}_optical_frame")
+        camera_values, own_values = split_values(overrides.values)
         changed = self.create_guard_condition(self._catch_up)
-        camera_values, own_values = split_values(given)
-        settings = self._settings = NodeSettings().with_values(own_values)
-        self._camera = Camera(camera_values, self._take_frame, changed.trigger)
-        self._frames = FramePublisher(self, _calibration_for(settings), settings.frame_id)
-        self._follow(self._leader_topic(settings))
-        self._bridge = Parameters(
-            self, self._camera.status, lambda: self._settings, self._configure
-        )
+        camera = self._camera = Camera(camera_values, self._take_frame, changed.trigger)
+        self._output = Output(self, NodeSettings().with_values(own_values), camera.note_overflow)
+        self._streaming = Streaming(self, camera, self._output.frames.subscribed)
+        self._bridge = Parameters(self, camera.status, lambda: self._output.settings, self._submit)
+        self._settings_topic = LatchedText(self, "~/settings")
+        self._capabilities_topic = LatchedText(self, "~/capabilities")
         self._diagnostics = Diagnostics(self)
+        self._bond = ManagerBond(self)
         self._triggers = Services(
-            self, self._camera, lambda: self._settings, label, lambda: self._active, self._catch_up
+            self, camera, self._streaming, self._save, lambda: self._active, self._catch_up
         )
         self.create_service(SetCameraInfo, "~/set_camera_info", self._set_camera_info)
         _refuse_invalid_transitions(self)
         self.create_timer(1.0, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._warn_of_unused_names(expected=COLOR_TOPICS)
+        self._catch_up()
+
+    def create_publisher(self, kind: type, topic: str, qos: Any, **options: Any) -> Any:
+        if topic != "/parameter_events":  # rclpy makes that one before it can hold parameters.
+            key = "qos_overriding_options"
+            resolved = self.resolve_topic_name(topic)
+            qos, options[key] = self._qos.apply(resolved, qos, options.get(key))
+        return super().create_publisher(kind, topic, qos, **options)
 
     def autostart(self) -> None:
         """Configure and activate, unless a lifecycle manager is to do that."""
-        if not self._settings.autostart:
+        if not self._output.settings.autostart:
             return
         self._autostarting = True
         self.trigger_configure()
@@ -77,16 +100,11 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
 
     def destroy_node(self) -> None:
         self._triggers.close()
-        self._follow("")
-        self._frames.pictures.close()
+        self._streaming.close()
+        self._bond.end()
+        self._output.close()
         self._node_log.close()
         super().destroy_node()
-
-    def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
-        """Both parameter services lead here."""
-        if self._bridge is None:
-            return super().set_parameters_atomically(parameter_list)
-        return self._bridge.request(parameter_list)
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         self._camera.open()
@@ -102,95 +120,111 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._streaming.start().result()
         self._active = True
-        self._camera.start()
+        if not self._autostarting:
+            self._bond.make()
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._active = False
-        self._camera.stop()
+        self._leave_active()
+        self._streaming.stop().result()
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._opened = self._active = False
+        self._leave_active()
+        self._opened = False
         self._camera.close()
         self._catch_up()
         return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_error = on_cleanup
 
-    def _take_frame(self, frame: Frame) -> None:
-        if follower := self._follower:
-            follower.offer(frame)
-        else:
-            self._frames.publish(frame)
+    def _leave_active(self) -> None:
+        self._active = False
+        self._triggers.cancel_waiting()
+        self._streaming.give_way()
+        self._bond.end()
 
-    def _configure(self, values: Mapping[str, object]) -> None:
+    def _take_frame(self, frame: Frame) -> None:
+        self._output.take(frame)
+
+    def _submit(self, values: Mapping[str, object]) -> Future[Any]:
         """What can fail on the host is tried first, so that a refusal changes nothing."""
         camera_values, own_values = split_values(values)
-        wanted = self._settings.with_values(own_values)
-        calibration = self._frames.calibration
-        if {"camera_info_url", "camera_name"} & set(values):
-            calibration = _calibration_for(wanted)
-        topic = self._leader_topic(wanted)
-        self._camera.configure(camera_values)
-        self._settings, self._frames.calibration = wanted, calibration
-        self._follow(topic)
-        self._pass_on_settings()
+        change = self._output.prepare(own_values)
+        done: Future[Any] = Future()
+        done.set_result(self._camera.configure(camera_values) if camera_values else None)
+        undo = self._output.apply(change)
 
-    def _leader_topic(self, settings: NodeSettings) -> str:
-        return leader_topic(self, settings.stamp_leader) if settings.stamp_leader else ""
+        def undo_if_refused(_: object) -> None:
+            if not done.cancelled() and done.exception():
+                self.executor.create_task(undo)
 
-    def _follow(self, topic: str) -> None:
-        old = self._follower
-        if topic == (old.topic if old else ""):
-            return
-        overflow = self._camera.note_overflow
-        new = Follower(self, topic, self._frames.publish, overflow) if topic else None
-        if old:
-            old.close()  # First, so that no new frame overtakes those that wait in it.
-        self._follower, self._own_stamps = new, 0
-
-    def _pass_on_settings(self) -> None:
-        self._frames.apply(self._camera.settings, self._settings)
+        if own_values:
+            done.add_done_callback(undo_if_refused)
+        self._catch_up()
+        return done
 
     def _catch_up(self) -> None:
         """Follow whatever has changed in the camera behind the executor's back."""
         if self._opened and (error := self._camera.fatal_error):
             self._on_fatal(error)
-        profile = self._camera.status().profile
-        self._frames.serial = profile.info.serial
-        if profile.color:
-            self._frames.pictures.enable_color()
-        self._pass_on_settings()
-        if self._bridge:
-            self._bridge.refresh()
+        status = self._camera.status()
+        self._output.follow_camera(status)
+        self._streaming.set_lazy(self._output.settings.acquisition_lazy)
+        self._bridge.refresh()
+        if status.connected and not self._has_met_camera:
+            self._has_met_camera = True
+            self._warn_of_unused_names(expected=())
+            self._bridge.warn_of_unused(self._overrides.by_hand & PARAMETERS.keys())
+        if self._has_met_camera:  # Until then, the camera's settings are stand-ins.
+            self._capabilities_topic.show(Capabilities.of(status).to_json())
+            self._settings_topic.show(self._settings_text())
+
+    def _warn_of_unused_names(self, expected: Sequence[str]) -> None:
+        names = [each.topic for each in self.publishers]
+        names += [name for topic in expected for name in topic_names(self, topic)]
+        topics = set(map(self.resolve_topic_name, names))
+        self._warn_once(unused_remaps(self, self._remaps, topics))
+        self._warn_once(self._qos.unused(topics - {"/parameter_events"}, self._overrides.by_hand))
+
+    def _warn_once(self, warnings: Sequence[str]) -> None:
+        for warning in warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                self.get_logger().warning(warning)
+
+    def _settings_text(self) -> str:
+        return settings_text(self._camera, self._output.settings, self._label)
+
+    def _save(self) -> str:
+        if not self._has_met_camera:
+            raise SettingError("no camera has been connected yet, so its settings are not known")
+        return str(save_parameters(self._settings_text(), self._label))
 
     def _report(self) -> None:
         self._catch_up()
         release_free_memory()
-        warnings, values = self._frames.report()
-        if follower := self._follower:
-            values["stamps_not_adopted"] = follower.own_stamps
-            if follower.own_stamps > self._own_stamps:
-                warnings.append(
-                    f"no matching stamp came from {follower.topic}, so frames keep their own; "
-                    "check that the leader runs and that one pulse triggers both cameras"
-                )
-            self._own_stamps = follower.own_stamps
-        status = self._camera.status()
-        self._diagnostics.report(status, self._frames.calibration, self._opened, warnings, values)
+        self._diagnostics.report(
+            self._camera.status(),
+            self._output.frames.calibration,
+            self._opened,
+            self._streaming.withheld,
+            *self._output.report(),
+        )
 
     def _set_camera_info(
         self, request: SetCameraInfo.Request, response: SetCameraInfo.Response
     ) -> SetCameraInfo.Response:
-        roi, frames = self._camera.status().plan.roi, self._frames
+        roi, frames = self._camera.status().plan.roi, self._output.frames
         try:
             frames.calibration = frames.calibration.store(
                 request.camera_info, roi.x, roi.y, roi.width, roi.height
             )
         except CameraError as error:
             response.status_message = str(error)
+            self.get_logger().warning(f"~/set_camera_info is refused: {error}")
             return response
         response.success, response.status_message = True, f"saved to {frames.calibration.path}"
         return response
@@ -198,7 +232,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
 
 def _refuse_invalid_transitions(node: LifecycleNode) -> None:
     """rclpy raises, and sends no answer, for a transition given by an ID that does not apply."""
-    (service,) = (each for each in node.services if each.srv_type is ChangeState)
+    service = service_of(node, ChangeState)
     change_state = service.callback
 
     def answer(request: ChangeState.Request, response: ChangeState.Response) -> object:
@@ -208,7 +242,3 @@ def _refuse_invalid_transitions(node: LifecycleNode) -> None:
             return ChangeState.Response(success=False)
 
     service.callback = answer
-
-
-def _calibration_for(settings: NodeSettings) -> Calibration:
-    return Calibration.load(settings.camera_info_url, settings.camera_name)

@@ -52,6 +52,7 @@ class Diagnostics:
         status: Status,
         calibration: Calibration,
         expected_to_connect: bool,
+        waits_for_subscriber: bool,
         own_warnings: list[str],
         own_values: Mapping[str, object],
     ) -> None:
@@ -66,6 +67,8 @@ class Diagnostics:
         if expected_to_connect and not status.connected:
             errors.insert(0, f"no camera: {status.connection_problem}")
         state = "waiting for trigger" if status.waiting_for_trigger else status.activity
+        if waits_for_subscriber:
+            state = "waiting for a subscriber"
         if not status.connected:
             state = "" if errors else "unconfigured"
         report = DiagnosticStatus(
@@ -85,7 +88,7 @@ class Diagnostics:
         kinds = {re.sub(r"[\d.]+", "", warning): warning for warning in warnings}
         for kind, warning in kinds.items():
             if kind not in self._logged:
-                _log.warning("%s", warning)
+                _log.warning(warning)
         self._logged = set(kinds)
 
 

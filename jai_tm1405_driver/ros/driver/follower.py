@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 import threading
 import time
 from collections import deque
@@ -11,13 +12,14 @@ from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.exceptions import InvalidTopicNameException
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.node import Node
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from ...camera import Frame
+from ...camera.drop_queue import DropQueue
 from ...errors import SettingError
+from .side_node import SideNode
 
 _log = logging.getLogger(__name__)
 _SAME_PULSE_NS = 1_000_000
@@ -29,6 +31,7 @@ _WAITING_FRAMES = 64
 _CROWDED_FRAMES = _WAITING_FRAMES // 2
 """With so many behind it a frame waits no longer: waiting must not cost frames."""
 _CLOSE_S = 0.4
+_TIME = re.compile("[0-9]{1,20}")
 
 
 class _Report(NamedTuple):
@@ -74,70 +77,51 @@ class Follower:
         """Frames for which the leader's stamp did not come."""
         self._publish = publish
         self._on_overflow = on_overflow
-        self._frames: deque[Frame] = deque()
+        self._frames: DropQueue[Frame] = DropQueue(_WAITING_FRAMES, on_overflow)
         self._reports: deque[_Report] = deque(maxlen=2 * _WAITING_FRAMES)
         self._changed = threading.Condition()
-        self._closing = self._drained = False
-        self._listener = Node(
-            f"_{node.get_name()}_follower",
-            namespace=node.get_namespace(),
-            context=node.context,
-            use_global_arguments=False,
-            enable_rosout=False,
-            start_parameter_services=False,
+        self._closing = False
+        self._listener = SideNode(node, "follower")
+        self._listener.node.create_subscription(
+            DiagnosticArray, node.resolve_topic_name(topic), self._hear, _WAITING_FRAMES
         )
-        self._listener.create_subscription(DiagnosticArray, topic, self._hear, _WAITING_FRAMES)
-        self._executor = SingleThreadedExecutor(context=node.context)
-        self._executor.add_node(self._listener)
-        self._threads = [
-            threading.Thread(target=self._listen, name="leader's stamps", daemon=True),
-            threading.Thread(target=self._forward, name="following frames", daemon=True),
-        ]
-        for thread in self._threads:
-            thread.start()
+        self._thread = threading.Thread(target=self._forward, name="following frames", daemon=True)
+        self._thread.start()
 
     def offer(self, frame: Frame) -> None:
-        """A frame that comes after ``close`` is published at once."""
+        """A frame that comes after ``close`` is published at once, behind those that wait."""
         frame.keep()
-        with self._changed:
-            if not self._drained:
-                if len(self._frames) == _WAITING_FRAMES:
-                    self._frames.popleft()
-                    self._on_overflow()
-                self._frames.append(frame)
+        if self._frames.put(frame):
+            with self._changed:
                 self._changed.notify()
-                return
-        self._publish(frame, None)
+        else:
+            self._thread.join(_CLOSE_S)
+            self._publish(frame, None)
 
     def close(self) -> None:
         """The frames that still wait go out with their own stamps."""
         with self._changed:
             self._closing = True
             self._changed.notify()
-        self._executor.wake()
-        for thread in self._threads:
-            thread.join(_CLOSE_S)
-        self._executor.shutdown(timeout_sec=0)
-        self._listener.destroy_node()
-
-    def _listen(self) -> None:
-        while not self._closing:
-            self._executor.spin_once(timeout_sec=_CLOSE_S / 2)
+        self._frames.close()
+        self._thread.join(_CLOSE_S)
+        self._listener.stop()
+        self._listener.node.destroy_node()
 
     def _hear(self, message: DiagnosticArray) -> None:
         values = {pair.key: pair.value for status in message.status for pair in status.values}
         start, end = (values.get(key, "") for key in ("exposure_start_ns", "exposure_end_ns"))
-        if not end.isdecimal():
+        if not _TIME.fullmatch(end):
             return
         stamp_ns = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
         with self._changed:
             self._reports.append(
-                _Report(stamp_ns, int(start) if start.isdecimal() else None, int(end))
+                _Report(stamp_ns, int(start) if _TIME.fullmatch(start) else None, int(end))
             )
             self._changed.notify()
 
     def _forward(self) -> None:
-        while frame := self._next_frame():
+        while frame := self._frames.get():
             stamp_ns = self._leader_stamp(frame)
             self.own_stamps += stamp_ns is None
             try:
@@ -145,12 +129,6 @@ class Follower:
             except Exception:
                 _log.exception("a frame could not be published")
                 self._on_overflow()
-
-    def _next_frame(self) -> Frame | None:
-        with self._changed:
-            self._changed.wait_for(lambda: self._frames or self._closing)
-            self._drained = not self._frames
-            return None if self._drained else self._frames.popleft()
 
     def _patience_s(self, frame: Frame) -> float:
         """What is left of the wait, which began when the frame arrived."""

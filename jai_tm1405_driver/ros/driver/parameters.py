@@ -1,45 +1,56 @@
-"""Keeps the node's parameters equal to the camera's settings."""
+"""Keeps the node's parameters equal to the settings in force."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+import logging
+from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from typing import Any
 
-from rcl_interfaces.msg import (
-    FloatingPointRange,
-    IntegerRange,
-    ParameterDescriptor,
-    SetParametersResult,
-)
+from rcl_interfaces import srv
+from rcl_interfaces.msg import Parameter as ParameterMessage
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ...camera import Status
-from ...camera.settings import Setting, Value, unknown_name_message
-from ...camera.settings.kinds import OneOf, Real, Whole, plain
+from ...camera.planning.usage import why_unused
+from ...camera.settings import Value, display_order, unknown_name_message
+from ...camera.settings.kinds import plain
 from ...errors import CameraError, SettingError
+from ..overrides import is_saved_state
 from ..settings import PARAMETERS, NodeSettings
+from .descriptors import describe, from_slider
 from .facts import FACTS
+from .replies import ended, service_of
 
-_PASSED_OVER = ("status.", "qos_overrides.")
+_log = logging.getLogger(__name__)
+_ANSWER_S = 0.7
+"""rqt waits for a second. Slower work finishes behind the answer."""
+_MOST_IN_A_CALL = 1000
+_FIELDS = (
+    "", "bool_value", "integer_value", "double_value", "string_value", "byte_array_value",
+    "bool_array_value", "integer_array_value", "double_array_value", "string_array_value",
+)  # fmt: skip
+"""Of a ``ParameterValue``, by its type."""
 
 
-def given_settings(node: Node) -> dict[str, object]:
-    """The settings among the node's overrides. An unknown name draws a warning."""
-    given = {}
-    # rclpy has no public way to list overrides without declaring them, types and all.
-    for name, parameter in node._parameter_overrides.items():
-        if name.lower() in PARAMETERS:
-            given[name.lower()] = parameter.value
-        elif not (node.has_parameter(name) or name in FACTS or name.startswith(_PASSED_OVER)):
-            node.get_logger().warning(f"{unknown_name_message(name, PARAMETERS)}. It is ignored")
-    return given
+@dataclass
+class _Change:
+    """The values that are set together, all or none."""
+
+    names: list[str]
+    done: Future[Any] = field(default_factory=Future)
 
 
 class Parameters:
     """Only the executor's thread uses it.
 
     rclpy's callbacks can neither refuse a value with our reason before its own type and range
-    checks, nor show what a value became. So the node hands requests to ``request`` instead.
+    checks, nor show what a value became, nor wait for the camera without blocking. So this takes
+    over the services that set, list and describe.
     """
 
     def __init__(
@@ -47,31 +58,18 @@ class Parameters:
         node: Node,
         status: Callable[[], Status],
         own_settings: Callable[[], NodeSettings],
-        configure: Callable[[Mapping[str, object]], None],
+        submit: Callable[[Mapping[str, object]], Future[Any]],
     ) -> None:
         self._node = node
         self._status = status
         self._own_settings = own_settings
-        self._configure = configure
+        self._submit = submit
         self._shown = self._truth()
         for name, value in self._shown.items():
-            node.declare_parameter(name, value, _descriptor(name), ignore_override=True)
-
-    def request(self, parameters: list[Parameter]) -> SetParametersResult:
-        try:
-            values, others = self._sort(parameters)
-            if values and others:
-                raise SettingError(f"{others[0].name} belongs to ROS; set it in a call of its own")
-            if others:
-                return Node.set_parameters_atomically(self._node, others)
-            if values:
-                self._configure(values)
-        except CameraError as error:
-            self.refresh()
-            return SetParametersResult(successful=False, reason=str(error))
-        # Announced even if unchanged, so that a slider between two steps springs back.
-        self.refresh(announce=values)
-        return SetParametersResult(successful=True)
+            summary = FACTS[name].summary if name in FACTS else ""
+            descriptor = ParameterDescriptor(description=summary, read_only=name in FACTS)
+            node.declare_parameter(name, value, descriptor, ignore_override=True)
+        self._take_over_services()
 
     def refresh(self, announce: Collection[str] = ()) -> None:
         truth = self._truth()
@@ -84,14 +82,27 @@ class Parameters:
             descriptor.read_only = False
         try:
             changed = [Parameter(name, value=truth[name]) for name in names]
-            result = Node.set_parameters_atomically(self._node, changed)
+            result = self._node.set_parameters_atomically(changed)
         finally:
             for descriptor in facts:
                 descriptor.read_only = True
         if result.successful:
             self._shown = truth
         else:
-            self._node.get_logger().error(f"the parameters cannot be updated: {result.reason}")
+            _log.error("the parameters cannot be updated: %s", result.reason)
+
+    def warn_of_unused(self, names: Collection[str]) -> str:
+        """Log the values that the present modes do not use, and return that text."""
+        status = self._status()
+        if not status.profile.info.model:
+            return ""  # The camera's own modes are not known yet.
+        reasons = {name: why_unused(name, status.plan.settings) for name in sorted(names)}
+        warnings = [
+            f"{name} is kept but not used: it {why}" for name, why in reasons.items() if why
+        ]
+        for warning in warnings:
+            _log.warning(warning)
+        return "; ".join(warnings)
 
     def _truth(self) -> dict[str, Value]:
         status = self._status()
@@ -99,44 +110,100 @@ class Parameters:
         values = {name: plain(value) for name, value in settings.items()}
         return values | {name: fact.read(status) for name, fact in FACTS.items()}
 
-    def _sort(self, parameters: list[Parameter]) -> tuple[dict[str, object], list[Parameter]]:
+    def _take_over_services(self) -> None:
+        self._group = ReentrantCallbackGroup()  # Calls overlap, so that their changes merge.
+        for kind, callback in (
+            (srv.SetParameters, self._set_each),
+            (srv.SetParametersAtomically, self._set_together),
+        ):
+            service = service_of(self._node, kind)
+            service.callback, service.callback_group = callback, self._group
+            self._group.add_entity(service)
+        listing, describing = (
+            service_of(self._node, kind) for kind in (srv.ListParameters, srv.DescribeParameters)
+        )
+        self._rclpy_list, listing.callback = listing.callback, self._list
+        self._rclpy_describe, describing.callback = describing.callback, self._describe
+
+    def _list(self, request: Any, response: Any) -> Any:
+        response = self._rclpy_list(request, response)
+        names = response.result.names
+        ours = display_order(name for name in self._shown if name in names)
+        response.result.names = ours + [name for name in names if name not in self._shown]
+        return response
+
+    def _describe(self, request: Any, response: Any) -> Any:
+        response, profile = self._rclpy_describe(request, response), self._status().profile
+        response.descriptors = [
+            describe(PARAMETERS[each.name], self._shown[each.name], profile, each.type)
+            if each.name in PARAMETERS
+            else each
+            for each in response.descriptors
+        ]
+        return response
+
+    async def _set_each(self, request: Any, response: Any) -> Any:
+        response.results = await self._set([[each] for each in request.parameters])
+        return response
+
+    async def _set_together(self, request: Any, response: Any) -> Any:
+        (response.result,) = await self._set([request.parameters])
+        return response
+
+    async def _set(self, groups: Sequence[Sequence[ParameterMessage]]) -> list[SetParametersResult]:
+        if sum(map(len, groups)) > _MOST_IN_A_CALL:
+            reason = f"a call can set {_MOST_IN_A_CALL} parameters at most"
+            return [SetParametersResult(reason=reason)] * len(groups)
+        names = {each.name for group in groups for each in group}
+        saved = is_saved_state(names)
+        changes = [self._begin(group, saved) for group in groups]
+        await ended(self._node, [change.done for change in changes], _ANSWER_S)
+        # Announced even if unchanged, so that a panel springs back to the value in force.
+        self.refresh(announce=names)
+        return [self._result(change, saved) for change in changes]
+
+    def _begin(self, parameters: Sequence[ParameterMessage], saved: bool) -> _Change:
+        change = _Change([each.name for each in parameters if each.name in PARAMETERS])
+        try:
+            values, others = self._sort(parameters, saved or bool(change.names))
+            if values and others:
+                raise SettingError(f"{others[0].name} belongs to ROS; set it in a call of its own")
+            if values:
+                return _Change(change.names, self._submit(values))
+            if others and not (result := self._node.set_parameters_atomically(others)).successful:
+                raise SettingError(result.reason)
+            change.done.set_result(None)
+        except CameraError as error:
+            change.done.set_exception(error)
+        return change
+
+    def _result(self, change: _Change, saved: bool) -> SetParametersResult:
+        done = change.done
+        if done.done() and not done.cancelled() and (error := done.exception()):
+            # The log is throttled by a message's pattern, so each parameter has its own.
+            _log.warning(f"{', '.join(change.names[:3]) or 'a change'} is refused: %s", error)
+            return SetParametersResult(successful=False, reason=str(error))
+        unused = "" if saved else self.warn_of_unused(change.names)
+        return SetParametersResult(successful=True, reason=unused)
+
+    def _sort(
+        self, parameters: Sequence[ParameterMessage], is_dump: bool
+    ) -> tuple[dict[str, object], list[Parameter]]:
+        """Our settings, and the parameters of ROS that are to change."""
         node, values, others = self._node, {}, []
-        is_dump = any(each.name in PARAMETERS for each in parameters)
         for parameter in parameters:
-            name = parameter.name
+            name, kind = parameter.name, parameter.value.type
+            value = getattr(parameter.value, _FIELDS[kind]) if 0 < kind < len(_FIELDS) else None
             if name in PARAMETERS:
-                values[name] = parameter.value
+                values[name] = from_slider(PARAMETERS[name], value)
             elif not node.has_parameter(name):
                 raise SettingError(unknown_name_message(name, PARAMETERS))
-            elif is_dump and parameter.value == node.get_parameter(name).value:
+            elif value == node.get_parameter(name).value:
                 continue
             elif not node.describe_parameter(name).read_only:
-                others.append(parameter)
-            elif name.startswith("status.") and is_dump:
-                continue  # It follows from the settings that come with it.
-            elif parameter.value != node.get_parameter(name).value:
+                if not isinstance(value, bool):  # ROS lets only use_sim_time change.
+                    raise SettingError(f"{name} must be true or false")
+                others.append(Parameter(name, value=value))
+            elif not (is_dump and name.startswith("status.")):  # It follows from the settings.
                 raise SettingError(f"{name} is read-only, and stays as it is")
         return values, others
-
-
-def description(row: Setting) -> str:
-    """rqt has no drop-down lists, so the choices are spelt out."""
-    if isinstance(row.kind, OneOf):
-        return f"{row.summary} Choices: {', '.join(row.kind.options)}."
-    return row.summary
-
-
-def _descriptor(name: str) -> ParameterDescriptor:
-    """The range is the widest of any mode, and has no step: rqt never refreshes the one, and its
-    sliders ignore the other."""
-    if name in FACTS:
-        return ParameterDescriptor(description=FACTS[name].summary, read_only=True)
-    row = PARAMETERS[name]
-    descriptor, kind = ParameterDescriptor(description=description(row)), row.kind
-    if isinstance(kind, Whole):
-        ends = IntegerRange(from_value=int(kind.minimum), to_value=int(kind.maximum))
-        descriptor.integer_range = [ends]
-    elif isinstance(kind, Real):
-        span = FloatingPointRange(from_value=float(kind.minimum), to_value=float(kind.maximum))
-        descriptor.floating_point_range = [span]
-    return descriptor

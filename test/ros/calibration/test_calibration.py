@@ -52,6 +52,12 @@ def test_a_crop_fills_the_roi_and_changes_nothing_else(load):
     assert crop == full
 
 
+def test_a_smaller_sensor_has_its_own_full_frame(load):
+    path = load(CLEAN.replace("1392", "640").replace("1040", "480")).path
+    info = Calibration.load(str(path), "left", (640, 480)).camera_info(0, 0, 640, 480)
+    assert (info.width, info.k[0], info.roi.width) == (640, 1720.5, 0)
+
+
 def test_another_cameras_file_is_used_with_a_warning(load):
     calibration = load(CLEAN, name="right")
     assert calibration.calibrated

@@ -1,0 +1,95 @@
+"""The node's command line. It imports no ROS.
+
+The node reads ``--params-file`` and ``-p`` itself. ROS would take the serial number 00189 for a
+real number, refuse the file that rqt saves, and pass over a section for another node in silence.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import yaml
+
+from ..camera.settings.names import shortened
+from ..camera.settings.parameter_file import (
+    EVERY_NODE,
+    Section,
+    Typed,
+    read_parameter_file,
+    typed_value,
+    usual_name,
+)
+from ..errors import SettingError
+from ..files import parse_yaml
+
+DEFAULT_NAME = "camera"
+
+
+class Remap(NamedTuple):
+    node: str
+    """Empty if the rule is for every node."""
+    old: str
+    new: str
+
+
+class Source(NamedTuple):
+    file: Path | None
+    """None for ``-p``."""
+    sections: Sequence[Section]
+
+
+@dataclass(frozen=True)
+class Arguments:
+    for_ros: Sequence[str] = ()
+    sources: Sequence[Source] = ()
+    remaps: Sequence[Remap] = ()
+
+    @property
+    def full_name(self) -> str:
+        """As ROS will work it out: the first rule that applies counts."""
+        name = self._remapped(DEFAULT_NAME, "__node", "__name") or DEFAULT_NAME
+        return f"{self._remapped(name, '__ns').rstrip('/')}/{name}"
+
+    def _remapped(self, node: str, *what: str) -> str:
+        rules = (rule for rule in self.remaps if rule.old in what and rule.node in ("", node))
+        return next((rule.new for rule in rules), "")
+
+
+def read_arguments(argv: Sequence[str]) -> Arguments:
+    """Raises ``SettingError`` for a file or a ``-p`` that cannot be read."""
+    for_ros: list[str] = []
+    sources, remaps = [], []
+    for argument in argv:
+        option = for_ros[-1] if for_ros else ""
+        if option == "--params-file":
+            path = Path(argument).expanduser()
+            sources.append(Source(path, read_parameter_file(path)))
+            for_ros.pop()
+        elif option in ("-p", "--param"):
+            sources.append(Source(None, [_parameter(argument)]))
+            for_ros.pop()
+        else:
+            rule = re.fullmatch(r"(?:(\w+):(?!//))?(?:ros\w+://)?(.*):=(.*)", argument)
+            if option in ("-r", "--remap") and rule:
+                remaps.append(Remap(*rule.groups("")))
+            for_ros.append(argument)
+    return Arguments(for_ros, sources, remaps)
+
+
+def _parameter(argument: str) -> Section:
+    match = re.fullmatch(r"(?:(\w+):)?([^:]+):=(.*)", argument, re.DOTALL)
+    if not match:
+        raise SettingError(f"-p {shortened(argument)} must read name:=value")
+    node, name, text = match.groups("")
+    value: Typed = text
+    if text.startswith(('"', "'", "[", "!!", "|")):
+        try:
+            parsed = parse_yaml(text.encode(errors="surrogateescape"))
+        except ValueError as error:
+            raise SettingError(f"the value of -p {shortened(name)}: {error}") from None
+        value = typed_value(parsed or yaml.ScalarNode("", ""))
+    return Section(f"{EVERY_NODE}/{node}" if node else EVERY_NODE, {usual_name(name): value})

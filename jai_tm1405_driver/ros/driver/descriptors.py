@@ -1,0 +1,64 @@
+"""What ``describe_parameters`` answers, made to suit rqt_reconfigure.
+
+A range is the useful one, since it becomes a slider. The node accepts more.
+"""
+
+from __future__ import annotations
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+
+from ...camera.profile import Profile
+from ...camera.settings import Setting, Value
+from ...camera.settings.kinds import OneOf, Real, Whole
+
+_RQT_STEPS = 100
+_ON_EVERY_UNIT = {"analog.gain_raw": (71, 231)}
+"""rqt never refreshes a range, so one that is given before the camera is known must last."""
+
+
+def describe(row: Setting, value: Value, profile: Profile, kind_of_value: int) -> object:
+    """rqt has no drop-down lists, so the choices are spelt out."""
+    descriptor = ParameterDescriptor(name=row.name, type=kind_of_value, description=row.summary)
+    kind = row.kind
+    if isinstance(kind, OneOf):
+        descriptor.description += f" Choices: {', '.join(kind.options)}."
+    if row.name in profile.lacking:
+        descriptor.description += f" This camera lacks the feature; {row.instead}."
+    elif isinstance(kind, Real) and (ends := _slider(row.name, kind, float(value), profile)):
+        low, high = ends
+        if isinstance(kind, Whole):
+            span = IntegerRange(from_value=int(low), to_value=int(high), step=1)
+            descriptor.integer_range = [span]
+        else:  # The step is what an arrow key moves.
+            step = round((high - low) / _RQT_STEPS, 9)
+            span = FloatingPointRange(from_value=float(low), to_value=float(high), step=step)
+            descriptor.floating_point_range = [span]
+        if kind.slider is not True:
+            descriptor.description += f" Files and ros2 param can give {kind.allowed}."
+    return descriptor
+
+
+def from_slider(row: Setting, given: object) -> object:
+    """rqt counts its steps from zero, so a left end within half a step of it sends 0.0."""
+    kind = row.kind
+    if isinstance(given, float) and given == 0 and isinstance(kind, Real) and kind.useful:
+        low, high = kind.useful
+        if not isinstance(kind, Whole) and 0 < low < (high - low) / _RQT_STEPS / 2:
+            return low
+    return given
+
+
+def _slider(name: str, kind: Real, value: float, profile: Profile) -> tuple[float, float] | None:
+    """Within the camera's limits, and widened to a value in force that lies beyond it."""
+    if kind.useful is None:
+        return None
+    live = profile.limits.get(name)
+    least, most = _ON_EVERY_UNIT.get(name, (kind.minimum, kind.maximum))
+    if live:
+        least, most = max(live.minimum, kind.minimum), min(live.maximum, kind.maximum)
+    low, high = kind.useful
+    if isinstance(kind, Whole):
+        return max(low, least), min(high if value <= high else 2 * value, most)
+    while max(value, -value) > high:  # Doubling keeps the steps round.
+        low, high = 2 * low, 2 * high
+    return (low, high) if least <= low and high <= most else None

@@ -1,0 +1,40 @@
+"""A hidden node on a thread of its own, for work that no call to the driver may delay."""
+
+from __future__ import annotations
+
+import threading
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+
+_CLOSE_S = 0.4
+
+
+class SideNode:
+    """It takes no remappings, so give it names that the driver has resolved."""
+
+    def __init__(self, driver: Node, purpose: str) -> None:
+        self.node = Node(
+            f"_{driver.get_name()}_{purpose}",
+            namespace=driver.get_namespace(),
+            context=driver.context,
+            use_global_arguments=False,
+            enable_rosout=False,
+            start_parameter_services=False,
+        )
+        self._stopping = False
+        self._executor = SingleThreadedExecutor(context=driver.context)
+        self._executor.add_node(self.node)
+        self._thread = threading.Thread(target=self._spin, name=purpose, daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        """End its callbacks. The caller then destroys ``node``."""
+        self._stopping = True
+        self._executor.create_task(lambda: None)  # A mere wake would not make spin_once return.
+        self._thread.join(_CLOSE_S)
+        self._executor.shutdown(timeout_sec=0)
+
+    def _spin(self) -> None:
+        while not self._stopping:
+            self._executor.spin_once()
