@@ -21,7 +21,9 @@ def start(tmp_path):
     def start(content, *arguments, file="given.yaml"):
         path = tmp_path / file
         path.parent.mkdir(exist_ok=True)
-        path.write_text(content if isinstance(content, str) else yaml.dump(content, sort_keys=False))
+        path.write_text(
+            content if isinstance(content, str) else yaml.dump(content, sort_keys=False)
+        )
         return Overrides.of(read_arguments(["--ros-args", "--params-file", str(path), *arguments]))
 
     return start
