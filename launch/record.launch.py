@@ -1,7 +1,14 @@
 """Record a running camera or rig to an MCAP bag."""
 
-from launch.actions import ExecuteProcess
+import signal
 
+import launch.logging
+from launch.actions import EmitEvent, ExecuteProcess, RegisterEventHandler
+from launch.event_handlers import OnProcessIO
+from launch.events import matches_action
+from launch.events.process import SignalProcess
+
+from jai_tm1405_driver.errors import CameraError
 from jai_tm1405_driver.ros.launching.actions import (
     CAMERA_ARGUMENTS,
     launch_description,
@@ -9,15 +16,60 @@ from jai_tm1405_driver.ros.launching.actions import (
 )
 from jai_tm1405_driver.ros.launching.recording import (
     FLUSH_TIMEOUT_S,
+    IMAGE_TOPICS,
+    NOTHING_TO_RECORD,
     STORAGE_PRESETS,
     plan_recording,
 )
 
+WAIT_S = 10
 
-def recorder(**arguments):
-    command = plan_recording(**arguments).command(scratch_directory())
-    timeout = str(FLUSH_TIMEOUT_S)
-    return [ExecuteProcess(cmd=command, name="recorder", output="screen", sigterm_timeout=timeout)]
+
+def recorder(outermost=True, **arguments):
+    """Within a robot's launch file, a failure is only reported, and the camera may start late."""
+    wait_s = arguments.pop("wait_s") or (str(WAIT_S) if outermost else "0")
+    recording, output = plan_recording(**arguments, wait_s=wait_s), bytearray()
+    logger = launch.logging.get_logger("recording")
+
+    def fail(message):
+        if outermost:
+            raise CameraError(message)  # Nothing else gives a launch an exit code.
+        logger.error(message)
+
+    def after_watch(event, context):
+        if event.returncode == NOTHING_TO_RECORD:
+            fail("there is nothing to record; the lines above say why")
+            return EmitEvent(
+                event=SignalProcess(
+                    signal_number=signal.SIGINT, process_matcher=matches_action(process)
+                )
+            )
+        return None
+
+    def after_recorder(event, context):
+        advice = f"`tm1405 bag {recording.output}` checks it frame by frame"
+        if problems := recording.problems(event.returncode, output.decode(errors="replace")):
+            fail(f"the bag is not whole: {'; '.join(problems)}. {advice}")
+        else:
+            logger.info(f"the bag is closed. {advice}")
+
+    def keep(event):
+        output.extend(event.text)
+
+    process = ExecuteProcess(
+        cmd=recording.command(scratch_directory()),
+        name="recorder",
+        output="screen",
+        sigterm_timeout=str(FLUSH_TIMEOUT_S),
+        on_exit=after_recorder,
+    )
+    return [
+        RegisterEventHandler(OnProcessIO(target_action=process, on_stdout=keep, on_stderr=keep)),
+        process,
+        ExecuteProcess(
+            cmd=recording.watch_command(), name="watch", output="screen", on_exit=after_watch
+        ),
+    ]
 
 
 def generate_launch_description():
@@ -26,8 +78,9 @@ def generate_launch_description():
         **CAMERA_ARGUMENTS,
         rig=("", "A rig file, to record all of its cameras in place of one"),
         output=("", "The bag's folder, which must be new; empty: named after the time"),
-        images=("raw", "Any of raw, compressed and color, with commas between"),
+        images=("raw", f"Any of {', '.join(IMAGE_TOPICS)}, with commas between"),
         topics=("", "More topics, with commas between"),
         split_s=("0", "Begin a new file after this many seconds; 0: never"),
         preset=("none", f"How MCAP writes: {', '.join(STORAGE_PRESETS)}"),
+        wait_s=("", f"Seconds after which to give up without a camera; empty: {WAIT_S}; 0: never"),
     )

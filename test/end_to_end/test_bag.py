@@ -1,6 +1,7 @@
 """The mcap library writes the node's messages as they come off the wire, with record.launch.py's
 topics and QoS. rosbags reads them back: it has its own MCAP parser and its own CDR decoder."""
 
+import json
 import queue
 import time
 from collections import defaultdict
@@ -12,6 +13,7 @@ from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPo
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo, Image
 
+from jai_tm1405_driver.cli.main import main
 from jai_tm1405_driver.ros.launching.recording import plan_recording
 from support.probe import key_values, stamp_ns
 
@@ -74,7 +76,7 @@ def read(path):
     return [messages[topic] for topic in KINDS]
 
 
-def test_a_bag_holds_every_frame_whole(ros, probe):
+def test_a_bag_holds_every_frame_whole(ros, probe, capsys):
     received = subscribe(probe, plan_recording())
     ros.simulator()
     # As docs/recording.md advises for a busy machine.
@@ -98,3 +100,8 @@ def test_a_bag_holds_every_frame_whole(ros, probe):
     start, end = key_values(frame_infos[first]), key_values(frame_infos[last])
     taken, lost = (int(end[key]) - int(start[key]) for key in ("frame_number", "frames_lost"))
     assert len(stamps[0]) - 1 == taken - lost
+
+    main(["bag", str(ros.directory / "bag.mcap"), "--json"])
+    [camera] = json.loads(capsys.readouterr().out)["cameras"]
+    assert (camera["name"], camera["frames"]) == ("/camera", len(sent))
+    assert camera["messages"]["frame_info"] == len(frame_infos)

@@ -2,24 +2,43 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+import sys
+import time
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import yaml
 
 from ...errors import SettingError
+from ..release import current_release
 from .nodes import full_name
 from .rig_plan import driver_names
 
-IMAGE_TOPICS = {"raw": "image_raw", "compressed": "image_raw/compressed", "color": "image_color"}
-STORAGE_PRESETS = ("none", "fastwrite", "zstd_fast", "zstd_small")
+IMAGE_TOPICS = {
+    "raw": "image_raw",
+    "compressed": "image_raw/compressed",
+    "color": "image_color",
+    "color_compressed": "image_color/compressed",
+}
+STORAGE_PRESETS = ("none", "fastwrite", "zstd_fast")
 
 QUEUE_DEPTH = 100
 """Over 3 s of full frames. rosbag2's own 10 overflows when the recorder stalls for 0.4 s."""
 CACHE_BYTES_PER_STREAM = 256 * 2**20
 """3 s of 16-bit frames at the full rate. rosbag2 drops what does not fit while the disk is busy."""
-FLUSH_TIMEOUT_S = 60
-"""How long the recorder may take after Ctrl-C. launch would end it after 5 s, cache unwritten."""
+FLUSH_TIMEOUT_S = 86_400
+"""As long as it takes. launch would end the recorder 5 s after Ctrl-C, and the bag not open."""
+
+NOTHING_TO_RECORD = 3
+"""The exit code with which ``topic_watch`` gives up. Its own crash must end no recording."""
+
+_UNEVEN_ENDS_S = 1.25
+"""The recorder's subscriptions begin and end a moment apart, so their counts differ a little."""
+
+
+def _named_after_the_time() -> Path:
+    return Path(time.strftime("rosbag2_%Y_%m_%d-%H_%M_%S")).absolute()
 
 
 @dataclass(frozen=True)
@@ -28,20 +47,28 @@ class Recording:
     """The driver nodes' full names."""
     images: tuple[str, ...] = ("raw",)
     extra_topics: tuple[str, ...] = ()
-    output: Path | None = None
+    output: Path = field(default_factory=_named_after_the_time)
     split_s: int = 0
     preset: str = "none"
+    wait_s: int = 0
+    """When to give up if there is nothing to record; 0 is never."""
+
+    def image_topics(self, camera: str) -> list[str]:
+        return [f"{camera}/{IMAGE_TOPICS[kind]}" for kind in self.images]
+
+    def frame_topics_of(self, camera: str) -> list[str]:
+        return [*self.image_topics(camera), f"{camera}/camera_info", f"{camera}/frame_info"]
 
     @property
     def frame_topics(self) -> list[str]:
         """The topics that have one message for each frame."""
-        names = [*(IMAGE_TOPICS[kind] for kind in self.images), "camera_info", "frame_info"]
-        return [f"{camera}/{name}" for camera in self.cameras for name in names]
+        return [topic for camera in self.cameras for topic in self.frame_topics_of(camera)]
 
     @property
     def topics(self) -> list[str]:
-        topics = [*self.frame_topics, "/diagnostics", "/parameter_events", *self.extra_topics]
-        return list(dict.fromkeys(topics))
+        settings = [f"{camera}/settings" for camera in self.cameras]
+        topics = [*self.frame_topics, *settings, "/diagnostics", "/parameter_events"]
+        return list(dict.fromkeys([*topics, *self.extra_topics]))
 
     @property
     def qos_overrides(self) -> dict[str, dict[str, str | int]]:
@@ -67,10 +94,48 @@ class Recording:
             *("--qos-profile-overrides-path", str(qos_file)),
             *("--max-cache-size", str(cache_bytes)),
             *("--max-bag-duration", str(self.split_s)),
-            *(("--output", str(self.output)) if self.output else ()),
-            "--disable-keyboard-controls",
-            *("--topics", *self.topics),
+            *("--output", str(self.output)),
+            *current_release().bag_record_arguments(self.topics),
         ]
+
+    def watch_command(self) -> list[str]:
+        return [
+            *(sys.executable, "-m", f"{__package__}.topic_watch"),
+            *("--cameras", *self.cameras),
+            *("--images", *self.images),
+            *("--topics", *self.extra_topics),
+            *("--wait-s", str(self.wait_s)),
+        ]
+
+    def problems(self, exit_code: int, recorder_output: str) -> list[str]:
+        """What is wrong with the bag once the recorder has ended, by its own counts."""
+        try:
+            text = (self.output / "metadata.yaml").read_bytes()
+            metadata = yaml.safe_load(text)["rosbag2_bagfile_information"]
+            seconds = metadata["duration"]["nanoseconds"] / 1e9
+            counts = {
+                each["topic_metadata"]["name"]: each["message_count"]
+                for each in metadata["topics_with_message_count"]
+            }
+        except (OSError, yaml.YAMLError, KeyError, TypeError):
+            return [f"the recorder ended with code {exit_code} and did not close the bag"]
+        problems = []
+        if lost := sum(map(int, re.findall(r"Total lost: (\d+)", recorder_output))):
+            cause = "the disk" if self.preset != "zstd_fast" else "zstd_fast or the disk"
+            problems.append(f"rosbag2 dropped {lost} messages, since {cause} was too slow")
+        for camera in self.cameras:
+            found = {topic: counts.get(topic, 0) for topic in self.frame_topics_of(camera)}
+            most = max(found.values())
+            if not most:
+                problems.append(f"it holds no frame of {camera}")
+                continue
+            slack = 2 + most * _UNEVEN_ENDS_S / max(seconds, _UNEVEN_ENDS_S)
+            problems += [
+                f"{topic} has {count} of {most} frames"
+                for topic, count in found.items()
+                if not count or count < most - slack
+            ]
+        return problems
 
 
 def plan_recording(
@@ -82,21 +147,44 @@ def plan_recording(
     topics: str = "",
     split_s: str = "0",
     preset: str = "none",
+    wait_s: str = "0",
 ) -> Recording:
     """Check record.launch.py's arguments."""
     cameras = driver_names(rig, namespace) if rig else (full_name(namespace, name),)
     kinds = _words(images.lower())
     if not kinds or not set(kinds) <= set(IMAGE_TOPICS):
         raise SettingError(f"images cannot be '{images}': list some of {', '.join(IMAGE_TOPICS)}")
+    if preset.lower() == "zstd_small":
+        raise SettingError(
+            "preset zstd_small compresses about one frame a second, and would lose the rest: use "
+            "none or zstd_fast, and compress the finished bag with `ros2 bag convert`"
+        )
     if preset.lower() not in STORAGE_PRESETS:
         raise SettingError(f"preset cannot be '{preset}': use one of {', '.join(STORAGE_PRESETS)}")
-    if not split_s.isdecimal():
-        raise SettingError(f"split_s must be whole seconds, or 0 for one file, not '{split_s}'")
-    folder = Path(output).expanduser().absolute() if output else None
-    if folder and folder.exists():
+    folder = Path(output).expanduser().absolute() if output else _named_after_the_time()
+    if folder.exists():
         raise SettingError(f"output {folder} exists already: name a new folder")
-    extra = tuple(f"/{topic.lstrip('/')}" for topic in _words(topics))
-    return Recording(cameras, kinds, extra, folder, int(split_s), preset.lower())
+    return Recording(
+        cameras,
+        kinds,
+        tuple(map(_topic, _words(topics))),
+        folder,
+        _seconds(split_s, "split_s", "one file"),
+        preset.lower(),
+        _seconds(wait_s, "wait_s", "no limit"),
+    )
+
+
+def _topic(text: str) -> str:
+    if not re.fullmatch(r"(/[A-Za-z_]\w*)+", topic := f"/{text.strip('/')}", re.ASCII):
+        raise SettingError(f"topics: '{text}' is not a topic's full name, such as /tf")
+    return topic
+
+
+def _seconds(text: str, name: str, zero_means: str) -> int:
+    if not re.fullmatch("[0-9]{1,9}", text):
+        raise SettingError(f"{name} must be whole seconds, or 0 for {zero_means}, not '{text}'")
+    return int(text)
 
 
 def _words(text: str) -> tuple[str, ...]:

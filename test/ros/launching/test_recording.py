@@ -19,6 +19,7 @@ def test_one_camera_is_recorded_with_what_explains_its_frames():
         "/robot/front/image_raw",
         "/robot/front/camera_info",
         "/robot/front/frame_info",
+        "/robot/front/settings",
         "/diagnostics",
         "/parameter_events",
         "/tf",
@@ -44,7 +45,7 @@ def test_the_recorder_can_ride_out_three_seconds_of_a_busy_disk(tmp_path):
     assert all(qos["depth"] >= 3 * 29.53 for qos in overrides.values())
     assert option(command, "--output") == str(tmp_path / "bag")
     assert option(command, "--max-bag-duration") == "60"
-    assert command[command.index("--topics") + 1 :] == recording.topics
+    assert command[-len(recording.topics) :] == recording.topics
 
 
 @pytest.mark.parametrize(
@@ -53,7 +54,10 @@ def test_the_recorder_can_ride_out_three_seconds_of_a_busy_disk(tmp_path):
         ({"images": "jpeg"}, "list some of raw, compressed, color"),
         ({"images": ""}, "list some of"),
         ({"preset": "zip"}, "use one of none, fastwrite"),
-        ({"split_s": "-1"}, "whole seconds"),
+        ({"preset": "ZSTD_small"}, "one frame a second.*ros2 bag convert"),
+        ({"split_s": "-1"}, "split_s must be whole seconds"),
+        ({"wait_s": "9" * 20}, "wait_s must be whole seconds"),
+        ({"topics": "/tf,/imu-data"}, "'/imu-data' is not a topic"),
         ({"output": str(CHECKOUT)}, "exists already"),
         ({"rig": "absent.yaml"}, "there is no file"),
     ],
@@ -61,3 +65,29 @@ def test_the_recorder_can_ride_out_three_seconds_of_a_busy_disk(tmp_path):
 def test_a_bad_argument_is_refused(arguments, message):
     with pytest.raises(SettingError, match=message):
         plan_recording(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("counts", "output", "problem"),
+    [
+        ((590, 600, 600), "Recording stopped", None),
+        ((253, 591, 591), "", "/camera/image_raw has 253 of 591 frames"),
+        ((0, 1, 1), "", "/camera/image_raw has 0 of 1 frames"),
+        ((0, 0, 0), "", "it holds no frame of /camera"),
+        ((400, 400, 400), "\t/camera/image_raw: 200\nTotal lost: 600\n", "dropped 600 messages"),
+        (None, "", "did not close the bag"),
+    ],
+)
+def test_what_a_finished_bag_lacks_is_named(tmp_path, counts, output, problem):
+    recording = plan_recording(output=str(tmp_path / "bag"))
+    recording.output.mkdir()
+    if counts:
+        topics = [
+            {"topic_metadata": {"name": topic}, "message_count": count}
+            for topic, count in zip(recording.frame_topics, counts, strict=True)
+        ]
+        metadata = {"duration": {"nanoseconds": 20 * 10**9}, "topics_with_message_count": topics}
+        text = yaml.safe_dump({"rosbag2_bagfile_information": metadata})
+        (recording.output / "metadata.yaml").write_text(text)
+    found = recording.problems(0, output)
+    assert [problem in each for each in found] == ([True] if problem else [])
