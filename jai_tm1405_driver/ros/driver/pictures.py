@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from ...camera.processing.preview import HIGHEST_QUALITY, jpeg_within, preview
 from ...camera.settings import AcquisitionMode, TriggerMode
 from ..settings import NodeSettings
 from .picture_topic import Picture, PictureTopic
+from .topics import topic_names
 
 _WARNING_LASTS_REPORTS = 5
 _INTERVAL_MARGIN = 1.1
@@ -53,7 +54,7 @@ class Pictures:
         self._steady, self._last_frame_s = False, 0.0
         self._color_topics: tuple[PictureTopic, ...] = ()
         self._topics = (
-            self._full_size(CompressedImage, _compressed_name(node, "~/image_raw"), self._compress),
+            *self._full_size(CompressedImage, "~/image_raw/compressed", self._compress),
             self._paced("~/preview/compressed", self._preview),
             self._paced("~/detail/compressed", self._detail),
         )
@@ -86,10 +87,9 @@ class Pictures:
     def enable_color(self) -> None:
         """Advertise ``~/image_color`` and its compressed form. A second call does nothing."""
         if not self._color_topics and not self._closed:
-            compressed = _compressed_name(self._node, "~/image_color")
             self._color_topics = (
-                self._full_size(Image, "~/image_color", self._color),
-                self._full_size(CompressedImage, compressed, self._compress_color),
+                *self._full_size(Image, "~/image_color", self._color),
+                *self._full_size(CompressedImage, "~/image_color/compressed", self._compress_color),
             )
 
     def wanted(self) -> bool:
@@ -121,9 +121,12 @@ class Pictures:
     def _all_topics(self) -> tuple[PictureTopic, ...]:
         return (*self._topics, *self._color_topics)
 
-    def _full_size(self, kind: type, name: str, convert: Callable[[Picture], Any]) -> PictureTopic:
-        publisher = self._node.create_publisher(kind, name, self._qos, **self._options)
-        return PictureTopic(self._node, publisher, self._send, convert)
+    def _full_size(
+        self, kind: type, name: str, convert: Callable[[Picture], Any]
+    ) -> Iterator[PictureTopic]:
+        for each in topic_names(self._node, name):
+            publisher = self._node.create_publisher(kind, each, self._qos, **self._options)
+            yield PictureTopic(self._node, publisher, self._send, convert)
 
     def _paced(self, name: str, convert: Callable[[Picture], CompressedImage]) -> PictureTopic:
         """With a depth of 1, a viewer that is behind is sent no old picture."""
@@ -182,10 +185,3 @@ def _compressed(
     message.format = f"{encoding}; {codec} compressed {stored_as}"
     message.data.frombytes(data)
     return message
-
-
-def _compressed_name(node: Node, base: str) -> str:
-    """image_transport looks below the base topic, wherever that was remapped to."""
-    name = f"{base}/compressed"
-    remapped = node.resolve_topic_name(name) != node.resolve_topic_name(name, only_expand=True)
-    return name if remapped else f"{node.resolve_topic_name(base)}/compressed"
