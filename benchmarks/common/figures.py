@@ -10,7 +10,7 @@ from pathlib import Path
 
 from .stage import RunError
 
-MEMORY_LIMIT_MB = 200
+MEMORY_LIMIT_MB = 256
 
 
 def percentile(values: Sequence[float], percent: float) -> float:

@@ -37,6 +37,11 @@ class Cable:
     def far_ip(self, *arguments):
         return run(*self.prefix, "ip", *arguments)
 
+    def limit(self, mbps, queue_bytes=16_000_000):
+        """The rate at which the host can send."""
+        shape = ("rate", f"{mbps}mbit", "burst", max(16_000, 32 * mbps), "limit", queue_bytes)
+        run("tc", "qdisc", "replace", "dev", self.interface, "root", "tbf", *shape)
+
 
 class Network:
     def __init__(self, cleanup):
@@ -81,7 +86,7 @@ class Network:
 @contextlib.contextmanager
 def own_network():
     """Put this thread in a new network namespace for a while, or skip the test."""
-    if missing := [tool for tool in ("ip", "unshare", "nsenter") if not shutil.which(tool)]:
+    if missing := [tool for tool in ("ip", "tc", "unshare", "nsenter") if not shutil.which(tool)]:
         pytest.skip(f"network namespaces need {', '.join(missing)}")
     with contextlib.ExitStack() as cleanup:
         home = cleanup.enter_context(open("/proc/thread-self/ns/net"))

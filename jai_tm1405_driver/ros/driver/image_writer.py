@@ -1,4 +1,4 @@
-"""Publishes frames as ``sensor_msgs/Image`` with as few copies as rcl allows.
+"""Publishes frames as ``sensor_msgs/Image`` with as few copies as rcl allows, and their info.
 
 rclpy copies an image three times before the middleware has it, and holds the GIL while that sends.
 Here the pixels are unpacked straight into a serialised message, which goes to rcl's C function.
@@ -13,11 +13,15 @@ from collections.abc import Callable
 
 import numpy as np
 from rclpy.publisher import Publisher
+from rclpy.serialization import serialize_message
 
 from ...camera import Frame
+from ...model.geometry import Region
+from ..calibration import Calibration
 
 _CDR_LITTLE_ENDIAN = b"\0\1\0\0"
 _ALIGNMENT = 64
+_STAMP = struct.Struct("<iI")
 
 
 class _SerializedMessage(ctypes.Structure):
@@ -64,7 +68,7 @@ class ImageWriter:
         if layout != self._layout:
             self._lay_out(frame, frame_id)
             self._layout = layout
-        struct.pack_into("<iI", self._buffer.data, 4, *divmod(stamp_ns, 10**9))
+        _STAMP.pack_into(self._buffer.data, 4, *divmod(stamp_ns, 10**9))
         message = frame.behind(self._head)
         if message is None or message.size != self._buffer.size:  # Or it needs padding.
             message = self._buffer
@@ -94,3 +98,23 @@ class ImageWriter:
         self._head, self._pixels = self._buffer[: len(head)], self._buffer[len(head) : size]
         self._head[:] = np.frombuffer(head, np.uint8)
         self._message = _SerializedMessage(None, padded, padded)
+
+
+class InfoWriter:
+    """Serialises a ``CameraInfo`` once, and changes only its stamp. One thread at a time."""
+
+    def __init__(self, publisher: Publisher) -> None:
+        self._publisher = publisher
+        self._source: tuple[Calibration | None, Region | None, str] = (None, None, "")
+        self._head = self._tail = b""
+
+    def publish(self, calibration: Calibration, roi: Region, stamp_ns: int, frame_id: str) -> None:
+        if not self._publisher.get_subscription_count():
+            return
+        if calibration is not self._source[0] or (roi, frame_id) != self._source[1:]:
+            info = calibration.camera_info(roi.x, roi.y, roi.width, roi.height)
+            info.header.frame_id = frame_id
+            data = serialize_message(info)
+            self._head, self._tail = data[:4], data[4 + _STAMP.size :]
+            self._source = (calibration, roi, frame_id)
+        self._publisher.publish(self._head + _STAMP.pack(*divmod(stamp_ns, 10**9)) + self._tail)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from functools import partial
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -12,12 +13,13 @@ from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
 from ...camera import Frame, Settings
-from ...model.geometry import Region
 from ..calibration import Calibration
+from ..dds.links import Links
 from ..settings import NodeSettings
-from .image_writer import ImageWriter
+from .image_writer import ImageWriter, InfoWriter
 from .key_values import key_values
 from .pictures import Pictures
+from .topics import topic_names
 
 _IMAGE_DEPTH = 8  # Each can take 2.9 MB while a subscriber is behind.
 _SMALL_DEPTH = 100
@@ -30,23 +32,29 @@ class FramePublisher:
         options = {"qos_overriding_options": QoSOverridingOptions.with_default_policies()}
         self._name = node.get_fully_qualified_name()
         self._image = node.create_publisher(Image, "~/image_raw", _IMAGE_DEPTH, **options)
-        self._info = node.create_publisher(CameraInfo, "~/camera_info", _SMALL_DEPTH, **options)
+        self._infos = [
+            InfoWriter(node.create_publisher(CameraInfo, name, _SMALL_DEPTH, **options))
+            for name in topic_names(node, "~/camera_info")
+        ]
         self._frame_info = node.create_publisher(DiagnosticArray, "~/frame_info", _SMALL_DEPTH)
+        self._links = Links(node)
         self._writer = ImageWriter(self._image)
         self._publishing = threading.Lock()
-        self._prepared: tuple[Calibration, Region, CameraInfo] | None = None
-        self.pictures = Pictures(node, _IMAGE_DEPTH, **options)
+        self.pictures = Pictures(node, _IMAGE_DEPTH, send=self._links.publish, **options)
         self.calibration = calibration
         self.frame_id = frame_id
         self.serial = ""
 
     def apply(self, settings: Settings, own: NodeSettings) -> None:
         self.frame_id = own.frame_id
+        self._links.wait_for_slow_links(own.dds_wait_for_slow_links)
         self.pictures.apply(settings, own)
 
     def report(self) -> tuple[list[str], dict[str, object]]:
         """Warnings and values for the diagnostics, once a second."""
-        return self.pictures.report()
+        warnings, values = self._links.report()
+        more_warnings, more_values = self.pictures.report()
+        return warnings + more_warnings, values | more_values
 
     def subscribed(self) -> bool:
         """Whether any picture topic has a subscriber."""
@@ -55,23 +63,17 @@ class FramePublisher:
     def publish(self, frame: Frame, leader_stamp_ns: int | None = None) -> None:
         stamp_ns, frame_id = leader_stamp_ns or frame.stamp_ns, self.frame_id
         with self._publishing:  # Two threads bring frames while a leader is being changed.
-            if self._image.get_subscription_count():
-                self._writer.publish(frame, stamp_ns, frame_id)
-            if self._info.get_subscription_count():
-                self._info.publish(self._camera_info(frame.roi, _header(stamp_ns, frame_id)))
+            if subscribers := self._image.get_subscription_count():
+                size = frame.roi.width * frame.roi.height * frame.bytes_per_pixel
+                write = partial(self._writer.publish, frame, stamp_ns, frame_id)
+                self._links.send(self._image, subscribers, size, write)
+            for info in self._infos:
+                info.publish(self.calibration, frame.roi, stamp_ns, frame_id)
         if self._frame_info.get_subscription_count():
             adopted = leader_stamp_ns is not None
             self._frame_info.publish(self._describe(frame, _header(stamp_ns, frame_id), adopted))
         if self.pictures.wanted():
-            self.pictures.offer(_image(frame, _header(stamp_ns, frame_id)))
-
-    def _camera_info(self, roi: Region, header: Header) -> CameraInfo:
-        calibration, prepared = self.calibration, self._prepared
-        if prepared is None or prepared[0] is not calibration or prepared[1] != roi:
-            info = calibration.camera_info(roi.x, roi.y, roi.width, roi.height)
-            prepared = self._prepared = (calibration, roi, info)
-        prepared[2].header = header
-        return prepared[2]
+            self.pictures.take(frame, _header(stamp_ns, frame_id))
 
     def _describe(self, frame: Frame, header: Header, adopted: bool) -> DiagnosticArray:
         status = DiagnosticStatus(name=self._name, hardware_id=self.serial)
@@ -97,11 +99,3 @@ class FramePublisher:
 def _header(stamp_ns: int, frame_id: str) -> Header:
     seconds, nanoseconds = divmod(stamp_ns, 10**9)
     return Header(stamp=Time(sec=seconds, nanosec=nanoseconds), frame_id=frame_id)
-
-
-def _image(frame: Frame, header: Header) -> Image:
-    roi = frame.roi
-    image = Image(header=header, height=roi.height, width=roi.width, encoding=frame.encoding)
-    image.step = roi.width * frame.bytes_per_pixel
-    image.data.frombytes(frame.keep().data)
-    return image

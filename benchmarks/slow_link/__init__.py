@@ -1,0 +1,1 @@
+"""What a subscriber behind a slow link costs the robot, and what it gets."""

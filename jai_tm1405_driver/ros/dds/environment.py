@@ -1,0 +1,135 @@
+"""The environment variables that set DDS up for large images. The user's own always win."""
+
+from __future__ import annotations
+
+import atexit
+import functools
+import logging
+import os
+import socket
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..release import current_release
+from . import host
+from .fastdds_profile import fastdds_profile
+
+_log = logging.getLogger(__name__)
+CYCLONE_CONFIGURATION = Path(__file__).with_name("cyclonedds.xml").resolve()
+_PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
+_PROFILES_IN_WORKING_FOLDER = ("DEFAULT_FASTDDS_PROFILES.xml", "DEFAULT_FASTRTPS_PROFILES.xml")
+_OUR_PROFILE = "TM1405_FASTDDS_PROFILE"
+"""Tells a child process that the profile which it inherits is not the user's."""
+_RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
+_QOS_FROM_XML = "RMW_FASTRTPS_USE_QOS_FROM_XML"
+
+Environment = Mapping[str, str]
+
+
+def large_image_environment(environment: Environment | None = None) -> dict[str, str]:
+    """What to add to the environment of a program that sends or takes images.
+
+    It holds for as long as the calling process lives.
+    """
+    environment = os.environ if environment is None else environment
+    if uses_cyclone(environment):
+        return _for_cyclone(environment)
+    if not uses_fastdds(environment) or own_profile(environment):
+        return {}
+    udp = not _rmw_adds_udp(environment)
+    return _naming(fastdds_profile(host.segment_bytes(), udp=udp, driver=False))
+
+
+def prepare_dds() -> None:
+    """Set this process's environment for the driver. Call it before ``rclpy.init``."""
+    from rclpy.utilities import get_rmw_implementation_identifier
+
+    environment = {**os.environ, "RMW_IMPLEMENTATION": get_rmw_implementation_identifier()}
+    os.environ.update(driver_environment(environment))
+
+
+def driver_environment(environment: Environment) -> dict[str, str]:
+    """What to add to the driver's own environment."""
+    if not uses_fastdds(environment) or own_set_up(environment):
+        return large_image_environment(environment)
+    # The UDP transport that rmw_fastrtps adds for LOCALHOST blocks, so the profile does its work.
+    peers = _localhost_peers(environment)
+    udp = bool(peers) or not _rmw_adds_udp(environment)
+    added = _naming(fastdds_profile(host.segment_bytes(), udp=udp, driver=True, peers=peers))
+    if not added:
+        return {}
+    return added | {_QOS_FROM_XML: "1"} | ({_RANGE: "SYSTEM_DEFAULT"} if peers else {})
+
+
+def uses_cyclone(environment: Environment) -> bool:
+    return "cyclonedds" in environment.get("RMW_IMPLEMENTATION", "")
+
+
+def uses_fastdds(environment: Environment) -> bool:
+    return "fastrtps" in (environment.get("RMW_IMPLEMENTATION") or "fastrtps")
+
+
+def own_profile(environment: Environment) -> str:
+    """The variable or the file by which the user has chosen Fast DDS's transports, if any."""
+    for name in _PROFILE_VARIABLES:
+        if environment.get(name, "") not in ("", environment.get(_OUR_PROFILE)):
+            return name
+    if environment.get("FASTDDS_BUILTIN_TRANSPORTS", "") not in ("", "DEFAULT"):
+        return "FASTDDS_BUILTIN_TRANSPORTS"
+    if environment.get("ROS2_EASY_MODE"):
+        return "ROS2_EASY_MODE"
+    return next(filter(os.path.exists, _PROFILES_IN_WORKING_FOLDER), "")
+
+
+def own_set_up(environment: Environment) -> str:
+    """The variable or the file of the user's that rules the driver's Fast DDS profile out."""
+    if environment.get("RMW_FASTRTPS_PUBLICATION_MODE") == "ASYNCHRONOUS":
+        return "RMW_FASTRTPS_PUBLICATION_MODE"
+    if environment.get(_QOS_FROM_XML, "") not in ("", "1"):
+        return _QOS_FROM_XML
+    return own_profile(environment)
+
+
+def _for_cyclone(environment: Environment) -> dict[str, str]:
+    """Cyclone reads a list of sources, in which a later one overrides an earlier one."""
+    ours, theirs = f"file://{CYCLONE_CONFIGURATION}", environment.get("CYCLONEDDS_URI", "")
+    return {} if ours in theirs else {"CYCLONEDDS_URI": ",".join(filter(None, (ours, theirs)))}
+
+
+def _rmw_adds_udp(environment: Environment) -> bool:
+    return environment.get("ROS_LOCALHOST_ONLY") == "1" or _range_is_localhost(environment)
+
+
+def _range_is_localhost(environment: Environment) -> bool:
+    """rcl takes a value that it does not know for LOCALHOST."""
+    wider_or_off = ("", "SUBNET", "SYSTEM_DEFAULT", "OFF")
+    return current_release().has_discovery_range and environment.get(_RANGE, "") not in wider_or_off
+
+
+def _localhost_peers(environment: Environment) -> list[str]:
+    """The addresses that the range LOCALHOST asks. Empty where that is left to rmw_fastrtps."""
+    if environment.get("ROS_LOCALHOST_ONLY") == "1" or not _range_is_localhost(environment):
+        return []
+    names = filter(None, environment.get("ROS_STATIC_PEERS", "").split(";"))
+    try:
+        return [*map(socket.gethostbyname, names), "127.0.0.1"]
+    except (OSError, UnicodeError):
+        return []  # It refuses to start, and names the peer.
+
+
+def _naming(profile: str) -> dict[str, str]:
+    try:
+        path = _temporary_file(profile)
+    except OSError as error:
+        _log.warning("subscribers may lose frames: cannot write a Fast DDS profile: %s", error)
+        return {}
+    return dict.fromkeys((*current_release().fastdds_profile_variables, _OUR_PROFILE), path)
+
+
+@functools.cache
+def _temporary_file(text: str) -> str:
+    with tempfile.NamedTemporaryFile("w", prefix="tm1405-", suffix=".xml", delete=False) as file:
+        atexit.register(Path(file.name).unlink, missing_ok=True)
+        file.write(text)
+    return file.name

@@ -1,0 +1,76 @@
+"""The limits of this host that matter to DDS, and the commands that lift them."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shutil
+from pathlib import Path
+
+from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
+
+MIB = 2**20
+LARGEST_FRAME_BYTES = SENSOR_WIDTH * SENSOR_HEIGHT * 2
+ADVISED_BUFFER_BYTES = 32 * MIB
+TWO_IMAGES_BYTES = 6 * MIB
+KEEP_SHARED_MEMORY = (
+    "sudo mkdir -p /etc/systemd/logind.conf.d",
+    r"printf '[Login]\nRemoveIPC=no\n' | sudo tee /etc/systemd/logind.conf.d/60-tm1405.conf",
+)
+_SEGMENT_MIB = 48
+"""A frozen subscriber holds up to 32 MiB of it. The rest serves the others."""
+
+
+def sysctl(path: str) -> int | None:
+    """None where the kernel, or a container, does not show it."""
+    try:
+        return int(Path("/proc/sys", path).read_text())
+    except (OSError, ValueError):
+        return None
+
+
+def enlarge_buffer(limit: str) -> str:
+    """The command that raises ``rmem_max`` or ``wmem_max``."""
+    return f"sudo sysctl -w net.core.{limit}={ADVISED_BUFFER_BYTES}"
+
+
+def segment_bytes() -> int:
+    """The size for a shared-memory segment. Fast DDS touches all of it at once, so it must fit.
+
+    An eighth of the total leaves room for the nodes of a rig, which all see the same free space
+    as they start.
+    """
+    try:
+        usage = shutil.disk_usage("/dev/shm")
+    except OSError:
+        return 0
+    return MIB * min(_SEGMENT_MIB, usage.total // 8 // MIB, usage.free // 2 // MIB)
+
+
+def open_files(pid: int | str = "self") -> dict[int, str]:
+    """What each descriptor of a process leads to. Empty where that may not be read."""
+    files = {}
+    with contextlib.suppress(OSError):
+        for name in os.listdir(f"/proc/{pid}/fd"):
+            with contextlib.suppress(OSError):
+                files[int(name)] = os.readlink(f"/proc/{pid}/fd/{name}")
+    return files
+
+
+def segment_locks(pid: int | str = "self") -> list[str]:
+    """The files by which a process holds its Fast DDS segments. They may have been deleted."""
+    paths = (path.removesuffix(" (deleted)") for path in open_files(pid).values())
+    return [
+        path
+        for path in paths
+        if path.startswith("/dev/shm/fast") and path.endswith("_el") and "_port" not in path
+    ]
+
+
+def dropped_datagrams() -> int:
+    """How many UDP datagrams have found no room on their way out of this host."""
+    with contextlib.suppress(OSError, ValueError):
+        lines = Path("/proc/net/snmp").read_text().splitlines()
+        names, counts = (line.split() for line in lines if line.startswith("Udp:"))
+        return int(counts[names.index("SndbufErrors")])
+    return 0
