@@ -6,7 +6,7 @@ It imports no ROS.
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -67,7 +67,7 @@ class Overrides:
     def _take(self, section: Section, file: Path | None) -> dict[str, Typed]:
         """Returns the values whose names are not known."""
         saved, unknown = is_saved_state(section.values), {}
-        values = self._as_own(dict(section.values), file) if saved else section.values
+        values = self._as_own(section.values, file) if saved else section.values
         for name in section.repeated:
             self.warnings.append(f"{file} gives {name} several values; the last one counts")
         for name, value in values.items():
@@ -87,17 +87,15 @@ class Overrides:
                 )
         return unknown
 
-    def _as_own(self, values: dict[str, Typed], file: Path | None) -> dict[str, Typed]:
+    def _as_own(self, values: Mapping[str, Typed], file: Path | None) -> dict[str, Typed]:
         """A dump of all parameters holds the identity that its node chose by default."""
         name, saver = values.get("camera_name"), _saver(values, file, self.full_name)
         derived_frame = values.get("frame_id") == default_frame(str(name))
-        if name != label_of(self.full_name) and saver and name == label_of(saver):
+        if foreign := foreign_identity(values, self.full_name, file):
             self.notes.append(
                 f"{file} was saved by another node, whose default name {name} is not taken over"
             )
-            del values["camera_name"]
-            if derived_frame:
-                del values["frame_id"]
+            values = {key: value for key, value in values.items() if key not in foreign}
         elif name != label_of(self.full_name) and not saver and derived_frame:
             self.warnings.append(
                 f"{file} gives this node the calibration and the frame of {shortened(name)}. If "
@@ -124,11 +122,22 @@ def is_saved_state(names: Collection[str]) -> bool:
     return sum(name in names for name in PARAMETERS) > len(PARAMETERS) / 2
 
 
+def foreign_identity(
+    values: Mapping[str, Typed], own_name: str, file: Path | None = None
+) -> list[str]:
+    """The names in a saved state whose values are only the defaults of another node."""
+    name, saver = values.get("camera_name"), _saver(values, file, own_name)
+    if not saver or name != label_of(saver) or name == label_of(own_name):
+        return []
+    derived_frame = values.get("frame_id") == default_frame(label_of(saver))
+    return ["camera_name", "frame_id"] if derived_frame else ["camera_name"]
+
+
 def _is_for_a_camera(section: Section) -> bool:
     return any(name in section.values for name in PARAMETERS.keys() - {"autostart", "frame_id"})
 
 
-def _saver(values: dict[str, Typed], file: Path | None, own_name: str) -> str:
+def _saver(values: Mapping[str, Typed], file: Path | None, own_name: str) -> str:
     """The node that saved them, if its topics or the place of the file tell."""
     matches = (re.match(rf"{QOS}(/.+)/camera_info\.", name) for name in values)
     nodes = [match[1] for match in matches if match]

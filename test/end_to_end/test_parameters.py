@@ -140,3 +140,14 @@ def test_its_own_dump_loads(probe):
     assert probe.get(NODE, "status.frame_rate") != dump["status.frame_rate"]
     assert probe.set_atomically(NODE, dump).successful
     assert probe.get_many(NODE) == dump
+
+
+def test_another_nodes_dump_leaves_the_identity_alone(probe):
+    dump = {name.replace("/camera/", "/left/"): each for name, each in probe.get_many(NODE).items()}
+    dump |= {"camera_name": "left", "frame_id": "left_optical_frame", "analog.v_top": 141}
+    probe.set_each(NODE, dump)
+    assert probe.get_many(NODE, ["camera_name", "analog.v_top"]) == {
+        "camera_name": "camera",
+        "analog.v_top": 141,
+    }
+    assert probe.get(NODE, "frame_id") != "left_optical_frame"

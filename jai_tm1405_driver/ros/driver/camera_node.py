@@ -26,7 +26,7 @@ from .output import Output
 from .parameter_file import save_parameters, settings_text
 from .parameters import Parameters
 from .qos import QosOverrides
-from .replies import service_of
+from .replies import Answers, service_of
 from .services import Services
 from .streaming import Streaming
 from .topics import COLOR_TOPICS, LatchedText, topic_names, unused_remaps
@@ -71,6 +71,8 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         )
         self.create_service(SetCameraInfo, "~/set_camera_info", self._set_camera_info)
         _refuse_invalid_transitions(self)
+        for service in self.services:
+            service.send_response = Answers(service.send_response).send
         self.create_timer(1.0, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._warn_of_unused_names(expected=COLOR_TOPICS)
         self._catch_up()

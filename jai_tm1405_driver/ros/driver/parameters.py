@@ -20,7 +20,7 @@ from ...camera.planning.usage import why_unused
 from ...camera.settings import Value, display_order, unknown_name_message
 from ...camera.settings.kinds import plain
 from ...errors import CameraError, SettingError
-from ..overrides import is_saved_state
+from ..overrides import foreign_identity, is_saved_state
 from ..settings import PARAMETERS, NodeSettings
 from .descriptors import describe, from_slider
 from .facts import FACTS
@@ -64,6 +64,8 @@ class Parameters:
         self._status = status
         self._own_settings = own_settings
         self._submit = submit
+        self._last_answer: Future[None] = Future()
+        self._last_answer.set_result(None)
         self._shown = self._truth()
         for name, value in self._shown.items():
             summary = FACTS[name].summary if name in FACTS else ""
@@ -154,17 +156,26 @@ class Parameters:
         if sum(map(len, groups)) > _MOST_IN_A_CALL:
             reason = f"a call can set {_MOST_IN_A_CALL} parameters at most"
             return [SetParametersResult(reason=reason)] * len(groups)
-        names = {each.name for group in groups for each in group}
-        saved = is_saved_state(names)
-        changes = [self._begin(group, saved) for group in groups]
-        await ended(self._node, [change.done for change in changes], _ANSWER_S)
+        texts = {each.name: each.value.string_value for group in groups for each in group}
+        saved = is_saved_state(texts)
+        foreign = foreign_identity(texts, self._node.get_fully_qualified_name()) if saved else []
+        changes = [self._begin(group, saved, foreign) for group in groups]
+        earlier, answered = self._last_answer, Future[None]()
+        self._last_answer = answered
+        await ended(self._node, [earlier, *(change.done for change in changes)], _ANSWER_S)
+        await ended(self._node, [earlier])  # ``Answers`` needs them in the order of the calls.
+        answered.set_result(None)
         # Announced even if unchanged, so that a panel springs back to the value in force.
-        self.refresh(announce=names)
+        self.refresh(announce=texts)
         return [self._result(change, saved) for change in changes]
 
-    def _begin(self, parameters: Sequence[ParameterMessage], saved: bool) -> _Change:
+    def _begin(
+        self, parameters: Sequence[ParameterMessage], saved: bool, foreign: list[str]
+    ) -> _Change:
         change = _Change([each.name for each in parameters if each.name in PARAMETERS])
         try:
+            if taken := [name for name in foreign if name in change.names]:
+                raise SettingError(f"{taken[0]} is the default of the node that saved these values")
             values, others = self._sort(parameters, saved or bool(change.names))
             if values and others:
                 raise SettingError(f"{others[0].name} belongs to ROS; set it in a call of its own")
