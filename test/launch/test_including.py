@@ -150,3 +150,7 @@ def test_respawn_starts_a_node_again(ros):
     process = ros.start(["ros2", "launch", CAMERA, "respawn:=true", "launch-prefix:=false"])
     process.wait_for_log("process has died")
     process.wait_for_log("process started", since=len(process.lines))
+
+
+def test_the_launch_ends_with_the_code_of_a_node_that_died(ros):
+    assert ros.start(["ros2", "launch", CAMERA, "launch-prefix:=false"]).wait() == 1

@@ -10,6 +10,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,17 +49,21 @@ _PROCESS_ARGUMENTS = {
 }
 _USUALLY_SHARED = ("namespace", "use_sim_time", "log_level")
 _RESPAWN_DELAY_S = 2.0
-_BAD_REQUEST = 2
+_BAD_REQUEST, _NOT_INSTALLED = 2, 6
+"""Exit codes of ``tm1405``."""
 
 
 def launch_description(build: Callable[..., Iterable[Any]], **arguments: Argument) -> Any:
-    """Declare arguments as ``name=(default, description)``, and pass their texts to ``build``."""
+    """Declare arguments as ``name=(default, description)``, and pass their texts to ``build``.
+
+    It also gets ``outermost``, which is false where another launch file includes this one.
+    """
 
     def actions(run: _Run) -> list[Any]:
         values = run.values(arguments)
         if values.get("rig"):
             values["rig"] = str(expand_rig(existing_file(values["rig"], "rig"), run.parent))
-        return list(build(**values))
+        return list(build(**values, outermost=run.outermost))
 
     return _description(actions, arguments)
 
@@ -96,7 +101,7 @@ def _description(actions: Callable[[_Run], list[Any]], declared: Mapping[str, Ar
             result = actions(run)
             run.report_unused()
         except SettingError:
-            _exit_as_bad_request()
+            _exit_with(_BAD_REQUEST)
             raise
         return result
 
@@ -114,6 +119,7 @@ class _Run:
     def __init__(self, context: Any, include: Include, declared: Mapping[str, Argument]) -> None:
         self._context, self._include, self._declared = context, include, declared
         self._substituted: set[str] = set()
+        self.outermost = include.outermost
         self.table = context.launch_configurations
         addresses = context.get_locals_as_dict().get("tm1405_simulated_addresses", set())
         context.extend_globals({"tm1405_simulated_addresses": addresses})
@@ -139,7 +145,7 @@ class _Run:
         package, ours = spec.executable.package, spec.executable.package == PACKAGE
         if package not in get_packages_with_prefixes():
             raise SettingError(_how_to_install(package))
-        respawn = optional_flag(self.table["respawn"], "respawn") and spec.respawns
+        respawn = bool(optional_flag(self.table["respawn"], "respawn")) and spec.respawns
         level = texts.log_level(self.table["log_level"])
         sim_time = optional_flag(self.table["use_sim_time"], "use_sim_time")
         if sim_time is not None and not ours:
@@ -154,9 +160,9 @@ class _Run:
             remappings=list(spec.remappings.items()),
             arguments=spec.arguments(directory),
             ros_arguments=["--log-level", level] if level else None,
-            respawn=bool(respawn),
+            respawn=respawn,
             respawn_delay=_RESPAWN_DELAY_S,
-            on_exit=_stop_after_bad_request if ours and self._include.outermost else None,
+            on_exit=partial(_after_exit, respawn) if ours and self.outermost else None,
             exec_name=spec.name,
             output="screen",
         )
@@ -217,21 +223,25 @@ def _how_to_install(package: str) -> str:
     return f"this needs {package}: sudo apt install ros-$ROS_DISTRO-{debian}"
 
 
-def _stop_after_bad_request(event: Any, context: Any) -> Any:
-    """Starting the node again would not help. In a robot's launch, the other nodes go on."""
-    if event.returncode != _BAD_REQUEST or context.is_shutdown:
+def _after_exit(respawns: bool, event: Any, context: Any) -> Any:
+    """Only for a launch of our own. In a robot's, the other nodes go on."""
+    if context.is_shutdown or not event.returncode:
         return None
-    _exit_as_bad_request()
-    return Shutdown(reason=f"{event.process_name} refused its parameters")
+    if event.returncode in (_BAD_REQUEST, _NOT_INSTALLED):  # Starting again would not help.
+        _exit_with(event.returncode)
+        return Shutdown(reason=f"{event.process_name} cannot run")
+    if not respawns:
+        _exit_with(max(event.returncode, 1))
+    return None
 
 
-def _exit_as_bad_request() -> None:
-    """``ros2 launch`` knows only the codes 0 and 1. Change it once launch has ended all nodes."""
+def _exit_with(code: int) -> None:
+    """``ros2 launch`` gives 0 if a node dies, and 1 for an error. Change that as it exits."""
 
     def leave() -> None:
         logging.shutdown()
         sys.stdout.flush()
-        os._exit(_BAD_REQUEST)
+        os._exit(code)
 
     if "ros2launch" in sys.modules:
         atexit.register(leave)
