@@ -8,6 +8,9 @@ import pytest
 import yaml
 
 from jai_tm1405_driver.camera import Camera
+from jai_tm1405_driver.camera.settings.names import meant_name
+from jai_tm1405_driver.ros.launching.rig_plan import rig_nodes
+from jai_tm1405_driver.ros.settings import PARAMETERS
 from support.ros import CHECKOUT
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
@@ -44,3 +47,17 @@ def test_the_trigger_recipes_can_be_met():
     for recipe in map(yaml.safe_load, recipes):
         values = {f"{group}.{name}": v for group in recipe for name, v in recipe[group].items()}
         assert Camera(values).status().plan.warnings == ()
+
+
+def test_the_rig_examples_are_rigs(tmp_path):
+    for example in blocks("rigs.md", "yaml"):
+        (tmp_path / "rig.yaml").write_text(example)
+        assert [node.name for node in rig_nodes(tmp_path / "rig.yaml")] == ["left", "right"]
+
+
+def test_the_table_of_other_drivers_names_agrees_with_the_nodes_advice():
+    page = (CHECKOUT / "docs" / "robot.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| (`.*?`) \| `(.*?)` \|", page.partition("another driver")[2], re.M)
+    table = {theirs: ours for names, ours in rows for theirs in re.findall(r"`(.*?)`", names)}
+    assert len(table) > 20
+    assert {theirs: meant_name(theirs, PARAMETERS) for theirs in table} == table

@@ -41,14 +41,6 @@ class Release:
         new, old = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
         return (new,) if self >= KILTED else (new, old)
 
-    @property
-    def fastdds_has_builtin_transport_options(self) -> bool:
-        """Whether a profile may hold ``<builtinTransports>`` with options, or a ``${VARIABLE}``.
-
-        An older Fast DDS rejects the whole profile for either.
-        """
-        return self >= JAZZY
-
     def bag_record_arguments(self, topics: Sequence[str]) -> list[str]:
         """The end of a ``ros2 bag record`` command that has no terminal to read keys from."""
         if self >= JAZZY:

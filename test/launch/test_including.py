@@ -115,6 +115,13 @@ def test_each_include_has_its_own_arguments_inside_the_parents_namespace(ros, la
     assert "WARN" not in process.output
 
 
+def test_the_manuals_include_works(ros, launch):
+    example = (CHECKOUT / "docs" / "robot.md").read_text("utf-8").split("```")[1]
+    (ros.directory / "robot.launch.xml").write_text(example[3:].replace("true", "false"))
+    _, nodes = launch("robot.launch.xml")
+    assert nodes == {"/rover/front": {"camera": "192.168.10.2", "exposure.time_us": "5000.0"}}
+
+
 def test_an_argument_takes_effect_or_is_reported(ros, launch):
     (ros.directory / "own.yaml").write_text("/**: {ros__parameters: {frame_id: $(var lens)}}")
     arguments = ["params_file:=own.yaml", "lens:=wide", "log_level:=WARN", "exposure.time_ms:=5"]

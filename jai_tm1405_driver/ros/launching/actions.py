@@ -25,6 +25,7 @@ from ...camera.settings.names import shortened
 from ...camera.settings.parameter_file import MAX_FILE_BYTES
 from ...errors import SettingError
 from ...files import read_limited
+from ..dds import large_image_environment
 from . import arguments as texts
 from .include import Include, IncludedDescription
 from .nodes import PACKAGE, NodeSpec, existing_file, join_namespaces, optional_flag
@@ -160,6 +161,7 @@ class _Run:
             remappings=list(spec.remappings.items()),
             arguments=spec.arguments(directory),
             ros_arguments=["--log-level", level] if level else None,
+            additional_env=None if ours else large_image_environment(self._context.environment),
             respawn=respawn,
             respawn_delay=_RESPAWN_DELAY_S,
             on_exit=partial(_after_exit, respawn) if ours and self.outermost else None,
