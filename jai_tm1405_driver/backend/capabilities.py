@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 
 from ..camera import Status
-from ..camera.settings import TABLE
+from ..camera.settings import TABLE, TriggerMode
 from ..camera.settings.kinds import Real
 from ..model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
 
@@ -34,7 +34,7 @@ class Capabilities:
     choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """Likewise for settings with named values."""
     lacking: Mapping[str, str] = field(default_factory=dict)
-    """The settings that this unit refuses, each with the reason."""
+    """The settings that this unit refuses, each with the reason. ``choices`` has exceptions."""
     host: str = ""
     """``this_host()`` of the program that holds the camera."""
 
@@ -46,6 +46,9 @@ class Capabilities:
             if isinstance(kind := TABLE[name].kind, Real) and name != "network.packet_size":
                 least, most = max(live.minimum, kind.minimum), min(live.maximum, kind.maximum)
                 limits[name] = [int(least), int(most)]
+        choices = {"image.pixel_format": [each.value for each in profile.formats]}
+        if "trigger.mode" in profile.lacking:  # These two need no PLC.
+            choices["trigger.mode"] = [TriggerMode.FREE_RUN.value, TriggerMode.HARDWARE.value]
         return cls(
             model=profile.info.model,
             serial=profile.info.serial,
@@ -54,7 +57,7 @@ class Capabilities:
             slow=status.plan.timing.slow,
             packet_size=status.plan.packet_size,
             limits=limits,
-            choices={"image.pixel_format": [each.value for each in profile.formats]},
+            choices=choices,
             lacking={
                 name: f"this camera's {profile.firmware} firmware lacks it; {TABLE[name].instead}"
                 for name in sorted(profile.lacking)

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import math
 import os
+import time
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
 from ..errors import SettingError
 from .node import require_ros
+from .view import add_theme_option, require_window
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--seconds",
         type=_seconds,
-        default=10.0,
         metavar="N",
-        help="how long to stream; 0 runs until Ctrl-C (default: 10)",
+        help="how long to stream; 0 runs until Ctrl-C (default: 10, or 0 with --view)",
     )
-    parser.add_argument(
+    result = parser.add_mutually_exclusive_group()
+    result.add_argument("--view", action="store_true", help="open the panel on the camera")
+    result.add_argument(
         "--output",
         type=Path,
         default=Path("tm1405_demo.png"),
@@ -33,10 +36,13 @@ def configure(parser: ArgumentParser) -> None:
         default="color",
         help="the camera to simulate (default: color)",
     )
+    add_theme_option(parser)
     parser.epilog = "All traffic stays on this machine, where other nodes can subscribe to /camera."
 
 
 def run(args: Namespace) -> int:
+    if args.view:
+        return _view(args)
     output = args.output.absolute()
     if output.suffix.lower() != ".png" or output.is_dir():
         raise SettingError(f"--output must name a .png file, not {output}")
@@ -45,7 +51,27 @@ def run(args: Namespace) -> int:
     require_ros()
     from ..ros.demo.session import run_demo
 
-    run_demo(args.seconds, output, args.model)
+    run_demo(10.0 if args.seconds is None else args.seconds, output, args.model)
+    return 0
+
+
+def _view(args: Namespace) -> int:
+    require_ros()
+    require_window()
+    from ..panel.window import run_window
+    from ..ros.demo.session import NODE, simulated_camera
+    from ..ros.viewing.backend import NodeBackend
+
+    with simulated_camera(args.model) as (children, stopping):
+        print("Close the window to end the demo.", flush=True)
+        end = time.monotonic() + (args.seconds or math.inf)
+
+        def finished() -> bool:
+            return stopping() or time.monotonic() > end or any(each.ended for each in children)
+
+        run_window(NodeBackend(NODE), args.theme, finished)
+        for child in children:
+            child.check()
     return 0
 
 

@@ -17,6 +17,7 @@ from .. import __version__, errors
 
 COMMANDS = {
     "demo": ("demo", "stream from the simulated camera into ROS 2 and save a frame"),
+    "view": ("view", "show the live picture and the camera's controls in a window"),
     "node": ("node", "run the driver node"),
     "sim": ("sim", "run the simulated camera"),
     "list": ("list_cameras", "show the cameras in reach"),

@@ -36,6 +36,10 @@ class Child:
             preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
         )
 
+    @property
+    def ended(self) -> bool:
+        return self._process.poll() is not None
+
     def check(self) -> None:
         if (code := self._process.poll()) is not None:
             raise CameraError(

@@ -24,10 +24,12 @@ from sensor_msgs.msg import Image
 from ...errors import CameraError
 from ...transport.gvcp import PORT
 from ...transport.selection import select_transport
+from ..release import current_release
 from .child import Child
 from .tally import Tally
 
-_IMAGE_TOPIC = "/camera/image_raw"
+NODE = "/camera"
+_IMAGE_TOPIC = f"{NODE}/image_raw"
 _FIRST_FRAME_TIMEOUT_S = 30
 _POLL_S = 0.1
 
@@ -41,7 +43,7 @@ class _Viewer:
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         self._node = rclpy.create_node("tm1405_demo")
         self._node.create_subscription(Image, _IMAGE_TOPIC, self._on_image, 10)
-        self._node.create_subscription(DiagnosticArray, "/camera/frame_info", self._on_info, 10)
+        self._node.create_subscription(DiagnosticArray, f"{NODE}/frame_info", self._on_info, 10)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self._node)
 
@@ -69,8 +71,9 @@ class _Viewer:
         self.tally.lost = values["frames_lost"]
 
 
-def run_demo(seconds: float, output: Path, model: str) -> None:
-    """Stream for that long from the first frame, or with 0 until Ctrl-C, and save the last."""
+@contextlib.contextmanager
+def simulated_camera(model: str) -> Iterator[tuple[list[Child], Callable[[], bool]]]:
+    """Run a simulated camera and its driver. It gives them, and whether Ctrl-C was pressed."""
     select_transport("aravis")  # Says what to install, before anything starts.
     _keep_ros_on_loopback()
     address = _free_address()
@@ -83,7 +86,12 @@ def run_demo(seconds: float, output: Path, model: str) -> None:
                 ("driver", "node", {"camera": address, "transport": "aravis"}),
             )
         ]
-        viewer = stack.enter_context(contextlib.closing(_Viewer()))
+        yield children, stopping
+
+
+def run_demo(seconds: float, output: Path, model: str) -> None:
+    """Stream for that long from the first frame, or with 0 until Ctrl-C, and save the last."""
+    with simulated_camera(model) as (children, stopping), contextlib.closing(_Viewer()) as viewer:
         first = _first_image(viewer, children, stopping)
         print(
             f"Receiving {first.width}x{first.height} {first.encoding} on {_IMAGE_TOPIC}. Latency "
@@ -136,7 +144,7 @@ def _save(image: Image, output: Path) -> None:
 
 
 def _keep_ros_on_loopback() -> None:
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ.update(current_release().loopback_environment)
     for name in (
         "ROS_STATIC_PEERS",
         "ROS_DISCOVERY_SERVER",

@@ -1,0 +1,71 @@
+"""Where the picture lies on the sensor.
+
+The view counts in sensor pixels. It turns the sensor as ``image.rotation`` turns the picture.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from ..model.geometry import Region
+from .outlook import Outlook
+
+_LEAST_ROI = 16
+
+
+@dataclass(frozen=True)
+class Placement:
+    sensor: Region
+    roi: Region
+    turned: bool = False
+    binning: int = 1
+    mosaic: bool = False
+
+    @classmethod
+    def of(cls, outlook: Outlook) -> Placement:
+        return cls(
+            outlook.sensor,
+            outlook.roi,
+            int(outlook.values.get("image.rotation", 0)) == 180,
+            int(outlook.values.get("image.binning", 1)),
+            outlook.settings.image_pixel_format.is_bayer,
+        )
+
+    @property
+    def cell(self) -> int:
+        """The sensor pixels, each way, that binning and the Bayer order keep together."""
+        return self.binning * (2 if self.mosaic else 1)
+
+    @property
+    def picture(self) -> Region:
+        """In the view."""
+        return self.turn(self.roi)
+
+    @property
+    def picture_size(self) -> tuple[int, int]:
+        """The columns and rows of a picture at full resolution."""
+        return max(self.roi.width // self.binning, 1), max(self.roi.height // self.binning, 1)
+
+    def turn(self, region: Region) -> Region:
+        """From the sensor to the view, and back."""
+        if not self.turned:
+            return region
+        x = self.sensor.width - region.x - region.width
+        return Region(x, self.sensor.height - region.y - region.height, region.width, region.height)
+
+    def roi_between(self, x1: float, y1: float, x2: float, y2: float) -> Region:
+        """The ROI for a rectangle in the view: on the sensor, and in whole cells."""
+        x, width = self._snap(x1, x2, self.sensor.width)
+        y, height = self._snap(y1, y2, self.sensor.height)
+        return self.turn(Region(x, y, width, height))
+
+    def sensor_pixel(self, x: float, y: float) -> tuple[int, int]:
+        pixel = self.turn(Region(math.floor(x), math.floor(y), 1, 1))
+        return pixel.x, pixel.y
+
+    def _snap(self, one: float, other: float, extent: int) -> tuple[int, int]:
+        step = max(self.cell, 2)
+        low, high = sorted(min(max(round(end / step) * step, 0), extent) for end in (one, other))
+        size = max(high - low, _LEAST_ROI)
+        return min(low, extent - size), size

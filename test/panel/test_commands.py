@@ -1,0 +1,64 @@
+"""``tm1405 view`` and ``tm1405 demo --view`` as programs."""
+
+import sys
+from importlib.util import find_spec
+
+import psutil
+import pytest
+
+from support.probe import wait_for
+
+OFFSCREEN = {"QT_QPA_PLATFORM": "offscreen"}
+QT = ("PyQt5", "PyQt6", "PySide2", "PySide6", "pyqtgraph")
+needs_qt = pytest.mark.skipif(not find_spec("pyqtgraph"), reason="the panel needs pyqtgraph")
+
+
+def tm1405_without(ros, modules, *arguments, env=OFFSCREEN):
+    script = ros.directory / "without.py"
+    script.write_text(
+        f"import sys; sys.modules.update(dict.fromkeys({modules!r}))\n"
+        "from jai_tm1405_driver.cli.main import main; sys.exit(main())\n"
+    )
+    return ros.start([sys.executable, script, *arguments], env)
+
+
+@pytest.mark.parametrize("absent", [QT, QT[-1:]], ids=["qt", "pyqtgraph"])
+def test_without_qt_it_says_what_to_install(ros, absent):
+    view = tm1405_without(ros, absent, "view")
+    assert view.wait() == 6
+    assert "apt install python3-pyqt5 python3-pyqtgraph" in view.output
+
+
+@needs_qt
+@pytest.mark.parametrize(
+    ("arguments", "env", "code", "words"),
+    [
+        (["--node", "a", "--camera", "127.0.0.1"], OFFSCREEN, 2, "not both"),
+        (["--node", "my camera"], OFFSCREEN, 2, "not a node's name"),
+        ([], {"QT_QPA_PLATFORM": "", "DISPLAY": "", "WAYLAND_DISPLAY": ""}, 1, "no display"),
+    ],
+)
+def test_what_cannot_work_is_refused_with_the_reason(ros, arguments, env, code, words):
+    view = ros.tm1405("view", *arguments, env=env)
+    assert view.wait() == code
+    assert words in view.output
+
+
+@needs_qt
+def test_it_opens_a_camera_with_no_ros_and_ctrl_c_releases_it(ros, simulated_camera):
+    view = tm1405_without(ros, ("rclpy",), "view", "--camera", simulated_camera.address)
+    wait_for(lambda: simulated_camera.stats().frames_sent > 10 or not view.running)
+    assert view.interrupt().code == 0
+    assert "Traceback" not in view.output
+    assert not simulated_camera.stats().controlled
+
+
+@needs_qt
+def test_the_demo_opens_the_panel_on_its_camera_and_leaves_nothing(ros, probe):
+    demo = ros.tm1405("demo", "--view", "--theme", "dark", env=OFFSCREEN)
+    wait_for(lambda: probe.node.count_subscribers("/camera/image_raw") or not demo.running)
+    children = psutil.Process(demo.pid).children()
+    assert demo.interrupt().code == 0
+    assert "Traceback" not in demo.output
+    assert len(children) == 2
+    assert not any(child.is_running() for child in children)

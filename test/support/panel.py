@@ -1,0 +1,213 @@
+"""A user at the panel. Clicks, drags and keys enter Qt where those of a real mouse would."""
+
+import contextlib
+import functools
+import os
+import sys
+import time
+
+import pytest
+
+from support.process import TIMEOUT_S
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+pg = pytest.importorskip("pyqtgraph", reason="the panel needs Qt and pyqtgraph")
+
+from pyqtgraph.Qt import QtCore, QtGui, QtTest, QtWidgets  # noqa: E402, F401
+
+from jai_tm1405_driver.panel.widget import Panel  # noqa: E402
+
+QTest, Key = QtTest.QTest, QtCore.Qt.Key
+LEFT = QtCore.Qt.MouseButton.LeftButton
+Modifier = QtCore.Qt.KeyboardModifier
+
+
+@functools.cache
+def application():
+    return QtWidgets.QApplication(["test"])
+
+
+class User:
+    def __init__(self, backend):
+        self.backend = backend
+        self.application = application()
+        # It passes over moves that come faster than a hand makes them.
+        pg.setConfigOptions(mouseRateLimit=0)
+        self.panel = Panel(backend)
+        self.view = self.panel.picture.view
+        self.errors = []
+        self.panel.resize(1280, 800)
+        self.panel.show()
+        assert QTest.qWaitForWindowExposed(self.panel)
+
+    # What the user sees.
+
+    def until(self, condition):
+        """Let the panel run until ``condition`` gives something, and return that."""
+        deadline = time.monotonic() + TIMEOUT_S
+        while True:
+            self.run(1)
+            if result := condition():
+                return result
+            assert time.monotonic() < deadline, f"{self.status()}; {self.backend.state()}"
+
+    def run(self, milliseconds):
+        loop = QtCore.QEventLoop()
+        QtCore.QTimer.singleShot(milliseconds, loop.quit)
+        loop.exec()
+        assert not self.errors
+
+    def until_set(self, values):
+        """Until these are in force, and the panel has had every answer."""
+        self.until(lambda: values.items() <= self.values.items() and self._settled())
+        self.until(self._settled)
+
+    def until_live(self):
+        self.until(lambda: self.view.picture and self.status().startswith("Streaming"))
+        self.until(lambda: self.panel.pages.controls["roi.x"].editor.isEnabled())
+
+    def next_picture(self, condition=lambda picture: True):
+        old = self.view.picture
+        self.until(lambda: self.view.picture is not old and condition(self.view.picture))
+        return self.view.picture
+
+    @property
+    def values(self):
+        return self.backend.state().values
+
+    def status(self):
+        line = self.panel.status
+        return " | ".join(label.text() for label in (line.figures, line.advice, line.outcome))
+
+    def control(self, name):
+        control = self.panel.pages.controls[name]
+        self.reveal(control.editor)
+        return control
+
+    def button(self, text, parent=None):
+        buttons = (parent or self.panel).findChildren(QtWidgets.QAbstractButton)
+        (button,) = (each for each in buttons if each.text() == text)
+        return button
+
+    def dialog(self, kind):
+        return self.until(lambda: [w for w in self.panel.findChildren(kind) if w.isVisible()])[0]
+
+    # What the user does.
+
+    def reveal(self, widget):
+        """Click on its page's tab, and scroll to it."""
+        pages = self.panel.pages
+        for index in range(pages.count()):
+            if (page := pages.widget(index)).isAncestorOf(widget):
+                if index != pages.currentIndex():
+                    self.click(pages.tabBar(), pages.tabBar().tabRect(index).center())
+                page.findChild(QtWidgets.QScrollArea).ensureWidgetVisible(widget)
+                self.run(1)
+
+    def click(self, widget, point=None):
+        window, point = _in_window(widget, widget.rect().center() if point is None else point)
+        QTest.mouseClick(window, LEFT, Modifier.NoModifier, point)
+        self.run(1)
+
+    def press(self, text):
+        button = self.button(text)
+        self.reveal(button)
+        self.until(button.isEnabled)
+        self.click(button)
+
+    def hover(self, widget, point):
+        QTest.mouseMove(*_in_window(widget, point))
+        self.run(1)
+
+    def drag(self, widget, start, end, before_release=lambda: None):
+        self.hover(widget, start)
+        window, point = _in_window(widget, start)
+        QTest.mousePress(window, LEFT, Modifier.NoModifier, point)
+        for step in range(1, 5):
+            self.hover(widget, start + (end - start) * (step / 4))
+        before_release()
+        QTest.mouseRelease(window, LEFT, Modifier.NoModifier, _in_window(widget, end)[1])
+        self.run(1)
+
+    def point(self, x, y, view=None):
+        """Where a view shows these coordinates."""
+        view = view or self.view
+        box = self.view.box if view is self.view else view.getViewBox()
+        return view.viewport().mapTo(
+            view, view.mapFromScene(box.mapViewToScene(QtCore.QPointF(x, y)))
+        )
+
+    def type(self, widget, text):
+        """In place of what it holds."""
+        self.reveal(widget)
+        widget.setFocus()
+        QTest.keyClick(widget, Key.Key_A, Modifier.ControlModifier)
+        for number, line in enumerate(text.split("\n")):
+            if number:
+                QTest.keyClick(widget, Key.Key_Return)
+            QTest.keyClicks(widget, line)
+
+    def enter(self, name, value):
+        self.until(self.control(name).editor.isEnabled)
+        self.type(self.control(name).editor.field, f"{value}\n")
+
+    def choose(self, name, text):
+        self.until(self.control(name).editor.isEnabled)
+        self.pick(self.control(name).editor.list, text)
+
+    def pick(self, combo, text):
+        self.click(combo)
+        self.until(combo.view().isVisible)
+        QTest.keyClick(combo.view(), Key.Key_Home)
+        for _ in range(combo.count()):
+            if combo.view().currentIndex().data() != text:
+                QTest.keyClick(combo.view(), Key.Key_Down)
+        QTest.keyClick(combo.view(), Key.Key_Return)
+        self.until(lambda: not combo.view().isVisible())
+
+    def use_menu(self, button_text, item_text):
+        """Qt runs a button's menu in a loop of its own, so the choice is made from within that."""
+        menu = self.button(button_text).menu()
+        (action,) = (each for each in menu.actions() if each.text() == item_text)
+
+        def choose():
+            menu.setActiveAction(action)
+            QTest.keyClick(menu, Key.Key_Return)
+
+        def shown():
+            menu.aboutToShow.disconnect(shown)
+            QtCore.QTimer.singleShot(0, choose)
+
+        menu.aboutToShow.connect(shown)
+        self.press(button_text)
+
+    def save_as(self, button_text, path):
+        """Returns what the status line says of it."""
+        self.panel.status.tell("", False)
+        self.press(button_text)
+        dialog = self.dialog(QtWidgets.QFileDialog)
+        self.type(dialog.findChild(QtWidgets.QLineEdit, "fileNameEdit"), f"{path}\n")
+        return self.until(self.panel.status.outcome.text)
+
+    def _settled(self):
+        pages = self.panel.pages
+        return pages._outlook and pages._outlook.values == self.values and not pages._changing
+
+
+def _in_window(widget, point):
+    return widget.window().windowHandle(), widget.mapTo(widget.window(), point)
+
+
+@contextlib.contextmanager
+def user_at(backend):
+    """An exception in one of the panel's slots fails the test."""
+    user = User(backend)
+    usual, sys.excepthook = sys.excepthook, lambda kind, error, trace: user.errors.append(error)
+    try:
+        yield user
+    finally:
+        user.panel.shutdown()
+        user.panel.close()
+        user.panel.deleteLater()
+        user.application.sendPostedEvents(None, QtCore.QEvent.Type.DeferredDelete)
+        sys.excepthook = usual
