@@ -9,6 +9,14 @@ class SettingError(CameraError):
     """A request cannot work. Nothing was changed."""
 
 
+class LackingError(SettingError):
+    """A setting needs a group of features that is switched off on this camera."""
+
+    def __init__(self, setting: str, message: str) -> None:
+        super().__init__(message)
+        self.setting = setting
+
+
 class TransportError(CameraError):
     """The chosen transport is not installed or cannot be loaded."""
 
@@ -27,6 +35,14 @@ class CameraChoiceError(CameraError):
 
 class LinkError(CameraError):
     """The camera does not answer, or this connection no longer controls it."""
+
+
+class SilenceError(LinkError):
+    """The camera does not answer. This connection may still control it."""
+
+
+class ClosedError(LinkError, TimeoutError):
+    """A frame was waited for, and the camera has been closed."""
 
 
 class FeatureError(CameraError):

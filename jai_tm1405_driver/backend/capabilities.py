@@ -47,7 +47,7 @@ class Capabilities:
                 least, most = max(live.minimum, kind.minimum), min(live.maximum, kind.maximum)
                 limits[name] = [int(least), int(most)]
         choices = {"image.pixel_format": [each.value for each in profile.formats]}
-        if "trigger.mode" in profile.lacking:  # These two need no PLC.
+        if profile.pin6_is_direct:  # These two need no PLC.
             choices["trigger.mode"] = [TriggerMode.FREE_RUN.value, TriggerMode.HARDWARE.value]
         return cls(
             model=profile.info.model,
@@ -58,10 +58,9 @@ class Capabilities:
             packet_size=status.plan.packet_size,
             limits=limits,
             choices=choices,
-            lacking={
-                name: f"this camera's {profile.firmware} firmware lacks it; {TABLE[name].instead}"
-                for name in sorted(profile.lacking)
-            },
+            lacking={name: f"it needs {need}" for name, need in sorted(profile.lacking.items())},
+            sensor_width=profile.sensor.width,
+            sensor_height=profile.sensor.height,
             host=this_host(),
         )
 

@@ -2,8 +2,8 @@
 
 from .camera import Camera
 from .settings import Settings
-from .status import Status
+from .status import Activity, Status
 from .stream.frame import Frame
 from .stream.tally import Counts
 
-__all__ = ["Camera", "Counts", "Frame", "Settings", "Status"]
+__all__ = ["Activity", "Camera", "Counts", "Frame", "Settings", "Status"]

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
-import math
-import threading
 import time
+import weakref
 from collections.abc import Callable, Mapping
 from concurrent import futures
+from concurrent.futures import Future
 from typing import TypeVar
 
-from ..errors import CameraError, FeatureError, LinkError, SettingError
-from .color import white_balance_gains
-from .control.acquisition import Activity
-from .control.connection import Mission
-from .control.frame_store import FrameStore
-from .control.intent import Intent
-from .control.pilot import Pilot
-from .control.requests import Requests
-from .control.steering import Steering
-from .control.supervisor import Supervisor
+from ..errors import CameraError, ClosedError, LinkError, SettingError
+from .control.commands import SETTLED, Steps, Verb
+from .control.connection import Connection
+from .control.queue import CommandQueue
+from .drop_queue import DropQueue
+from .processing.color import white_balance_gains
+from .requested import Requested
 from .settings import (
     CONNECTION,
     TABLE,
@@ -30,17 +26,18 @@ from .settings import (
     Value,
     parse_values,
 )
-from .status import Status, take_status
-from .stream.exposures import Exposure
+from .status import Activity, Status, take_status
+from .steering import Steering
+from .stream.consumers import Consumers
+from .stream.delivery import Delivery, Outlet
 from .stream.frame import Frame
-from .stream.frame_queue import FrameQueue
 from .stream.tally import Tally
+from .supervisor import Supervisor
 
 _T = TypeVar("_T")
 _ANSWER_S = 0.8
 """rqt waits for a second."""
-_JOB_S = 60.0
-_QUEUED_FRAMES = 16
+_RUN_S = 2.0
 
 
 class Camera:
@@ -49,6 +46,8 @@ class Camera:
     ``settings`` are named as the node's parameters. Frames go to ``on_frame``, on a thread of
     their own, or without it to ``grab``. ``on_change`` must return at once: it is called, on any
     thread, when ``settings`` or the connection may have changed.
+
+    A ``submit`` method queues a command and returns at once. The method without that word waits.
     """
 
     def __init__(
@@ -57,25 +56,23 @@ class Camera:
         on_frame: Callable[[Frame], None] | None = None,
         on_change: Callable[[], None] = lambda: None,
     ) -> None:
-        self._requests = Requests(parse_values(settings or {}), on_change)
+        # No thread holds the Camera itself, so that one that nobody else holds can be closed.
+        self._commands = CommandQueue(Requested.at_start(parse_values(settings or {})), on_change)
         self._on_change = on_change
-        self._intent = Intent()
         self._tally = Tally()
-        self._queue = FrameQueue(_QUEUED_FRAMES, self._tally.note_overflow)
-        self._on_frame = on_frame or self._queue.put
-        self._tap: FrameQueue | None = None
-        self._steering = Steering(self._requests, self._wake)
+        steering = Steering(self._commands)
+        self._consumers = Consumers(on_frame, self._tally.note_overflow, steering.consider)
+        self._delivery: Delivery | None = None
         self._supervisor: Supervisor | None = None
-        self._one_at_a_time = threading.Lock()
-        self._tapping = threading.Lock()
-        self._head_idle_ns = 0
+        self._release: Callable[[], object] = self._commands.close
 
     def __enter__(self) -> Camera:
         """Connect, or raise the reason why the first attempt failed."""
         self.open()
         try:
             if not self.wait(one_attempt=True):
-                raise self._open_supervisor().error or LinkError("the camera does not answer")
+                error = self._supervisor.error if self._supervisor else None
+                raise error or LinkError("the camera does not answer")
         except BaseException:
             self.close()
             raise
@@ -87,28 +84,23 @@ class Camera:
     def open(self) -> None:
         """Start to look for the camera, in the background and for as long as it takes."""
         if self._supervisor is None:
-            requests, sink = self._requests, self._deliver
-            store = FrameStore(requests, sink)
-            mission = Mission(requests, self._intent, self._tally, sink, store, self._on_change)
-            self._supervisor = Supervisor(mission)
+            self._consumers.open()
+            delivery = self._delivery = Delivery(self._delivery)
+            outlet = Outlet(delivery, self._tally, self._consumers.deliver)
+            supervisor = self._supervisor = Supervisor(self._commands, outlet, self._on_change)
+            self._release = weakref.finalize(self, _release, supervisor, delivery)
 
     def wait(self, timeout_s: float | None = None, one_attempt: bool = False) -> bool:
         """Whether the camera is connected by then. If not, ``status`` says why."""
         supervisor = self._supervisor
-        if supervisor:
-            supervisor.wait(timeout_s, one_attempt)
-        return supervisor is not None and supervisor.pilot is not None
+        return supervisor is not None and supervisor.wait(timeout_s, one_attempt)
 
     def close(self) -> None:
-        """Release the camera. ``open`` starts afresh, with the settings that were asked for."""
-        supervisor, self._supervisor = self._supervisor, None
-        if supervisor:
-            supervisor.close()
-        if tap := self._tap:
-            tap.close()
-        self._intent = Intent()
+        """Release the camera. ``open`` starts afresh, with the settings as they stand."""
+        release, self._release, self._supervisor = self._release, self._commands.close, None
+        release()
+        self._consumers.close()
         self._tally.end_outage()
-        self._requests.forget_camera()
 
     @property
     def fatal_error(self) -> CameraError | None:
@@ -118,112 +110,116 @@ class Camera:
 
     @property
     def settings(self) -> Settings:
-        return self._requests.plan.settings
+        return self._commands.goal.requested.plan.settings
 
     @property
     def wishes(self) -> Settings:
         """The settings as they were asked for, before any snapped to a step or gave way."""
-        return self._requests.wishes.settings
+        return self._commands.goal.requested.wishes.settings
 
     def parse(self, values: Mapping[str, object]) -> dict[str, Value]:
         """Read values as people type them. An error names this camera's own limits."""
-        self._requests.profile.check_limits(values)
+        self._commands.goal.requested.profile.check_limits(values)
         return parse_values(values)
+
+    def submit(self, values: Mapping[str, object]) -> Future[Settings]:
+        """Change settings, all or none. Raises ``SettingError`` at once if they cannot work.
+
+        Changes that wait for the camera merge, and the newest value wins.
+        """
+        parsed, supervisor = self.parse(values), self._supervisor
+        for name in CONNECTION:
+            moves = parsed.get(name, self.settings[name]) != self.settings[name]
+            if moves and supervisor and supervisor.has_met_camera:
+                raise SettingError(f"{name} cannot change while a camera is open; close it first")
+        return self._commands.change(parsed)
 
     def configure(self, values: Mapping[str, object]) -> Settings:
         """Change settings, all or none, and return what is now in force.
 
         While the camera is absent or slow, the values are kept and applied as soon as they can be.
         """
-        parsed = self.parse(values)
-        supervisor = self._supervisor
-        for name in CONNECTION:
-            moves = parsed.get(name, self.settings.value(name)) != self.settings.value(name)
-            if moves and supervisor and supervisor.has_met_camera:
-                raise SettingError(
-                    f"{name} cannot change while a camera is open; restart the node, or take it "
-                    "through the lifecycle's cleanup"
-                )
-        done = self._requests.change(parsed)
-        if supervisor and supervisor.connected:
-            supervisor.wake()
-            with contextlib.suppress(futures.TimeoutError):
-                done.result(_ANSWER_S)
-        done.cancel()
+        self._await(self.submit(values), _ANSWER_S)
         return self.settings
 
     def sync(self) -> None:
         """Wait until the camera has followed every request, the knee table included."""
-        self._call(Pilot.catch_up)
+        self._commands.submit(Verb.OTHER, _catch_up).result()
+
+    def submit_start(self) -> Future[bool]:
+        return self._commands.start()
 
     def start(self) -> bool:
         """Stream, or take one batch. False means that this waits for the camera."""
-        self._intent.order(live=True)
-        return self._catch_up(lambda pilot: None)
+        return bool(self._await(self.submit_start(), _RUN_S))
+
+    def submit_stop(self) -> Future[None]:
+        return self._commands.stop()
 
     def stop(self) -> None:
-        """End streaming or recording."""
-        self._intent.order()
-        self._catch_up(lambda pilot: None if self._intent.live else pilot.session.stop())
+        """End streaming or recording, and cancel the triggers and readouts that wait."""
+        self._await(self.submit_stop(), _RUN_S)
 
-    def grab(self, timeout_s: float | None = 5.0) -> Frame:
-        """The oldest frame not yet taken."""
-        frame = self._queue.get(timeout_s)
+    def grab(self, timeout_s: float | None = 5.0, fresh: bool = False) -> Frame:
+        """The oldest frame not yet taken, or with ``fresh`` one that is exposed after this call."""
+        if fresh:
+            with self._consumers.coming(consume=True) as frames:
+                frame = self._fresh_frame(frames, timeout_s)
+        else:
+            frame = self._consumers.queue.get(timeout_s)
+        if frame is None and self._consumers.closed:
+            raise ClosedError("no frame can come: the camera has been closed")
         if frame is None:
-            raise TimeoutError(f"no frame within {timeout_s:g} s; {self._why_no_frames()}")
+            raise TimeoutError(f"no frame within {timeout_s:g} s; {self.status().why_no_frames}")
         return frame
+
+    def submit_trigger(self) -> Future[None]:
+        return self._commands.submit(Verb.TRIGGER, lambda parts: parts.acquirer.trigger())
 
     def trigger(self) -> None:
         """Send one software trigger, and wait until its frame has been delivered."""
-        with self._one_at_a_time:
-            self._wait_until(max(self._head_idle_ns, self._call(Pilot.trigger_possible_ns)))
-            shot = self._call(Pilot.trigger)
-            self._head_idle_ns = shot.idle_ns
-            try:
-                shot.wait_for_frame()
-            except FeatureError:
-                # A fresh acquisition settles the count, and mends a stall or a spent batch.
-                self._catch_up(lambda pilot: pilot.session.stop())
-                raise
-            if shot.receiver is None:
-                self._wait_until(shot.idle_ns)
+        self.submit_trigger().result()
+
+    def submit_load(self, name: str) -> Future[None]:
+        user_set = _stored_set(name)
+        return self._commands.submit(Verb.OTHER, lambda parts: parts.sets.load(user_set))
 
     def load_user_set(self, name: str) -> None:
-        user_set = _stored_set(name)
-        self._call(lambda pilot: pilot.load(user_set))
+        self.submit_load(name).result()
 
-    def save_user_set(self, name: str) -> None:
+    def submit_save(self, name: str) -> Future[None]:
         user_set = _stored_set(name)
         if user_set is UserSet.DEFAULT:
             raise SettingError("the default set cannot be saved to; use set1 to set6")
-        self._call(lambda pilot: pilot.save(user_set))
+        return self._commands.submit(Verb.OTHER, lambda parts: parts.sets.save(user_set))
+
+    def save_user_set(self, name: str) -> None:
+        self.submit_save(name).result()
+
+    def submit_record(self) -> Future[None]:
+        return self._commands.submit(Verb.STORE, lambda parts: parts.store.record())
 
     def record(self) -> None:
         """Send frames to the camera's frame store, until ``stop``, ``start`` or a readout."""
-        with self._one_at_a_time:
-            acquisition = self._call(Pilot.record)
-            plan = acquisition.plan
-            if acquisition.order.activity is Activity.RECORD_ONE and plan.period_ns:
-                self._wait_until(time.monotonic_ns() + plan.period_ns + plan.cycle_ns)
-                self._call(Pilot.confirm_stored)
+        self.submit_record().result()
+
+    def submit_read(self, everything: bool = False) -> Future[int]:
+        return self._commands.submit(Verb.STORE, lambda parts: parts.store.read(everything))
 
     def read_stored(self, everything: bool = False) -> int:
         """Deliver the stored frame at ``buffer.index``, or all from there. Returns how many."""
-        return self._call(lambda pilot: pilot.read(everything), math.inf)
+        return self.submit_read(everything).result()
 
     def white_balance(self) -> Settings:
         """Set the colour gains so that the next frame is grey on average."""
-        with self._tapping:
-            tap = self._tap = FrameQueue(1, lambda: None)
-            try:
-                software = self.settings.trigger_mode is TriggerMode.SOFTWARE
-                if software and self.status().activity == "streaming":
-                    self.trigger()
-                frame = tap.get(2 + 2 * (self._requests.plan.frame_interval_ns or 0) / 1e9)
-            finally:
-                self._tap = None
+        plan = self._commands.goal.requested.plan
+        if not (held := plan.settings.image_pixel_format).is_bayer:
+            raise SettingError(f"a {held.value} picture has no colour; that takes a Bayer format")
+        with self._consumers.coming(consume=False) as frames:
+            self._trigger_if_needed()
+            frame = frames.get(2 + 2 * (plan.frame_interval_ns or 0) / 1e9)
         if frame is None:
-            raise SettingError(f"a white balance needs a frame; {self._why_no_frames()}")
+            raise SettingError(f"a white balance needs a frame; {self.status().why_no_frames}")
         red, blue = white_balance_gains(frame.image, frame.encoding)
         return self.configure({"color.red_gain": round(red, 4), "color.blue_gain": round(blue, 4)})
 
@@ -232,59 +228,58 @@ class Camera:
         self._tally.note_overflow()
 
     def status(self) -> Status:
-        return take_status(self._requests, self._tally, self._intent, self._supervisor)
+        goal, supervisor = self._commands.goal, self._supervisor
+        if supervisor is None:
+            return take_status(goal, self._tally, None, "it has not been opened", "")
+        problem = str(supervisor.error or "it does not answer; check its cable and power supply")
+        return take_status(goal, self._tally, supervisor.health, problem, supervisor.transport_name)
 
-    def _deliver(self, frame: Frame, exposure: Exposure | None) -> None:
-        self._on_frame(frame)
-        if tap := self._tap:
-            tap.put(frame)
-        self._steering.consider(frame, exposure)
+    def _fresh_frame(self, frames: DropQueue[Frame], timeout_s: float | None) -> Frame | None:
+        called_ns, deadline = time.time_ns(), time.monotonic() + (timeout_s or 0)
+        while frames.get(0):
+            pass
+        triggered = self._trigger_if_needed()
+        while True:
+            left_s = None if timeout_s is None else max(deadline - time.monotonic(), 0)
+            frame, plan = frames.get(left_s), self._commands.goal.requested.plan
+            if frame is None:
+                return None
+            start_ns = frame.exposure_start_ns
+            if start_ns is None:  # Then take the earliest that it can have been.
+                end_ns = frame.exposure_end_ns or frame.arrival_ns - plan.delivery_ns
+                start_ns = end_ns - plan.cycle_ns
+            if start_ns >= called_ns or (triggered and not frames):
+                return frame
 
-    def _why_no_frames(self) -> str:
-        status = self.status()
-        if not status.connected:
-            return f"the camera is not connected: {status.connection_problem}"
-        if status.activity != "streaming":
-            return f"the camera is {status.activity}"
-        if status.waiting_for_trigger:
-            return f"the camera waits for a trigger (trigger.mode is {self.settings.trigger_mode})"
-        return "; ".join(status.plan.warnings) or "`tm1405 check` tests the link"
+    def _trigger_if_needed(self) -> bool:
+        software = self.settings.trigger_mode is TriggerMode.SOFTWARE
+        if needed := software and self.status().activity is Activity.STREAMING:
+            self.trigger()
+        return needed
 
-    def _open_supervisor(self) -> Supervisor:
-        if self._supervisor is None:
-            raise LinkError("the camera is not open")
-        return self._supervisor
-
-    def _wait_until(self, moment_ns: int) -> None:
-        self._open_supervisor().closing.wait(max(moment_ns - time.monotonic_ns(), 0) / 1e9)
-
-    def _wake(self) -> None:
-        if supervisor := self._supervisor:
-            supervisor.wake()
-
-    def _call(self, work: Callable[[Pilot], _T], timeout_s: float = _JOB_S) -> _T:
-        supervisor = self._open_supervisor()
-        done = supervisor.submit(work)
-        deadline = time.monotonic() + timeout_s
-        while not futures.wait([done], 0.1).done:
-            if supervisor.closing.is_set() or time.monotonic() > deadline:
-                done.cancel()
-                raise LinkError("the camera did not answer in time")
-        return done.result()
-
-    def _catch_up(self, work: Callable[[Pilot], None]) -> bool:
-        """The intent is noted already, so a camera that is absent follows it later."""
+    def _await(self, answer: Future[_T], timeout_s: float) -> _T | None:
+        """The command is in the goal already, so a camera that is silent follows it later."""
+        supervisor = self._supervisor
         try:
-            self._call(work, 2.0)
-        except LinkError:
-            return False
-        return True
+            return answer.result(timeout_s if supervisor and supervisor.health else 0)
+        except futures.TimeoutError:
+            return None
+
+
+def _release(supervisor: Supervisor, delivery: Delivery) -> None:
+    supervisor.close()
+    delivery.close()
+
+
+def _catch_up(_: Connection) -> Steps[None]:
+    yield SETTLED
 
 
 def _stored_set(name: str) -> UserSet:
     user_set = TABLE["user_set.boot"].kind.parse(name)
     if user_set is None:
+        shown = name if len(name) <= 40 else f"{name[:37]}..."
         raise SettingError(
-            f"there is no user set '{name}'; there are {', '.join(USER_SET_ENTRIES)}"
+            f"there is no user set '{shown}'; there are {', '.join(USER_SET_ENTRIES)}"
         )
     return UserSet(user_set)

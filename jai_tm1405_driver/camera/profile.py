@@ -1,30 +1,21 @@
-"""What one camera is and can do, read from it at connect."""
+"""What one camera is and can do. It is read at connect, and refined by what is measured."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import CameraChoiceError, SettingError
 from ..model.geometry import CropRules
 from ..model.pixels import PixelFormat
-from ..transport.bootstrap import Register
+from ..model.timing import Sensor, Timing
 from ..transport.protocol import DeviceInfo, Limits
-from .registers.access import Access
-from .settings import FEATURES, TABLE, Feature
+from .settings import TABLE, Model, Settings
 from .settings.kinds import Whole
 
 LARGEST_PACKET = 16260
 _ANY_NUMBER = Whole(-1e15, 1e15)
-_FIXED_RANGES = (
-    "network.packet_size",
-    "network.heartbeat_timeout_ms",
-    "image.frames_to_skip",
-    "analog.gain_raw",
-    "analog.v_top",
-    "acquisition.frame_count",
-)
 
 
 @dataclass(frozen=True)
@@ -33,79 +24,93 @@ class Profile:
 
     info: DeviceInfo = field(default_factory=DeviceInfo)
     manufacturer_info: str = ""
-    early: bool = False
+    firmware: str = "full"
+    """full or early, for people to read. Code asks what is ``unavailable``."""
     color: bool = False
     formats: tuple[PixelFormat, ...] = tuple(PixelFormat)
+    names_bayer_order: bool = True
+    """False if it says RG whatever the first row."""
+    sensor: Sensor = field(default_factory=Sensor)
     crop: CropRules = field(default_factory=CropRules)
-    lacking: frozenset[str] = frozenset()
-    """The settings whose feature this firmware does not have."""
+    unavailable: Mapping[str, str] = field(default_factory=dict)
+    """The groups of features that are switched off, each with the reason."""
+    expected_absences: frozenset[str] = frozenset()
+    """The groups that this firmware is known to lack."""
+    lacking: Mapping[str, str] = field(default_factory=dict)
+    """The settings that need one of those groups, each with what it needs."""
+    pin6_is_direct: bool = False
+    """Whether pin 6 triggers the head although there is no PLC."""
     limits: Mapping[str, Limits] = field(
         default_factory=lambda: {"network.packet_size": Limits(72, LARGEST_PACKET, 4)}
     )
     tick_hz: int = 10**9
     largest_packet: int = LARGEST_PACKET
     """What the link carries; 0 if no test packet arrives."""
-    measured_slow: bool | None = None
-    """Whether the frame period showed the 15 fps variant."""
+    timing: Timing = field(default_factory=Timing)
+    timing_measured: bool = False
+    timer_scale: float = 1.0
+    """How long the PLC's timers really take, as a share of what they are set to."""
 
     @property
-    def firmware(self) -> str:
-        return "early" if self.early else "full"
+    def early(self) -> bool:
+        return self.firmware == "early"
+
+    @property
+    def narrow_format(self) -> PixelFormat:
+        """The plainest format that shows what the sensor sees."""
+        return min(self.formats, key=lambda each: (each.is_bayer != self.color, each.wire_bits))
+
+    def unavailable_text(self, groups: Mapping[str, str]) -> str:
+        expected = [name for name in groups if name in self.expected_absences]
+        listed = [f"{name} ({why})" for name, why in groups.items() if name not in expected]
+        if expected:
+            listed.append(f"{', '.join(expected)} (the {self.firmware} firmware lacks them)")
+        return (
+            f"switched off on this camera: {'; '.join(listed)}. `tm1405 check --report FILE` "
+            "records the details"
+        )
 
     def check_limits(self, values: Mapping[str, object]) -> None:
         """Refuse a number outside the camera's range. Other faults are the parser's to find."""
-        for name, limits in self.limits.items():
+        for name in self.limits:
             number = _ANY_NUMBER.parse(values.get(name))
             if number is None or (name, number) == ("network.packet_size", 0):
                 continue
-            declared = TABLE[name].kind
-            assert isinstance(declared, Whole)
-            least = max(limits.minimum, int(declared.minimum))
-            most = min(limits.maximum, int(declared.maximum))
+            least, most = self._range(name)
             if not least <= number <= most:
                 raise SettingError(f"{name} is {number}; this camera allows {least} to {most}")
 
+    def fitted(self, settings: Settings) -> Settings:
+        """Settings that nobody asked for, moved to the nearest that this camera takes."""
+        values = {name: TABLE[name].default for name in self.lacking if name != "trigger.mode"}
+        for name in self.limits.keys() - {"network.packet_size"}:
+            least, most = self._range(name)
+            values[name] = min(max(int(settings.value(name)), least), most)
+        if settings.image_pixel_format not in self.formats:
+            values["image.pixel_format"] = self.narrow_format
+        return settings.with_values(values)
 
-def is_color(info: DeviceInfo) -> bool:
-    """The early colour unit lists the mono formats too, so only the model's name tells."""
-    return bool(re.search(r"[RT]MC", info.model.upper()))
-
-
-def read_profile(access: Access) -> Profile:
-    device = access.device
-    color = is_color(device.info)
-    lacking = frozenset(name for name in TABLE if not _has_setting(access, name))
-    limits = {
-        name: device.limits(FEATURES[name].name) for name in _FIXED_RANGES if name not in lacking
-    }
-    offered = device.choices("PixelFormat")
-    high, low = map(
-        device.read_register, (Register.TICK_FREQUENCY_HIGH, Register.TICK_FREQUENCY_LOW)
-    )
-    if not high | low:
-        raise CameraChoiceError(
-            f"{device.info.model} {device.info.serial} reports no timestamp frequency, which every "
-            "1405 has; power it off and on"
+    def _range(self, name: str) -> tuple[int, int]:
+        limits, declared = self.limits[name], TABLE[name].kind
+        assert isinstance(declared, Whole)
+        return max(limits.minimum, int(declared.minimum)), min(
+            limits.maximum, int(declared.maximum)
         )
-    return Profile(
-        info=device.info,
-        manufacturer_info=str(device.get("DeviceManufacturerInfo")),
-        early=access.early,
-        color=color,
-        formats=tuple(
-            each
-            for each in PixelFormat
-            if each.value.replace("GB", "RG") in offered and (color or not each.is_bayer)
-        ),
-        crop=CropRules(not access.early, 2 if color else 1, device.limits("Width").step),
-        lacking=lacking,
-        limits=limits,
-        tick_hz=high << 32 | low,
-        largest_packet=device.largest_packet_size(limits["network.packet_size"].maximum),
-    )
 
 
-def _has_setting(access: Access, name: str) -> bool:
-    row = TABLE[name]
-    needed = row.target.name_on(access.early) if isinstance(row.target, Feature) else row.needs
-    return needed is None or access.device.has(needed)
+def is_color(
+    info: DeviceInfo, assume_model: str = Model.AUTO, formats: Sequence[PixelFormat] = ()
+) -> bool:
+    """The early colour unit lists the mono formats too, so the name counts where it tells."""
+    bayer = [each.is_bayer for each in formats]
+    if assume_model != Model.AUTO:
+        color = assume_model == Model.COLOR
+        if formats and color not in bayer:
+            raise CameraChoiceError(
+                f"assume_model is {assume_model}, but {info.model} offers only {', '.join(formats)}"
+            )
+        return color
+    if len(set(bayer)) == 1:
+        return bayer[0]
+    named = re.search(r"[RT]M(C?)[-_ ]?1405", info.model.upper())
+    return bool(named[1]) if named else any(bayer)

@@ -2,17 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from .control.intent import Intent
-from .control.requests import Requests
-from .control.supervisor import Supervisor
+from .clock import ClockModel
+from .goal import Goal
 from .planning import Plan
 from .profile import Profile
 from .settings import Variant
+from .settings.choices import Choice
 from .stream.tally import Counts, Tally
 
 _POOR_CLOCK_NS = 1_000_000
+
+
+class Activity(Choice):
+    STOPPED = "stopped"
+    STREAMING = "streaming"
+    RECORDING = "recording"
+    READING = "reading"
+    LOADING_KNEE = "loading the knee table"
+    SETTLING = "waiting for an earlier exposure to end"
+
+
+@dataclass(frozen=True)
+class Health:
+    """The control thread's share of a ``Status``. It publishes one after each pass."""
+
+    activity: Activity
+    clock: ClockModel | None
+    buffer_count: int | None
+    plc_counter: int | None
+    failure: str
+    warning: str
 
 
 @dataclass(frozen=True)
@@ -25,8 +47,7 @@ class Status:
     connected: bool = False
     connection_problem: str = ""
     transport: str = ""
-    activity: str = "stopped"
-    """stopped, streaming, recording, reading, or loading the knee table."""
+    activity: Activity = Activity.STOPPED
     frame_rate: float = 0.0
     """As measured; ``plan.frame_rate`` is what to expect."""
     failure: str = ""
@@ -37,6 +58,27 @@ class Status:
     clock_resets: int = 0
     buffer_count: int | None = None
     plc_counter: int | None = None
+    left_out: tuple[str, ...] = ()
+    """Why values that this unit cannot take were dropped."""
+    timing_warning: str = ""
+    callback_error: str = ""
+    """The latest exception that ``on_frame`` raised."""
+
+    @property
+    def unavailable(self) -> Mapping[str, str]:
+        """The groups of features that are switched off on this unit, each with the reason."""
+        return self.profile.unavailable
+
+    @property
+    def why_no_frames(self) -> str:
+        if not self.connected:
+            return f"the camera is not connected: {self.connection_problem}"
+        if self.activity is not Activity.STREAMING:
+            return f"the camera is {self.activity}"
+        if self.waiting_for_trigger:
+            mode = self.plan.settings.trigger_mode
+            return f"the camera waits for a trigger (trigger.mode is {mode})"
+        return "; ".join(self.plan.warnings) or "`tm1405 check` tests the link"
 
     @property
     def triggers_missed(self) -> int | None:
@@ -45,7 +87,11 @@ class Status:
 
     @property
     def waiting_for_trigger(self) -> bool:
-        return self.activity == "streaming" and self.plan.period_ns is None and not self.frame_rate
+        return (
+            self.activity is Activity.STREAMING
+            and self.plan.period_ns is None
+            and not self.frame_rate
+        )
 
     def warnings(self, earlier: Counts) -> list[str]:
         """What needs attention, with its remedy. Counts matter if they grew since ``earlier``."""
@@ -63,6 +109,10 @@ class Status:
                 f"{_frames(lost)} lost in a full queue; free some CPU, or lower the frame rate "
                 "or the ROI"
             )
+        if lost := now.lost_callback - earlier.lost_callback:
+            found.append(
+                f"{_frames(lost)} lost, since passing them on raised {self.callback_error}"
+            )
         if missed := now.triggers_missed - earlier.triggers_missed:
             found.append(
                 f"{missed} triggers missed; keep the pulses under {1e9 / self.plan.cycle_ns:.1f} "
@@ -77,7 +127,7 @@ class Status:
             length = "" if self.last_outage_s is None else f" for {self.last_outage_s:.1f} s"
             found.append(f"the camera was gone{length}; check its cable and power supply")
         guessed = self.plan.settings.timing_variant is Variant.AUTO and not self.plan.free_running
-        if guessed and self.profile.measured_slow is None:
+        if guessed and not self.profile.timing_measured:
             found.append(
                 "it is not known whether the camera has the 15 fps option, so stamps and rates "
                 "may be off; set timing.variant"
@@ -87,7 +137,10 @@ class Status:
                 "stamps may be more than 1 ms off, since the camera answers slowly; give it a "
                 "link with spare bandwidth and no router"
             )
-        return found
+        expected = self.profile.expected_absences
+        if odd := {name: why for name, why in self.unavailable.items() if name not in expected}:
+            found.append(self.profile.unavailable_text(odd))
+        return [*found, *self.left_out, *filter(None, [self.timing_warning])]
 
     def _network_remedy(self) -> str:
         plan, usual = self.plan, "check the cable and the MTU of every switch"
@@ -104,35 +157,35 @@ def _frames(count: int) -> str:
 
 
 def take_status(
-    requests: Requests, tally: Tally, intent: Intent, supervisor: Supervisor | None
+    goal: Goal, tally: Tally, health: Health | None, problem: str, transport: str
 ) -> Status:
+    """``problem`` says why there is no ``health``."""
+    requested = goal.requested
     status = Status(
-        requests.plan,
-        requests.profile,
+        requested.plan,
+        requested.profile,
         tally.counts,
-        connection_problem="it has not been opened",
-        failure=intent.failure,
+        connection_problem=problem,
+        transport=transport,
+        failure=goal.failure,
         last_outage_s=tally.last_outage_s,
+        left_out=requested.dropped,
+        callback_error=tally.last_failure,
     )
-    if supervisor is None:
+    if health is None:
         return status
-    status = replace(
-        status, transport=supervisor.transport_name, buffer_count=supervisor.mission.store.count
-    )
-    pilot = supervisor.pilot
-    if pilot is None or not supervisor.connected:
-        silent = "it does not answer; check its cable and power supply"
-        return replace(status, connection_problem=str(supervisor.error or silent))
-    clock = pilot.session.records.clock
+    clock = health.clock
     return replace(
         status,
         connected=True,
         connection_problem="",
-        activity=pilot.activity,
-        failure="; ".join(filter(None, (intent.failure, pilot.knee.failure))),
-        frame_rate=tally.frame_rate() if pilot.activity == "streaming" else 0.0,
-        clock_uncertainty_ns=clock.uncertainty_ns,
-        clock_drift_ppm=clock.drift_ppm,
-        clock_resets=clock.resets,
-        plc_counter=pilot.plc_counter,
+        activity=health.activity,
+        failure="; ".join(filter(None, (goal.failure, health.failure))),
+        frame_rate=tally.frame_rate() if health.activity is Activity.STREAMING else 0.0,
+        clock_uncertainty_ns=clock.uncertainty_ns if clock else None,
+        clock_drift_ppm=clock.drift_ppm if clock else None,
+        clock_resets=clock.resets if clock else 0,
+        buffer_count=health.buffer_count,
+        plc_counter=health.plc_counter,
+        timing_warning=health.warning,
     )

@@ -15,8 +15,8 @@ from pathlib import Path
 import cv2
 from tqdm import tqdm
 
-from ..camera import Camera, Counts, Frame
-from ..camera.color import to_bgr, white_balance_gains
+from ..camera import Activity, Camera, Counts, Frame
+from ..camera.processing.color import to_bgr, white_balance_gains
 from ..camera.profile import is_color
 from ..camera.settings import CONNECTION, TriggerMode, Value, parse_values
 from ..errors import CameraError, LinkError, SettingError
@@ -116,6 +116,8 @@ class _Source:
         self.camera = Camera(settings, on_frame=self._take)
 
     def frames(self) -> Iterator[Frame]:
+        if left_out := self.camera.status().left_out:
+            raise SettingError(left_out[0].removesuffix(". It was left out"))
         self.camera.start()
         streaming = True
         for _ in range(self._count):
@@ -137,7 +139,7 @@ class _Source:
         since, triggered = time.monotonic(), False
         while True:
             status = self.camera.status()
-            if status.activity == "loading the knee table":
+            if status.activity is Activity.LOADING_KNEE:
                 since = time.monotonic()
             elif status.plan.settings.trigger_mode is TriggerMode.SOFTWARE and not triggered:
                 triggered = True
@@ -202,14 +204,17 @@ def _for_camera(args: argparse.Namespace, given: dict[str, Value]) -> dict[str, 
         raise SettingError(f"--bits {args.bits} contradicts {_FORMAT} {chosen.value}; give one")
     if chosen and args.color and not chosen.is_bayer:
         raise SettingError(f"--color needs a Bayer format, and {_FORMAT} is {chosen.value}")
-    info = find_camera(select_transport(args.transport, args.gentl_producer), args.camera or "")
-    if args.color and not is_color(info):
+    info = find_camera(
+        select_transport(args.transport, args.gentl_producer), args.camera or "", args.assume_model
+    )
+    if args.color and not is_color(info, args.assume_model):
         raise SettingError(f"{discovery.label(info)} is a mono camera; leave out --color")
     if info.address:
         discovery.require_free(info)
-    formats = _BAYER_FORMATS if is_color(info) else _MONO_FORMATS
+    formats = _BAYER_FORMATS if is_color(info, args.assume_model) else _MONO_FORMATS
     return {
         "camera": info.address or info.serial,
+        "assume_model": args.assume_model,
         "transport": args.transport,
         "gentl_producer": args.gentl_producer,
         "acquisition.mode": "continuous",

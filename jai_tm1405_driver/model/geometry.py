@@ -29,10 +29,11 @@ class CropRules:
     offsets: bool = True
     x_step: int = 2
     width_step: int = 2
+    columns: int = SENSOR_WIDTH
 
 
-def scan_for(roi: Region, partial: bool) -> Scan:
-    return Scan(roi.y, roi.height, partial=True) if partial else Scan()
+def scan_for(roi: Region, partial: bool, rows: int = SENSOR_HEIGHT) -> Scan:
+    return Scan(roi.y, roi.height, partial=True) if partial else Scan(lines=rows)
 
 
 def window_for(roi: Region, scan: Scan, rules: CropRules) -> Region:
@@ -40,4 +41,4 @@ def window_for(roi: Region, scan: Scan, rules: CropRules) -> Region:
     x = roi.x - roi.x % rules.x_step if rules.offsets else 0
     y = roi.y if rules.offsets else scan.start
     width = -(-(roi.x + roi.width - x) // rules.width_step) * rules.width_step
-    return Region(min(x, SENSOR_WIDTH - width), y, width, roi.y + roi.height - y)
+    return Region(min(x, rules.columns - width), y, width, roi.y + roi.height - y)

@@ -39,6 +39,13 @@ class PixelFormat(str, Enum):
         return self.value.startswith("Bayer")
 
 
+def format_at_row(pixel_format: PixelFormat, first_row: int) -> PixelFormat:
+    """The name of a format whose picture starts at this sensor row."""
+    if not pixel_format.is_bayer:
+        return pixel_format
+    return PixelFormat(f"Bayer{'GB' if first_row % 2 else 'RG'}{pixel_format.bits}")
+
+
 def encoding(format: PixelFormat, first_column: int, first_row: int) -> str:
     """The ROS encoding of an image that starts at this sensor pixel.
 

@@ -7,11 +7,17 @@ from dataclasses import dataclass
 SENSOR_WIDTH = 1392
 SENSOR_HEIGHT = 1040
 
-_PIXEL_NS = 20
+_LINE_NS = 32_160
 _PIXELS_PER_LINE = 1608
 _TRANSFER_PIXELS = 960
 _FULL_SCAN_BLANK_LINES = 13
 _STROBE_LINES = 9
+
+
+@dataclass(frozen=True)
+class Sensor:
+    width: int = SENSOR_WIDTH
+    height: int = SENSOR_HEIGHT
 
 
 @dataclass(frozen=True)
@@ -34,22 +40,25 @@ class Scan:
 
 @dataclass(frozen=True)
 class Timing:
-    """The periods of one variant. ``slow`` is the 15 fps option, assumed to double them all."""
+    """The periods of one unit. The defaults are the manual's."""
 
     slow: bool = False
-
-    @property
-    def pixel_ns(self) -> int:
-        return _PIXEL_NS * (2 if self.slow else 1)
+    """The 15 fps option, assumed to double them all."""
+    measured_line_ns: int | None = None
+    """Where the frame period is not the manual's."""
+    known: bool = True
+    """False where the manual does not describe this head, and every time is an estimate."""
+    slack_ns: int = 0
+    """What the head was seen to need between two triggers, beyond exposure and readout."""
 
     @property
     def line_ns(self) -> int:
-        return _PIXELS_PER_LINE * self.pixel_ns
+        return self.measured_line_ns or _LINE_NS * (2 if self.slow else 1)
 
     @property
     def transfer_ns(self) -> int:
         """The charge transfer, which lengthens every shuttered exposure."""
-        return _TRANSFER_PIXELS * self.pixel_ns
+        return _TRANSFER_PIXELS * self.line_ns // _PIXELS_PER_LINE
 
     @property
     def strobe_exposure_ns(self) -> int:
@@ -79,4 +88,4 @@ class Timing:
         Exposure and readout are assumed not to overlap. The exposure may start one line after
         the trigger, and one more line covers the error of two clocks.
         """
-        return exposure_ns + self.frame_period_ns(scan) + 2 * self.line_ns
+        return exposure_ns + self.frame_period_ns(scan) + 2 * self.line_ns + self.slack_ns

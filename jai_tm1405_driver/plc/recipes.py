@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from ..errors import SettingError
 from .compiler import MAX_COUNT, compile_program
@@ -41,6 +41,12 @@ class Recipe:
     strobe_width_ns: int = 0
     strobe_inverted: bool = False
     sync_external: bool = False
+
+    def scaled(self, factor: float) -> Recipe:
+        """With every time multiplied."""
+        times = {n: v for n, v in vars(self).items() if n.endswith("_ns") and v is not None}
+        scaled: dict[str, Any] = {name: round(value * factor) for name, value in times.items()}
+        return replace(self, **scaled)
 
 
 @dataclass(frozen=True)

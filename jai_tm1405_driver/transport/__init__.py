@@ -1,6 +1,6 @@
 """The ways to reach a camera, behind one protocol."""
 
-from .finder import connect, find_camera, is_1405
+from .finder import connect, find_again, find_camera, is_1405
 from .protocol import (
     Block,
     Device,
@@ -25,6 +25,7 @@ __all__ = [
     "Transport",
     "TransportStatus",
     "connect",
+    "find_again",
     "find_camera",
     "installed_transports",
     "is_1405",

@@ -4,32 +4,22 @@ from __future__ import annotations
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from enum import Enum
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
-from ..errors import CameraError, FeatureError, LinkError
+from ..errors import CameraError, FeatureError, LinkError, SilenceError
 from .bootstrap import PRIVILEGE_HELD, Register
 from .discovery import label
 from .packet_size import largest_packet_size
-from .protocol import DeviceInfo, FeatureValue, Limits, Stream
+from .protocol import DeviceInfo, FeatureValue, Kind, Limits, Stream
 
 _T = TypeVar("_T")
 
 Node = Any
 """A feature, as the library under an adapter models it."""
-
-
-class Kind(Enum):
-    """What a feature holds."""
-
-    BOOLEAN = "a Boolean"
-    INTEGER = "an integer"
-    FLOAT = "a number"
-    STRING = "text"
-    ENUMERATION = "a choice"
-    COMMAND = "a command"
 
 
 class Failure(Enum):
@@ -52,6 +42,8 @@ class BaseDevice(ABC):
     def __init__(self, info: DeviceInfo) -> None:
         self._info = info
         self._closed = False
+        self._shared: dict[int, int] | None = None
+        """The registers read so far, inside ``sharing_reads``."""
         # Closing runs on its own thread, and must not free what a call is still using.
         self._in_use = threading.Lock()
 
@@ -60,7 +52,19 @@ class BaseDevice(ABC):
         return self._info
 
     def has(self, name: str) -> bool:
-        return self._call(lambda: self._find(name) is not None, "look up {}", name)
+        return self.kind(name) is not None
+
+    def kind(self, name: str) -> Kind | None:
+        found = self._call(lambda: self._find(name), "look up {}", name)
+        return found[1] if found else None
+
+    @contextmanager
+    def sharing_reads(self) -> Iterator[None]:
+        self._shared = {}
+        try:
+            yield
+        finally:
+            self._shared = None
 
     def get(self, name: str) -> FeatureValue:
         def read() -> FeatureValue:
@@ -80,6 +84,7 @@ class BaseDevice(ABC):
             if ready:
                 ready()
             self._set(node, kind, checked)
+            self._shared = self._shared and {}
 
         self._call(write, "set {} to {!r}", name, value)
 
@@ -157,31 +162,37 @@ class BaseDevice(ABC):
                     error_type, reason = FeatureError, str(refusal)
                 except self._library_errors as error:
                     failure, text = self._diagnose(error)
-                    if not (reason := self._link_problem(failure)):
-                        error_type, reason = FeatureError, text
+                    error_type, reason = self._link_problem(failure) or (FeatureError, text)
         # Raised out here, it carries no traceback that would keep the library's objects alive.
         raise error_type(f"Cannot {what.format(*details)}: {reason}.")
 
-    def _link_problem(self, failure: Failure) -> str:
-        """Why the link is to blame for a failure; empty if it is not."""
-        silence = f"{label(self._info)} does not answer. Check its power and cable"
+    def _link_problem(self, failure: Failure) -> tuple[type[LinkError], str] | None:
+        """Why the link is to blame for a failure, if it is."""
+        silence = SilenceError, f"{label(self._info)} does not answer. Check its power and cable"
         if failure is Failure.SILENCE:
             return silence
         if failure is Failure.DESCRIPTION or not self._info.address:
-            return ""
+            return None
         # A locked feature and lost control draw the same status, and the privilege register does
         # not say whose the privilege is. A write that changes nothing settles it.
         try:
             if self._read(Register.PRIVILEGE) & PRIVILEGE_HELD:
                 self._write(Register.HEARTBEAT_TIMEOUT, self._read(Register.HEARTBEAT_TIMEOUT))
-                return ""
+                return None
         except self._library_errors as error:
             if self._diagnose(error)[0] is Failure.SILENCE:
                 return silence
-        return (
+        return LinkError, (
             f"control of {label(self._info)} was lost: it restarted or missed the heartbeat, and "
             "must be opened again"
         )
+
+    def _read_shared(self, address: int) -> int:
+        if self._shared is None:
+            return self._read(address)
+        if address not in self._shared:
+            self._shared[address] = self._read(address)
+        return self._shared[address]
 
     def _feature(self, name: str) -> tuple[Node, Kind]:
         if (found := self._find(name)) is None:

@@ -10,6 +10,8 @@ from .discovery import label
 from .protocol import Device, DeviceInfo, Transport
 
 _MODEL = re.compile(r"(?<![a-z])[rt]mc?[-_ ]?1405(?!\d)", re.IGNORECASE)
+_MAKER = re.compile(r"\bjai|pulnix", re.IGNORECASE)
+_NUMBER = re.compile(r"(?<!\d)1405(?!\d)")
 _ADDRESS = re.compile(r"\d{1,3}(\.\d{1,3}){3}", re.ASCII)
 _MAC = re.compile(r"[0-9a-f]{12}")
 _IF_IT_IS_ONE = (
@@ -18,7 +20,8 @@ _IF_IT_IS_ONE = (
 
 
 def is_1405(info: DeviceInfo) -> bool:
-    return _MODEL.search(info.model) is not None
+    by_maker = _MAKER.search(info.vendor) and _NUMBER.search(info.model)
+    return bool(by_maker or _MODEL.search(info.model))
 
 
 def connect(transport: Transport, selector: str, assume_model: str = "auto") -> Device:
@@ -36,6 +39,16 @@ def find_camera(transport: Transport, selector: str, assume_model: str = "auto")
     if not info.reachable:
         raise CameraNotFoundError(wrong_subnet_advice(info))
     return info
+
+
+def find_again(transport: Transport, known: DeviceInfo) -> DeviceInfo:
+    """The same unit, wherever it is now, and never another that has taken its address."""
+    for info in transport.discover(known.address) if known.address else ():
+        if info.serial == known.serial:
+            return info
+    return find_camera(
+        transport, known.serial, assume_model="mono"
+    )  # Its name was accepted before.
 
 
 def locate(

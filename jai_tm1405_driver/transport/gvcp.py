@@ -42,6 +42,7 @@ class Command(IntEnum):
     DISCOVERY = 0x0002
     FORCE_IP = 0x0004
     READ_REGISTER = 0x0080
+    READ_MEMORY = 0x0084
 
 
 class Status(IntEnum):

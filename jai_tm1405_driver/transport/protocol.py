@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from enum import Enum
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +13,17 @@ import numpy.typing as npt
 
 FeatureValue = bool | int | float | str
 """An enumeration's value is the name of its entry."""
+
+
+class Kind(Enum):
+    """What a feature holds."""
+
+    BOOLEAN = "a Boolean"
+    INTEGER = "an integer"
+    FLOAT = "a number"
+    STRING = "text"
+    ENUMERATION = "a choice"
+    COMMAND = "a command"
 
 
 @dataclass(frozen=True)
@@ -92,7 +105,7 @@ class Stream(Protocol):
 class Device(Protocol):
     """A camera under our control.
 
-    Nothing is cached: every read goes to the camera. A refusal raises ``FeatureError``; silence
+    No value is cached: every read goes to the camera. A refusal raises ``FeatureError``; silence
     or lost control raises ``LinkError``. One thread at a time uses a device, while another may
     use its stream.
     """
@@ -103,7 +116,13 @@ class Device(Protocol):
     def has(self, name: str) -> bool:
         """Whether the camera implements the feature. It may be unavailable at the moment."""
 
+    def kind(self, name: str) -> Kind | None:
+        """None if the camera does not implement the feature."""
+
     def get(self, name: str) -> FeatureValue: ...
+
+    def sharing_reads(self) -> AbstractContextManager[None]:
+        """Inside it, features that are fields of one register may share one read of it."""
 
     def set(self, name: str, value: FeatureValue, ready: Callable[[], None] | None = None) -> None:
         """``ready`` is called when the checks are done, just before the write itself."""

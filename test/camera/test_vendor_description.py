@@ -29,7 +29,7 @@ def bench(connect, transport_choice):
 
 
 def test_every_setting_arrives_as_the_vendors_description_reads_it(bench):
-    held = {name for name, row in TABLE.items() if row.target} - bench.status.profile.lacking
+    held = {name for name, row in TABLE.items() if row.target} - set(bench.status.profile.lacking)
     assert held - {name for step in STEPS for name in step} == {"trigger.rate"}
     registers = {}
     reference = Reference(early_xml(), registers)

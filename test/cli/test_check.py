@@ -10,8 +10,8 @@ from dataclasses import replace
 import pytest
 
 from jai_tm1405_driver import plc
-from jai_tm1405_driver.camera.registers.access import Access
-from jai_tm1405_driver.camera.registers.mirror import Mirror
+from jai_tm1405_driver.camera.features.mirror import Mirror
+from jai_tm1405_driver.camera.features.unit import Unit
 from jai_tm1405_driver.cli.check import assumptions, host_setup, loan, storage, streaming
 from jai_tm1405_driver.cli.check.findings import Level
 from jai_tm1405_driver.cli.main import main
@@ -46,7 +46,7 @@ def leave_behind(camera):
         if early:
             values |= {"AsyncDirectShutter": 77, "ExternalTriggerPolarity": "ActiveHigh"}
         else:
-            mirror = Mirror(Access(device))
+            mirror = Mirror(Unit(device))
             wired = replace(mirror.held, wiring=plc.compile_program(FOREIGN_PROGRAM))
             mirror.change_to(wired, False, lambda: None)
             values |= {"OffsetX": 32, "OffsetY": 10, "GrbCh0TrigCfgFrameToSkip": 2}

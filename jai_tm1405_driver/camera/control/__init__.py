@@ -1,1 +1,1 @@
-"""The control thread: it connects, applies the plan, runs acquisitions and watches over them."""
+"""The control thread of one connection, and the queue that feeds it."""

@@ -3,94 +3,79 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 
-from ...errors import FeatureError
+from ..features import frame_store
+from ..features.counter import PulseCounter
+from ..features.unit import Unit
 from ..planning import Plan
-from ..registers.access import Access
-from ..settings import FEATURES, Feature, TriggerMode
-from ..stream.assembler import Assembler, Records
-from ..stream.blocks import BlockSequence
+from ..settings import FEATURES, TriggerMode
+from ..stream.assembler import Assembler, Timeline
+from ..stream.delivery import Outlet
 from ..stream.pulses import PulseLedger
-from ..stream.receiver import Receiver, Sink
-from .latches import Latches
+from ..stream.receiver import Receiver
 from .watchdog import Watchdog
 
 _BUFFERED_NS = 500_000_000
 _MOST_BUFFER_BYTES = 24 * 2**20
-_OVERDUE_NS = 300_000_000
 _FEWEST_BUFFERS, _MOST_BUFFERS = 8, 1024
+_OVERDUE_NS = 300_000_000
+_QUIET_COUNT_NS = 250_000_000
 
 
-class Activity(Enum):
-    LIVE = "live"
-    RECORD = "ContinuousRecording"
-    RECORD_ONE = "SingleFrameRecording"
-    READ_ALL = "ContinuousReadout"
-    READ_ONE = "SingleFrameReadout"
+class Purpose(Enum):
+    """The values are the camera's acquisition modes."""
+
+    LIVE = ""
+    RECORD = frame_store.RECORD
+    RECORD_ONE = frame_store.RECORD_ONE
+    READ_ALL = frame_store.READ_ALL
+    READ_ONE = frame_store.READ_ONE
 
     @property
     def records(self) -> bool:
-        return self in (Activity.RECORD, Activity.RECORD_ONE)
-
-    @property
-    def reads(self) -> bool:
-        return self in (Activity.READ_ALL, Activity.READ_ONE)
+        return self in (Purpose.RECORD, Purpose.RECORD_ONE)
 
 
 @dataclass(frozen=True)
 class Order:
-    activity: Activity = Activity.LIVE
+    purpose: Purpose = Purpose.LIVE
     blocks: int | None = None
     """How many will be sent, where that is known."""
-    stored_until_ns: int | None = None
 
 
 class Acquisition:
     def __init__(
         self,
-        access: Access,
-        latches: Latches,
-        records: Records,
+        unit: Unit,
         plan: Plan,
         order: Order,
-        sink: Sink,
-        rewired_ns: int = 0,
-        last_count: int | None = None,
+        timeline: Timeline,
+        outlet: Outlet,
+        wake: Callable[[], None],
+        last_count: int | None,
     ) -> None:
         """``last_count`` is the pulse counter as the acquisition before this one last read it."""
-        self.last_count: int | None = None
-        self._access = access
-        self._wake = latches.wake
-        self._tally = records.tally
         self.order = order
+        self.live = order.purpose is Purpose.LIVE
+        self.last_count: int | None = None
+        self._unit, self._outlet, self._wake = unit, outlet, wake
         self.ledger: PulseLedger | None = None
-        if plan.counts_pulses and order.activity is Activity.LIVE:
-            self.ledger = PulseLedger(
-                plan.settings.image_frames_to_skip, plan.period_ns, self._count_soon, last_count
-            )
+        if plan.counts_pulses and self.live:
+            skipped = plan.settings.image_frames_to_skip
+            self.ledger = PulseLedger(skipped, plan.period_ns, wake, last_count)
         hardware = plan.settings.trigger_mode is TriggerMode.HARDWARE
         self._divided = hardware and plan.settings.trigger_divider > 1
         self._divider_count = self._divided_pulses = 0
         """The divider's counter starts again with each pulse that it passes on."""
-        stored_ns = order.stored_until_ns
-        self.assembler = Assembler(
-            records, plan, self.ledger, latches.await_fresh, access.early, stored_ns, rewired_ns
-        )
-        self._borrowed: list[Feature] = []
+        self.assembler = Assembler(plan, timeline, outlet.tally, self.ledger)
         self.receiver: Receiver | None = None
-        self.count_due_ns: int | None = None
+        self._borrowed: list[str] = []
+        self._count_due_ns = self._moved_ns = 0
         self.started_ns = self._paced_since_ns = time.monotonic_ns()
         self.watchdog = Watchdog(self.started_ns)
-        try:
-            self._start(plan, sink)
-        except FeatureError:
-            self.stop()
-            raise
-        except BaseException:
-            self.abandon()
-            raise
 
     @property
     def plan(self) -> Plan:
@@ -104,9 +89,33 @@ class Acquisition:
     def finished(self) -> bool:
         return self.order.blocks is not None and self.blocks >= self.order.blocks
 
+    @property
+    def count_due_ns(self) -> int | None:
+        if self.ledger is None and not self._divided:
+            return None
+        return 0 if self.ledger and self.ledger.wants_reading else self._count_due_ns
+
+    def prepare(self) -> None:
+        """All that comes before AcquisitionStart."""
+        order, plan = self.order, self.plan
+        if not self.live:
+            self._borrow("acquisition.mode", order.purpose.value)
+        elif order.blocks and order.blocks != plan.batch_size:
+            self._borrow("acquisition.frame_count", order.blocks)
+        if not order.purpose.records:
+            stream = self._unit.access.device.open_stream(self._buffer_count())
+            interval_ns = plan.cycle_ns if self.live else 100_000
+            self.receiver = Receiver(stream, self.assembler, interval_ns, self._outlet, self._wake)
+        self.count_pulses()
+
+    def start(self) -> None:
+        self._outlet.tally.restart_rate()
+        self._unit.start()
+        self._paced_since_ns = time.monotonic_ns()
+
     def expect(self, plan: Plan) -> None:
         """A live change is about to be written, and until it is, the timer has neither period."""
-        if self.ledger and plan.period_ns != self.plan.period_ns:
+        if self.ledger and plan.state.wiring != self.plan.state.wiring:
             self.ledger.retime(None)
 
     def follow(self, plan: Plan) -> None:
@@ -115,99 +124,87 @@ class Acquisition:
             self.ledger.retime(plan.period_ns)
         if plan.frame_interval_ns != self.plan.frame_interval_ns:  # The old cycle ends first.
             self._paced_since_ns = time.monotonic_ns() + (self.plan.frame_interval_ns or 0)
-        self.assembler.plan = plan
+        self.assembler.follow(plan)
 
     def count_pulses(self) -> None:
-        """Read the counter so often that a reading falls between each pulse and its frame."""
-        if self.ledger is None and not self._divided:
+        """While pulses come, a reading falls between each and its frame. Between bursts, the first
+        frame asks for one."""
+        counter = self._unit.group(PulseCounter)
+        if counter is None or self.count_due_ns is None:
             return
-        asked_ns, count = time.monotonic_ns(), self._access.integer("CounterValue")
+        asked_ns, count = time.monotonic_ns(), counter.read()
         if self.ledger:
-            before, self.last_count = self.ledger.pulses, count
+            before = self.ledger.pulses
             self.ledger.add(asked_ns, count, time.monotonic_ns())
-            if self.ledger.pulses != before:
-                self._tally.add(pulses=self.ledger.pulses - before)
+            self._outlet.tally.add(pulses=self.ledger.pulses - before)
+            moved, self.last_count = self.ledger.pulses != before, count
         else:
             self._divided_pulses += count < self._divider_count
-            self._divider_count = count
-        self.count_due_ns = asked_ns + min(self.plan.cycle_ns * 2 // 5, 15_000_000)
+            moved, self._divider_count = count != self._divider_count, count
+        if moved:
+            self._moved_ns = asked_ns
+        plan = self.plan
+        busy = asked_ns - self._moved_ns < 2 * (plan.trigger_lag_ns + plan.cycle_ns) + 100_000_000
+        brisk_ns = min(plan.cycle_ns * 2 // 5, 15_000_000)
+        self._count_due_ns = asked_ns + (brisk_ns if busy else _QUIET_COUNT_NS)
 
     def is_stalled(self) -> bool:
-        if self.receiver is None or self.order.activity is not Activity.LIVE:
+        receiver = self.receiver
+        if receiver is None or not self.live:
             return False
         pulses = self.ledger.pulses if self.ledger else self._divided_pulses
+        excused = self._outlet.delivery.busy
         stalled = self.watchdog.is_stalled(
-            time.monotonic_ns(), self.plan, self.blocks, pulses, excused=self.receiver.delivering
+            time.monotonic_ns(), self.plan, self.blocks, pulses, excused
         )
-        return stalled or not self.receiver.running
+        return stalled or not receiver.running
 
-    def stop(self) -> None:
+    def stop(self, stalled: bool = False) -> None:
+        stopped_ns = time.monotonic_ns()
         try:
-            self._access.execute("AcquisitionStop")
+            self._unit.stop()
         finally:
-            self.abandon()
-        self._access.set("TLParamsLocked", 0)
-        for feature in self._borrowed:
-            self._access.set(feature.name, self.plan.state.get(feature))
+            drained = self.abandon()
+        for name in self._borrowed:
+            if single := self._unit.single(name):
+                single.write(self.plan.state.get(FEATURES[name]))
+        # No later block ID will show frames lost at the end, but the pulses or the pace do.
+        # Unless the first of them is overdue, they may just be late, and cut off by the stop.
+        sent_ns = stopped_ns - self.plan.transfer_ns
+        if not drained:
+            self._outlet.tally.add(lost_queue=self.frames_due(sent_ns))
+        elif not stalled and self.frames_due(sent_ns - _OVERDUE_NS):
+            self._outlet.tally.add(lost_network=self.frames_due(sent_ns))
 
-    def count_lost_tail(self, stopped_ns: int) -> None:
-        """No later block ID will show frames lost at the end, but the pulses or the pace do.
+    def abandon(self) -> bool:
+        """Stop receiving without a word to the camera. False if the consumer was too slow."""
+        return self.receiver.stop() if self.receiver else True
 
-        Unless the first of them is overdue, they may just be late, and cut off by the stop.
-        """
+    def frames_due(self, until_ns: int) -> int:
+        """How many frames the camera must have sent by then, after the last that was seen."""
         plan, receiver = self.plan, self.receiver
-        if receiver is None or receiver.delivering or self.order.activity is not Activity.LIVE:
-            return
-        busy_ns = plan.trigger_lag_ns + plan.cycle_ns
-
-        def due(until_ns: int) -> int:
-            if plan.paced and plan.frame_interval_ns:
-                since_ns = max(receiver.last_block_ns or 0, self._paced_since_ns + busy_ns)
-                return max((until_ns - since_ns) // plan.frame_interval_ns, 0)
-            if self.ledger is None or plan.settings.image_frames_to_skip or not plan.exposure_ns:
-                return 0
+        if receiver is None or not self.live:
+            return 0
+        busy_ns, due = plan.trigger_lag_ns + plan.cycle_ns, 0
+        if plan.paced and plan.frame_interval_ns:
+            since_ns = max(receiver.last_block_ns or 0, self._paced_since_ns + busy_ns)
+            due = max((until_ns - since_ns) // plan.frame_interval_ns, 0)
+        elif self.ledger and plan.exposure_ns and not plan.settings.image_frames_to_skip:
             since_ns = receiver.last_block_ns or self.started_ns
-            return self.ledger.surely_taken(since_ns, until_ns - busy_ns, busy_ns)
+            due = self.ledger.surely_taken(since_ns, until_ns - busy_ns, busy_ns)
+        return (
+            due if self.order.blocks is None else min(due, max(self.order.blocks - self.blocks, 0))
+        )
 
-        if due(stopped_ns - plan.transfer_ns - _OVERDUE_NS):
-            lost = due(stopped_ns - plan.transfer_ns)
-            room = lost if self.order.blocks is None else max(self.order.blocks - self.blocks, 0)
-            self._tally.add(lost_network=min(lost, room))
-
-    def abandon(self) -> None:
-        """Stop receiving without a word to the camera."""
-        if self.receiver:
-            self.receiver.stop()
-
-    def _start(self, plan: Plan, sink: Sink) -> None:
-        access, activity = self._access, self.order.activity
-        if activity is not Activity.LIVE:
-            self._borrow(FEATURES["acquisition.mode"], activity.value)
-        elif self.order.blocks and self.order.blocks != plan.batch_size:
-            self._borrow(FEATURES["acquisition.frame_count"], self.order.blocks)
-        if not activity.records:
-            stream = access.device.open_stream(self._buffer_count(plan))
-            interval_ns = plan.cycle_ns if activity is Activity.LIVE else 100_000
-            sequence = BlockSequence(self.started_ns, interval_ns)
-            self.receiver = Receiver(stream, self.assembler, sequence, self._tally, sink)
-        access.set("TLParamsLocked", 1)
-        self.count_pulses()
-        self._tally.restart_rate()
-        access.execute("AcquisitionStart")
-        self._paced_since_ns = time.monotonic_ns()
-
-    def _borrow(self, feature: Feature, value: int | str) -> None:
+    def _borrow(self, name: str, value: int | str) -> None:
         """Give a feature another value than the plan's, until the stop."""
-        self._borrowed.append(feature)
-        self._access.set(feature.name, value)
+        if single := self._unit.single(name):
+            self._borrowed.append(name)
+            single.write(value)
 
-    def _count_soon(self) -> None:
-        self.count_due_ns = time.monotonic_ns()
-        self._wake()
-
-    def _buffer_count(self, plan: Plan) -> int:
-        wanted = _BUFFERED_NS // plan.cycle_ns + 1
-        if self.order.activity is Activity.READ_ALL:  # The store empties in one burst.
+    def _buffer_count(self) -> int:
+        wanted = _BUFFERED_NS // self.plan.cycle_ns + 1
+        if self.order.purpose is Purpose.READ_ALL:  # The store empties in one burst.
             wanted = (self.order.blocks or _MOST_BUFFERS) + 1
-        most = min(_MOST_BUFFER_BYTES // plan.payload_bytes, _MOST_BUFFERS)
+        most = min(_MOST_BUFFER_BYTES // self.plan.payload_bytes, _MOST_BUFFERS)
         return max(min(wanted, most), _FEWEST_BUFFERS)

@@ -1,182 +1,252 @@
-"""Recording into the camera's frame store, and reading it out."""
+"""Recording into the camera's frame store, and reading it out.
+
+Assumed: a continuous recording starts with an empty store, single frames are added to it, and
+reading removes nothing.
+"""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from ...errors import FeatureError, SettingError
-from ...model.pixels import PixelFormat
-from ..planning import resolve
-from ..profile import Profile
-from ..settings import TABLE, Part, Value
+from ..features.frame_store import Store, StoreIndex
+from ..goal import RunMode
+from ..planning import Plan, resolve
+from ..settings import TABLE, Part, Settings, Value
 from ..stream.history import History
-from ..stream.receiver import Sink
-from .acquisition import Acquisition, Activity, Order
-from .requests import Requests
-from .session import Session
+from .acquirer import Acquirer
+from .acquisition import Acquisition, Order, Purpose
+from .apply import Applier
+from .commands import SETTLED, CancelledError, Steps, Wait
+from .queue import Lease
 
-_COUNT, _INDEX = "BlockBufferCount", "BlockBufferCurrentIndex"
 _SILENCE_NS = 500_000_000
+_STORING_NS = 1_000_000_000
+_POLL_NS = 20_000_000
 _MOST_SILENCES = 3
 _GEOMETRY = [name for name, row in TABLE.items() if row.target is Part.GEOMETRY]
-_LARGEST = {name: TABLE[name].default for name in _GEOMETRY}
 _LAST_INDEX = 65535
 
 
+@dataclass(frozen=True)
+class StoredFrames:
+    """What is known about the frames in the store."""
+
+    geometry: Mapping[str, Value] | None = None
+    """Of every frame; None if they differ, or may be an earlier program's."""
+    history: History = field(default_factory=History)
+    """The live one forgets after some hundred changes, and stored frames can wait."""
+    until_ns: int | None = None
+
+
+@dataclass
+class _Readout:
+    passed: int = 0
+    """How far the store's index has moved."""
+    blocks: int = 0
+    frames: int = 0
+    cancelled: bool = False
+
+
 class FrameStore:
-    """Assumed: a continuous recording starts with an empty store, single frames are added to it,
-    and reading removes nothing."""
-
-    def __init__(self, requests: Requests, sink: Sink) -> None:
-        self._requests = requests
-        self._sink = sink
-        self._geometry: dict[str, Value] | None = None
-        """Of every stored frame; None if they differ, or may be an earlier program's."""
-        self._history = History()
-        """The session's own forgets after some hundred changes, and stored frames can wait."""
-        self._recording_since_ns: int | None = None
-        self._recorded_until_ns: int | None = None
-        self._count_before: int | None = None
+    def __init__(
+        self, lease: Lease, applier: Applier, acquirer: Acquirer, stored: StoredFrames
+    ) -> None:
+        self._lease, self._applier, self._acquirer = lease, applier, acquirer
+        self._unit = applier.mirror.unit
+        self.stored = stored
         self.count: int | None = None
-        """None on a firmware that does not tell."""
+        """None on a unit that does not tell."""
+        self._count_before: int | None = None
+        self._recording: Acquisition | None = None
 
-    def refresh(self, session: Session) -> None:
-        device = session.access.device
-        self.count = session.access.integer(_COUNT) if device.has(_COUNT) else None
-        self.note_settings(session)
-        if (running := session.acquisition) and running.order.activity.records:
-            self._recorded_until_ns = time.monotonic_ns() + 2_000_000_000
-            if running.order.activity is Activity.RECORD_ONE and self._has_its_frame(running):
-                session.stop()
+    def refresh(self) -> None:
+        index = self._unit.group(StoreIndex)
+        self.count = index.count() if index else None
+        self.note_settings()
+        recording = self._recording
+        single = recording and recording.order.purpose is Purpose.RECORD_ONE
+        if recording and single and self._has_frame(recording):
+            self._acquirer.stop()
+            self._lease.wake()
 
-    def note_settings(self, session: Session) -> None:
+    def note_settings(self) -> None:
         """Call after each change. It does not talk to the camera."""
-        if self._recording_since_ns is not None:
-            self._history.copy_from(session.records.history, self._recording_since_ns)
-            if not (session.acquisition and session.acquisition.order.activity.records):
-                self._recording_since_ns = None
+        if recording := self._recording:
+            history = self.stored.history.joined(self._acquirer.history, recording.started_ns)
+            until_ns = time.monotonic_ns() + 2_000_000_000
+            self.stored = replace(self.stored, history=history, until_ns=until_ns)
+            if recording is not self._acquirer.current:
+                self._recording = None
 
-    @property
-    def has_grown(self) -> bool | None:
-        """Since the latest recording began. None on a firmware that does not tell."""
-        if self.count is None or self._count_before is None:
-            return None
-        return self.count > self._count_before
-
-    def record(self, session: Session) -> Acquisition:
-        session.stop()
-        self.refresh(session)
-        settings = self._requests.plan.settings
-        activity = Activity.RECORD_ONE if settings.buffer_single_frame else Activity.RECORD
-        acquisition = session.start(Order(activity), self._sink)
-        geometry = {name: settings.value(name) for name in _GEOMETRY}
-        if activity is Activity.RECORD or self.count == 0:
-            self._geometry, self._history = geometry, History()
+    def record(self) -> Steps[None]:
+        plan, number = yield from self._begin()
+        single = plan.settings.buffer_single_frame
+        self._acquirer.stop()
+        self.refresh()
+        while time.monotonic_ns() < self._acquirer.idle_ns:
+            yield Wait(self._acquirer.idle_ns, exclusive=True)
+        self._count_before = self.count
+        recording = self._acquirer.start(
+            plan, Order(Purpose.RECORD_ONE if single else Purpose.RECORD)
+        )
+        if recording is None:
+            raise CancelledError("a later start or stop cancelled it")
+        self._recording, before = recording, self.stored
+        geometry = {name: plan.settings.value(name) for name in _GEOMETRY}
+        if not single or self.count == 0:
+            self.stored = StoredFrames(geometry)
             self._move_index(0)
-        elif geometry != self._geometry:
-            self._geometry = None
-        self._count_before, self._recording_since_ns = self.count, acquisition.started_ns
-        self.refresh(session)
-        return acquisition
+        elif geometry != before.geometry:
+            self.stored = replace(before, geometry=None)
+        try:
+            if single and plan.period_ns:
+                yield from self._await_frame(recording)
+        except (SettingError, CancelledError) as error:
+            self._acquirer.stop()
+            self.refresh()
+            if isinstance(error, SettingError):
+                self.stored = replace(self.stored, geometry=before.geometry)
+            if not self._has_grown():
+                raise
+        self.refresh()
+        self._lease.end_run(number, RunMode.RECORDING)
 
-    def read(self, session: Session, everything: bool, go_on: Callable[[], bool]) -> int:
-        """Returns how many frames were delivered, which is 0 only if the firmware has no count.
-
-        ``go_on`` is called often: it keeps the camera alive, and can end the readout.
-        """
-        session.stop()
-        self.refresh(session)
-        requests, index = self._requests, self._requests.plan.settings.buffer_index
+    def read(self, everything: bool) -> Steps[int]:
+        """Returns how many frames were delivered. After a failure the live stream goes on."""
+        plan, number = yield from self._begin()
+        first = plan.settings.buffer_index
+        self._check_readable(first)
+        self._acquirer.stop()
+        self.refresh()
         wanted = None if everything else 1
-        if self.count is not None:
-            wanted = self.count - index if everything else 1
-            session.access.set(_INDEX, index)
-        # The receive buffers take their size from the camera's present geometry.
-        geometry = self._geometry or _LARGEST | {"image.pixel_format": _widest(requests.profile)}
-        session.apply(resolve(requests.wishes.asking(geometry), requests.profile))
-        if everything and self._geometry:
-            blocks, frames = self._fetch(session, Activity.READ_ALL, wanted, go_on)
-            passed = wanted if wanted and go_on() else blocks
+        if (index := self._unit.group(StoreIndex)) and self.count is not None:
+            wanted = wanted or self.count - first
+            index.seek(first)
+        self._applier.apply(self._reading_plan())
+        readout = _Readout()
+        if everything and self.stored.geometry:
+            yield from self._fetch(Order(Purpose.READ_ALL, wanted), readout)
+            readout.passed = wanted if wanted and not readout.cancelled else readout.blocks
         else:
-            passed, blocks, frames = self._fetch_singly(session, wanted, go_on)
-        session.records.tally.add(lost_network=max(passed - blocks, 0))
-        self._move_index(index + passed)
-        if not go_on() and frames != wanted:
-            raise FeatureError(f"a stop or start ended the readout after {frames} frames")
-        expected = blocks if self.count is None else wanted or 0
+            yield from self._fetch_singly(wanted, readout)
+        self._acquirer.outlet.tally.add(lost_network=max(readout.passed - readout.blocks, 0))
+        frames = readout.frames
+        expected = readout.blocks if self.count is None else wanted or 0
+        if readout.cancelled and frames != wanted:
+            self._move_index(first + readout.passed)
+            raise CancelledError(f"a stop or start ended the readout after {frames} frames")
         if frames < expected:
-            again = "" if self.count is None else f"; set buffer.index to {index} to read again"
-            raise FeatureError(f"only {frames} of {expected} stored frames arrived{again}")
+            again = f", so the driver has set buffer.index to {first} again; read once more"
+            raise FeatureError(
+                f"only {frames} of {expected} stored frames arrived{again * bool(self.count)}"
+            )
+        if not frames:
+            raise SettingError("the camera sent nothing: no unread frame is in its store")
+        self._move_index(first + readout.passed)
+        self._lease.end_run(number, RunMode.STOPPED)
         return frames
 
-    def _fetch(
-        self, session: Session, mode: Activity, count: int | None, go_on: Callable[[], bool]
-    ) -> tuple[int, int]:
-        """How many blocks the camera is known to have sent, and how many were delivered."""
-        until_ns = min(self._recorded_until_ns or time.monotonic_ns(), time.monotonic_ns())
-        records = replace(session.records, history=self._history)
-        acquisition = session.start(Order(mode, count, until_ns), self._sink, records)
-        _wait_for_readout(acquisition, go_on)
-        session.stop()
-        return acquisition.blocks, acquisition.receiver.frames if acquisition.receiver else 0
+    def _begin(self) -> Steps[tuple[Plan, int]]:
+        if self._unit.group(Store) is None:
+            reason = self._lease.goal.requested.profile.lacking["buffer.single_frame"]
+            raise SettingError(f"recording and reading need {reason}")
+        yield SETTLED
+        assert self._applier.plan is not None
+        return self._applier.plan, self._lease.goal.run.number
 
-    def _fetch_singly(
-        self, session: Session, count: int | None, go_on: Callable[[], bool]
-    ) -> tuple[int, int, int]:
-        """Buffers for the largest frame are too few for a burst of small ones.
+    def _reading_plan(self) -> Plan:
+        """The receive buffers take their size from the camera's present geometry."""
+        requested = self._lease.goal.requested
+        profile, geometry = requested.profile, self.stored.geometry
+        if geometry is None:
+            widest = max(profile.formats, key=lambda each: each.wire_bits)
+            largest = profile.fitted(Settings(image_pixel_format=widest))
+            geometry = {name: largest.value(name) for name in _GEOMETRY}
+        return resolve(requested.wishes.asking(geometry), profile)
 
-        Returns how far the store's index has moved, and then the sums of ``_fetch``.
-        """
-        passed = blocks = frames = silences = 0
-        while (count is None or passed < count) and silences < _MOST_SILENCES and go_on():
-            sent, delivered = self._fetch(session, Activity.READ_ONE, 1, go_on)
-            if not sent and self.count is None:
-                break  # Without a count, only silence shows the end.
-            passed, blocks, frames = passed + 1, blocks + sent, frames + delivered
+    def _fetch(self, order: Order, readout: _Readout) -> Steps[int]:
+        """Returns how many blocks the camera is known to have sent."""
+        acquirer, plan, heard_ns = self._acquirer, self._applier.plan, time.monotonic_ns()
+        assert plan is not None
+        until_ns = min(self.stored.until_ns or heard_ns, heard_ns)
+        acquisition = acquirer.start(plan, order, acquirer.timeline(self.stored.history, until_ns))
+        if acquisition is None or acquisition.receiver is None:
+            readout.cancelled = True
+            return 0
+        receiver, patience_ns = acquisition.receiver, _SILENCE_NS + 2 * plan.transfer_ns
+        receiver.wake_at(order.blocks or 0)
+        while receiver.running and not acquisition.finished:
+            busy = acquirer.outlet.delivery.busy
+            heard_ns = time.monotonic_ns() if busy else max(heard_ns, receiver.last_block_ns or 0)
+            if time.monotonic_ns() > heard_ns + patience_ns:
+                break
+            try:
+                yield Wait(heard_ns + patience_ns, exclusive=True)
+            except CancelledError:
+                readout.cancelled = True
+                if order.purpose is Purpose.READ_ALL or busy:  # One frame is worth waiting for.
+                    break
+        acquirer.stop()
+        readout.blocks += acquisition.blocks
+        readout.frames += receiver.frames
+        return acquisition.blocks
+
+    def _fetch_singly(self, count: int | None, readout: _Readout) -> Steps[None]:
+        """Buffers for the largest frame are too few for a burst of small ones."""
+        silences = 0
+        while readout.passed != count and silences < _MOST_SILENCES and not readout.cancelled:
+            readout.cancelled = self._lease.is_cancelled()
+            if readout.cancelled:
+                return
+            sent = yield from self._fetch(Order(Purpose.READ_ONE, 1), readout)
+            if not sent and (self.count is None or readout.cancelled):
+                return  # Without a count, only silence shows the end.
+            readout.passed += 1
             silences = 0 if sent else silences + 1
-        return passed, blocks, frames
 
-    def _has_its_frame(self, acquisition: Acquisition) -> bool:
-        """A full store that wraps does not grow, so there only the time can tell."""
-        plan = acquisition.plan
-        if plan.settings.buffer_wrap_around and plan.paced and plan.frame_interval_ns:
-            due_ns = acquisition.started_ns + 2 * plan.frame_interval_ns + _SILENCE_NS
-            if time.monotonic_ns() > due_ns:
-                return True
-        return bool(self.has_grown)
-
-    def _move_index(self, index: int) -> None:
-        if self.count is not None:
-            shown = min(index, _LAST_INDEX)
-            self._requests.rebase(lambda wishes: wishes.asking({"buffer.index": shown}))
-
-    def check_readable(self, session: Session) -> None:
-        self.refresh(session)
-        index, count = self._requests.plan.settings.buffer_index, self.count
-        if count is None:
-            return
-        if not count:
-            raise SettingError("the frame store is empty; fill it with ~/buffer/record")
-        if index >= count:
+    def _await_frame(self, recording: Acquisition) -> Steps[None]:
+        """The store tells no other way that it is full than by not growing."""
+        plan = recording.plan
+        due_ns = time.monotonic_ns() + (plan.period_ns or 0) + plan.cycle_ns
+        may_grow = self.count is not None and not plan.settings.buffer_wrap_around
+        while (now_ns := time.monotonic_ns()) < due_ns + _STORING_NS * may_grow:
+            yield Wait(now_ns + _POLL_NS, exclusive=now_ns + _STORING_NS > due_ns)
+            self.refresh()
+            if self._has_grown():
+                return
+            if recording is not self._acquirer.current:
+                raise SettingError("a change restarted the camera before the frame was stored")
+        if may_grow:
             raise SettingError(
-                f"buffer.index {index} is past the {count} frames in the store; set it to 0 to "
-                f"{count - 1} to read them again"
+                f"no frame was added to the {self.count} in the store, so it is full; set "
+                "buffer.wrap_around, or empty it by a recording with buffer.single_frame false"
             )
 
+    def _has_grown(self) -> bool:
+        return (self.count or 0) > (self._count_before or 0)
 
-def _widest(profile: Profile) -> PixelFormat:
-    return max(profile.formats, key=lambda each: each.wire_bits)
+    def _has_frame(self, recording: Acquisition) -> bool:
+        """A full store that wraps does not grow, so there only the time can tell."""
+        plan = recording.plan
+        if plan.settings.buffer_wrap_around and plan.paced and plan.frame_interval_ns:
+            due_ns = recording.started_ns + 2 * plan.frame_interval_ns + _SILENCE_NS
+            if time.monotonic_ns() > due_ns:
+                return True
+        return self._has_grown()
 
+    def _move_index(self, index: int) -> None:
+        if self.count is not None and "buffer.index" not in self._lease.changed_since():
+            self._lease.request(lambda now: now.asking({"buffer.index": min(index, _LAST_INDEX)}))
 
-def _wait_for_readout(acquisition: Acquisition, go_on: Callable[[], bool]) -> None:
-    receiver, blocks, heard_ns = acquisition.receiver, 0, time.monotonic_ns()
-    patience_ns = _SILENCE_NS + 2 * acquisition.plan.transfer_ns
-    while receiver and receiver.running and not acquisition.finished:
-        if receiver.wait_for_blocks(blocks + 1, 0.05):
-            blocks, heard_ns = receiver.blocks, time.monotonic_ns()
-        elif time.monotonic_ns() - heard_ns > patience_ns:
-            return
-        if not go_on() and acquisition.order.activity is Activity.READ_ALL:
-            return  # A single frame is worth waiting for.
+    def _check_readable(self, index: int) -> None:
+        self.refresh()
+        if self.count == 0:
+            raise SettingError("the frame store is empty; record into it first")
+        if self.count is not None and index >= self.count:
+            raise SettingError(
+                f"buffer.index {index} is past the {self.count} frames in the store; set it to 0 "
+                f"to {self.count - 1} to read them again"
+            )

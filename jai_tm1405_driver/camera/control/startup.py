@@ -1,96 +1,165 @@
-"""The first meeting with a camera: what it is, and the state that the parameters start from."""
+"""Sets a connection up, and at the first one finds the state that the parameters start from."""
 
 from __future__ import annotations
 
 import logging
+import time
 from dataclasses import replace
+from typing import TypeVar
 
 from ...errors import FeatureError
-from ...model.timing import Timing
+from ..features.lookup_table import LookupTable
+from ..features.mirror import Mirror
+from ..features.unit import Unit
+from ..features.user_sets import UserSets
 from ..planning import describe, resolve
 from ..planning.resolve import timing_for
 from ..profile import Profile
-from ..registers.state import CameraState
-from ..settings import TABLE, AcquisitionMode, Settings, UserSet, Value, Variant, Wishes
-from ..stream.history import History
-from ..stream.tally import Tally
-from . import user_sets
-from .acquisition import Acquisition, Order
-from .requests import Requests
-from .session import Session
+from ..settings import FEATURES, TABLE, USER_SET_ENTRIES, Settings, UserSet, Value, Wishes
+from .acquirer import Acquirer
+from .apply import Applier
+from .clock_sync import ClockSync
+from .commands import Steps
+from .connection import Connection, Handover
+from .frame_store import FrameStore
+from .knee import KneeLoader
+from .pace import probe
+from .queue import Lease
+from .user_sets import SetLoader, in_steps
 
 _log = logging.getLogger(__name__)
+_T = TypeVar("_T")
 
-_SURELY_IN_A_SET = ("analog.", "lut.", "user_set.", "device.", "image.pixel_format")
-_NEUTRAL: dict[str, Value] = {
-    name: row.default
-    for name, row in TABLE.items()
-    if row.target and not name.startswith(_SURELY_IN_A_SET)
-}
-_PROBE: dict[str, Value] = {
-    "roi.width": 64,
-    "roi.height": 16,
-    "roi.partial_scan": True,
-    "acquisition.mode": AcquisitionMode.MULTI_FRAME,
-    "acquisition.frame_count": 2,
-}
-_PROBE_PATIENCE_S = 0.5
+_BURSTS_AT_START = 4
+"""More, for a link with milliseconds of jitter. A reconnect cannot spare the time."""
+_SURELY_IN_A_SET = ("analog.", "lut.", "user_set.", "device.")
+_LEFT_BEHIND = [
+    name for name, row in TABLE.items() if row.target and not name.startswith(_SURELY_IN_A_SET)
+]
+"""What an earlier program may have left in the camera, if a user set does not hold it."""
 
 
-def meet_camera(session: Session, profile: Profile, requests: Requests) -> None:
-    """Raises ``SettingError`` if a given value cannot work; where it can tell, before any write."""
-    wanted = requests.wishes.settings
-    found = session.mirror.held
-    base = describe(found, profile, Timing())
-    requests.check_given(profile, base, loaded=False)
-    if wanted.timing_variant is Variant.AUTO and profile.largest_packet:
-        profile = replace(profile, measured_slow=probe_variant(session, profile, base))
-    if wanted.user_set_startup is not UserSet.KEEP:
-        found = _load_onto_neutral(session, profile, base, wanted.user_set_startup)
-    base = describe(found, profile, timing_for(wanted.timing_variant, profile))
-    requests.check_given(profile, base, loaded=True)
-    chosen = wanted.user_set_startup not in (UserSet.BOOT, UserSet.DEFAULT)
-    requests.meet(profile, base if chosen else _in_colour(base, profile))
+class Startup:
+    def __init__(self, unit: Unit, lease: Lease, clock: ClockSync, acquirer: Acquirer) -> None:
+        self._unit, self._lease, self._clock, self._acquirer = unit, lease, clock, acquirer
+
+    def meet(self) -> Connection:
+        """Raises ``SettingError`` if a given value cannot work; if it can tell, before any load."""
+        unit, lease, clock = self._unit, self._lease, self._clock
+        wanted = lease.goal.requested.wishes.settings
+        clock.burst()
+        profile = unit.profile(wanted.assume_model)
+        lease.goal.requested.check_given(profile, Settings(), loaded=False)
+        user_set = wanted.user_set_startup
+        confirmed = user_set is UserSet.KEEP or self._load(user_set)
+        connection = self._assemble(Handover())
+        applier = connection.applier
+        base = describe(applier.mirror.held, unit.updated(profile), profile.timing)
+        neutral = _neutral(unit.updated(profile), base)
+        if user_set is not UserSet.KEEP and base.with_values(neutral) != base:
+            # Either the set holds this, or it was left behind. So undo it, and let the set speak.
+            self._try_plan(applier, Wishes(base, neutral), unit.updated(profile))
+            confirmed = self._load(user_set)
+            applier.reread()
+        connection.sets.expect_late_load(not confirmed)
+        found, profile = applier.mirror.held, unit.updated(profile)
+        lease.goal.requested.check_given(profile, describe(found, profile, profile.timing), True)
+        profile = self._finish(probe(applier, self._acquirer, profile, wanted))
+        profile = unit.updated(profile)
+        base = describe(found, profile, timing_for(wanted.timing_variant, profile))
+        if user_set in (UserSet.BOOT, UserSet.DEFAULT):
+            base = _in_colour(base, profile)
+        lease.request(lambda requested: requested.met(profile, base))
+        for _ in range(_BURSTS_AT_START + 1):
+            clock.burst()  # The first of these shows the drift.
+            if clock.model is None or clock.model.settled:
+                break
+        return connection
+
+    def meet_again(self, earlier: Handover) -> Connection:
+        unit, clock = self._unit, self._clock
+        resets = earlier.clock.resets if earlier.clock else 0
+        clock.burst()
+        if clock.model and clock.model.resets == resets:
+            self._acquirer.outlet.tally.add(lost_network=earlier.unseen_frames)
+        else:  # It has been without power, or nothing tells.
+            earlier = Handover(inverted=earlier.inverted and not clock.model, stored=earlier.stored)
+        if sets := unit.group(UserSets):
+            self._finish(in_steps(sets.finish_load()))
+        if table := unit.group(LookupTable):
+            table.assume_inverted(earlier.inverted)
+        known = self._lease.goal.requested
+        profile = unit.profile(known.wishes.settings.assume_model)
+        connection = self._assemble(earlier)
+        profile = replace(  # These are the unit's own, and take time to measure.
+            unit.updated(profile),
+            timing=replace(known.profile.timing, slack_ns=0),
+            timing_measured=known.profile.timing_measured,
+            timer_scale=known.profile.timer_scale,
+        )
+        self._lease.request(lambda requested: requested.resolved(profile=profile))
+        clock.burst()
+        return connection
+
+    def _assemble(self, earlier: Handover) -> Connection:
+        lease, acquirer, mirror = self._lease, self._acquirer, Mirror(self._unit)
+        applier = Applier(mirror, self._clock, acquirer)
+        knee = KneeLoader(mirror, acquirer, earlier.knee)
+        store = FrameStore(lease, applier, acquirer, earlier.stored)
+        sets = SetLoader(lease, applier, acquirer, knee)
+        return Connection(lease, self._unit, acquirer, applier, knee, store, sets)
+
+    def _load(self, user_set: UserSet) -> bool:
+        """Returns whether the load's end was confirmed."""
+        sets = self._unit.group(UserSets)
+        if sets is None:
+            return True
+        if user_set is not UserSet.BOOT:
+            return self._finish(in_steps(sets.load(USER_SET_ENTRIES[user_set])))
+        for factory in (False, True):
+            try:
+                entry = "Default" if factory else self._boot_entry(sets)
+                return self._finish(in_steps(sets.load(entry)))
+            except FeatureError as error:
+                if factory:
+                    self._unit.switch_off(sets.name, str(error))
+                else:
+                    _log.warning("%s. Starting from the factory settings instead", error)
+        return True
+
+    def _boot_entry(self, sets: UserSets) -> str:
+        selector = self._unit.single("user_set.boot")
+        usual = FEATURES["user_set.boot"].encode(UserSet.SET1, False)
+        entry = str(selector.read() if selector else usual)
+        return entry if entry in sets.entries else "Default"
+
+    def _try_plan(self, applier: Applier, wishes: Wishes, profile: Profile) -> None:
+        try:
+            applier.apply(resolve(wishes, profile))
+        except FeatureError as error:
+            _log.warning("what an earlier program left in the camera was not undone: %s", error)
+
+    def _finish(self, steps: Steps[_T]) -> _T:
+        """No command is served yet, so the steps follow each other."""
+        while True:
+            try:
+                wait = next(steps)
+            except StopIteration as end:
+                result: _T = end.value
+                return result
+            self._lease.wait(wait.until_ns)
+            if time.monotonic_ns() - self._unit.access.heard_ns > 250_000_000:
+                self._clock.take(stamping=False)
 
 
-def measure_variant(acquisition: Acquisition, tick_hz: int) -> bool | None:
-    """Whether a free-running camera's frame period is the 15 fps variant's; None if unclear."""
-    plan = acquisition.plan
-    ticks = acquisition.receiver.interval_ticks if acquisition.receiver else None
-    if ticks is None or not plan.free_running:
-        return None
-    usual_ns = Timing().frame_period_ns(plan.state.geometry.scan)
-    ratio = ticks * 1e9 / tick_hz / usual_ns / (plan.settings.image_frames_to_skip + 1)
-    return next((slow for slow in (False, True) if abs(ratio / (1 + slow) - 1) < 0.05), None)
-
-
-def probe_variant(session: Session, profile: Profile, base: Settings) -> bool | None:
-    """No feature reveals the variant, so time two small frames, which go to nobody."""
-    session.apply(resolve(Wishes(base, _NEUTRAL | _PROBE), profile))
-    records = replace(session.records, tally=Tally(), history=History())
-    acquisition = session.start(Order(blocks=2), lambda _frame, _exposure: None, records)
-    if acquisition.receiver:
-        acquisition.receiver.wait_for_blocks(2, _PROBE_PATIENCE_S)
-    session.stop()
-    return measure_variant(acquisition, profile.tick_hz)
-
-
-def _load_onto_neutral(
-    session: Session, profile: Profile, base: Settings, user_set: UserSet
-) -> CameraState:
-    """What a set holds is not known. So first undo what an earlier program may have left behind,
-    and then let the set overrule as much of that as it does hold."""
-    narrow = next(f for f in profile.formats if f.bits == 8 and f.is_bayer == profile.color)
-    session.apply(resolve(Wishes(base, _NEUTRAL | {"image.pixel_format": narrow}), profile))
-    if user_set is not UserSet.BOOT:
-        user_sets.load(session, user_set)
-        return session.mirror.held
-    try:
-        user_sets.load(session, user_sets.boot_set(session.mirror.held))
-    except FeatureError as error:
-        _log.warning("%s. Starting from the factory settings instead", error)
-        user_sets.load(session, UserSet.DEFAULT)
-    return session.mirror.held
+def _neutral(profile: Profile, base: Settings) -> dict[str, Value]:
+    defaults = profile.fitted(Settings())
+    values = {name: defaults.value(name) for name in _LEFT_BEHIND}
+    plain = base.image_pixel_format.bits == 8
+    values["image.pixel_format"] = base.image_pixel_format if plain else profile.narrow_format
+    if base.exposure_time_us * 1000 >= profile.timing.line_ns * (profile.sensor.height + 13):
+        del values["exposure.time_us"]  # No shutter, whatever this sensor's frame period.
+    return values
 
 
 def _in_colour(base: Settings, profile: Profile) -> Settings:
@@ -98,5 +167,5 @@ def _in_colour(base: Settings, profile: Profile) -> Settings:
     held = base.image_pixel_format
     if not profile.color or held.is_bayer:
         return base
-    bayer = next(each for each in profile.formats if each.is_bayer and each.bits == held.bits)
-    return replace(base, image_pixel_format=bayer)
+    bayer = (each for each in profile.formats if each.is_bayer and each.bits == held.bits)
+    return replace(base, image_pixel_format=next(bayer, profile.narrow_format))

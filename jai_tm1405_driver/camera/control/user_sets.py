@@ -2,103 +2,116 @@
 
 from __future__ import annotations
 
-import contextlib
+import logging
 import time
+from dataclasses import replace
 
 from ...errors import FeatureError, SettingError
-from ...model.geometry import Region
-from ..planning import describe, resolve
+from ..features.lookup_table import LookupTable
+from ..features.user_sets import Pauses, UserSets
+from ..planning import describe
+from ..planning.loading import wishes_after_load
 from ..planning.resolve import timing_for
-from ..profile import Profile
-from ..registers.state import CameraState
-from ..settings import FEATURES, TABLE, USER_SET_ENTRIES, Part, UserSet, Value, Wishes
-from .session import Session
+from ..requested import Requested
+from ..settings import TABLE, USER_SET_ENTRIES, UserSet, Wishes
+from .acquirer import Acquirer
+from .apply import Applier
+from .commands import SETTLED, Steps, Wait
+from .knee import KneeLoader
+from .queue import Lease
 
-_STATUS = "UserSetLoadStatus"
-_PATIENCE_S = 10.0
-_POLL_NS = 10_000_000
-_NOT_IN_A_SET = ("network.packet_size",)
-"""It belongs to the link."""
-_DELAY = "network.packet_delay_us"
-_HELD = [name for name, row in TABLE.items() if row.target and name not in _NOT_IN_A_SET]
-
-
-def boot_set(state: CameraState) -> UserSet:
-    feature = FEATURES["user_set.boot"]
-    entry = state.features.get(feature, USER_SET_ENTRIES[UserSet.SET1])
-    return UserSet(feature.decode(entry, early=False))
+_log = logging.getLogger(__name__)
+_AUDITS_S = (0.5, 1.5, 4, 8, 15, 30)
+"""After a load whose end nothing confirms, when to look whether it has changed the camera late."""
 
 
-def load(session: Session, user_set: UserSet) -> None:
-    """Afterwards the session knows the camera's state, even if the load failed half way."""
-    access = session.access
-    session.stop()
-    access.set("UserSetSelector", USER_SET_ENTRIES[user_set])
-    try:
-        access.execute("UserSetLoad")
-        _wait(session, "UserSetLoad", user_set)
-        if access.device.has(_STATUS) and access.device.get(_STATUS) != "Success":
-            raise FeatureError(
-                f"the camera reports that loading {user_set} failed; save the set again, or load "
-                "another"
-            )
-    except FeatureError:
-        session.forget_plan()
-        raise
-    session.forget_plan()
+def in_steps(pauses: Pauses) -> Steps[bool]:
+    """The camera's wait as steps, during which nothing else may write to it."""
+    while True:
+        try:
+            until_ns = time.monotonic_ns() + round(next(pauses) * 1e9)
+        except StopIteration as end:
+            return bool(end.value)
+        while time.monotonic_ns() < until_ns:
+            yield Wait(until_ns, exclusive=True)
 
 
-def save(session: Session, user_set: UserSet) -> None:
-    session.access.set("UserSetSelector", USER_SET_ENTRIES[user_set])
-    session.access.execute("UserSetSave")
-    _wait(session, "UserSetSave", user_set)
+class SetLoader:
+    def __init__(
+        self, lease: Lease, applier: Applier, acquirer: Acquirer, knee: KneeLoader
+    ) -> None:
+        self._lease, self._applier, self._acquirer, self._knee = lease, applier, acquirer, knee
+        self._unit = applier.mirror.unit
+        self._audits_ns: list[int] = []
 
+    def load(self, user_set: UserSet) -> Steps[None]:
+        sets = self._sets(user_set)
+        yield SETTLED
+        self._acquirer.stop()
+        saved = self._lease.goal.saved_sets.get(user_set)
+        try:
+            confirmed = yield from in_steps(sets.load(USER_SET_ENTRIES[user_set]))
+            if table := self._unit.group(LookupTable):
+                table.assume_inverted(saved is not None and saved.settings.lut_inverted)
+        except FeatureError:
+            self._applier.reread()  # It may have got half way. The plan is written again.
+            raise
+        self._applier.reread()
+        self._knee.forget()
+        self.expect_late_load(not confirmed)
 
-def wishes_after_load(
-    wishes: Wishes, held: CameraState, profile: Profile, saved: Wishes | None
-) -> Wishes:
-    """Wishes that describe the loaded state.
+        def follow(requested: Requested) -> Requested:
+            held, profile = self._applier.mirror.held, self._unit.updated(requested.profile)
+            wishes = wishes_after_load(requested.wishes, held, profile, saved)
+            since = self._lease.changed_since()
+            return replace(requested, profile=profile).loaded(wishes.asking(since))
 
-    The camera cannot hold a host crop, a program's text or a rate that was capped. So where the
-    wishes that were ``saved`` to this set still lead to the same state, they come back. And a ROI
-    that the set did not touch stays as it was asked for.
-    """
-    timing = timing_for(wishes.settings.timing_variant, profile)
-    loaded = Wishes(describe(held, profile, timing), wishes.without(_HELD).asked)
-    if wishes.settings.network_bandwidth_limit_mbps:  # The camera's delay is the limit's doing.
-        loaded = loaded.asking({_DELAY: wishes.settings.value(_DELAY)})
-    state = resolve(loaded, profile).state
-    cropped = held.geometry.window != Region()
-    memories = [_held_values(wishes, Part.GEOMETRY)] if cropped else []
-    if saved:
-        memories += [*(_held_values(saved, part) for part in Part), _held_values(saved)]
-    for values in memories:
-        with contextlib.suppress(SettingError):
-            if resolve(loaded.asking(values), profile).state == state:
-                loaded = loaded.asking(values)
-    return loaded
+        self._lease.request(follow)
 
+    def save(self, user_set: UserSet) -> Steps[None]:
+        sets = self._sets(user_set)
+        yield SETTLED
+        wishes, plan = self._lease.goal.accepted, self._applier.plan
+        assert plan is not None and wishes is not None
+        self._applier.apply(plan, unused_too=True)
+        yield from in_steps(sets.save(USER_SET_ENTRIES[user_set]))
+        self._lease.update(lambda g: replace(g, saved_sets={**g.saved_sets, user_set: wishes}))
 
-def _held_values(wishes: Wishes, part: Part | None = None) -> dict[str, Value]:
-    """Oldest first, so that the same value wins where two crowd each other."""
-    settings = wishes.settings
-    names = [*(name for name in _HELD if name not in wishes.asked), *wishes.asked]
-    return {
-        name: settings.value(name)
-        for name in names
-        if name in _HELD and part in (None, TABLE[name].target)
-    }
+    def expect_late_load(self, possible: bool) -> None:
+        now_ns = time.monotonic_ns()
+        self._audits_ns = [now_ns + round(s * 1e9) for s in _AUDITS_S if possible]
 
+    def audit(self) -> None:
+        """Take up a load that ended after its answer. What was asked for since is written again."""
+        applier, audits_ns = self._applier, self._audits_ns
+        if not audits_ns or time.monotonic_ns() < audits_ns[0]:
+            return
+        running = self._acquirer.current
+        if running and not running.live:
+            return
+        del audits_ns[0]
+        before = applier.mirror.held
+        if applier.mirror.is_true():
+            return
+        _log.warning("the user set came into force only after the camera had answered its load")
+        applier.reread()
+        self._knee.forget()
+        held = applier.mirror.held
+        moved = held.differences(before)
 
-def _wait(session: Session, command: str, user_set: UserSet) -> None:
-    device = session.access.device
-    has_status = command == "UserSetLoad" and device.has(_STATUS)
-    deadline = time.monotonic() + _PATIENCE_S
-    while device.get(_STATUS) == "InProgress" if has_status else not device.is_done(command):
-        if time.monotonic() > deadline:
-            raise FeatureError(
-                f"the camera has not finished {command} of {user_set} after {_PATIENCE_S:g} s; "
-                "power it off and on"
-            )
-        session.latches.take()
-        session.pause(_POLL_NS)
+        def follow(requested: Requested) -> Requested:
+            wishes, profile = requested.wishes, requested.profile
+            found = describe(held, profile, timing_for(wishes.settings.timing_variant, profile))
+            values = {name: found.value(name) for name, row in TABLE.items() if row.target in moved}
+            return requested.resolved(Wishes(wishes.base.with_values(values), wishes.asked))
+
+        self._lease.request(follow)
+        self._lease.wake()
+
+    def _sets(self, user_set: UserSet) -> UserSets:
+        sets = self._unit.group(UserSets)
+        if sets is None:
+            reason = self._lease.goal.requested.profile.lacking["user_set.startup"]
+            raise SettingError(f"{user_set} needs {reason}")
+        sets.check(USER_SET_ENTRIES[user_set])
+        return sets

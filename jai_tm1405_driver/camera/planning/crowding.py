@@ -5,24 +5,27 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from ...errors import SettingError
-from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
+from ...model.timing import Sensor
 from ..settings import LutMode, Settings, Wishes
 
-_AXES = (
-    ("roi.x", "roi.width", SENSOR_WIDTH, "columns"),
-    ("roi.y", "roi.height", SENSOR_HEIGHT, "rows"),
-)
 _X1, _X2 = "lut.knee_x1", "lut.knee_x2"
 
 
-def make_room(wishes: Wishes, wanted: Settings, request: Collection[str]) -> dict[str, int]:
+def make_room(
+    wishes: Wishes, wanted: Settings, request: Collection[str], sensor: Sensor
+) -> dict[str, int]:
     """The values that give way, and what they give way to."""
-    return _fit_roi(wishes, wanted, request) | _fit_knee(wishes, wanted, request)
+    return _fit_roi(wishes, wanted, request, sensor) | _fit_knee(wishes, wanted, request)
 
 
-def _fit_roi(wishes: Wishes, wanted: Settings, request: Collection[str]) -> dict[str, int]:
+def _fit_roi(
+    wishes: Wishes, wanted: Settings, request: Collection[str], sensor: Sensor
+) -> dict[str, int]:
     yielded = {}
-    for offset_name, size_name, extent, unit in _AXES:
+    for offset_name, size_name, extent, unit in (
+        ("roi.x", "roi.width", sensor.width, "columns"),
+        ("roi.y", "roi.height", sensor.height, "rows"),
+    ):
         offset, size = int(wanted.value(offset_name)), int(wanted.value(size_name))
         if offset + size <= extent:
             continue

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from ... import plc
 from ...model.timing import Scan, Timing
+from ...plc.wiring import Counter
+from ..features.state import CameraState, ShutterMode
 from ..profile import Profile
-from ..registers.state import CameraState, ShutterMode
 from ..settings import (
     FEATURES,
     TABLE,
@@ -35,42 +36,45 @@ def describe(state: CameraState, profile: Profile, timing: Timing) -> Settings:
         "roi.width": window.width,
         "roi.height": window.height,
         "roi.partial_scan": state.geometry.scan.partial,
-        "analog.auto_black_level": state.black_level.auto,
-        "analog.v_bottom": state.black_level.v_bottom,
-        "analog.black_level_target": state.black_level.target,
-        "lut.mode": lut.mode,
-        "lut.inverted": lut.inverted,
-        "lut.knee_x1": lut.knee.x1,
-        "lut.knee_y1": lut.knee.y1,
-        "lut.knee_x2": lut.knee.x2,
-        "lut.knee_y2": lut.knee.y2,
-        "exposure.mode": _EXPOSURE_MODES.get(state.shutter.mode, ExposureMode.TIMED),
-        "exposure.time_us": _exposure_ns(state, timing) / 1000,
     }
+    if level := state.black_level:
+        values["analog.auto_black_level"] = level.auto
+        values["analog.v_bottom"] = level.v_bottom
+        values["analog.black_level_target"] = level.target
+    if lut:
+        points = {f"lut.knee_{name}": value for name, value in vars(lut.knee).items()}
+        values |= {"lut.mode": lut.mode, "lut.inverted": lut.inverted, **points}
+    values["exposure.mode"] = _EXPOSURE_MODES.get(state.shutter.mode, ExposureMode.TIMED)
+    values["exposure.time_us"] = _exposure_ns(state, timing, profile) / 1000
     for name, feature in FEATURES.items():
         if feature in state.features:
-            value = feature.decode(state.features[feature], profile.early)
+            value = feature.decode(state.features[feature], False)
             values[name] = TABLE[name].default if value is None else value
-    ticks = int(values["network.packet_delay_us"])
+    ticks = int(values.get("network.packet_delay_us", 0))
     values["network.packet_delay_us"] = round(ticks * 1e6 / profile.tick_hz, 3)
-    del values["network.packet_size"]  # It belongs to the link, which is measured afresh.
-    values |= _triggering(state, values["trigger.polarity"] is Polarity.ACTIVE_HIGH, timing)
+    values.pop("network.packet_size", None)  # It belongs to the link, which is measured afresh.
+    active_high = values.get("trigger.polarity") is Polarity.ACTIVE_HIGH
+    values |= _triggering(state, active_high, timing, profile)
     readable = {name: TABLE[name].kind.parse(value) for name, value in values.items()}
-    return Settings().with_values({n: value for n, value in readable.items() if value is not None})
+    known = {name: value for name, value in readable.items() if value is not None}
+    return profile.fitted(Settings().with_values(known))
 
 
-def _exposure_ns(state: CameraState, timing: Timing) -> int:
+def _exposure_ns(state: CameraState, timing: Timing, profile: Profile) -> int:
     if state.shutter.lines is not None:
         return timing.exposure_ns(state.shutter.lines)
-    return timing.frame_period_ns(Scan())
+    return timing.frame_period_ns(Scan(lines=profile.sensor.height))
 
 
-def _triggering(state: CameraState, active_high: bool, timing: Timing) -> dict[str, Value]:
+def _triggering(
+    state: CameraState, active_high: bool, timing: Timing, profile: Profile
+) -> dict[str, Value]:
     free_running = state.shutter.mode.free_running
     if state.wiring is None:
-        return {"trigger.mode": TriggerMode.FREE_RUN if free_running else TriggerMode.HARDWARE}
-    recipe = plc.recognise(state.wiring, active_high)
-    values = _recipe_values(recipe, timing) if recipe else {}
+        triggered = profile.pin6_is_direct and not free_running
+        return {"trigger.mode": TriggerMode.HARDWARE if triggered else TriggerMode.FREE_RUN}
+    recipe = _recognise(state.wiring, active_high, profile)
+    values = _recipe_values(recipe.scaled(profile.timer_scale), timing) if recipe else {}
     program = plc.decompile(state.wiring) if recipe is None or not free_running else ""
     if free_running and not (program and _is_untriggered_program(program, state.wiring)):
         # The head ignores the PLC's trigger, so only what concerns the other pins carries over.
@@ -79,6 +83,16 @@ def _triggering(state: CameraState, active_high: bool, timing: Timing) -> dict[s
     if recipe and _suits_head(recipe, state.shutter.mode) and _within_table(values):
         return values
     return {"trigger.mode": TriggerMode.CUSTOM, "plc.program": program}
+
+
+def _recognise(wiring: plc.Wiring, active_high: bool, profile: Profile) -> plc.Recipe | None:
+    if "trigger.divider" not in profile.lacking:
+        return plc.recognise(wiring, active_high)
+    for edge in ("Rising", "Falling"):  # A counter that is switched off reads as idle.
+        counting = replace(wiring, counter=Counter(up=f"PLC_Q17_{edge}Edge"))
+        if recipe := plc.recognise(wiring, active_high) or plc.recognise(counting, active_high):
+            return recipe
+    return None
 
 
 def _is_untriggered_program(program: str, wiring: plc.Wiring) -> bool:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import cast
 
 from ... import plc
-from ...errors import SettingError
+from ...errors import LackingError, SettingError
 from ...model.timing import Scan, Timing
-from ..registers.state import Shutter, ShutterMode
+from ...plc.wiring import Counter
+from ..features.state import NO_SHUTTER, Shutter, ShutterMode
+from ..profile import Profile
 from ..settings import ExposureMode, Polarity, Settings, StrobeMode, TriggerMode, Value
 
 MOST_TRIGGERED_LINES = 2079
@@ -51,20 +53,25 @@ def plan_exposure(
     request: Collection[str],
     timing: Timing,
     scan: Scan,
-    has_plc: bool,
+    profile: Profile,
     link_period_ns: int,
 ) -> HeadPlan:
     """``link_period_ns`` is the closest that the packet delay lets exposures follow each other."""
+    has_plc, scale = "plc.program" not in profile.lacking, profile.timer_scale
     shutter, exposure_ns = _shutter(wanted, request, timing, scan)
+    if "exposure.time_us" in profile.lacking:
+        shutter, exposure_ns = NO_SHUTTER, None
     shown: dict[str, Value] = {}
     period_ns = timing.frame_period_ns(scan) if shutter.mode.free_running else None
     # The program is checked in every mode, so that switching to it cannot fail.
     program = plc.compile_program(wanted.plc_program) if has_plc else None
+    if program:
+        _check_parts("plc.program", program, profile, counts=program.counter != Counter())
     if not has_plc or wanted.trigger_mode is TriggerMode.CUSTOM:
         if exposure_ns is not None and time_applies(wanted):
             shown["exposure.time_us"] = exposure_ns / 1000
         if program and period_ns is None:
-            period_ns = plc.trigger_period_ns(program)
+            period_ns = round((plc.trigger_period_ns(program) or 0) * scale) or None
         if program and plc.holds_readout(program):
             exposure_ns = None  # It goes on for as long as the readout is held back.
         return HeadPlan(shutter, program, exposure_ns, period_ns, shown=shown)
@@ -73,11 +80,11 @@ def plan_exposure(
     pulse_ns = exposure_ns - timing.transfer_ns if pulsed and exposure_ns else None
     if pulse_ns:
         # The rate's cap needs the pulse as the timer's steps will make it.
-        pulse_ns = plc.realise(plc.Recipe("software", pulse_ns=pulse_ns)).recipe.pulse_ns or 0
+        pulse_ns = _realise(plc.Recipe("software", pulse_ns=pulse_ns), scale).recipe.pulse_ns or 0
         exposure_ns = pulse_ns + timing.transfer_ns
     head_period_ns = timing.min_trigger_period_ns(exposure_ns or 0, scan)
     floor_ns = max(head_period_ns, link_period_ns) if wanted.trigger_limit_rate else 0
-    realised = plc.realise(_recipe(wanted, pulse_ns, floor_ns))
+    realised = _fit_to_unit(_realise(_recipe(wanted, pulse_ns, floor_ns), scale), wanted, profile)
     achieved = realised.recipe
 
     if exposure_ns is not None and time_applies(wanted):
@@ -101,6 +108,40 @@ def plan_exposure(
         shown,
         warnings,
     )
+
+
+def _realise(recipe: plc.Recipe, scale: float) -> plc.Realised:
+    """With true times on both sides, for timers that take ``scale`` of what they are set to."""
+    if scale == 1:
+        return plc.realise(recipe)
+    realised = plc.realise(recipe.scaled(1 / scale))
+    lag_ns = round(realised.trigger_lag_ns * scale)
+    return replace(realised, recipe=realised.recipe.scaled(scale), trigger_lag_ns=lag_ns)
+
+
+def _fit_to_unit(realised: plc.Realised, wanted: Settings, profile: Profile) -> plc.Realised:
+    """Pulses go uncounted where the counter is switched off. Other gaps are refused."""
+    if wanted.trigger_mode is TriggerMode.SOFTWARE and (need := profile.lacking.get("plc.ctrl0")):
+        raise LackingError("trigger.mode", f"trigger.mode software needs {need}")
+    if wanted.strobe_mode is StrobeMode.TIMED:
+        name = "strobe.mode"
+    else:
+        name = "trigger.mode" if wanted.trigger_mode is TriggerMode.TIMER else "exposure.mode"
+    _check_parts(name, realised.wiring, profile, counts=False)
+    if "trigger.divider" not in profile.lacking:
+        return realised
+    return replace(
+        realised, wiring=replace(realised.wiring, counter=Counter()), counts_pulses=False
+    )
+
+
+def _check_parts(name: str, wiring: plc.Wiring, profile: Profile, counts: bool) -> None:
+    if not profile.lacking:
+        return
+    timed = any(timer.continuous for timer in wiring.timers) or plc.one_shots_ns(wiring)
+    for used, witness in ((timed, "trigger.delay_us"), (counts, "trigger.divider")):
+        if used and (need := profile.lacking.get(witness)):
+            raise LackingError(name, f"this {name} needs {need}")
 
 
 def _shutter(

@@ -8,8 +8,8 @@ from functools import cached_property
 from ... import plc
 from ...model.geometry import Region
 from ...model.timing import Timing
-from ..registers.state import CameraState, ShutterMode
-from ..settings import AcquisitionMode, Settings, TriggerMode
+from ..features.state import CameraState, ShutterMode
+from ..settings import FEATURES, AcquisitionMode, Settings, TriggerMode
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,9 @@ class Plan:
     trigger_lag_ns: int = 0
     warnings: tuple[str, ...] = ()
     """Wishes that could not be met, each with its remedy."""
+    timer_scale: float = 1.0
+    names_bayer_order: bool = True
+    """Whether a frame that starts on an odd row comes as GB."""
 
     @cached_property
     def roi(self) -> Region:
@@ -67,6 +70,17 @@ class Plan:
         if self.free_running:
             return self.readout_ns
         return self.timing.min_trigger_period_ns(self.exposure_ns or 0, self.state.geometry.scan)
+
+    @cached_property
+    def delivery_ns(self) -> int:
+        """About how long after the end of its exposure a frame has arrived."""
+        return max(self.readout_ns, self.readout_lag_ns + self.transfer_ns)
+
+    @cached_property
+    def gain_raw(self) -> int | None:
+        """None where the gain is switched off, and so is not known."""
+        known = FEATURES["analog.gain_raw"] in self.state.features
+        return self.settings.analog_gain_raw if known else None
 
     @cached_property
     def longest_lag_ns(self) -> int:

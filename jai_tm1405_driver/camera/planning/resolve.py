@@ -4,16 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 
-from ...errors import SettingError
+from ...errors import LackingError, SettingError
 from ...model import bandwidth
 from ...model.geometry import Region, scan_for, window_for
+from ...model.pixels import format_at_row
 from ...model.timing import Timing
 from ...transport.bootstrap import STANDARD_PACKET
+from ..features.state import BlackLevel, CameraState, Geometry, Knee, Lut
 from ..profile import Profile
-from ..registers.geometry import format_at_row
-from ..registers.state import BlackLevel, CameraState, Geometry, Knee, Lut
-from ..settings import FEATURES, TABLE, Settings, TriggerMode, Value, Variant, Wishes
+from ..settings import (
+    FEATURES,
+    TABLE,
+    Settings,
+    StampReference,
+    TriggerMode,
+    Value,
+    Variant,
+    Wishes,
+)
 from ..settings.kinds import Real
 from .crowding import make_room
 from .exposure import plan_exposure
@@ -21,13 +31,18 @@ from .plan import Plan
 
 _PACKET_SIZE, _PACKET_DELAY = "network.packet_size", "network.packet_delay_us"
 _CONTROL_BITS = ("plc.ctrl0", "plc.ctrl2", "plc.ctrl3")
+_ALWAYS_POSSIBLE: dict[str, tuple[Value, ...]] = {
+    "stamp.reference": (StampReference.ARRIVAL,),
+    "user_set.startup": ("keep",),
+    "strobe.width_us": (0,),
+}
 
 
 def resolve(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> Plan:
     """``request`` names the values that came together, and so must not contradict each other."""
     wanted = wishes.settings
     _check_against_camera(wanted, profile)
-    wanted = wanted.with_values(make_room(wishes, wanted, request))
+    wanted = wanted.with_values(make_room(wishes, wanted, request, profile.sensor))
     timing = timing_for(wanted.timing_variant, profile)
     geometry = _geometry(wanted, profile)
 
@@ -38,8 +53,8 @@ def resolve(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> 
     transfer_ns = bandwidth.transfer_time_ns(payload, packet_size, delay_ns)
     link_period_ns = transfer_ns // (wanted.image_frames_to_skip + 1) if delay_ticks else 0
 
-    has_plc = "plc.program" not in profile.lacking
-    exposure = plan_exposure(wanted, request, timing, geometry.scan, has_plc, link_period_ns)
+    exposure = plan_exposure(wanted, request, timing, geometry.scan, profile, link_period_ns)
+    exact = timing.known and "stamp.reference" not in profile.lacking
     if exposure.period_ns and link_period_ns > exposure.period_ns:
         warnings += (
             f"the packet delay lets only {1e9 / transfer_ns:.1f} frames a second out, so the "
@@ -50,6 +65,7 @@ def resolve(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> 
         {
             **{name: _within_range(name, value) for name, value in exposure.shown.items()},
             "image.pixel_format": format_at_row(wanted.image_pixel_format, wanted.roi_y),
+            "stamp.reference": wanted.stamp_reference if exact else StampReference.ARRIVAL,
             _PACKET_SIZE: packet_size if wanted.network_packet_size else 0,
             _PACKET_DELAY: _within_range(
                 _PACKET_DELAY, round(delay_ticks * 1e6 / profile.tick_hz, 3)
@@ -61,17 +77,18 @@ def resolve(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> 
     if wanted.trigger_mode is not TriggerMode.CUSTOM:
         written |= dict.fromkeys(_CONTROL_BITS, False)  # ctrl0 is the software trigger.
     knee = Knee(shown.lut_knee_x1, shown.lut_knee_y1, shown.lut_knee_x2, shown.lut_knee_y2)
+    black_level = BlackLevel(
+        shown.analog_auto_black_level, shown.analog_v_bottom, shown.analog_black_level_target
+    )
     state = CameraState(
         {
-            feature: feature.encode(written.get(name, shown.value(name)), profile.early)
+            feature: feature.encode(written.get(name, shown.value(name)), False)
             for name, feature in FEATURES.items()
             if name not in profile.lacking
         },
         geometry,
-        BlackLevel(
-            shown.analog_auto_black_level, shown.analog_v_bottom, shown.analog_black_level_target
-        ),
-        Lut(shown.lut_mode, shown.lut_inverted, knee),
+        None if "analog.v_bottom" in profile.lacking else black_level,
+        None if "lut.mode" in profile.lacking else Lut(shown.lut_mode, shown.lut_inverted, knee),
         exposure.shutter,
         exposure.wiring,
     )
@@ -87,14 +104,32 @@ def resolve(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> 
         exposure.period_ns,
         exposure.counts_pulses,
         exposure.trigger_lag_ns,
-        (*warnings, *exposure.warnings),
+        (*warnings, *exposure.warnings, *_timing_warnings(timing)),
+        profile.timer_scale,
+        profile.names_bayer_order,
     )
 
 
 def timing_for(variant: Variant, profile: Profile) -> Timing:
-    if variant is Variant.AUTO:
-        return Timing(slow=bool(profile.measured_slow))
-    return Timing(slow=variant is Variant.FPS15)
+    if variant is Variant.AUTO or not profile.timing.known:
+        return profile.timing
+    return replace(profile.timing, slow=variant is Variant.FPS15, measured_line_ns=None)
+
+
+def _timing_warnings(timing: Timing) -> tuple[str, ...]:
+    report = "`tm1405 check --report FILE` records the details"
+    if not timing.known:
+        return (
+            "the timing of this camera is not known, so exposure.time_us and the rates are "
+            f"estimates, and stamps mark the arrival; {report}",
+        )
+    if timing.measured_line_ns:
+        error = 100 * (timing.line_ns / Timing(timing.slow).line_ns - 1)
+        return (
+            f"the frame period differs from the manual's by {error:+.1f} %, and exposures and "
+            f"stamps are scaled by as much; {report}",
+        )
+    return ()
 
 
 def _within_range(name: str, value: Value) -> Value:
@@ -104,17 +139,14 @@ def _within_range(name: str, value: Value) -> Value:
 
 
 def _check_against_camera(wanted: Settings, profile: Profile) -> None:
-    for name, row in TABLE.items():
-        value = wanted.value(name)
-        # Without a PLC, pin 6 is assumed to go straight to the head.
-        harmless = not value or value == row.default or value is TriggerMode.HARDWARE
-        if name in profile.lacking and not harmless:
-            lacked = "a PLC" if row.needs_plc else "a feature"
+    for name, need in profile.lacking.items():
+        value, row = wanted.value(name), TABLE[name]
+        direct = value is TriggerMode.HARDWARE and profile.pin6_is_direct
+        if not (value == row.default or direct or value in _ALWAYS_POSSIBLE.get(name, ())):
             shown = "" if name == "plc.program" else f" {value}"
-            raise SettingError(
-                f"{name}{shown} needs {lacked} that this camera's {profile.firmware} firmware "
-                f"lacks; {row.instead}"
-            )
+            expected = "early firmware" in need and row.instead
+            instead = row.instead if expected else "`tm1405 check --report FILE` records why"
+            raise LackingError(name, f"{name}{shown} needs {need}; {instead}")
     profile.check_limits({name: wanted.value(name) for name in profile.limits})
     if wanted.image_pixel_format not in profile.formats:
         raise SettingError(
@@ -125,12 +157,14 @@ def _check_against_camera(wanted: Settings, profile: Profile) -> None:
 
 def _geometry(wanted: Settings, profile: Profile) -> Geometry:
     roi = Region(wanted.roi_x, wanted.roi_y, wanted.roi_width, wanted.roi_height)
-    scan = scan_for(roi, wanted.roi_partial_scan)
+    scan = scan_for(roi, wanted.roi_partial_scan, profile.sensor.height)
     pixel_format = format_at_row(wanted.image_pixel_format, 0)
     return Geometry(pixel_format, scan, window_for(roi, scan, profile.crop))
 
 
 def _packet_size(wanted: Settings, profile: Profile) -> tuple[int, tuple[str, ...]]:
+    if _PACKET_SIZE in profile.lacking:
+        return STANDARD_PACKET, ()
     if not profile.largest_packet:
         return STANDARD_PACKET, (
             "no test packet from the camera arrives, so frames will not either; let UDP from "
@@ -156,6 +190,10 @@ def _packet_delay_ticks(wanted: Settings, profile: Profile, packet_size: int) ->
     limit_mbps = wanted.network_bandwidth_limit_mbps
     if not limit_mbps:
         return ticks
+    if need := profile.lacking.get(_PACKET_DELAY):
+        raise LackingError(
+            "network.bandwidth_limit_mbps", f"network.bandwidth_limit_mbps needs {need}"
+        )
     if limit_mbps < bandwidth.LEAST_LIMIT_MBPS:
         raise SettingError(
             f"network.bandwidth_limit_mbps is {limit_mbps:g}; it must be "

@@ -20,15 +20,20 @@ from .tally import Tally
 
 _MOST_LIVE_AGE_NS = 30_000_000_000
 _TIMER_PULSE_NS = 100_000
+_ARRIVAL_DOUBT_NS = 50_000_000
 
 
 @dataclass(frozen=True)
-class Records:
-    """What outlives a connection."""
+class Timeline:
+    """What leads from the timestamps of an acquisition to times and settings."""
 
-    tally: Tally
     history: History
-    clock: ClockModel
+    clock: ClockModel | None
+    """None on a unit whose clock cannot be read."""
+    await_latch: Callable[[], None]
+    rewired_ns: int = 0
+    stored_until_ns: int | None = None
+    """Marks a readout of the frame store, and the end of its recording."""
 
 
 def wall_offset_ns() -> int:
@@ -44,48 +49,48 @@ def wall_offset_ns() -> int:
 
 class Assembler:
     def __init__(
-        self,
-        records: Records,
-        plan: Plan,
-        ledger: PulseLedger | None,
-        await_latch: Callable[[], None],
-        early: bool,
-        stored_until_ns: int | None = None,
-        rewired_ns: int = 0,
+        self, plan: Plan, timeline: Timeline, tally: Tally, ledger: PulseLedger | None
     ) -> None:
-        """``stored_until_ns`` marks a readout of the frame store, and the end of its recording."""
-        self._records = records
+        self._timeline = timeline
+        self._tally = tally
         self._ledger = ledger
-        self._await_latch = await_latch
-        self._early = early
         self._live: tuple[Plan, object, Layout] | None = None
-        self._stored_until_ns = stored_until_ns
-        self._rewired_ns = rewired_ns
-        self._finder = ExposureFinder(records.history, ledger)
-        self._pulses_before = records.tally.counts.pulses
+        self._finder = ExposureFinder(timeline.history, ledger)
+        self._pulses_before = tally.counts.pulses
         self._missed = 0
+        self._last_line: tuple[int, int] | None = None
+        """The last frame's timestamp, and the host's time then."""
+        self.stored = timeline.stored_until_ns is not None
         self.plan = plan
-        """Replaced by the control thread at each live change."""
+        self.changes = 0
         self.last_exposure: Exposure | None = None
+
+    def follow(self, plan: Plan) -> None:
+        """For the control thread, after a live change."""
+        self.plan, self.changes = plan, self.changes + 1
 
     def assemble(self, block: Block, position: int) -> Frame | None:
         """``position`` counts the acquisition's blocks. None for a stray frame."""
-        plan, tally = self.plan, self._records.tally
-        first_line_ns = self._first_line_ns(block)
+        plan, tally, clock = self.plan, self._tally, self._timeline.clock
+        first_line_ns = self._first_line_ns(clock, block) if clock else None
+        exact = first_line_ns is not None and plan.timing.known
+        error_ns = clock.uncertainty_ns if clock and exact else plan.delivery_ns
+        if clock is None and not self.stored:  # Good enough to tell which settings it had.
+            first_line_ns = block.arrival_ns - plan.delivery_ns + plan.readout_lag_ns
+            error_ns += _ARRIVAL_DOUBT_NS
         exposure = stored_with = None
         if first_line_ns is not None:
-            if self._stored_until_ns is not None:
-                stored_with = self._records.history.plan_at(first_line_ns)
-            error_ns = self._records.clock.uncertainty_ns
+            if self.stored:
+                stored_with = self._timeline.history.plan_at(first_line_ns)
             exposure = self._finder.find(first_line_ns, stored_with or plan, error_ns)
-            if self._is_stray(exposure):
+            if exact and self._is_stray(exposure):
                 tally.add(discarded=1)
                 return None
         self.last_exposure = exposure
-        trigger_count = self._match_pulse(exposure, position)
+        trigger_count = self._match_pulse(exposure, position, error_ns)
         tally.note_frame(block.arrival_ns)
-        counts, offset_ns = tally.counts, wall_offset_ns()
-        stamp_ns, reference = _stamp(plan.settings.stamp_reference, exposure, block.arrival_ns)
+        counts, offset_ns, timed = tally.counts, wall_offset_ns(), exposure if exact else None
+        stamp_ns, reference = _stamp(plan.settings.stamp_reference, timed, block.arrival_ns)
         layout = self._layout(block, stored_with)
         return Frame(
             counts.delivered + counts.lost,
@@ -94,8 +99,8 @@ class Assembler:
             stamp_ns + offset_ns + round(plan.settings.stamp_offset_us * 1000),
             reference,
             block.arrival_ns + offset_ns,
-            exposure.end_ns + offset_ns if exposure else None,
-            exposure.duration_ns if exposure else None,
+            timed.end_ns + offset_ns if timed else None,
+            exposure.duration_ns if exposure and plan.timing.known else None,
             exposure.gain_raw if exposure else None,
             trigger_count,
             counts.triggers_missed if self._ledger else None,
@@ -108,44 +113,56 @@ class Assembler:
 
     def _layout(self, block: Block, stored_with: Plan | None) -> Layout:
         plan = self.plan
-        if self._stored_until_ns is not None:
-            return layout_of(block, stored_with or plan, stored_with is not None, self._early)
+        if self.stored:
+            return layout_of(block, stored_with or plan, stored_with is not None)
         shape = (block.width, block.height, block.pixel_format)
         if self._live is None or self._live[0] is not plan or self._live[1] != shape:
-            self._live = (plan, shape, layout_of(block, plan, True, self._early))
+            self._live = (plan, shape, layout_of(block, plan, True))
         return self._live[2]
 
-    def _first_line_ns(self, block: Block) -> int | None:
-        clock = self._records.clock
-        if self._stored_until_ns is not None:
-            return clock.to_host_ns(block.ticks, self._stored_until_ns)
-        for last_try in (False, True):
-            host_ns = clock.to_host_ns(block.ticks, block.arrival_ns)
-            if host_ns is not None and block.arrival_ns - host_ns < _MOST_LIVE_AGE_NS:
-                return host_ns
-            if not last_try:
-                self._await_latch()  # The camera's clock seems to have been reset.
-        return None
+    def _first_line_ns(self, clock: ClockModel, block: Block) -> int | None:
+        if self.stored:
+            return clock.to_host_ns(block.ticks, self._timeline.stored_until_ns)
+        host_ns = self._locate(clock, block)
+        if host_ns is None and not self._timeline.history.writing:
+            self._timeline.await_latch()  # The camera's clock seems to have been reset.
+            host_ns = self._locate(clock, block)
+        self._last_line = None if host_ns is None else (block.ticks, host_ns)
+        return host_ns
+
+    def _locate(self, clock: ClockModel, block: Block) -> int | None:
+        host_ns = clock.to_host_ns(block.ticks, block.arrival_ns)
+        if host_ns is not None and block.arrival_ns - host_ns < _MOST_LIVE_AGE_NS:
+            return host_ns
+        if self._last_line is None:
+            return None
+        # A frame that waited while this process stood still carries on from the one before it.
+        last_ticks, last_ns = self._last_line
+        since_ns = (block.ticks - last_ticks) % 2**32 * 10**9 // clock.tick_hz
+        if last_ns + since_ns > block.arrival_ns or since_ns > _MOST_LIVE_AGE_NS:
+            return None
+        return last_ns + round(since_ns / (1 + clock.drift_ppm / 1e6))
 
     def _is_stray(self, exposure: Exposure) -> bool:
         """Whether the head took up its settings for this frame before they were all written."""
         taken_ns = exposure.end_ns - (exposure.plan or self.plan).settings_lead_ns
-        return self._stored_until_ns is None and taken_ns < self._rewired_ns
+        return not self.stored and taken_ns < self._timeline.rewired_ns
 
-    def _match_pulse(self, exposure: Exposure | None, position: int) -> int | None:
+    def _match_pulse(self, exposure: Exposure | None, position: int, error_ns: int) -> int | None:
         ledger, plan = self._ledger, self.plan
         if ledger is None or exposure is None:
             return None
-        margin_ns = self._records.clock.uncertainty_ns + 2 * plan.timing.line_ns
+        margin_ns = error_ns + 2 * plan.timing.line_ns
         end_ns = exposure.end_ns
         pulse_ns = end_ns - (exposure.duration_ns or 0) - plan.trigger_lag_ns
         # Pulses are counted ahead of the delay, whose timer ignores them while it runs.
         lag_ns = plan.trigger_lag_ns
         idle_ns = max(end_ns + plan.readout_ns - lag_ns, pulse_ns + lag_ns + _TIMER_PULSE_NS)
         moment = PulseMoment(pulse_ns, margin_ns, idle_ns)
-        number = ledger.match(position, moment, start_known=exposure.duration_ns is not None)
+        start_known, patient = exposure.duration_ns is not None, not self._timeline.history.writing
+        number = ledger.match(position, moment, start_known, patient)
         if ledger.missed > self._missed:
-            self._records.tally.add(triggers_missed=ledger.missed - self._missed)
+            self._tally.add(triggers_missed=ledger.missed - self._missed)
             self._missed = ledger.missed
         return None if number is None else self._pulses_before + number
 

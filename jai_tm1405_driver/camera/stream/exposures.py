@@ -37,7 +37,7 @@ class ExposureFinder:
         if len({each.exposure_ns for each in plans}) > 1 and not plan.free_running:
             plans = self._narrow(plans, end_ns, margin_ns)
         durations = {each.exposure_ns for each in plans}
-        gains = {each.settings.analog_gain_raw for each in plans}
+        gains = {each.gain_raw for each in plans}
         duration_ns = durations.pop() if len(durations) == 1 else None
         if plan.pulse_width and self._may_be_half_retimed(end_ns, plan):
             durations, duration_ns = {None}, None
@@ -45,7 +45,7 @@ class ExposureFinder:
         gain = gains.pop() if len(gains) == 1 else None
         if duration_ns is not None:
             self._starts_ns = [*self._starts_ns[-2:], end_ns - duration_ns]
-        certain = gain is not None and not durations
+        certain = bool(plans) and not durations and not gains
         return Exposure(end_ns, duration_ns, gain, plans[0] if certain else None)
 
     def _may_be_half_retimed(self, end_ns: int, plan: Plan) -> bool:

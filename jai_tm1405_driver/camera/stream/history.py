@@ -27,8 +27,14 @@ class Era(NamedTuple):
 class History:
     """One thread writes; any may read."""
 
-    def __init__(self) -> None:
-        self._eras: tuple[Era, ...] = ()  # Newest first; replaced whole, so it needs no lock.
+    def __init__(self, eras: tuple[Era, ...] = ()) -> None:
+        self._eras = eras  # Newest first; replaced whole, so it needs no lock.
+
+    @property
+    def writing(self) -> bool:
+        """Whether a change is being written, which keeps the control thread from all else."""
+        eras = self._eras
+        return bool(eras) and eras[0].settled_ns == _UNSETTLED
 
     def begin(self, plan: Plan, live: bool) -> None:
         """The first write is about to go out. Its answer may take longer than a frame."""
@@ -49,13 +55,12 @@ class History:
             self.settle(failed.plan, live)
             self._add(Era(failed.began_ns, time.monotonic_ns(), plan, live))
 
-    def copy_from(self, other: History, since_ns: int) -> None:
-        """Add the plans that have been in force in ``other`` since that moment."""
+    def joined(self, other: History, since_ns: int) -> History:
+        """A copy that also has the plans that have been in force in ``other`` since that moment."""
         newest_ns, eras = self._eras[0].began_ns if self._eras else -1, other._eras
         count = next((n + 1 for n, era in enumerate(eras) if era.began_ns <= since_ns), len(eras))
-        for era in reversed(eras[:count]):
-            if era.began_ns > newest_ns:
-                self._add(era)
+        newer = (era for era in eras[:count] if era.began_ns > newest_ns)
+        return History((*newer, *self._eras)[:_KEPT])
 
     def plan_at(self, moment_ns: int) -> Plan | None:
         return next((era.plan for era in self._eras if era.began_ns <= moment_ns), None)

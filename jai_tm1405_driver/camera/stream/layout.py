@@ -31,7 +31,7 @@ class Layout:
         return pixels.unpack(data, self.form, window.width, window.height, columns, rows, out)
 
 
-def layout_of(block: Block, plan: Plan, certain: bool, early: bool) -> Layout:
+def layout_of(block: Block, plan: Plan, certain: bool) -> Layout:
     """``certain`` says that the block was made with this plan, rather than stored before it."""
     form, geometry = pixels.PixelFormat(block.pixel_format), plan.state.geometry
     window, roi, first_row = geometry.window, plan.roi, plan.roi.y
@@ -39,7 +39,7 @@ def layout_of(block: Block, plan: Plan, certain: bool, early: bool) -> Layout:
     fits = (block.width, block.height) == (window.width, window.height)
     if fits and not certain:
         fits = block.offsets in (None, (window.x, window.y - geometry.scan.start))
-        fits &= early or not form.is_bayer or odd_row == bool(window.y % 2)
+        fits &= not (form.is_bayer and plan.names_bayer_order) or odd_row == bool(window.y % 2)
     if not fits:
         # A block does not tell where a partial scan began, but the format's name tells the order.
         window = roi = Region(*(block.offsets or (0, 0)), block.width, block.height)

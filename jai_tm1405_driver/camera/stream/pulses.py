@@ -39,7 +39,7 @@ class PulseLedger:
         ask: Callable[[], None],
         origin: int | None,
     ) -> None:
-        """``ask`` requests a reading out of turn. Pulses count from ``origin``, if given."""
+        """``ask`` wakes the thread that reads. Pulses count from ``origin``, if given."""
         self._ask = ask
         self._added = threading.Condition()
         self._exposures_per_block = frames_to_skip + 1
@@ -56,10 +56,16 @@ class PulseLedger:
         self._timer_period_ns = timer_period_ns
         self._retimed_ns = 0
         self.missed = 0
+        self._wanted_after_ns = 0
 
     @property
     def pulses(self) -> int:
         return self._readings[-1].pulses if self._readings else 0
+
+    @property
+    def wants_reading(self) -> bool:
+        """Whether a frame has asked for a reading out of turn."""
+        return bool(self._readings) and self._readings[-1].asked_ns < self._wanted_after_ns
 
     def add(self, asked_ns: int, count: int, answered_ns: int) -> None:
         if self._origin is None:
@@ -93,13 +99,16 @@ class PulseLedger:
                 taken, since_ns = taken + 1, latest_ns + busy_ns
         return taken
 
-    def match(self, block: int, moment: PulseMoment, start_known: bool = True) -> int | None:
+    def match(
+        self, block: int, moment: PulseMoment, start_known: bool = True, patient: bool = True
+    ) -> int | None:
         """The number of the pulse that started a frame, or None if the readings leave it open.
 
         ``block`` counts the acquisition's blocks, lost ones included. Where the start of the
         exposure is not known, ``moment`` marks its end, by which the pulse had been counted.
+        Unless ``patient``, no reading is waited for.
         """
-        self._await_reading(moment.at_ns + moment.margin_ns)
+        self._await_reading(moment.at_ns + moment.margin_ns, patient)
         before, after = self._bracket(
             moment.at_ns - moment.margin_ns, moment.at_ns + moment.margin_ns
         )
@@ -153,8 +162,10 @@ class PulseLedger:
                     after = reading
         return None, after
 
-    def _await_reading(self, after_ns: int) -> None:
+    def _await_reading(self, after_ns: int, patient: bool) -> None:
         """A small frame can arrive before the next regular reading."""
+
+        after_ns = min(after_ns, time.monotonic_ns())
 
         def there() -> bool:
             return bool(self._readings) and self._readings[-1].asked_ns >= after_ns
@@ -162,5 +173,6 @@ class PulseLedger:
         with self._added:
             # While the control channel hangs, one wait is enough: frames must keep moving.
             if not there() and not self._waited_in_vain:
+                self._wanted_after_ns = after_ns
                 self._ask()
-                self._waited_in_vain = not self._added.wait_for(there, _READING_WAIT_S)
+                self._waited_in_vain = not self._added.wait_for(there, _READING_WAIT_S * patient)

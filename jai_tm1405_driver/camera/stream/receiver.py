@@ -1,80 +1,80 @@
-"""The thread on which frames travel."""
+"""Takes the blocks of one acquisition off its stream, on the frames' thread."""
 
 from __future__ import annotations
 
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 
 from ...errors import CameraError
 from ...transport.protocol import Block, Stream
 from .assembler import Assembler
 from .blocks import BlockSequence, LossCauses
-from .exposures import Exposure
-from .frame import Frame
-from .tally import Tally
+from .delivery import Outlet
 
 _log = logging.getLogger(__name__)
 _POLL_S = 0.04  # Just over a frame period, so that a running stream never waits in vain.
+_QUIET_POLL_S = 0.1
+_QUIET_AFTER_NS = 1_000_000_000
 _DRAIN_S = 0.002
 _LONGEST_DRAIN_NS = 300_000_000
 
-Sink = Callable[[Frame, Exposure | None], None]
-
 
 class Receiver:
-    """Owns a stream from its opening to ``stop``."""
+    """Owns a stream from its opening to ``stop``. Other threads only read its attributes."""
 
     def __init__(
         self,
         stream: Stream,
         assembler: Assembler,
-        sequence: BlockSequence,
-        tally: Tally,
-        sink: Sink,
+        shortest_interval_ns: int,
+        outlet: Outlet,
+        wake: Callable[[], None],
     ) -> None:
-        self._stream = stream
-        self._assembler = assembler
-        self._sequence = sequence
-        self._tally = tally
-        self._sink = sink
+        self._stream, self._assembler, self._outlet, self._wake = stream, assembler, outlet, wake
+        self._began_ns = time.monotonic_ns()
+        self._sequence = BlockSequence(self._began_ns, shortest_interval_ns)
         self._causes = LossCauses()
         self._resent = 0
-        self._stopping = threading.Event()
-        self._progress = threading.Condition()
+        self._wanted: frozenset[int] = frozenset()
+        self._stopped_ns: int | None = None
+        self._ended = threading.Event()
+        self._given_up = False
+        self._last_whole: tuple[int, int] | None = None
         self.blocks = 0
         """The blocks dealt with so far, lost ones included."""
         self.frames = 0
         self.last_block_ns: int | None = None
-        self.delivering = False
-        self.interval_ticks: float | None = None
-        """Between the last two whole blocks, for each step of the block ID."""
-        self._last_whole: tuple[int, int] | None = None
-        self._stopped_ns: int | None = None
-        self._thread = threading.Thread(target=self._run, name="frames", daemon=True)
-        self._thread.start()
+        self.intervals: deque[tuple[int, float]] = deque(maxlen=256)
+        """A whole block's position, and the ticks since the one before for each step of the ID."""
+        outlet.delivery.add(self._run)
 
     @property
     def running(self) -> bool:
-        return not self._stopping.is_set()
+        return self._stopped_ns is None and not self._ended.is_set()
 
-    def wait_for_blocks(self, count: int, timeout_s: float) -> bool:
-        with self._progress:
-            self._progress.wait_for(
-                lambda: self.blocks >= count or self._stopping.is_set(), timeout_s
-            )
-            return self.blocks >= count
+    def wake_at(self, blocks: int) -> None:
+        """Have the control thread woken when so many blocks have been dealt with."""
+        self._wanted = frozenset(each for each in (*self._wanted, blocks) if each > self.blocks)
+        if self.blocks >= blocks:
+            self._wake()
 
-    def stop(self) -> None:
-        """Deliver what has arrived and what the camera has begun to send, then close the stream."""
-        self._stopped_ns = time.monotonic_ns()
-        self._stopping.set()
-        self._thread.join(2 * _LONGEST_DRAIN_NS / 1e9)
+    def stop(self) -> bool:
+        """Deliver what has arrived and what the camera has begun to send, then close the stream.
 
-    def _patience_s(self) -> float:
-        """How long to wait for a block once the camera has been stopped."""
-        assert self._stopped_ns is not None
+        False if the consumer is too slow for that. It then gets no further frame of this stream.
+        """
+        if self._stopped_ns is None:
+            self._stopped_ns = time.monotonic_ns()
+            self._given_up = not self._ended.wait(2 * _LONGEST_DRAIN_NS / 1e9)
+        return not self._given_up
+
+    def _timeout_s(self) -> float:
+        if self._stopped_ns is None:
+            quiet = time.monotonic_ns() - (self.last_block_ns or self._began_ns) > _QUIET_AFTER_NS
+            return _QUIET_POLL_S if quiet else _POLL_S
         plan, last = self._assembler.plan, self._assembler.last_exposure
         if last and last.end_ns + plan.readout_lag_ns + plan.cycle_ns > self._stopped_ns:
             return _DRAIN_S  # No later frame can have begun.
@@ -84,9 +84,9 @@ class Receiver:
     def _run(self) -> None:
         counted_ns = 0
         try:
-            while True:
-                stopping = self._stopping.is_set()
-                block = self._stream.receive(self._patience_s() if stopping else _POLL_S)
+            while not self._given_up:
+                stopping = self._stopped_ns is not None
+                block = self._stream.receive(self._timeout_s())
                 if block is not None:
                     self._take(block)
                     if block.arrival_ns - counted_ns > 500_000_000:
@@ -96,54 +96,54 @@ class Receiver:
                     break
         except CameraError as error:
             _log.warning("the stream failed: %s", error)  # The watchdog starts it again.
+        except Exception:
+            _log.exception("unexpected error on the frames' thread")
         finally:
             self._stream.close()
-            self._stopping.set()
-            with self._progress:
-                self._progress.notify_all()
+            self._ended.set()
 
     def _take(self, block: Block) -> None:
-        gap = self._sequence.advance(block)
+        gap, tally = self._sequence.advance(block), self._outlet.tally
         if gap is None:
             return
-        lost = gap + block.damaged
-        if lost:
-            self._tally.add(**{self._read_counters(): lost})
+        if lost := gap + block.damaged:
+            tally.add(**{self._read_counters(): lost})
+        self.last_block_ns = block.arrival_ns
         if not block.damaged:
             self._note_pace(block)
             if block.arrival_ns - (self._stopped_ns or block.arrival_ns) < _LONGEST_DRAIN_NS:
                 self._deliver(block)
             else:
-                self._tally.add(lost_queue=1)  # The consumer is too slow to finish the backlog.
-        with self._progress:
-            self.blocks, self.last_block_ns = self._sequence.sent, block.arrival_ns
-            self._progress.notify_all()
+                tally.add(lost_queue=1)  # The consumer is too slow to finish the backlog.
+        before, self.blocks = self.blocks, self._sequence.sent
+        if any(before < each <= self.blocks for each in self._wanted):
+            self._wake()
 
     def _note_pace(self, block: Block) -> None:
         position = self._sequence.sent
         if self._last_whole:
             last_position, last_ticks = self._last_whole
-            self.interval_ticks = (block.ticks - last_ticks) % 2**32 / (position - last_position)
+            ticks = (block.ticks - last_ticks) % 2**32
+            self.intervals.append((position, ticks / (position - last_position)))
         self._last_whole = (position, block.ticks)
 
     def _deliver(self, block: Block) -> None:
-        frame = None
-        self.delivering = True
+        frame, outlet, assembler = None, self._outlet, self._assembler
         try:
-            frame = self._assembler.assemble(block, self._sequence.sent)
+            frame = assembler.assemble(block, self._sequence.sent)
             if frame is not None:
-                self._sink(frame, self._assembler.last_exposure)
+                with outlet.delivery.delivering():
+                    outlet.sink(frame, None if assembler.stored else assembler.last_exposure)
                 self.frames += 1
-        except Exception:
+        except Exception as error:
             _log.exception("a frame could not be delivered")
-            self._tally.add(delivered=-(frame is not None), lost_host=1)
-        self.delivering = False
+            outlet.tally.note_failure(error, counted=frame is not None)
 
     def _read_counters(self) -> str:
         """Returns the cause that a loss found now has."""
         counters = self._stream.counters()
         resent = counters.resent_packets or 0
         if resent > self._resent:
-            self._tally.add(packets_resent=resent - self._resent)
+            self._outlet.tally.add(packets_resent=resent - self._resent)
             self._resent = resent
         return self._causes.cause(counters, time.monotonic_ns())

@@ -25,10 +25,12 @@ class Counts:
     triggers_missed: int = 0
     stream_restarts: int = 0
     reconnects: int = 0
+    lost_callback: int = 0
+    """Frames on which ``on_frame`` raised an exception."""
 
     @property
     def lost(self) -> int:
-        return self.lost_network + self.lost_host + self.lost_queue
+        return self.lost_network + self.lost_host + self.lost_queue + self.lost_callback
 
 
 class Tally:
@@ -40,11 +42,19 @@ class Tally:
         self._outage_began_ns: int | None = None
         self._totals = asdict(Counts())
         self.last_outage_s: float | None = None
+        self.last_failure = ""
+        self._last_arrival_ns = 0
 
     @property
     def counts(self) -> Counts:
         with self._lock:
             return Counts(**self._totals)
+
+    @property
+    def frames(self) -> int:
+        """Delivered or lost."""
+        counts = self.counts
+        return counts.delivered + counts.lost
 
     def add(self, **amounts: int) -> None:
         """The names are those of ``Counts``."""
@@ -54,11 +64,20 @@ class Tally:
 
     def note_frame(self, arrival_ns: int) -> None:
         self._arrivals_ns.append(arrival_ns)
+        self._last_arrival_ns = arrival_ns
         self.add(delivered=1)
 
     def note_overflow(self) -> None:
         """A frame that counted as delivered fell out of a full queue."""
         self.add(delivered=-1, lost_queue=1)
+
+    def note_failure(self, error: Exception, counted: bool) -> None:
+        """``counted`` says whether the frame already counts as delivered."""
+        self.last_failure = f"{type(error).__name__}: {error}"[:200]
+        self.add(delivered=-counted, lost_callback=1)
+
+    def is_flowing(self) -> bool:
+        return time.monotonic_ns() - self._last_arrival_ns < _RATE_WINDOW_NS
 
     def restart_rate(self) -> None:
         self._arrivals_ns.clear()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from ... import plc
-from ...camera.registers.state import CameraState, Shutter, ShutterMode
+from ...camera.features.state import CameraState, Shutter, ShutterMode
 from ...model.timing import Scan, Timing
 from .bench import Arrival, Bench
 

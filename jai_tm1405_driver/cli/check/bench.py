@@ -15,10 +15,12 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from ... import plc
+from ...camera.features.access import Access
+from ...camera.features.mirror import Mirror
+from ...camera.features.state import CameraState, Geometry, Shutter, ShutterMode
+from ...camera.features.unit import Unit
+from ...camera.features.user_sets import UserSets
 from ...camera.profile import Profile
-from ...camera.registers.access import Access
-from ...camera.registers.mirror import Mirror
-from ...camera.registers.state import CameraState, Geometry, Shutter, ShutterMode
 from ...camera.settings import FEATURES
 from ...errors import FeatureError
 from ...model.geometry import Region
@@ -30,7 +32,6 @@ from .snapshot import change
 
 _BUFFERS = 32
 _POLL_S = 0.02
-_SET_PATIENCE_S = 10.0
 _FULL_SCAN = Scan()
 _NO_SHUTTER = Shutter(ShutterMode.OFF)
 _FREE_RUN = plc.Recipe()
@@ -120,15 +121,13 @@ class Bench:
     def acquiring(self) -> Iterator[Stream]:
         """After an error, the acquisition is left for the loan to stop."""
         with contextlib.closing(self.access.device.open_stream(_BUFFERS)) as stream:
-            self.access.set("TLParamsLocked", 1)
-            self.access.execute("AcquisitionStart")
+            self.mirror.unit.start()
             self._fresh = True
             yield stream
             self.stop()
 
     def stop(self) -> None:
-        self.access.execute("AcquisitionStop")
-        self.access.set("TLParamsLocked", 0)
+        self.mirror.unit.stop()
 
     def arrivals(self, stream: Stream, patience_s: float = PATIENCE_S) -> Iterator[Arrival]:
         """Until none has come for ``patience_s``."""
@@ -159,19 +158,13 @@ class Bench:
         return Latch(high << 32 | low, sent_ns, answered_ns)
 
     @staticmethod
-    def run_on_set(access: Access, command: str, entry: str) -> None:
+    def run_on_set(unit: Unit, command: str, entry: str) -> None:
         """Load or save a user set, and wait until that is over."""
-        device, status = access.device, "UserSetLoadStatus"
-        has_status = command == "UserSetLoad" and device.has(status)
-        access.set("UserSetSelector", entry)
-        access.execute(command)
-        deadline = time.monotonic() + _SET_PATIENCE_S
-        while device.get(status) == "InProgress" if has_status else not device.is_done(command):
-            if time.monotonic() > deadline:
-                raise FeatureError(f"{command} of {entry} took over {_SET_PATIENCE_S:g} s.")
-            time.sleep(_POLL_S)
-        if has_status and device.get(status) != "Success":
-            raise FeatureError(f"The camera reports that loading {entry} failed.")
+        sets = unit.group(UserSets)
+        if sets is None:
+            raise FeatureError(f"The user sets are switched off: {unit.unavailable[UserSets.name]}")
+        for pause_s in sets.load(entry) if command == "UserSetLoad" else sets.save(entry):
+            time.sleep(pause_s)
 
 
 def blocks_between(earlier: Arrival, later: Arrival) -> int:

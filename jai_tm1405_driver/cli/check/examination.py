@@ -91,7 +91,7 @@ class Examination:
         if request.assumptions:
             self._fetch_description(info)
             self._read_features(transport, info)
-        with borrowed(transport, info) as bench:
+        with borrowed(transport, info, request.assume_model) as bench:
             self._test(bench, info, transport.name)
 
     def _describe_any_model(self) -> None:

@@ -8,12 +8,10 @@ import threading
 import time
 from collections.abc import Iterator
 
-from ...camera.control.session import take_over
-from ...camera.profile import read_profile
-from ...camera.registers.access import Access
-from ...camera.registers.mirror import Mirror
+from ...camera.features.mirror import Mirror
+from ...camera.features.unit import Unit
 from ...errors import CameraError, FeatureError, LinkError
-from ...transport import DeviceInfo, Transport, find_camera
+from ...transport import DeviceInfo, Transport, find_again
 from .bench import Bench
 from .snapshot import Outline, Snapshot
 
@@ -25,15 +23,15 @@ RECONNECT_S = 10.0
 
 
 @contextlib.contextmanager
-def borrowed(transport: Transport, info: DeviceInfo) -> Iterator[Bench]:
+def borrowed(transport: Transport, info: DeviceInfo, assume_model: str = "auto") -> Iterator[Bench]:
     with _deferred_signals() as interrupted:
         loan = _Loan(transport, info)
         try:
-            access = take_over(loan.device)
-            loan.outline = Outline.read(access)
-            mirror = Mirror(access)
-            loan.snapshot = Snapshot.read(access, mirror.held)
-            loan.bench = Bench(access, read_profile(access), mirror, interrupted)
+            unit = Unit(loan.device)
+            loan.outline = Outline.read(unit.access)
+            mirror = Mirror(unit)
+            loan.snapshot = Snapshot.read(unit, mirror.held)
+            loan.bench = Bench(unit.access, unit.profile(assume_model), mirror, interrupted)
             yield loan.bench
         finally:
             loan.give_back()
@@ -69,17 +67,18 @@ class _Loan:
     def _restore(self) -> None:
         for _ in range(_WRITE_ATTEMPTS - 1):
             with contextlib.suppress(FeatureError):
-                return self._write_back(take_over(self.device))
-        return self._write_back(take_over(self.device))
+                return self._write_back(Unit(self.device))
+        return self._write_back(Unit(self.device))
 
-    def _write_back(self, access: Access) -> None:
+    def _write_back(self, unit: Unit) -> None:
+        access = unit.access
         if self.snapshot:
-            self.snapshot.restore(access)
+            self.snapshot.restore(unit)
         if self.bench and self.bench.overwritten_set:
             if self.outline:
                 self.outline.restore(access)
             # It may be the power-on set, which must not be left with the test's values.
-            Bench.run_on_set(access, "UserSetSave", self.bench.overwritten_set)
+            Bench.run_on_set(unit, "UserSetSave", self.bench.overwritten_set)
         if self.outline:
             self.outline.restore(access)
 
@@ -88,10 +87,7 @@ class _Loan:
         deadline = time.monotonic() + RECONNECT_S
         while True:
             try:
-                here = self._transport.discover(self._info.address) if self._info.address else []
-                same = [info for info in here if info.serial == self._info.serial]
-                info = same[0] if same else find_camera(self._transport, self._info.serial)
-                self.device = self._transport.open(info)
+                self.device = self._transport.open(find_again(self._transport, self._info))
                 return
             except CameraError:
                 if time.monotonic() > deadline:

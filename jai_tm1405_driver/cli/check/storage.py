@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 from ... import plc
-from ...camera.registers.state import CameraState, Shutter, ShutterMode
+from ...camera.features.state import CameraState, Shutter, ShutterMode
 from ...camera.settings import FEATURES, Pattern
 from ...model.geometry import Region
 from ...model.timing import Scan
@@ -79,9 +79,9 @@ def user_set_contents(bench: Bench, entry: str | None) -> Outcome:
     marked = _marked(bench, plain)
     bench.apply(marked)
     bench.overwritten_set = entry
-    bench.run_on_set(bench.access, "UserSetSave", entry)
+    bench.run_on_set(bench.mirror.unit, "UserSetSave", entry)
     bench.apply(plain)
-    bench.run_on_set(bench.access, "UserSetLoad", entry)
+    bench.run_on_set(bench.mirror.unit, "UserSetLoad", entry)
     bench.mirror.refresh()
     before, saved, loaded = _parts(plain), _parts(marked), _parts(bench.mirror.held)
     tried = [name for name in saved if saved[name] != before[name]]
@@ -102,8 +102,7 @@ def _marked(bench: Bench, plain: CameraState) -> CameraState:
     def other(name: str, first: FeatureValue, second: FeatureValue) -> tuple[str, FeatureValue]:
         return name, second if plain.get(FEATURES[name]) == first else first
 
-    early = bench.profile.early
-    gradient = FEATURES["image.test_pattern"].encode(Pattern.GRADIENT, early)
+    gradient = FEATURES["image.test_pattern"].encode(Pattern.GRADIENT, False)
     features = dict(
         (
             other("analog.gain_raw", 141, 142),
@@ -123,12 +122,12 @@ def _marked(bench: Bench, plain: CameraState) -> CameraState:
     wide = next(
         f for f in bench.profile.formats if f.bits == 10 and f.is_bayer == bench.profile.color
     )
-    window = Region(0, scan.start, 640, 480)
+    window, level, lut = Region(0, scan.start, 640, 480), state.black_level, state.lut
     return replace(
         state,
         geometry=replace(state.geometry, pixel_format=wide, window=window),
-        black_level=replace(state.black_level, v_bottom=state.black_level.v_bottom ^ 1),
-        lut=replace(state.lut, inverted=not state.lut.inverted),
+        black_level=level and replace(level, v_bottom=level.v_bottom ^ 1),
+        lut=lut and replace(lut, inverted=not lut.inverted),
     )
 
 

@@ -13,11 +13,12 @@ from typing import Any
 
 from ...errors import CameraNotFoundError
 from .. import host
-from ..base_device import BaseDevice, Failure, Kind, Node, Refusal
+from ..base_device import BaseDevice, Failure, Node, Refusal
 from ..bootstrap import Register
 from ..discovery import busy_error, label
-from ..protocol import DeviceInfo, FeatureValue, Limits, Stream
-from .library import Aravis, Gio, GLib, address_of, genicam_xml
+from ..protocol import DeviceInfo, FeatureValue, Kind, Limits, Stream
+from .library import Aravis, Gio, GLib, access_mode, address_of, genicam_xml
+from .nodes import bit_field, properties
 from .stream import AravisStream
 
 # An enumeration is an integer and a string too, so it must come first.
@@ -42,6 +43,7 @@ class AravisDevice(BaseDevice):
         super().__init__(info)
         self._device: Any = None
         self._camera: Any = None
+        self._kinds: dict[str, Kind | None] = {}
         self._stream: AravisStream | None = None
         # Aravis crashes if it cannot bind the host's address.
         if not info.interface_address or not host.can_bind(info.interface_address):
@@ -74,16 +76,22 @@ class AravisDevice(BaseDevice):
 
     def _find(self, name: str) -> tuple[Node, Kind] | None:
         node = self._device.get_feature(name)
-        for node_type, kind in _KINDS:
-            if isinstance(node, node_type):
-                return (node, kind) if node.is_implemented() else None
-        return None
+        if name not in self._kinds:
+            kind = next((kind for type_, kind in _KINDS if isinstance(node, type_)), None)
+            # What a unit implements never changes, so the registers that tell may be cached.
+            self._device.set_register_cache_policy(Aravis.RegisterCachePolicy.ENABLE)
+            try:
+                self._kinds[name] = kind if kind and node.is_implemented() else None
+            finally:
+                self._device.set_register_cache_policy(Aravis.RegisterCachePolicy.DISABLE)
+        kind = self._kinds[name]
+        return (node, kind) if kind else None
 
     def _require_access(self, node: Node, write: bool) -> None:
         # Aravis itself checks none of this.
         if not node.is_available():
             raise Refusal("it is not available with the present settings")
-        access = node.get_actual_access_mode()
+        access = access_mode(node)
         if not write and access == Aravis.GcAccessMode.WO:
             raise Refusal("it is write-only")
         if write and access == Aravis.GcAccessMode.RO:
@@ -92,8 +100,15 @@ class AravisDevice(BaseDevice):
             raise Refusal("it is locked")
 
     def _get(self, node: Node, kind: Kind) -> FeatureValue:
-        read = node.get_string_value if kind is Kind.ENUMERATION else node.get_value
-        value: FeatureValue | None = read()
+        value: FeatureValue | None
+        numeric = kind in (Kind.ENUMERATION, Kind.INTEGER)
+        if self._shared is not None and numeric and (field := bit_field(node)):
+            value = field.of(self._read_shared(field.address))
+            if kind is Kind.ENUMERATION:
+                entries = (each for each in node.get_entries() if each.get_value() == value)
+                value = next((each.get_name() for each in entries), None)
+        else:
+            value = node.get_string_value() if kind is Kind.ENUMERATION else node.get_value()
         if value is None:
             raise Refusal("the camera holds a value that its description does not list")
         return value
@@ -108,11 +123,7 @@ class AravisDevice(BaseDevice):
         # Aravis lacks GenApi's IsDone: a running command's register reads as what was written.
         if node.get_actual_access_mode() == Aravis.GcAccessMode.WO:
             return True
-        parts = {}
-        child = node.get_first_child()
-        while child is not None:
-            parts[child.get_node_name()] = child
-            child = child.get_next_sibling()
+        parts = properties(node)
         command = parts.get("CommandValue") or parts.get("pCommandValue")
         if command is None or "pValue" not in parts:
             return True

@@ -12,9 +12,9 @@ from urllib.parse import unquote, urlparse
 
 from genicam import genapi, gentl
 
-from ..base_device import BaseDevice, Failure, Kind, Node, Refusal
+from ..base_device import BaseDevice, Failure, Node, Refusal
 from ..bootstrap import Register
-from ..protocol import DeviceInfo, FeatureValue, Limits, Stream
+from ..protocol import DeviceInfo, FeatureValue, Kind, Limits, Stream
 from .producer import Producer, ProducerError, RemotePort
 from .stream import HarvestersStream
 
@@ -40,7 +40,7 @@ class HarvestersDevice(BaseDevice):
         self._release_acquirer = release
         self._stream: HarvestersStream | None = None
         port = acquirer.remote_device.port
-        self._port = RemotePort(producer, int(port.handle))
+        self._port = RemotePort(producer, int(port.handle), lambda: self._shared)
         self._node_map = acquirer.remote_device.node_map
         self._node_map.connect(self._port, port.name)
 

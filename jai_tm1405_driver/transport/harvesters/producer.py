@@ -8,6 +8,7 @@ frames could only be polled for. These calls reach the same loaded library, with
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Callable
 from ctypes import POINTER, c_char_p, c_int32, c_size_t, c_uint64, c_void_p
 from pathlib import Path
 from typing import Any
@@ -82,8 +83,12 @@ class Producer:
 class RemotePort(genapi.AbstractPort):  # type: ignore[misc]
     """GenApi's way to the camera's registers."""
 
-    def __init__(self, producer: Producer, handle: int) -> None:
+    def __init__(
+        self, producer: Producer, handle: int, shared: Callable[[], dict[int, int] | None]
+    ) -> None:
+        """``shared`` gives the registers that need not be read again, if any."""
         super().__init__()
+        self._shared = shared
         self._producer = producer
         self._handle = handle
         self.failure: ProducerError | None = None
@@ -96,11 +101,17 @@ class RemotePort(genapi.AbstractPort):  # type: ignore[misc]
         return int(genapi.EAccessMode.RW)
 
     def read(self, address: int, length: int) -> bytes:
+        shared = self._shared() if length == 4 else None
+        if shared and address in shared:
+            return shared[address].to_bytes(4, "big")
         try:
-            return self._producer.read(self._handle, address, length)
+            data = self._producer.read(self._handle, address, length)
         except ProducerError as error:
             self.failure = error
             raise
+        if shared is not None:
+            shared[address] = int.from_bytes(data, "big")
+        return data
 
     def write(self, address: int, value: bytes) -> None:
         try:

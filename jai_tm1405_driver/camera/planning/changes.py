@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import replace
 
-from ..planning import Plan
-from ..registers.state import CameraState, Shutter, ShutterMode
-from ..registers.wiring import only_times_differ
+from ..features.plc import only_times_differ
+from ..features.state import CameraState, Shutter, ShutterMode
 from ..settings import FEATURES, Feature, Part, Target, TriggerMode
+from .plan import Plan
 
 _HEAD: frozenset[Target] = frozenset(
     {
@@ -27,7 +26,7 @@ def needs_restart(old: Plan, new: Plan, held: CameraState, wanted: CameraState) 
     targets = wanted.differences(held)
     if Part.GEOMETRY in targets or any(isinstance(t, Feature) and t.locked for t in targets):
         return True
-    if old.counts_pulses != new.counts_pulses:
+    if old.counts_pulses != new.counts_pulses or wanted.knee_in_use not in (None, held.knee_in_use):
         return True
     if held.shutter.mode is not wanted.shutter.mode and not (old.free_running and new.free_running):
         return True
@@ -35,7 +34,8 @@ def needs_restart(old: Plan, new: Plan, held: CameraState, wanted: CameraState) 
         return False
     # A new exposure may retime the pulse, and the rate's cap with it, and must lose no frame.
     follows_exposure = (
-        (old.exposure_ns, old.period_ns) != (new.exposure_ns, new.period_ns)
+        (old.exposure_ns, old.period_ns, old.timer_scale)
+        != (new.exposure_ns, new.period_ns, new.timer_scale)
         and old.settings.trigger_rate == new.settings.trigger_rate
         and new.settings.trigger_mode is not TriggerMode.CUSTOM
     )
@@ -71,14 +71,14 @@ def settling_ns(old: Plan, new: Plan) -> int:
     return max(old_ns, new.longest_lag_ns + new.cycle_ns)
 
 
-def wait_for_clear_window_ns(boundary_ns: int, period_ns: int, span_ns: int) -> int:
+def wait_for_clear_window_ns(since_ns: int, period_ns: int, span_ns: int) -> int:
     """The pause after which writes that take ``span_ns`` cannot meet a frame period's start.
 
     The free-running head takes up its settings then. If a write met that moment, nobody could
-    tell which exposure the frame had.
+    tell which exposure the frame had. ``since_ns`` is the time since any such start.
     """
     margin_ns = 400_000
-    since_ns = (time.monotonic_ns() - boundary_ns) % period_ns
+    since_ns %= period_ns
     if since_ns < margin_ns:
         return margin_ns - since_ns
     until_ns = period_ns - since_ns

@@ -3,32 +3,31 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
 
-from ..auto_exposure import AutoExposure, AutoLimits, brightness
-from ..planning import Plan
-from ..planning.exposure import MOST_TRIGGERED_LINES, time_applies
-from ..profile import Profile
-from ..settings import LutMode, Pattern, Settings, TriggerMode, Value
-from ..stream.exposures import Exposure
-from ..stream.frame import Frame
-from ..tone_curve import GAMMA45, LINEAR, ToneCurve
-from .requests import Requests
+from ..transport import Limits
+from .auto_exposure import AutoExposure, AutoLimits, brightness
+from .control.queue import CommandQueue
+from .planning import Plan
+from .planning.exposure import MOST_TRIGGERED_LINES, time_applies
+from .profile import Profile
+from .settings import LutMode, Pattern, Settings, TriggerMode, Value
+from .stream.exposures import Exposure
+from .stream.frame import Frame
+from .tone_curve import GAMMA45, LINEAR, ToneCurve
 
 
 class Steering:
-    """It runs on the frame thread; ``wake`` has the control thread write the change."""
+    """It runs on the frames' thread, and leaves the change to the control thread."""
 
-    def __init__(self, requests: Requests, wake: Callable[[], None]) -> None:
-        self._requests = requests
-        self._wake = wake
+    def __init__(self, commands: CommandQueue) -> None:
+        self._commands = commands
         self._controller = AutoExposure()
         self._last_pulse: tuple[int, int] | None = None
         self._spacings_ns: deque[float] = deque(maxlen=8)
 
     def consider(self, frame: Frame, exposure: Exposure | None) -> None:
-        plan = self._requests.plan
-        settings = plan.settings
+        requested = self._commands.goal.requested
+        plan, settings = requested.plan, requested.plan.settings
         if not settings.exposure_auto or settings.image_test_pattern is not Pattern.NONE:
             return
         spacing_ns = self._pulse_spacing_ns(frame, settings)
@@ -37,10 +36,11 @@ class Steering:
             return
         narrow = frame.bytes_per_pixel == 1
         inverted = settings.image_invert != (narrow and settings.lut_inverted)
-        limits = _limits(plan, self._requests.profile, spacing_ns)
+        limits = _limits(plan, requested.profile, spacing_ns)
+        timed = time_applies(settings) and plan.exposure_ns is not None
         step = self._controller.update(
             brightness(~frame.image if inverted else frame.image),
-            settings.exposure_time_us if time_applies(settings) else limits.min_us,
+            settings.exposure_time_us if timed else limits.min_us,
             settings.analog_gain_raw,
             settings.exposure_auto_target,
             limits,
@@ -48,10 +48,9 @@ class Steering:
         )
         if step is not None:
             values: dict[str, Value] = {"analog.gain_raw": step[1]}
-            if time_applies(settings):
+            if timed:
                 values["exposure.time_us"] = step[0]
-            self._requests.steer(settings, values)
-            self._wake()
+            self._commands.steer(settings, values)
 
     def _pulse_spacing_ns(self, frame: Frame, settings: Settings) -> float | None:
         """The least time between triggers: the timer's, or that seen lately on pin 6."""
@@ -81,7 +80,7 @@ def _limits(plan: Plan, profile: Profile, spacing_ns: float | None) -> AutoLimit
     settings, timing = plan.settings, plan.timing
     shortest_ns = timing.exposure_ns(0)
     longest_ns = settings.exposure_auto_max_us * 1000
-    if not time_applies(settings):
+    if not time_applies(settings) or plan.exposure_ns is None:
         longest_ns = shortest_ns  # Only the gain is ours to move.
     elif plan.free_running:
         longest_ns = min(longest_ns, plan.readout_ns)
@@ -92,7 +91,12 @@ def _limits(plan: Plan, profile: Profile, spacing_ns: float | None) -> AutoLimit
         room_ns = spacing_ns - readout_ns
         # A rate that no exposure can meet must not make the picture black.
         longest_ns = min(longest_ns, room_ns if room_ns > shortest_ns else plan.readout_ns)
-    gain = profile.limits["analog.gain_raw"]
+    held = settings.analog_gain_raw
+    gain = profile.limits.get("analog.gain_raw", Limits(held, held))
     return AutoLimits(
-        shortest_ns / 1000, longest_ns / 1000, gain.minimum, gain.maximum, timing.line_ns / 1000
+        shortest_ns / 1000,
+        longest_ns / 1000,
+        gain.minimum,
+        min(gain.maximum, 255),
+        timing.line_ns / 1000,
     )

@@ -64,16 +64,21 @@ class Shutter:
     lines: int | None = None
 
 
+NO_SHUTTER = Shutter(ShutterMode.OTHER)
+"""Stands for a shutter that is switched off. The head is then taken to run free."""
+
+
 @dataclass(frozen=True)
 class CameraState:
+    """What is switched off on the unit is None, or left out."""
+
     features: Mapping[Feature, FeatureValue]
-    """Those that this firmware has."""
+    """In the manual's spelling."""
     geometry: Geometry
-    black_level: BlackLevel
-    lut: Lut
+    black_level: BlackLevel | None
+    lut: Lut | None
     shutter: Shutter
     wiring: Wiring | None
-    """None on a firmware without a PLC."""
 
     def get(self, target: Target) -> Any:
         if isinstance(target, Feature):
@@ -92,17 +97,19 @@ class CameraState:
 
     @property
     def knee_in_use(self) -> Knee | None:
-        in_use = self.lut.mode is LutMode.KNEE and self.geometry.pixel_format.bits == 8
-        return self.lut.knee if in_use else None
+        lut, narrow = self.lut, self.geometry.pixel_format.bits == 8
+        return lut.knee if lut and lut.mode is LutMode.KNEE and narrow else None
 
     def keeping_unused(self, held: CameraState) -> CameraState:
         """This state, but with ``held``'s values where the camera makes a feature unavailable.
 
         Reaching such a feature takes a switch of mode, which would show in the picture.
         """
-        unused = "v_bottom" if self.black_level.auto else "target"
-        black_level = replace(self.black_level, **{unused: getattr(held.black_level, unused)})
-        lut = self.lut if self.geometry.pixel_format.bits == 8 else held.lut
-        if self.knee_in_use is None:
-            lut = replace(lut, knee=held.lut.knee)
+        black_level, lut = self.black_level, self.lut
+        if black_level and held.black_level:
+            unused = "v_bottom" if black_level.auto else "target"
+            black_level = replace(black_level, **{unused: getattr(held.black_level, unused)})
+        if lut and held.lut and self.knee_in_use is None:
+            narrow = self.geometry.pixel_format.bits == 8
+            lut = replace(lut, knee=held.lut.knee) if narrow else held.lut
         return replace(self, black_level=black_level, lut=lut)

@@ -1,5 +1,0 @@
-"""Moved to ``processing.color``."""
-
-from .processing.color import to_bgr, to_bgr8, white_balance_gains
-
-__all__ = ["to_bgr", "to_bgr8", "white_balance_gains"]

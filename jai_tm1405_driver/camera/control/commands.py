@@ -1,0 +1,68 @@
+"""What the control thread can be asked to do."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import Future, InvalidStateError
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from ...errors import FeatureError
+from ..settings import Value
+
+if TYPE_CHECKING:
+    from .connection import Connection
+
+_T = TypeVar("_T")
+
+
+class Wait(NamedTuple):
+    """What long work yields between its steps. It may be resumed earlier, and must look again."""
+
+    until_ns: int = 0
+    exclusive: bool = False
+    """Settings and the run state must not be followed meanwhile."""
+    settled: bool = False
+    """Resume only when the camera has followed every request."""
+
+
+SETTLED = Wait(settled=True)
+Steps = Generator[Wait, None, _T]
+Work = Callable[["Connection"], Steps[_T]]
+
+
+class Verb(Enum):
+    CHANGE = auto()
+    START = auto()
+    STOP = auto()
+    TRIGGER = auto()
+    STORE = auto()
+    """Record or read."""
+    OTHER = auto()
+
+
+CANCELS = {Verb.START: (Verb.STORE,), Verb.STOP: (Verb.STORE, Verb.TRIGGER)}
+"""What a command cancels among those that came before it."""
+
+
+class CancelledError(FeatureError):
+    """A later start or stop has ended the work."""
+
+
+@dataclass(eq=False)
+class Command:
+    """A change, start or stop has no ``work``: it alters the goal as it is queued."""
+
+    verb: Verb
+    work: Work[Any] | None = None
+    values: Mapping[str, Value] = field(default_factory=dict)
+    answer: Future[Any] = field(default_factory=Future)
+
+    def tell(self, outcome: object) -> None:
+        with contextlib.suppress(InvalidStateError):  # The caller may have given up.
+            if isinstance(outcome, BaseException):
+                self.answer.set_exception(outcome)
+            else:
+                self.answer.set_result(outcome)

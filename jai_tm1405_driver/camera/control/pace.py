@@ -1,0 +1,168 @@
+"""Measures the head's frame period and the timer's tick, which no feature reveals."""
+
+from __future__ import annotations
+
+import logging
+import time
+from dataclasses import replace
+from statistics import median_low
+
+from ...errors import FeatureError
+from ...transport.bootstrap import STANDARD_PACKET
+from ..features.mirror import UndoError
+from ..planning import Plan, describe, measuring, resolve
+from ..profile import Profile
+from ..settings import AcquisitionMode, Settings, TriggerMode, Value, Variant, Wishes
+from ..stream.delivery import Outlet
+from ..stream.history import History
+from ..stream.tally import Tally
+from .acquirer import Acquirer
+from .acquisition import Acquisition, Order
+from .apply import Applier
+from .commands import Steps, Wait
+from .queue import Lease
+
+_log = logging.getLogger(__name__)
+_PROBE_PATIENCE_NS = 500_000_000
+_PROBE: dict[str, Value] = {
+    "trigger.mode": TriggerMode.FREE_RUN,
+    "sync.external": False,
+    "roi.partial_scan": False,
+    "roi.y": 0,
+    "roi.height": 16,
+    "image.frames_to_skip": 0,
+    "network.packet_delay_us": 0.0,
+    "acquisition.mode": AcquisitionMode.CONTINUOUS,
+}
+NO_TEST_PACKETS = "test packets"
+
+
+def probe(
+    applier: Applier, acquirer: Acquirer, profile: Profile, wanted: Settings
+) -> Steps[Profile]:
+    """Time two small frames, which go to nobody. The profile stays as it is if none comes."""
+    if (
+        wanted.timing_variant is not Variant.AUTO
+        and profile.timing.known
+        and profile.largest_packet
+    ):
+        return profile
+    base = describe(applier.mirror.held, profile, profile.timing)
+    plan = resolve(Wishes(base, _PROBE), profile)
+    outlet = Outlet(acquirer.outlet.delivery, Tally(), lambda _frame, _exposure: None)
+    try:
+        applier.apply(plan)
+        run = acquirer.start(plan, Order(), acquirer.timeline(History()), outlet)
+    except UndoError:
+        raise
+    except FeatureError as error:
+        _log.debug("the frame period cannot be probed: %s", error)
+        return profile
+    assert run is not None and run.receiver is not None
+    run.receiver.wake_at(2)
+    deadline_ns = time.monotonic_ns() + _PROBE_PATIENCE_NS
+    while not run.receiver.intervals and time.monotonic_ns() < deadline_ns:
+        yield Wait(min(time.monotonic_ns() + 40_000_000, deadline_ns), exclusive=True)
+    acquirer.stop()
+    if run.receiver.frames and not profile.largest_packet:
+        reason = f"none arrives although frames do, so packets keep {STANDARD_PACKET} bytes"
+        applier.mirror.unit.switch_off(NO_TEST_PACKETS, reason)
+        profile = replace(profile, largest_packet=STANDARD_PACKET)
+    return _with_period(profile, plan, _intervals_ns(run, profile, 0))
+
+
+class PaceWatch:
+    """Goes on measuring while the camera streams."""
+
+    def __init__(self, lease: Lease, applier: Applier, acquirer: Acquirer) -> None:
+        self._lease, self._applier, self._acquirer = lease, applier, acquirer
+        self._watched: tuple[Acquisition, Plan] | None = None
+        self._since = self._missed = 0
+        self._probed = False
+        self.warning = ""
+
+    def look(self) -> None:
+        run, profile = self._acquirer.current, self._lease.goal.requested.profile
+        if run is None or not run.live or run.plan is not self._lease.goal.requested.plan:
+            return
+        plan, missed = run.plan, run.ledger.missed if run.ledger else None
+        if self._watched is None or self._watched[0] is not run:
+            self._watched, self._since, self._missed, self.warning = (run, plan), 0, 0, ""
+            if run.assembler.changes:
+                self._since, self._missed = run.blocks + 2, missed or 0
+        elif not _same_pace(self._watched[1], plan):
+            self._watched, self._since, self._missed = (run, plan), run.blocks + 2, missed or 0
+        if plan.settings.trigger_mode is TriggerMode.TIMER:
+            self._watch_timer(plan, profile, _intervals_ns(run, profile, self._since), missed)
+        elif plan.free_running and plan.paced and not plan.packets_delayed:
+            self._watch_head(plan, profile, _intervals_ns(run, profile, self._since, 8))
+
+    def wants_probe(self) -> bool:
+        """For a camera whose frames did not get through at start, once they do."""
+        run, requested = self._acquirer.current, self._lease.goal.requested
+        if self._probed or not (run and run.live and run.receiver and run.receiver.frames):
+            return False
+        guessed = run.plan.settings.timing_variant is Variant.AUTO and not run.plan.free_running
+        profile = requested.profile
+        return not profile.largest_packet or (guessed and not profile.timing_measured)
+
+    def probe_again(self) -> Steps[None]:
+        self._probed, requested = True, self._lease.goal.requested
+        self._acquirer.stop()
+        largest = self._applier.mirror.unit.largest_packet()
+        profile = replace(requested.profile, largest_packet=largest)
+        profile = yield from probe(
+            self._applier, self._acquirer, profile, requested.wishes.settings
+        )
+        self._learn(profile)
+
+    def _watch_timer(
+        self, plan: Plan, profile: Profile, intervals_ns: list[float], missed: int | None
+    ) -> None:
+        if factor := measuring.timer_error(intervals_ns, plan):
+            scale = profile.timer_scale * factor
+            _log.info("the timers run %+.2f %% fast, which is corrected", 100 * (1 / scale - 1))
+            self._learn(replace(profile, timer_scale=scale))
+            return
+        capped = plan.settings.trigger_limit_rate and missed != self._missed
+        if capped and (timing := measuring.backed_off(intervals_ns, plan)):
+            _log.warning("the head misses triggers, so the timer is slowed down")
+            self._learn(replace(profile, timing=replace(profile.timing, slack_ns=timing.slack_ns)))
+
+    def _watch_head(self, plan: Plan, profile: Profile, intervals_ns: list[float]) -> None:
+        if len(intervals_ns) < 3 or plan.settings.sync_external:
+            return
+        if plan.settings.trigger_mode is TriggerMode.CUSTOM:  # It may take sync from the pins too.
+            return
+        period_ns, self.warning = median_low(intervals_ns), ""
+        if not profile.timing_measured and plan.settings.timing_variant is Variant.AUTO:
+            self._learn(_with_period(profile, plan, intervals_ns))
+        elif abs(period_ns / plan.readout_ns - 1) > 0.01:
+            self.warning = (
+                f"the head runs at {1e9 / period_ns:.2f} Hz, not at {1e9 / plan.readout_ns:.2f}, "
+                "so stamps may be off; set timing.variant to auto, or see `tm1405 check --report`"
+            )
+
+    def _learn(self, profile: Profile) -> None:
+        self._lease.request(lambda requested: requested.resolved(profile=profile))
+        self._lease.wake()
+
+
+def _same_pace(old: Plan, new: Plan) -> bool:
+    return (old.state.wiring, old.exposure_ns) == (new.state.wiring, new.exposure_ns) and (
+        old.period_ns == new.period_ns
+    )
+
+
+def _intervals_ns(run: Acquisition, profile: Profile, since: int, most: int = 256) -> list[float]:
+    """Between the exposures of the latest frames, from the block at position ``since`` on."""
+    latest = list(run.receiver.intervals)[-most:] if run.receiver else []
+    per_tick_ns = 1e9 / profile.tick_hz / (run.plan.settings.image_frames_to_skip + 1)
+    return [ticks * per_tick_ns for position, ticks in latest if position > since and ticks]
+
+
+def _with_period(profile: Profile, plan: Plan, intervals_ns: list[float]) -> Profile:
+    if not intervals_ns:
+        return profile
+    timing = measuring.timing_from(median_low(intervals_ns), plan, profile.timing)
+    return replace(profile, timing=timing, timing_measured=True)

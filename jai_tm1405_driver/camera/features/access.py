@@ -1,0 +1,79 @@
+"""Reading and writing features, and asking what the unit has."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from ...errors import FeatureError
+from ...transport.protocol import Device, FeatureValue, Kind
+
+
+class Access:
+    def __init__(self, device: Device) -> None:
+        self.device = device
+        self.heard_ns = time.monotonic_ns()
+        """When the camera last answered."""
+        self._before_write: Callable[[], None] | None = None
+
+    def require(self, kind: Kind, *names: str) -> None:
+        """Raises ``FeatureError`` unless the unit has these features, of this kind."""
+        for name in names:
+            actual = self.device.kind(name)
+            if actual is None:
+                raise FeatureError(f"it has no {name}")
+            if actual is not kind:
+                raise FeatureError(f"its {name} is {actual.value}, not {kind.value}")
+
+    def require_choices(self, name: str, *entries: str) -> None:
+        self.require(Kind.ENUMERATION, name)
+        offered = self.device.choices(name)
+        if missing := [entry for entry in entries if entry not in offered]:
+            raise FeatureError(f"its {name} has no entry {', '.join(missing)}")
+
+    def get(self, name: str) -> FeatureValue:
+        value = self.device.get(name)
+        self.note_answer()
+        return value
+
+    def integer(self, name: str) -> int:
+        return int(self.get(name))
+
+    def set(self, name: str, value: FeatureValue) -> None:
+        self.device.set(name, value, self._begin_write)
+        self.note_answer()
+
+    def execute(self, name: str) -> None:
+        self._begin_write()
+        self.device.execute(name)
+        self.note_answer()
+
+    def note_answer(self) -> None:
+        self.heard_ns = time.monotonic_ns()
+
+    @contextmanager
+    def before_first_write(self, hook: Callable[[], None]) -> Iterator[None]:
+        """``hook`` is called once, as close as can be to the moment at which the camera changes."""
+        self._before_write = hook
+        try:
+            yield
+        finally:
+            self._before_write = None
+
+    @contextmanager
+    def switched(self, name: str, held: str, needed: str) -> Iterator[None]:
+        """Select a mode for a moment, to reach a feature that only that mode offers."""
+        if held == needed:
+            yield
+            return
+        self.set(name, needed)
+        try:
+            yield
+        finally:
+            self.set(name, held)
+
+    def _begin_write(self) -> None:
+        hook, self._before_write = self._before_write, None
+        if hook:
+            hook()

@@ -1,0 +1,158 @@
+"""A copy of the camera's state that every change goes through: write, read back, or undo."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+from ...errors import FeatureError
+from ..settings import FEATURES, WRITE_ORDER, Feature, Part, Target
+from .black_level import BlackLevelControl
+from .counter import PulseCounter
+from .crop import Crop
+from .group import Group, GroupError
+from .lookup_table import LookupTable
+from .plc import Plc
+from .scan import PartialScan
+from .shutter import ExposureControl
+from .single import Single
+from .size import Size
+from .state import NO_SHUTTER, CameraState, ShutterMode
+from .timers import Timers
+from .unit import Unit
+
+_SETTING_OF = {feature: name for name, feature in FEATURES.items()}
+_GROUP_OF: dict[Part, type[Group]] = {
+    Part.BLACK_LEVEL: BlackLevelControl,
+    Part.LUT: LookupTable,
+    Part.SHUTTER: ExposureControl,
+    Part.WIRING: Plc,
+}
+
+
+class UndoError(FeatureError):
+    """A change failed and could not be taken back, so the camera's state is not known."""
+
+
+class Mirror:
+    def __init__(self, unit: Unit) -> None:
+        self.unit = unit
+        self.held = self._read_all()
+
+    def refresh(self) -> None:
+        """Read everything again, with the stream stopped."""
+        self.held = self._read_all()
+
+    def is_true(self) -> bool:
+        """Whether the camera still holds what it was last seen to. The stream may run."""
+        return all(self._read(each, self.held) == self.held.get(each) for each in WRITE_ORDER)
+
+    def change_to(
+        self, wanted: CameraState, live: bool = False, on_written: Callable[[], None] = lambda: None
+    ) -> None:
+        """Afterwards the camera holds ``wanted``, or what it held before if this raises.
+
+        ``on_written`` is called after the last write, before the read-back.
+        """
+        before = self.held
+        targets = wanted.differences(before)
+        begun: list[Target] = []
+        try:
+            for target in targets:
+                begun.append(target)
+                self._write(target, before.get(target), wanted.get(target), live)
+            on_written()
+            for target in begun:
+                self._read_back(target, before, wanted)
+        except FeatureError as error:
+            # The shutter may have been cut down by the scan before its own turn came.
+            touched = [target for target in targets if target in begun or target is Part.SHUTTER]
+            self._undo(touched, before, live, error)
+            raise
+        self.held = wanted
+
+    def _group(self, target: Target) -> Group | None:
+        if isinstance(target, Feature):
+            return self.unit.single(_SETTING_OF[target])
+        return self.unit.size if target is Part.GEOMETRY else self.unit.group(_GROUP_OF[target])
+
+    def _read_all(self) -> CameraState:
+        values = {target: self._read_or_switch_off(target) for target in WRITE_ORDER}
+        return CameraState(
+            {f: values[f] for f in FEATURES.values() if values[f] is not None},
+            values[Part.GEOMETRY],
+            values[Part.BLACK_LEVEL],
+            values[Part.LUT],
+            values[Part.SHUTTER],
+            values[Part.WIRING],
+        )
+
+    def _read_or_switch_off(self, target: Target) -> Any:
+        """One refusal can be chance, so a group gets a second try."""
+        with contextlib.suppress(GroupError):
+            return self._read(target, None)
+        try:
+            return self._read(target, None)
+        except GroupError as error:
+            if error.group == Size.name:
+                raise
+            self.unit.switch_off(error.group, str(error))
+            return self._read_or_switch_off(target)
+
+    def _read(self, target: Target, known: CameraState | None) -> Any:
+        group, other = self._group(target), self.unit.group
+        if group is None:
+            return NO_SHUTTER if target is Part.SHUTTER else None
+        with group.blamed():
+            match group:
+                case Single() | ExposureControl():
+                    return group.read()
+                case BlackLevelControl() | LookupTable():
+                    return group.read(known.get(target) if known else None)
+                case Size():
+                    return group.read(other(Crop), other(PartialScan))
+                case Plc():
+                    return group.read(other(Timers), other(PulseCounter))
+
+    def _write(self, target: Target, old: Any, new: Any, live: bool) -> None:
+        group, other = self._group(target), self.unit.group
+        assert group is not None, target
+        with group.blamed():
+            match group:
+                case Single():
+                    group.write(new)
+                case ExposureControl() | BlackLevelControl() | LookupTable():
+                    group.write(old, new)
+                case Size():
+                    group.write(old, new, other(Crop), other(PartialScan))
+                case Plc():
+                    group.write(old, new, live, other(Timers), other(PulseCounter))
+
+    def _read_back(self, target: Target, old: CameraState, new: CameraState) -> None:
+        group, other = self._group(target), self.unit.group
+        assert group is not None, target
+        if isinstance(group, Plc) and old.wiring and new.wiring:
+            held = group.read_changes(old.wiring, new.wiring, other(Timers), other(PulseCounter))
+        else:
+            held = self._read(target, new)
+        if held != new.get(target):
+            name = target.name if isinstance(target, Feature) else f"the {target.value}"
+            detail = "" if target is Part.WIRING else f": it holds {held}, not {new.get(target)}"
+            raise GroupError(
+                group.name, f"the camera did not keep what was written to {name}{detail}"
+            )
+
+    def _undo(
+        self, begun: list[Target], before: CameraState, live: bool, cause: FeatureError
+    ) -> None:
+        """How far a part got is not known, so it is read, with the values out of use as well."""
+        try:
+            for target in begun:
+                if target is Part.SHUTTER and before.shutter.mode is ShutterMode.OTHER:
+                    continue
+                held = self._read(target, None)
+                if held != before.get(target):
+                    self._write(target, held, before.get(target), live)
+        except FeatureError as error:
+            raise UndoError(f"{cause}; taking the change back failed too: {error}") from error

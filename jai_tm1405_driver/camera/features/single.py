@@ -1,0 +1,45 @@
+"""A feature that holds one setting by itself, and so is a group of its own."""
+
+from __future__ import annotations
+
+from ...errors import FeatureError
+from ...transport.protocol import FeatureValue, Kind, Limits
+from ..settings import FEATURES, TABLE
+from ..settings.kinds import Flag, Text, Whole
+from .access import Access
+from .group import Group
+
+
+class Single(Group):
+    """Its values are in the manual's spelling, whichever the unit uses."""
+
+    def __init__(self, access: Access, setting: str) -> None:
+        super().__init__(access)
+        self.name, self.settings = setting, (setting,)
+        feature, kind = FEATURES[setting], TABLE[setting].kind
+        has = access.device.has
+        other = feature.early_name if not has(feature.name) else None
+        self._feature = other if other and has(other) else feature.name
+        self._spellings: dict[FeatureValue, FeatureValue] = {}
+        self.limits: Limits | None = None
+        if feature.entries:
+            access.require(Kind.ENUMERATION, self._feature)
+            offered = access.device.choices(self._feature)
+            for entries in (feature.early_entries or {}, feature.entries):
+                known = {feature.entries[value]: entry for value, entry in entries.items()}
+                self._spellings |= {name: e for name, e in known.items() if e in offered}
+            if feature.entries[TABLE[setting].default] not in self._spellings:
+                raise FeatureError(f"its {self._feature} has the entries {', '.join(offered)}")
+        elif isinstance(kind, Flag | Text):
+            access.require(Kind.BOOLEAN if isinstance(kind, Flag) else Kind.STRING, self._feature)
+        else:
+            access.require(Kind.INTEGER, self._feature)
+            if isinstance(kind, Whole):
+                self.limits = access.device.limits(self._feature)
+
+    def read(self) -> FeatureValue:
+        held = self._access.get(self._feature)
+        return next((name for name, entry in self._spellings.items() if entry == held), held)
+
+    def write(self, value: FeatureValue) -> None:
+        self._access.set(self._feature, self._spellings.get(value, value))

@@ -1,0 +1,185 @@
+"""The groups of features that one camera has, and why the others are switched off."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar, cast
+
+from ...errors import CameraChoiceError, FeatureError
+from ...model.geometry import CropRules
+from ...model.timing import Sensor, Timing
+from ...transport.discovery import label
+from ...transport.protocol import Device, Kind, Limits
+from ..profile import LARGEST_PACKET, Profile, is_color
+from ..settings import FEATURES, PLC_FEATURE
+from .access import Access
+from .black_level import BlackLevelControl
+from .clock_latch import ClockLatch, read_tick_hz
+from .counter import PulseCounter
+from .crop import Crop
+from .frame_store import Store, StoreIndex
+from .gain import Gain
+from .group import Group
+from .lookup_table import LookupTable
+from .plc import Plc
+from .scan import PartialScan
+from .shutter import ExposureControl, selects_by_command
+from .single import Single
+from .size import Size
+from .timers import Timers
+from .user_sets import UserSets
+
+_G = TypeVar("_G", bound=Group)
+_GROUPS: tuple[type[Group], ...] = (
+    *(Crop, PartialScan, ExposureControl, BlackLevelControl, LookupTable, UserSets),
+    *(Plc, Timers, PulseCounter, Store, StoreIndex),
+)
+_NEEDS = {
+    Timers.name: Plc.name,
+    PulseCounter.name: Plc.name,
+    Store.name: "acquisition.mode",
+    StoreIndex.name: Store.name,
+}
+_EARLY_LACKS = frozenset(
+    {Crop.name, Plc.name, Timers.name, PulseCounter.name, StoreIndex.name}
+    | {"image.invert", "image.frames_to_skip", "buffer.wrap_around", "buffer.water_level"}
+    | {"plc.ctrl0", "plc.ctrl2", "plc.ctrl3", "user_set.boot", "device.user_id"}
+)
+_IN_A_SENTENCE = {Timers.name: "a timer", UserSets.name: "a group of features, the user sets,"}
+_LOCK = "TLParamsLocked"
+
+
+class Unit:
+    """Making one stops the stream that an earlier program may have left running."""
+
+    def __init__(self, device: Device) -> None:
+        access = self.access = Access(device)
+        self._groups: dict[str, Group] = {}
+        self._settings: dict[str, tuple[str, ...]] = {}
+        self._reasons: dict[str, str] = {}
+        self._locks = device.kind(_LOCK) is Kind.INTEGER
+        try:
+            self.size = Size(access)
+        except FeatureError as error:
+            raise CameraChoiceError(
+                f"{label(device.info)} cannot stream: {error}. `tm1405 check --report FILE` "
+                "records what it has"
+            ) from None
+        self.stop()
+        self.tick_hz = read_tick_hz(access)
+        for kind in _GROUPS:
+            self._find(kind.name, kind.settings, kind)
+        self._find(ClockLatch.name, ClockLatch.settings, partial(ClockLatch, tick_hz=self.tick_hz))
+        self._find(Gain.NAME, (Gain.SETTING,), Gain)
+        for name in FEATURES:
+            if name != Gain.SETTING:
+                self._find(name, (name,), partial(Single, setting=name))
+        if not self.tick_hz:
+            self.switch_off("network.packet_delay_us", "it reports no timestamp frequency")
+        for name, reason in list(self._reasons.items()):
+            self.switch_off(name, reason)
+
+    @property
+    def unavailable(self) -> Mapping[str, str]:
+        """The groups that are switched off, each with the reason."""
+        return self._reasons
+
+    def group(self, kind: type[_G]) -> _G | None:
+        """None if it is switched off."""
+        return cast("_G | None", self._groups.get(kind.name))
+
+    def single(self, setting: str) -> Single | None:
+        name = Gain.NAME if setting == Gain.SETTING else setting
+        return cast("Single | None", self._groups.get(name))
+
+    def settings_of(self, group: str) -> tuple[str, ...]:
+        return self._settings.get(group, ())
+
+    def switch_off(self, name: str, reason: str) -> None:
+        """For the rest of this connection, and with it the groups that need it."""
+        self._groups.pop(name, None)
+        self._reasons.setdefault(name, reason.rstrip("."))
+        for dependant, needed in _NEEDS.items():
+            if needed == name:
+                self.switch_off(dependant, f"it needs the {name}")
+
+    def start(self) -> None:
+        if self._locks:
+            self.access.set(_LOCK, 1)
+        self.access.execute("AcquisitionStart")
+
+    def stop(self) -> None:
+        self.access.execute("AcquisitionStop")
+        if self._locks:
+            self.access.set(_LOCK, 0)
+
+    def read_counter(self) -> int | None:
+        counter = self.group(PulseCounter)
+        return counter.read() if counter else None
+
+    def largest_packet(self) -> int:
+        """What the link carries, by test packets; 0 if none arrives."""
+        packets = self.single("network.packet_size")
+        with contextlib.suppress(FeatureError):
+            if packets and packets.limits:
+                return self.access.device.largest_packet_size(LARGEST_PACKET)
+        return 0
+
+    def profile(self, assume_model: str = "auto") -> Profile:
+        device, size, crop = self.access.device, self.size, self.group(Crop)
+        color = is_color(device.info, assume_model, size.formats)
+        note = ""
+        with contextlib.suppress(FeatureError):
+            note = str(device.get("DeviceManufacturerInfo"))
+        x_step = max(crop.x_step if crop else 1, 2 if color else 1)
+        profile = Profile(
+            info=device.info,
+            manufacturer_info=note,
+            firmware="early" if selects_by_command(self.access) else "full",
+            color=color,
+            formats=tuple(each for each in size.formats if color or not each.is_bayer),
+            names_bayer_order=size.names_bayer_order,
+            sensor=size.sensor,
+            crop=CropRules(x_step=x_step, width_step=size.width_step, columns=size.sensor.width),
+            timing=Timing(known=size.sensor == Sensor()),
+            tick_hz=self.tick_hz or 10**9,
+            largest_packet=self.largest_packet(),
+        )
+        return self.updated(profile)
+
+    def updated(self, profile: Profile) -> Profile:
+        """The profile with the groups as they stand now."""
+        expected = _EARLY_LACKS if profile.firmware == "early" else frozenset()
+        lacking: dict[str, str] = {}
+        for name, reason in self._reasons.items():
+            what = "a feature" if name in FEATURES else _IN_A_SENTENCE.get(name, f"a {name}")
+            why = f"{what} that this camera's early firmware lacks"
+            if name not in expected:
+                why = f"{what} that is switched off on this camera, since {reason}"
+            lacking |= {each: why for each in self.settings_of(name) if each not in lacking}
+        singles = {name: self.single(name) for name in FEATURES}
+        limits = {name: each.limits for name, each in singles.items() if each and each.limits}
+        if profile.sensor != Sensor():
+            width, height = profile.sensor.width, profile.sensor.height
+            limits |= {"roi.width": Limits(1, width), "roi.x": Limits(0, width - 1)}
+            limits |= {"roi.height": Limits(1, height), "roi.y": Limits(0, height - 1)}
+        has_plc = self.access.device.has(PLC_FEATURE) or Plc.name not in expected
+        return replace(
+            profile,
+            crop=replace(profile.crop, offsets=Crop.name in self._groups),
+            unavailable=dict(self._reasons),
+            expected_absences=expected,
+            lacking=lacking,
+            limits=limits,
+            pin6_is_direct=ExposureControl.name in self._groups and not has_plc,
+        )
+
+    def _find(self, name: str, settings: tuple[str, ...], make: Callable[[Access], Group]) -> None:
+        self._settings[name] = settings
+        try:
+            self._groups[name] = make(self.access)
+        except FeatureError as error:
+            self._reasons[name] = str(error).rstrip(".")

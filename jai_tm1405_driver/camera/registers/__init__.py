@@ -1,1 +1,0 @@
-"""Reading and writing the camera's state, in both firmware dialects."""
