@@ -3,7 +3,7 @@
 import pytest
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from jai_tm1405_driver.simulator import SimulatorConfig, SimulatorProcess
 from support.library import SMALL
@@ -13,7 +13,8 @@ from support.probe import stamp_ns, wait_for
 NODE = "/rover/camera"
 PARAMETERS = SMALL | {
     "acquisition.lazy": True,
-    "trigger.rate": 5,
+    "trigger.rate": 10,
+    "trigger.delay_us": 0,
     "exposure.time_ms": 5,
     "camera_info_url": "~/frnot.yaml",
     "qos_overrides./camera/image_raw.publisher.reliability": "best_effort",
@@ -60,7 +61,8 @@ def test_all_that_takes_no_effect_is_reported_and_nothing_else(driver, probe):
     )
     for pattern in said:
         driver.wait_for_log(f"WARN.*{pattern}")
-    assert "balance" not in driver.output and driver.output.count("is ignored") == 3
+    assert "balance" not in driver.output and "trigger.delay_us" not in driver.output
+    assert driver.output.count("is ignored") == 3
     assert probe.diagnostics(lambda report: "frnot.yaml" in report["_message"])["_level"] == 1
 
 
@@ -103,3 +105,9 @@ def test_stamps_follow_the_clock_topic_under_use_sim_time(probe, watch):
     probe.set(NODE, "use_sim_time", False)
     images.clear()
     images.find(lambda image: image.header.stamp.sec > 10**9)
+
+
+def test_topics_follow_a_remapped_image_and_keep_their_own_names(watch):
+    for base in ("/front", NODE):
+        assert watch(f"{base}/image_raw/compressed", CompressedImage).wait()[0].data
+        assert watch(f"{base}/camera_info", CameraInfo).wait()[0].width == 1392

@@ -6,6 +6,7 @@ import logging
 import re
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import replace
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
@@ -56,8 +57,15 @@ class Diagnostics:
         own_warnings: list[str],
         own_values: Mapping[str, object],
     ) -> None:
+        rate_warning = self._rate.warning(status)
+        if own_values.get("publishing_held_up"):  # That has its own warning, with the true cause.
+            now, rate_warning = status.counts, ""
+            for index, counts in enumerate(list(self._earlier)):
+                self._earlier[index] = replace(
+                    counts, lost_queue=now.lost_queue, lost_host=now.lost_host
+                )
         warnings = status.warnings(self._earlier[0]) if status.connected else []
-        others = (self._rate.warning(status), calibration.problem, calibration.warning)
+        others = (rate_warning, calibration.problem, calibration.warning)
         warnings += filter(None, (*others, *own_warnings))
         self._earlier.append(status.counts)
         self._log_new(warnings)

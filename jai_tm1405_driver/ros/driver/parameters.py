@@ -98,7 +98,12 @@ class Parameters:
         status = self._status()
         if not status.profile.info.model:
             return ""  # The camera's own modes are not known yet.
-        reasons = {name: why_unused(name, status.plan.settings) for name in sorted(names)}
+        now = status.plan.settings
+        # A default asks for nothing, such as no delay. A rate always asks for something.
+        asking = (
+            n for n in names if n == "trigger.rate" or self._shown[n] != PARAMETERS[n].default
+        )
+        reasons = {name: why_unused(name, now) for name in sorted(asking)}
         warnings = [
             f"{name} is kept but not used: it {why}" for name, why in reasons.items() if why
         ]

@@ -6,6 +6,7 @@ python -m jai_tm1405_driver.ros.driver.reference > docs/parameters.md
 from __future__ import annotations
 
 from ...camera.settings import Feature, Part, Setting
+from ...camera.settings.display import display_order, group_of
 from ...camera.settings.kinds import OneOf, Real, Text, plain
 from ..settings import PARAMETERS
 from .facts import FACTS
@@ -15,8 +16,8 @@ _HEAD = """\
 
 <!-- Generated: python -m jai_tm1405_driver.ros.driver.reference > docs/parameters.md -->
 
-Every setting can change while the node runs, in rqt or with `ros2 param set`. [The node](node.md)
-has the rules that they follow.
+Nearly every setting can change while the node runs, in rqt or with `ros2 param set`.
+[The node](node.md) has the rules that they follow.
 
 A default of *camera* is whatever the camera holds after `user_set.startup` is loaded. *Restarts*
 marks a change for which the node stops and restarts the stream itself. *PLC* marks what needs the
@@ -27,10 +28,10 @@ _RESTARTING = (Part.GEOMETRY, Part.WIRING)
 
 def reference_page() -> str:
     groups: dict[str, list[Setting]] = {}
-    for name, row in PARAMETERS.items():
-        groups.setdefault(name.partition(".")[0] if "." in name else "", []).append(row)
+    for name in display_order(PARAMETERS):
+        groups.setdefault(group_of(name), []).append(PARAMETERS[name])
     lines = [_HEAD]
-    for prefix, rows in sorted(groups.items()):
+    for prefix, rows in groups.items():
         lines += [f"## {prefix or 'General'}", "", "| Parameter | Values | Default | Meaning |"]
         lines += ["|---|---|---|---|", *map(_line, rows), ""]
     lines += ["## Read only", "", "| Parameter | Meaning |", "|---|---|"]
