@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import argparse
 import logging
-import signal
 import sys
-import threading
+import time
 from dataclasses import fields
 
 from .camera import SimulatedCamera
 from .config import CHOICES, Faults, SimulatorConfig
+from .ending import Ending
 from .errors import SimulatorError
 from .imaging.view import SCENE_NAMES
 
+_POLL_S = 0.1
 _TEXT_OPTIONS = {
     "address": "its IPv4 address; 127.0.0.2 and up give more cameras",
     "serial": "its serial number; by default it follows from the address",
@@ -60,9 +61,7 @@ def main(
     options = vars(_parser(program).parse_args(argv))
     level = logging.DEBUG if options["verbose"] else logging.INFO
     logging.basicConfig(level=level, format="%(message)s")
-    interrupted = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: interrupted.set())
+    ending = Ending()
     try:
         unit = (*_TEXT_OPTIONS, *CHOICES, "baseline_m", "hot_pixels")
         config = SimulatorConfig(**{name: options[name] for name in unit})
@@ -73,8 +72,8 @@ def main(
             camera.set_light(options["light_level"])
             camera.set_faults(**{fault.name: options[fault.name] for fault in fields(Faults)})
             print(f"{config.model_name} {camera.serial} is at {camera.address}", flush=True)
-            # A signal may land on another thread, which does not end this one's wait.
-            while not interrupted.wait(0.2):
+            while not ending.requested:
+                time.sleep(_POLL_S)
                 camera.stats()  # raises if the camera has failed
     except SimulatorError as error:
         print(f"error: {error}", file=sys.stderr)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import queue
-import signal
 import threading
 from collections.abc import Callable
 from functools import partial
@@ -21,6 +20,7 @@ from sensor_msgs.msg import CameraInfo, TimeReference
 from std_srvs.srv import SetBool, Trigger
 
 from ...simulator import Exposure, Lens, SimulatedCamera, SimulatorError, Strobe
+from ...simulator.ending import Ending
 from .parameters import SETTINGS, Value, apply, make_config, understand
 from .scene_topic import SceneTopic
 
@@ -158,38 +158,36 @@ def _time(time_ns: int) -> Any:
     return Time(sec=time_ns // 10**9, nanosec=time_ns % 10**9)
 
 
-def _run(node: Any, interrupted: threading.Event) -> None:
+def _run(node: Any, ending: Ending) -> None:
     simulated = SimulatedNode(node)
     executor = SingleThreadedExecutor()
     executor.add_node(node)
 
     def spin() -> None:
         try:
-            while not interrupted.is_set():
+            while not ending.requested:
                 executor.spin_once(timeout_sec=_POLL_S)
         finally:
-            interrupted.set()
+            ending.request()
 
     with simulated.camera:
         simulated.attach()
         spinner = threading.Thread(target=spin, name="executor")
         spinner.start()
         try:
-            while not interrupted.is_set():
+            while not ending.requested:
                 simulated.publish(_POLL_S)
         finally:
-            interrupted.set()
+            ending.request()
             spinner.join()
 
 
 def main(argv: list[str] | None = None) -> int:
-    interrupted = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: interrupted.set())
+    ending = Ending()
     rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
     node = _RetypingNode("simulated_camera", automatically_declare_parameters_from_overrides=True)
     try:
-        _run(node, interrupted)
+        _run(node, ending)
     except SimulatorError as error:
         node.get_logger().fatal(str(error))
         return 1
