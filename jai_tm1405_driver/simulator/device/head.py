@@ -125,9 +125,10 @@ class Head:
         self._trigger_active = active
         since, self._triggered_at = self._triggered_at, None
         short = since is not None and self._timeline.now - since < _LONG_PULSE_NS
-        if active and not self._settings.shutter.free_running:
+        triggered = not self._settings.shutter.free_running
+        if active and triggered:
             self._on_trigger()
-        elif short and Quirk.NEEDS_LONG_PULSE in self._quirks:
+        elif short and triggered and Quirk.NEEDS_LONG_PULSE in self._quirks:
             self.stop()
             self._wiring.trigger_ignored()
         elif not active and self._follows_pulse:
