@@ -27,7 +27,7 @@ setup(
     package_data={"": ["py.typed", "*.xml"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{name}"]),
-        (share, ["package.xml", *glob("plugin.xml")]),
+        (share, ["package.xml", "plugin.xml"]),
         (f"{share}/hook", ["resource/tm1405_path.dsv"]),
         (f"{share}/launch", glob("launch/*.launch.py")),
         (f"{share}/urdf", glob("urdf/*.xacro")),
