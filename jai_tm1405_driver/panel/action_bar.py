@@ -16,20 +16,20 @@ from .requests import Requests
 from .saving import save, save_picture
 from .theme import Colors, Note, tooltip
 
+_SUCCESS_LASTS_S = 6.0
+_FAILURE_LASTS_S = 15.0
 _Dialog = QtWidgets.QFileDialog
 _Answer = QtWidgets.QMessageBox.StandardButton
 
 
 class ActionBar(QtWidgets.QWidget):
-    """``tell`` gets the outcome of each action, and whether it failed."""
+    """For a while after an action, its outcome stands in place of the camera's name."""
 
-    def __init__(
-        self, backend: Backend, requests: Requests, tell: Callable[[str, bool], None]
-    ) -> None:
+    def __init__(self, backend: Backend, requests: Requests) -> None:
         super().__init__()
         self._backend = backend
         self._requests = requests
-        self._tell = tell
+        self._outcome, self._failed, self._outcome_until = "", False, 0.0
         self._outlook = Outlook({}, backend.state().capabilities)
         self._folder = Path.cwd()
         self._stopped = False
@@ -41,7 +41,10 @@ class ActionBar(QtWidgets.QWidget):
         self.nodes.activated.connect(lambda index: backend.attach(self._listed[index]))
         self.title = Note(wraps=False)
         self._line.addWidget(self.nodes)
+        self.outcome = Note().smaller()
         self._line.addWidget(self.title, 1)
+        self._line.addWidget(self.outcome, 1)
+        self._line.addStrut(2 * self.outcome.fontMetrics().lineSpacing())
         self._run_button = self._button("Stop", self._start_or_stop)
         self._trigger = self._button("Trigger", partial(self._run, "trigger", "One frame taken"))
         balance = partial(self._run, "white_balance", "White balance set")
@@ -53,12 +56,20 @@ class ActionBar(QtWidgets.QWidget):
         self._snapshot = self._button("Snapshot…", self._save_snapshot)
         self._parameters = self._button("Save parameters…", self._save_parameters)
 
+    def tell(self, outcome: str, failed: bool) -> None:
+        self._outcome, self._failed = outcome, failed
+        self._outcome_until = time.monotonic() + (_FAILURE_LASTS_S if failed else _SUCCESS_LASTS_S)
+
     def show_state(self, state: State, outlook: Outlook, colors: Colors) -> None:
         self._outlook = outlook
         self._list_nodes(state)
         unit, activity = state.capabilities, state.health.activity
         facts = unit.model, unit.serial and f"serial {unit.serial}", unit.address
         self.title.say("  ·  ".join(filter(None, facts)), colors.text)
+        outcome = self._outcome if time.monotonic() < self._outcome_until else ""
+        self.outcome.say(outcome, colors.red if self._failed else colors.green)
+        self.outcome.setVisible(bool(outcome))
+        self.title.setVisible(not outcome)
         self._stopped = activity == "stopped"
         self._run_button.setText("Start" if self._stopped else "Stop")
         absent = "" if state.answering and activity else "The camera is not connected."
@@ -124,7 +135,7 @@ class ActionBar(QtWidgets.QWidget):
         self._start(partial(self._backend.run, action), lambda: success)
 
     def _start(self, work: Callable[[], None], success: Callable[[], str]) -> None:
-        self._requests.start(work, lambda refusal: self._tell(refusal or success(), bool(refusal)))
+        self._requests.start(work, lambda refusal: self.tell(refusal or success(), bool(refusal)))
 
     def _start_or_stop(self) -> None:
         self._run(*(("start", "Started") if self._stopped else ("stop", "Stopped")))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Mapping
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from ..backend.detail import detail_of
-from ..backend.protocol import Backend, Picture, Quality
+from ..backend.protocol import Backend, Picture, Quality, State
 from ..camera.settings import Value
 from ..model.geometry import Region
 from .gauges import FocusAid, Histogram
@@ -20,6 +21,7 @@ from .theme import Colors, Note, tooltip
 _CORNER = ("preview.detail_x", "preview.detail_y")
 _QUALITIES = {Quality.AUTO: "Automatic", Quality.FULL: "Full picture", Quality.PREVIEW: "Preview"}
 _SWITCHED_ON = "QToolButton { background: palette(highlight); color: palette(highlighted-text) }"
+_PATIENCE_S = 4.0
 _GAUGES_HEIGHT = 150, 230
 
 
@@ -41,6 +43,7 @@ class PicturePane(QtWidgets.QWidget):
         """What the peak belongs to."""
         self._asked_corner: tuple[int, int] | None = None
         self._stale_details = 0
+        self._awaited_since = time.monotonic()
         self.view = PictureView()
         self.histogram = Histogram()
         self.focus = FocusAid()
@@ -78,12 +81,6 @@ class PicturePane(QtWidgets.QWidget):
         self.histogram.set_colors(colors)
         self.focus.set_colors(colors)
 
-    def set_answering(self, answering: bool) -> None:
-        self._drawing.setEnabled(answering)
-        self._whole.setEnabled(answering and self._outlook.roi != self._outlook.sensor)
-        if not answering:  # A node that starts again has forgotten it.
-            self._asked_corner = None
-
     def show_outlook(self, outlook: Outlook) -> None:
         before, look = _corner_in(self._outlook), (Placement.of(self._outlook), self._gains())
         self._outlook = outlook
@@ -98,16 +95,26 @@ class PicturePane(QtWidgets.QWidget):
         if look != (Placement.of(outlook), self._gains()) and self._roi_is_shown():
             self._redraw()
 
-    def refresh(self, answering: bool) -> None:
+    def refresh(self, state: State) -> None:
         """Take whatever has come since the last call."""
-        focusing = self._focusing.isChecked()
-        self._backend.watch(list(_QUALITIES)[self.quality.currentIndex()], focusing)
+        focusing, answering = self._focusing.isChecked(), state.answering
+        self.quality.setVisible(bool(state.node))
+        self._drawing.setEnabled(answering)
+        self._whole.setEnabled(answering and self._outlook.roi != self._outlook.sensor)
+        self._backend.watch(self._quality(), focusing)
         picture = self._backend.picture()
         if picture is not self.view.picture:
+            self._awaited_since = time.monotonic()
             self._show(picture)
             self._score_shown()
-        if focusing and answering and picture and picture.preview:
+        if not answering:  # A node that starts again has forgotten it.
+            self._asked_corner = None
+        elif focusing and picture and picture.preview:
             self._score_detail()
+        notice = self._notice(state)
+        self.view.set_notice(notice)
+        if notice and picture and picture.preview and self._quality() is Quality.FULL:
+            self.quality.setCurrentIndex(0)  # Full pictures that never arrive choke the link.
         source = "  ·  preview" if picture and picture.preview else ""
         self.roi_label.say(self._roi_text + source, self._colors.muted)
         self.pointer_label.say(self.view.pointer_text(), self._colors.text)
@@ -142,6 +149,23 @@ class PicturePane(QtWidgets.QWidget):
         layout.addWidget(self.view, 4)
         layout.addLayout(labels)
         layout.addLayout(gauges, 1)
+
+    def _notice(self, state: State) -> str:
+        """An old picture must not pass for a live one."""
+        rate, picture = state.health.frame_rate, self.view.picture
+        if not rate:
+            self._awaited_since = time.monotonic()
+        if not state.health.activity:
+            return "Not connected"
+        if picture is None:
+            return "No picture yet"
+        if rate and picture.preview:
+            rate = min(rate, float(state.values.get("preview.max_rate", rate)))
+        late = rate and time.monotonic() > self._awaited_since + _PATIENCE_S + 2 / rate
+        return "The node's pictures do not get through" if late else ""
+
+    def _quality(self) -> Quality:
+        return list(_QUALITIES)[int(self.quality.currentIndex())]
 
     def _gains(self) -> tuple[float, float]:
         return self._outlook.settings.color_red_gain, self._outlook.settings.color_blue_gain

@@ -33,7 +33,7 @@ class Panel(QtWidgets.QWidget):
         self._outlook = Outlook({}, backend.state().capabilities)
         self._colors: Colors | None = None
         self.status = StatusLine()
-        self.bar = ActionBar(backend, self._requests, self.status.tell)
+        self.bar = ActionBar(backend, self._requests)
         self.picture = PicturePane(backend, self._change_from_picture)
         self.pages = ControlPages(backend.table, self._requests.change)
         splitter = QtWidgets.QSplitter(childrenCollapsible=False)
@@ -59,7 +59,7 @@ class Panel(QtWidgets.QWidget):
         self._backend.close()
 
     def _change_from_picture(self, values: Mapping[str, Value]) -> None:
-        self._requests.change(values, lambda refusal: self.status.tell(refusal, True))
+        self._requests.change(values, lambda refusal: self.bar.tell(refusal, True))
 
     def _refresh(self) -> None:
         try:
@@ -80,13 +80,4 @@ class Panel(QtWidgets.QWidget):
         self.pages.show_outlook(self._outlook, state.answering, self._requests.changing())
         self.bar.show_state(state, self._outlook, colors)
         self.status.show_health(state.health, colors)
-        self.picture.quality.setVisible(bool(state.node))
-        self.picture.set_answering(state.answering)
-        self.picture.refresh(state.answering)
-        self.picture.view.set_notice(self._notice(state))
-
-    def _notice(self, state: State) -> str:
-        """An old picture must not pass for a live one."""
-        if not state.health.activity:
-            return "Not connected"
-        return "" if self.picture.view.picture else f"No picture yet: {state.health.activity}"
+        self.picture.refresh(state)

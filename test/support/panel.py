@@ -77,7 +77,9 @@ class User:
 
     def status(self):
         line = self.panel.status
-        return " | ".join(label.text() for label in (line.figures, line.advice, line.outcome))
+        return " | ".join(
+            label.text() for label in (line.figures, line.advice, self.panel.bar.outcome)
+        )
 
     def control(self, name):
         control = self.panel.pages.controls[name]
@@ -182,12 +184,12 @@ class User:
         self.press(button_text)
 
     def save_as(self, button_text, path):
-        """Returns what the status line says of it."""
-        self.panel.status.tell("", False)
+        """Returns what the panel says of it."""
+        self.panel.bar.tell("", False)
         self.press(button_text)
         dialog = self.dialog(QtWidgets.QFileDialog)
         self.type(dialog.findChild(QtWidgets.QLineEdit, "fileNameEdit"), f"{path}\n")
-        return self.until(self.panel.status.outcome.text)
+        return self.until(self.panel.bar.outcome.text)
 
     def _settled(self):
         pages = self.panel.pages

@@ -45,8 +45,7 @@ class PictureTopics:
         self._keep("image_raw", raw, Image, self._on_raw)
         self._keep("preview/compressed", preview, CompressedImage, self._on_preview)
         self._keep("detail/compressed", preview and detail, CompressedImage, self._on_detail)
-        # Reliable, since a large message seldom crosses Wi-Fi with no packet lost.
-        self._keep("image_raw/compressed", bool(self._fetches), CompressedImage, self._on_full, 1)
+        self._keep("image_raw/compressed", bool(self._fetches), CompressedImage, self._on_full)
 
     def fetch_full_size(self) -> Future[Picture]:
         """The next picture of ``~/image_raw/compressed``."""
@@ -59,17 +58,10 @@ class PictureTopics:
         while self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.popitem()[1])
 
-    def _keep(
-        self,
-        topic: str,
-        wanted: bool,
-        kind: Any,
-        callback: Callable[[Any], None],
-        qos: QoSProfile | int = _LATEST,
-    ) -> None:
+    def _keep(self, topic: str, wanted: bool, kind: Any, callback: Callable[[Any], None]) -> None:
         if wanted and topic not in self._subscriptions:
             subscription = self._node.create_subscription(
-                kind, f"{self._name}/{topic}", callback, qos
+                kind, f"{self._name}/{topic}", callback, _LATEST
             )
             self._subscriptions[topic] = subscription
         elif not wanted and topic in self._subscriptions:
