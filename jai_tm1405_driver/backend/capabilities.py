@@ -9,11 +9,12 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
+from typing import Any
 
 from ..camera import Status
 from ..camera.settings import TABLE, TriggerMode
 from ..camera.settings.kinds import Real
-from ..model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
+from ..model.timing import SENSOR_HEIGHT, SENSOR_WIDTH, Timing
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,8 @@ class Capabilities:
     color: bool = False
     sensor_width: int = SENSOR_WIDTH
     sensor_height: int = SENSOR_HEIGHT
-    slow: bool = False
-    """Whether it runs with the timing of the 15 fps variant."""
+    timing: Timing = field(default_factory=Timing)
+    timer_scale: float = 1.0
     packet_size: int = 0
     limits: Mapping[str, Sequence[int]] = field(default_factory=dict)
     """The least and the most of each setting whose range the camera narrows."""
@@ -54,11 +55,15 @@ class Capabilities:
             serial=profile.info.serial,
             address=profile.info.address,
             color=profile.color,
-            slow=status.plan.timing.slow,
+            timing=profile.timing,
+            timer_scale=profile.timer_scale,
             packet_size=status.plan.packet_size,
             limits=limits,
             choices=choices,
-            lacking={name: f"it needs {need}" for name, need in sorted(profile.lacking.items())},
+            lacking={
+                name: "; ".join(filter(None, (f"needs {need}", TABLE[name].instead)))
+                for name, need in sorted(profile.lacking.items())
+            },
             sensor_width=profile.sensor.width,
             sensor_height=profile.sensor.height,
             host=this_host(),
@@ -71,7 +76,12 @@ class Capabilities:
     def from_json(cls, text: str) -> Capabilities:
         """Keys that a later release has added are passed over."""
         given = json.loads(text)
-        return cls(**{each.name: given[each.name] for each in fields(cls) if each.name in given})
+        timing = Timing(**_known(Timing, given.get("timing", {})))
+        return cls(**_known(cls, given) | {"timing": timing})
+
+
+def _known(kind: type[Capabilities | Timing], given: Mapping[str, Any]) -> dict[str, Any]:
+    return {each.name: given[each.name] for each in fields(kind) if each.name in given}
 
 
 @functools.cache

@@ -38,7 +38,7 @@ class DirectBackend:
             self._actions[f"user_sets/{name}/load"] = partial(camera.load_user_set, name)
             self._actions[f"user_sets/{name}/save"] = partial(camera.save_user_set, name)
         camera.open()
-        camera.start()
+        camera.submit_start()
 
     def state(self) -> State:
         status = self._camera.status()

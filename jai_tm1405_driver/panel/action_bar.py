@@ -87,7 +87,11 @@ class ActionBar(QtWidgets.QWidget):
                 "Set the colour gains so that the picture is grey on average.",
                 absent or ("" if mosaic else "It needs a colour camera in a Bayer format."),
             ),
-            (self._sets, "Load or save the settings in the camera's own memory.", absent),
+            (
+                self._sets,
+                "Load or save the settings in the camera's own memory.",
+                absent or unit.lacking.get("user_set.startup", ""),
+            ),
             (
                 self._snapshot,
                 "Save the picture on this machine.",

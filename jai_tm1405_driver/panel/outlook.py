@@ -14,6 +14,7 @@ from ..camera.settings import CONNECTION, TABLE, Value, Wishes
 from ..camera.settings.kinds import Real
 from ..errors import SettingError
 from ..model.geometry import Region
+from ..model.timing import Sensor
 
 EXPOSURE = "exposure.time_us"
 _ROI = ("roi.x", "roi.y", "roi.width", "roi.height")
@@ -48,7 +49,10 @@ class Outlook:
         """None for what would be refused."""
         unit = self.capabilities
         profile = Profile(
-            largest_packet=unit.packet_size or LARGEST_PACKET, measured_slow=unit.slow
+            sensor=Sensor(unit.sensor_width, unit.sensor_height),
+            largest_packet=unit.packet_size or LARGEST_PACKET,
+            timing=unit.timing,
+            timer_scale=unit.timer_scale,
         )
         try:
             return resolve(Wishes(self.settings).asking(values), profile, values)
