@@ -9,6 +9,7 @@ from launch.events import matches_action
 from launch.events.process import SignalProcess
 
 from jai_tm1405_driver.errors import CameraError
+from jai_tm1405_driver.ros.dds import large_image_environment
 from jai_tm1405_driver.ros.launching.actions import (
     CAMERA_ARGUMENTS,
     launch_description,
@@ -25,7 +26,7 @@ from jai_tm1405_driver.ros.launching.recording import (
 WAIT_S = 10
 
 
-def recorder(outermost=True, **arguments):
+def recorder(outermost, **arguments):
     """Within a robot's launch file, a failure is only reported, and the camera may start late."""
     wait_s = arguments.pop("wait_s") or (str(WAIT_S) if outermost else "0")
     recording, output = plan_recording(**arguments, wait_s=wait_s), bytearray()
@@ -61,6 +62,7 @@ def recorder(outermost=True, **arguments):
         name="recorder",
         output="screen",
         sigterm_timeout=str(FLUSH_TIMEOUT_S),
+        additional_env=large_image_environment(),
         on_exit=after_recorder,
     )
     return [

@@ -30,6 +30,11 @@ class Rig:
         self.released.wait(30)
         publisher.publish(message)
 
+    def close(self):
+        """On the probe's spinning thread, which might otherwise be using a publisher."""
+        task = self.probe.node.executor.create_task(self.pictures.close)
+        self.probe.wait_for(task.done)
+
     def watch(self, topic, kind=CompressedImage):
         collector = self.probe.subscribe(f"~/{topic}", kind)
         self.probe.wait_for(self.pictures.wanted)
@@ -58,7 +63,7 @@ class Rig:
 def rig(probe):
     rig = Rig(probe)
     yield rig
-    rig.pictures.close()
+    rig.close()
 
 
 def red_pixels(encoding):
@@ -217,7 +222,7 @@ def test_close_ends_the_threads_and_withdraws_the_topics(rig, probe):
     collector = rig.watch("preview/compressed")
     rig.offer("mono8")
     collector.wait()
-    rig.pictures.close()
+    rig.close()
     rig.offer("mono8")
     probe.wait_for(lambda: "pictures" not in [thread.name for thread in threading.enumerate()])
     probe.wait_for(lambda: probe.node.count_publishers("/probe/preview/compressed") == 0)

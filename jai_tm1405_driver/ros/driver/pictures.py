@@ -105,13 +105,6 @@ class Pictures:
             if not topic.takes_none_within(next_within_s) and topic.subscribed():
                 topic.offer(Picture(header, frame.encoding, frame.image))
 
-    def offer(self, image: Image) -> None:
-        pixels = np.frombuffer(image.data, f"<u{image.step // image.width}")
-        picture = Picture(image.header, image.encoding, pixels.reshape(image.height, -1))
-        for topic in self._all_topics() if image.encoding.startswith("bayer") else self._topics:
-            if topic.subscribed():
-                topic.offer(picture)
-
     def close(self) -> None:
         """Stop the threads and withdraw the topics. Call it once frames have stopped."""
         self._closed = True

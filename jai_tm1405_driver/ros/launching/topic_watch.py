@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import signal
 import sys
 import time
 from collections.abc import Sequence
@@ -104,6 +105,12 @@ def watch(node: Node, recording: Recording) -> int:
     return 0
 
 
+def _interrupt_once(*_: object) -> None:
+    """Ctrl-C can come twice: from the terminal, and from launch."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     for name in ("--cameras", "--images", "--topics"):
@@ -111,6 +118,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--wait-s", type=int, default=0)
     args = parser.parse_args(argv)
     recording = Recording(args.cameras, args.images, args.topics, wait_s=args.wait_s)
+    signal.signal(signal.SIGINT, _interrupt_once)
     with contextlib.suppress(KeyboardInterrupt):
         # Without rclpy's handlers, Ctrl-C cannot end the context under a query of the graph.
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
