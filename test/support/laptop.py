@@ -1,6 +1,9 @@
 """Subscribers in processes of their own: on the robot, or on a laptop behind a limited link."""
 
+import json
+import re
 import sys
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,13 +42,32 @@ class Viewer:
     def stamps(self, since_ns=0, until_ns=2**63):
         return [each.stamp_ns for each in self.receipts(since_ns, until_ns)]
 
+    def next_stamps(self, count):
+        since_ns = time.time_ns()
+        return self.wait(count, since_ns).stamps(since_ns)[:count]
+
     def wait(self, count=1, since_ns=0):
         wait_for(lambda: len(self.receipts(since_ns)) >= count, what=f"{count} images")
         return self
 
 
+class Reports(Viewer):
+    def __init__(self, ros):
+        super().__init__(ros, "/diagnostics", "reliable")
+
+    def next(self, words=""):
+        """The keys of the next report whose message has these words."""
+        line = self.process.wait_for_log(
+            f"^report .*{re.escape(words)}", since=len(self.process.lines)
+        )
+        return json.loads(line.removeprefix("report "))
+
+
 class Laptop:
-    """Make it before any node, since Fast DDS lists the interfaces as it starts."""
+    """Make it before any node, and use no probe beside it.
+
+    Fast DDS lists the interfaces once in a process, so a probe would spoil all later tests.
+    """
 
     def __init__(self, network, ros, mbps):
         self._ros = ros

@@ -4,28 +4,19 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Sequence
-from pathlib import Path
 
 import psutil
 
-from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
+from ...ros.dds.host import LARGEST_FRAME_BYTES, enlarge_buffer, keep_buffer
+from ...ros.dds.host import sysctl as sysctl
 from ...transport import DeviceInfo, TransportStatus, host
 from .findings import Finding, Level
 
-ENLARGE_BUFFER = "sudo sysctl -w net.core.rmem_max=33554432"
-_LARGEST_FRAME_BYTES = SENSOR_WIDTH * SENSOR_HEIGHT * 2
+ENLARGE_BUFFER = enlarge_buffer("rmem_max")
 _ADVISED_PACKET = 4040
 _JUMBO_MTU = 9000
 _LOOPBACK = "lo"
 _STRICT = 1
-
-
-def sysctl(path: str) -> int | None:
-    """None where the kernel, or a container, does not show it."""
-    try:
-        return int(Path("/proc/sys", path).read_text())
-    except (OSError, ValueError):
-        return None
 
 
 def check_transports(statuses: Sequence[TransportStatus]) -> Finding:
@@ -44,11 +35,10 @@ def check_receive_buffer(rmem_max: int | None) -> Finding:
     if rmem_max is None:
         return Finding(name, Level.SKIPPED, "net.core.rmem_max cannot be read here")
     text = f"net.core.rmem_max is {rmem_max} bytes"
-    if rmem_max >= _LARGEST_FRAME_BYTES:
+    if rmem_max >= LARGEST_FRAME_BYTES:
         return Finding(name, Level.OK, text)
     text += ", less than one 10-bit frame, so a busy moment on this host loses packets"
-    keep = "echo net.core.rmem_max=33554432 | sudo tee /etc/sysctl.d/60-tm1405.conf"
-    return Finding(name, Level.WARNING, text, (ENLARGE_BUFFER, keep))
+    return Finding(name, Level.WARNING, text, (ENLARGE_BUFFER, keep_buffer("rmem_max")))
 
 
 def check_interface(info: DeviceInfo) -> list[Finding]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from . import host
 from .environment import CYCLONE_CONFIGURATION, Environment, own_set_up, uses_fastdds
 
-PREVIEW = "view ~/preview/compressed there"
+PREVIEW = "view ~/preview/compressed from other hosts"
 SMALL_SHARED_MEMORY = (
     "/dev/shm has too little room for images, so subscribers may lose frames. Enlarge it "
     "(Docker: --shm-size=256m), or clear leftovers with 'fastdds shm clean'"
@@ -14,7 +14,6 @@ EMPTIED_SHARED_MEMORY = (
     "Fast DDS's files in /dev/shm were deleted, so new subscribers on this host get nothing. "
     "systemd does that at logout unless logind.conf says RemoveIPC=no: set it, and restart the node"
 )
-_SOCKET_BYTES_FOR_A_FRAME = 4 * host.MIB
 
 
 def small_cyclone_buffer(rmem_max: int | None) -> str:
@@ -28,19 +27,16 @@ def small_cyclone_buffer(rmem_max: int | None) -> str:
     )
 
 
-def send_buffer_takes_a_frame(wmem_max: int) -> bool:
-    return wmem_max >= _SOCKET_BYTES_FOR_A_FRAME
-
-
 def why_publishing_waits(environment: Environment) -> str:
     """The choice of the user's by which a slow link holds up publishing, with the way out."""
     if not uses_fastdds(environment):
         return (
-            f"{environment['RMW_IMPLEMENTATION']} waits for it: use rmw_fastrtps_cpp, or {PREVIEW}"
+            f"{environment['RMW_IMPLEMENTATION']} makes the node wait for slow links: use "
+            f"rmw_fastrtps_cpp, or {PREVIEW}"
         )
     if source := own_set_up(environment):
         return (
-            f"your own Fast DDS profile or setting ({source}) keeps the node from passing over "
-            f"it: start the node without that, or {PREVIEW}"
+            f"your own Fast DDS profile or setting ({source}) makes the node wait for slow "
+            f"links: start the node without that, or {PREVIEW}"
         )
     return ""

@@ -13,10 +13,6 @@ MIB = 2**20
 LARGEST_FRAME_BYTES = SENSOR_WIDTH * SENSOR_HEIGHT * 2
 ADVISED_BUFFER_BYTES = 32 * MIB
 TWO_IMAGES_BYTES = 6 * MIB
-KEEP_SHARED_MEMORY = (
-    "sudo mkdir -p /etc/systemd/logind.conf.d",
-    r"printf '[Login]\nRemoveIPC=no\n' | sudo tee /etc/systemd/logind.conf.d/60-tm1405.conf",
-)
 _SEGMENT_MIB = 48
 """A frozen subscriber holds up to 32 MiB of it. The rest serves the others."""
 
@@ -32,6 +28,12 @@ def sysctl(path: str) -> int | None:
 def enlarge_buffer(limit: str) -> str:
     """The command that raises ``rmem_max`` or ``wmem_max``."""
     return f"sudo sysctl -w net.core.{limit}={ADVISED_BUFFER_BYTES}"
+
+
+def keep_buffer(limit: str) -> str:
+    """The command that raises it at each boot."""
+    line = f"net.core.{limit}={ADVISED_BUFFER_BYTES}"
+    return f"echo {line} | sudo tee -a /etc/sysctl.d/60-tm1405.conf"
 
 
 def segment_bytes() -> int:

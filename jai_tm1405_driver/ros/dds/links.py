@@ -15,7 +15,7 @@ from rclpy.qos import ReliabilityPolicy
 from rclpy.utilities import get_rmw_implementation_identifier
 
 from . import advice, host
-from .environment import uses_cyclone, uses_fastdds
+from .environment import own_profile, uses_cyclone, uses_fastdds
 from .gate import Flow, Gate
 from .sockets import find_send_sockets
 
@@ -203,7 +203,7 @@ class Links:
     def _host_warning(self) -> str:
         if uses_cyclone(self._environment):
             return advice.small_cyclone_buffer(host.sysctl("net/core/rmem_max"))
-        if uses_fastdds(self._environment) and not self._users_choice:
+        if uses_fastdds(self._environment) and not own_profile(self._environment):
             sizes = [os.path.getsize(lock.removesuffix("_el")) for lock in self._segment_locks]
             if max(sizes, default=0) < host.TWO_IMAGES_BYTES:
                 return advice.SMALL_SHARED_MEMORY

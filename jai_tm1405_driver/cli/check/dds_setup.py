@@ -1,0 +1,106 @@
+"""The checks of what DDS needs from this host, for a node that is started from this shell."""
+
+from __future__ import annotations
+
+import configparser
+import os
+import shlex
+from pathlib import Path
+
+import psutil
+
+from ...ros.dds import advice, host
+from ...ros.dds.environment import (
+    CYCLONE_CONFIGURATION,
+    Environment,
+    own_set_up,
+    uses_cyclone,
+    uses_fastdds,
+)
+from .findings import Finding, Level
+
+_SEND_BUFFER_FOR_AN_IMAGE = 4 * host.MIB
+_FIRST_ORDINARY_UID = 1000
+_LOGIND_FOLDERS = ("usr/lib/systemd", "run/systemd", "etc/systemd")
+_KEEP_SHARED_MEMORY = (
+    "sudo mkdir -p /etc/systemd/logind.conf.d",
+    r"printf '[Login]\nRemoveIPC=no\n' | sudo tee /etc/systemd/logind.conf.d/60-tm1405.conf",
+    "sudo reboot",
+)
+
+
+def check_dds() -> list[Finding]:
+    findings = [check_middleware(os.environ, host.sysctl("net/core/rmem_max"))]
+    if uses_fastdds(os.environ):
+        findings += [
+            check_send_buffer(host.sysctl("net/core/wmem_max")),
+            check_shared_memory(host.segment_bytes(), _emptied(), removes_ipc(os.getuid())),
+        ]
+    return findings
+
+
+def check_middleware(environment: Environment, rmem_max: int | None) -> Finding:
+    name = "middleware"
+    if uses_cyclone(environment) and (text := advice.small_cyclone_buffer(rmem_max)):
+        export = f"export CYCLONEDDS_URI={shlex.quote(f'file://{CYCLONE_CONFIGURATION}')}"
+        commands = (host.enlarge_buffer("rmem_max"), host.keep_buffer("rmem_max"), export)
+        return Finding(name, Level.PROBLEM, text, commands)
+    if not (text := advice.why_publishing_waits(environment)):
+        return Finding(name, Level.OK, "Fast DDS, which the node sets up by itself")
+    if not uses_fastdds(environment):
+        command = "export RMW_IMPLEMENTATION=rmw_fastrtps_cpp"
+    elif (source := own_set_up(environment)) in environment:
+        command = f"unset {source}"
+    else:
+        command = f"mv {source} {source}.off"
+    return Finding(name, Level.WARNING, text, (command,))
+
+
+def check_send_buffer(wmem_max: int | None) -> Finding:
+    name = "send_buffer"
+    if wmem_max is None:
+        return Finding(name, Level.SKIPPED, "net.core.wmem_max cannot be read here")
+    text = f"net.core.wmem_max is {wmem_max} bytes"
+    if wmem_max >= _SEND_BUFFER_FOR_AN_IMAGE:
+        return Finding(name, Level.OK, text)
+    text += ", too little for an image, so a viewer behind a slow link gets hardly any"
+    commands = (host.enlarge_buffer("wmem_max"), host.keep_buffer("wmem_max"))
+    return Finding(name, Level.WARNING, text, commands)
+
+
+def check_shared_memory(segment_bytes: int, emptied: bool, at_risk: bool) -> Finding:
+    name = "shared_memory"
+    if emptied:
+        return Finding(name, Level.WARNING, advice.EMPTIED_SHARED_MEMORY, _KEEP_SHARED_MEMORY)
+    if segment_bytes < host.TWO_IMAGES_BYTES:
+        command = "sudo mount -o remount,size=512m /dev/shm"
+        return Finding(name, Level.WARNING, advice.SMALL_SHARED_MEMORY, (command,))
+    if at_risk:
+        text = (
+            "systemd empties /dev/shm when you log out (RemoveIPC), and new subscribers then get "
+            "nothing from a node that still runs"
+        )
+        return Finding(name, Level.WARNING, text, _KEEP_SHARED_MEMORY)
+    text = f"/dev/shm has room for a segment of {segment_bytes // host.MIB} MiB"
+    return Finding(name, Level.OK, text)
+
+
+def removes_ipc(uid: int, root: Path = Path("/")) -> bool:
+    """Whether logind deletes this user's shared memory at logout. It spares system users."""
+    if uid < _FIRST_ORDINARY_UID or not (root / "run/systemd/seats").is_dir():
+        return False
+    folders = [root / each for each in _LOGIND_FOLDERS]
+    additions = {path.name: path for each in folders for path in each.glob("logind.conf.d/*.conf")}
+    files = [each / "logind.conf" for each in folders] + [additions[n] for n in sorted(additions)]
+    settings = configparser.ConfigParser(strict=False, interpolation=None)
+    try:
+        settings.read(files)
+        return settings.getboolean("Login", "RemoveIPC", fallback=True)
+    except (configparser.Error, ValueError):
+        return True
+
+
+def _emptied() -> bool:
+    """Whether a running program has lost its segment."""
+    locks = (f"/proc/{pid}/root{lock}" for pid in psutil.pids() for lock in host.segment_locks(pid))
+    return not all(map(os.path.exists, locks))
