@@ -76,8 +76,8 @@ class Capabilities:
     def from_json(cls, text: str) -> Capabilities:
         """Keys that a later release has added are passed over."""
         given = json.loads(text)
-        timing = Timing(**_known(Timing, given.get("timing", {})))
-        return cls(**_known(cls, given) | {"timing": timing})
+        given["timing"] = Timing(**_known(Timing, given.get("timing", {})))
+        return cls(**_known(cls, given))
 
 
 def _known(kind: type[Capabilities | Timing], given: Mapping[str, Any]) -> dict[str, Any]:
