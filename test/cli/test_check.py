@@ -12,11 +12,12 @@ import pytest
 from jai_tm1405_driver import plc
 from jai_tm1405_driver.camera.features.mirror import Mirror
 from jai_tm1405_driver.camera.features.unit import Unit
-from jai_tm1405_driver.cli.check import assumptions, host_setup, loan, storage, streaming
+from jai_tm1405_driver.cli.check import assumptions, host_setup, restoring, storage, streaming
 from jai_tm1405_driver.cli.check.findings import Level
 from jai_tm1405_driver.cli.main import main
 from jai_tm1405_driver.model.timing import Timing
 from jai_tm1405_driver.transport import TransportStatus, connect, find_camera, select_transport
+from support import descriptions
 from support.acquisition import eventually
 
 TIMESTAMP_LATCH = (0x0948, 0x094C)
@@ -79,10 +80,10 @@ def verdicts(results):
 
 
 @contextlib.contextmanager
-def bench_of(camera):
+def under_test(camera):
     transport = select_transport("aravis")
-    with loan.borrowed(transport, find_camera(transport, camera.address)) as bench:
-        yield bench
+    with restoring.restored_afterwards(transport, find_camera(transport, camera.address)) as tested:
+        yield tested
 
 
 def test_a_sound_set_up_passes_and_keeps_its_settings(simulated_camera, transport_choice, capsys):
@@ -107,7 +108,8 @@ def test_a_report_proves_the_assumptions_and_leaves_every_register(
     path = tmp_path / "report.json"
     code, results = check(camera, "--report", path, "--overwrite-user-set", "set6")
     assert settings_of(camera) == before
-    lacking = ["exposure_overlap", "timestamp_moment", "frame_store"] * (firmware == "early")
+    lacking = ["timer_rate", "exposure_overlap", "timestamp_moment", "frame_store"]
+    lacking *= firmware == "early"
     others = {name: v for name, v in verdicts(results).items() if v != "holds"}
     assert others == dict.fromkeys(lacking, "untested"), results
     assert code == 0
@@ -143,16 +145,51 @@ def test_the_timing_tests_fail_on_a_head_with_other_timing(simulated_camera):
         device.set("ExposureMode", "ContinuousProgrammable")
         device.set("ContinuousProgrammable", 1000)
     before = settings_of(simulated_camera)
-    with bench_of(simulated_camera) as bench:
+    with under_test(simulated_camera) as tested:
         wrong = Timing(slow=True)
-        overlap = assumptions.exposure_overlap(bench, wrong)
+        overlap = assumptions.exposure_overlap(tested, wrong)
         assert not overlap.holds
         assert overlap.measured["triggers_per_frame"] == [1, 1]
-        assert not assumptions.timestamp_moment(bench, wrong).holds
-        assert not assumptions.partial_scan_rate(bench, wrong).holds
+        assert not assumptions.timestamp_moment(tested, wrong).holds
+        assert not assumptions.partial_scan_rate(tested, wrong).holds
         simulated_camera.set_faults(clock_drift_ppm=90_000)
-        assert not assumptions.tick_frequency(bench).holds
+        assert not assumptions.tick_frequency(tested).holds
     assert settings_of(simulated_camera) == before
+
+
+def test_a_fast_timer_shows_and_groups_of_another_kind_cost_only_their_own_tests(
+    make_simulated_camera, check, tmp_path
+):
+    xml = descriptions.retype(descriptions.own_xml(), "LUTInversion", "Command")
+    xml = descriptions.retype(descriptions.rename(xml, "UserScanAreaLines"), "BlockBufferCount")
+    xml = descriptions.remove(xml, "AutoBlackLevel", "PLC_ctrl0", "GevSCPSPacketSize")
+    camera = make_simulated_camera(description=xml, quirks="fast_timer", scene="gray")
+    before, path = settings_of(camera), tmp_path / "report.json"
+    _, results = check(camera, "--report", path, "--overwrite-user-set", "set6")
+    assert settings_of(camera) == before
+    assert results["features"]["level"] == "warning"
+    assert "black level (it has no AutoBlackLevel)" in results["features"]["text"]
+    untested = {name for name, verdict in verdicts(results).items() if verdict == "untested"}
+    assert untested == {"partial_scan_rate", "timestamp_moment", "frame_store"}
+    assert (verdicts(results)["user_set"], verdicts(results)["timer_rate"]) == ("holds", "differs")
+    report = json.loads(path.read_text())
+    assert "scan" in report["camera"]["unavailable"]
+    assert report["rates"]["timer_rate"] == pytest.approx(29.53 / 2 * 1.03, rel=0.001)
+
+
+def test_the_sibling_is_checked_and_keeps_the_gain_of_each_tap(
+    make_simulated_camera, check, tmp_path
+):
+    from support.vendor import sibling_xml  # It skips without GenApi.
+
+    camera = make_simulated_camera(description=sibling_xml(), scene="gray")
+    before = settings_of(camera)
+    assert before["0xe834"] != before["0xe838"]
+    options = ("--assume-model", "mono", "--overwrite-user-set", "set1")
+    _, results = check(camera, "--report", tmp_path / "report.json", *options)
+    assert settings_of(camera) == before
+    assert "full frames at 63.07 fps" in results["stream"]["text"]
+    assert (verdicts(results)["user_set"], verdicts(results)["timer_rate"]) == ("holds", "holds")
 
 
 def test_stored_frames_and_user_sets_are_left_alone(simulated_camera):
@@ -160,11 +197,11 @@ def test_stored_frames_and_user_sets_are_left_alone(simulated_camera):
         device.set("AcquisitionMode", "SingleFrameRecording")
         device.execute("AcquisitionStart")
         eventually(lambda: device.get("BlockBufferCount"))
-    with bench_of(simulated_camera) as bench:
+    with under_test(simulated_camera) as tested:
         with pytest.raises(assumptions.Untestable, match="holds 1 frames"):
-            storage.frame_store(bench)
+            storage.frame_store(tested)
         with pytest.raises(assumptions.Untestable, match="--overwrite-user-set"):
-            storage.user_set_contents(bench, None)
+            storage.user_set_contents(tested, None)
     assert simulated_camera.feature("BlockBufferCount") == 1
     assert simulated_camera.stats().flash_writes == 0
 
@@ -202,11 +239,11 @@ def test_the_settings_come_back_after_a_refusal(make_simulated_camera, check, fi
 
 
 def test_the_settings_come_back_after_control_was_lost(simulated_camera, check, monkeypatch):
-    def lose_control(bench, _seconds):
-        bench.apply(bench.state())
+    def lose_control(tested, _seconds):
+        tested.apply(tested.state())
         simulated_camera.drop_control()
         simulated_camera.fail_write("OffsetX")
-        bench.stop()
+        tested.stop()
 
     before = leave_behind(simulated_camera)
     monkeypatch.setattr(streaming, "check_stream", lose_control)

@@ -35,7 +35,7 @@ def fail_the_tests_with(monkeypatch):
         def fail(*_):
             raise error
 
-        monkeypatch.setattr(examination, "borrowed", fail)
+        monkeypatch.setattr(examination, "restored_afterwards", fail)
 
     return arrange
 

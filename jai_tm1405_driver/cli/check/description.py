@@ -10,7 +10,6 @@ import re
 import struct
 import zipfile
 import zlib
-from typing import cast
 
 from ...errors import FeatureError, LinkError
 from ...transport import gvcp
@@ -18,7 +17,6 @@ from ...transport.discovery import PATIENCE_S
 
 SIZE_LIMIT = 16 << 20
 _FIRST_URL, _CHUNK = 0x0200, 512
-_READ_MEMORY = cast(gvcp.Command, 0x0084)
 _LOCAL_URL = re.compile(rb"local:[^;]*;(?:0x)?([0-9a-f]{1,8});(?:0x)?([0-9a-f]+)", re.IGNORECASE)
 
 
@@ -49,7 +47,7 @@ def _check_size(length: int) -> None:
 
 def _read(address: str, start: int, length: int) -> bytes:
     words = struct.pack(">II", start % 2**32, length + -length % 4)
-    answer = gvcp.ask(address, gvcp.Request(_READ_MEMORY, words), PATIENCE_S)
+    answer = gvcp.ask(address, gvcp.Request(gvcp.Command.READ_MEMORY, words), PATIENCE_S)
     if answer is None:
         raise LinkError(f"The camera at {address} does not answer a read of its description.")
     if answer.status != gvcp.Status.SUCCESS:

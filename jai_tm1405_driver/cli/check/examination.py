@@ -7,17 +7,18 @@ import traceback
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
+from ...camera.profile import Profile
 from ...errors import CameraError, CameraNotFoundError, TransportError
 from ...transport import DeviceInfo, Transport, discovery, installed_transports, select_transport
 from ...transport.discovery import label
 from ...transport.finder import locate, wrong_subnet_advice
 from . import host_setup, report, streaming
-from .bench import Bench
+from .camera_under_test import CameraUnderTest
 from .description import fetch_description
 from .findings import Finding, Level
-from .loan import borrowed
 from .readings import Reading, read_features
 from .report import Assumption
+from .restoring import restored_afterwards
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,15 @@ class Request:
     user_set: str | None = None
     """The camera's name for a set that may be overwritten."""
     assume_model: str = "auto"
+
+
+def _check_groups(profile: Profile) -> Finding:
+    """The groups of features that the driver would switch off."""
+    if not profile.unavailable:
+        return Finding("features", Level.OK, "the camera has all that the driver uses")
+    usual = profile.unavailable.keys() <= profile.expected_absences
+    text = profile.unavailable_text(profile.unavailable)
+    return Finding("features", Level.OK if usual else Level.WARNING, text)
 
 
 class Examination:
@@ -91,8 +101,8 @@ class Examination:
         if request.assumptions:
             self._fetch_description(info)
             self._read_features(transport, info)
-        with borrowed(transport, info, request.assume_model) as bench:
-            self._test(bench, info, transport.name)
+        with restored_afterwards(transport, info, request.assume_model) as camera:
+            self._test(camera, info, transport.name)
 
     def _describe_any_model(self) -> None:
         """A unit that is turned away for its name, or for want of a transport, is only read."""
@@ -116,27 +126,28 @@ class Examination:
                 for name, reading in read_features(device, self.description):
                     self.features[name] = reading
             except CameraError as error:
-                self._add(Finding("features", Level.WARNING, f"not all could be read. {error}"))
+                self._add(Finding("readings", Level.WARNING, f"not all could be read. {error}"))
         self._on_progress()
 
-    def _test(self, bench: Bench, info: DeviceInfo, transport: str) -> None:
-        profile, request = bench.profile, self._request
+    def _test(self, camera: CameraUnderTest, info: DeviceInfo, transport: str) -> None:
+        profile, request = camera.profile, self._request
         self.camera = asdict(info) | {
             "firmware": profile.firmware,
             "manufacturer_info": profile.manufacturer_info,
             "transport": transport,
+            "unavailable": dict(profile.unavailable),
         }
         text = f"{label(info)}, {profile.firmware} firmware, through {transport}"
-        most = profile.limits["network.packet_size"].maximum
-        self._add(
-            Finding("connection", Level.OK, text),
-            host_setup.check_packet_size(profile.info, profile.largest_packet, most),
-            streaming.check_resend(bench),
-        )
-        port, stream = streaming.check_stream(bench, request.seconds)
+        self._add(Finding("connection", Level.OK, text), _check_groups(profile))
+        if sizes := profile.limits.get("network.packet_size"):
+            self._add(
+                host_setup.check_packet_size(profile.info, profile.largest_packet, sizes.maximum)
+            )
+        self._add(streaming.check_resend(camera))
+        port, stream = streaming.check_stream(camera, request.seconds)
         self._add(port, stream)
         if request.assumptions:
-            for each in report.try_assumptions(bench, port.level is Level.OK, request.user_set):
+            for each in report.try_assumptions(camera, port.level is Level.OK, request.user_set):
                 self.assumptions.append(each)
                 self._on_result(each)
 

@@ -10,8 +10,8 @@ from functools import cache
 from ...errors import FeatureError
 from ...model.timing import Timing
 from . import assumptions, storage
-from .assumptions import Outcome, Untestable
-from .bench import Bench
+from .assumptions import Outcome
+from .camera_under_test import CameraUnderTest, Untestable
 from .streaming import is_slow_variant
 
 
@@ -29,29 +29,35 @@ class Assumption:
     measured: dict[str, object] = field(default_factory=dict)
 
 
-def try_assumptions(bench: Bench, streams: bool, user_set: str | None) -> Iterator[Assumption]:
+def try_assumptions(
+    camera: CameraUnderTest, streams: bool, user_set: str | None
+) -> Iterator[Assumption]:
     @cache
     def period_ns() -> float:
         if not streams:
             raise Untestable("no frames arrive")
-        return assumptions.full_scan_period_ns(bench)
+        return assumptions.full_scan_period_ns(camera)
 
     def timing() -> Timing:
+        if not camera.profile.timing.known:
+            raise Untestable("this is not a 1405's sensor, so the manual's timing does not apply")
         return Timing(slow=is_slow_variant(period_ns()))
 
     def frame_store() -> Outcome:
-        period_ns()
-        return storage.frame_store(bench)
+        if not streams:
+            raise Untestable("no frames arrive")
+        return storage.frame_store(camera)
 
     tests: dict[str, Callable[[], Outcome]] = {
-        "tick_frequency": lambda: assumptions.tick_frequency(bench),
-        "frame_rate": lambda: assumptions.frame_rate(period_ns(), timing()),
-        "partial_scan_rate": lambda: assumptions.partial_scan_rate(bench, timing()),
-        "exposure_overlap": lambda: assumptions.exposure_overlap(bench, timing()),
-        "timestamp_moment": lambda: assumptions.timestamp_moment(bench, timing()),
-        "block_ids": lambda: assumptions.block_ids(bench),
+        "tick_frequency": lambda: assumptions.tick_frequency(camera),
+        "frame_rate": lambda: assumptions.frame_rate(period_ns()),
+        "partial_scan_rate": lambda: assumptions.partial_scan_rate(camera, timing()),
+        "timer_rate": lambda: assumptions.timer_rate(camera, period_ns()),
+        "exposure_overlap": lambda: assumptions.exposure_overlap(camera, timing()),
+        "timestamp_moment": lambda: assumptions.timestamp_moment(camera, timing()),
+        "block_ids": lambda: assumptions.block_ids(camera),
         "frame_store": frame_store,
-        "user_set": lambda: storage.user_set_contents(bench, user_set),
+        "user_set": lambda: storage.user_set_contents(camera, user_set),
     }
     for name, test in tests.items():
         try:
@@ -60,8 +66,8 @@ def try_assumptions(bench: Bench, streams: bool, user_set: str | None) -> Iterat
             yield Assumption(name, Verdict.UNTESTED, str(reason))
         except FeatureError as error:
             # On real hardware this is the most telling result of all, so the other tests go on.
-            bench.stop()
-            bench.mirror.refresh()
+            camera.stop()
+            camera.mirror.refresh()
             yield Assumption(name, Verdict.DIFFERS, f"the camera refused a step: {error}")
         else:
             verdict = Verdict.HOLDS if outcome.holds else Verdict.DIFFERS

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from ...camera.features.access import Access
 from ...camera.features.mirror import Mirror
+from ...camera.features.scan import PartialScan
 from ...camera.features.shutter import ExposureControl
 from ...camera.features.state import CameraState, ShutterMode
 from ...camera.features.unit import Unit
@@ -18,7 +19,8 @@ from ...plc.wiring import Counter
 from ...transport import FeatureValue
 from ...transport.bootstrap import Register
 
-_SELECTORS = ("TimerSelector", "CounterSelector", "UserSetSelector")
+_TAP, _GAIN = "GainSelector", "GainRaw"
+_SELECTORS = (_TAP, "TimerSelector", "CounterSelector", "UserSetSelector")
 _STREAM_CHANNEL = (Register.STREAM_PACKET_SIZE, Register.STREAM_DESTINATION, Register.STREAM_PORT)
 _FIRE_TEST_PACKET = 0x8000_0000
 
@@ -29,19 +31,30 @@ class Outline:
 
     features: Mapping[str, FeatureValue]
     stream_channel: Mapping[Register, int]
+    tap_gains: Mapping[str, FeatureValue]
+    """On a sensor with two taps, writing the gain makes them equal."""
 
     @classmethod
     def read(cls, access: Access) -> Outline:
         device = access.device
         # The modes go back too: a reader that fails between two switches would leave them.
         names = ("PixelFormat", "ExposureMode", "AutoBlackLevel", *_SELECTORS)
-        return cls(
-            {name: device.get(name) for name in names if device.has(name)},
-            {register: device.read_register(register) for register in _STREAM_CHANNEL},
-        )
+        features, tap_gains = {}, {}
+        for name in names:
+            with contextlib.suppress(FeatureError):
+                features[name] = device.get(name)
+        with contextlib.suppress(FeatureError):
+            for tap in device.choices(_TAP):
+                device.set(_TAP, tap)
+                tap_gains[tap] = device.get(_GAIN)
+        channel = {register: device.read_register(register) for register in _STREAM_CHANNEL}
+        return cls(features, channel, tap_gains)
 
     def restore(self, access: Access) -> None:
-        for name, value in self.features.items():
+        gains = [
+            each for tap, gain in self.tap_gains.items() for each in ((_TAP, tap), (_GAIN, gain))
+        ]
+        for name, value in (*gains, *self.features.items()):
             if access.device.get(name) != value:
                 access.set(name, value)
         for register, word in self.stream_channel.items():
@@ -57,14 +70,20 @@ class Snapshot:
     shutters: Mapping[ShutterMode, int]
     scan_area: tuple[int, int] | None
     """Start and lines; None where the firmware shows them only during a partial scan."""
+    unavailable: Mapping[str, str]
 
     @classmethod
     def read(cls, unit: Unit, state: CameraState) -> Snapshot:
-        shutter = unit.group(ExposureControl)
-        return cls(state, shutter.read_values() if shutter else {}, _read_scan_area(unit.access))
+        shutter, shutters = unit.group(ExposureControl), {}
+        with contextlib.suppress(FeatureError):
+            shutters = shutter.read_values() if shutter else {}
+        area = _read_scan_area(unit.access) if unit.group(PartialScan) else None
+        return cls(state, shutters, area, dict(unit.unavailable))
 
     def restore(self, unit: Unit) -> None:
         """It assumes nothing about how far an earlier change got."""
+        for name, reason in self.unavailable.items():
+            unit.switch_off(name, reason)
         access, mirror, shutter = unit.access, Mirror(unit), unit.group(ExposureControl)
         if self.scan_area and _read_scan_area(access) != self.scan_area:
             start, lines = self.scan_area
@@ -72,7 +91,7 @@ class Snapshot:
             geometry = replace(mirror.held.geometry, scan=scan, window=window)
             change(mirror, replace(mirror.held, geometry=geometry))
         change(mirror, _without_counter(self.state))
-        if shutter and self.state.shutter.mode is not ShutterMode.OTHER:
+        if shutter and self.shutters and self.state.shutter.mode is not ShutterMode.OTHER:
             self._restore_shutters(shutter)
         change(mirror, self.state)
 

@@ -7,40 +7,44 @@ from dataclasses import replace
 from itertools import islice
 
 from ... import plc
+from ...camera.features.frame_store import Store, StoreIndex
+from ...camera.features.scan import PartialScan
 from ...camera.features.state import CameraState, Shutter, ShutterMode
-from ...camera.settings import FEATURES, Pattern
-from ...model.geometry import Region
+from ...camera.features.user_sets import UserSets
+from ...camera.settings import FEATURES, LutMode, Pattern
 from ...model.timing import Scan
 from ...transport import FeatureValue
-from .assumptions import Outcome, Untestable
-from .bench import PATIENCE_S, Bench
+from .assumptions import Outcome
+from .camera_under_test import PATIENCE_S, CameraUnderTest, Untestable, wait_out
 from .snapshot import change
 
 _COUNT = "BlockBufferCount"
+_LATE_LOAD_S = 15.0
+"""How long a load whose end nothing confirms is given to show."""
 _ASSUMED_IN_A_SET = ("analog.gain_raw", "analog.v_top", "black level", "lookup table")
 """The driver takes these from the start-up set, and sees to the rest itself."""
 
 
-def frame_store(bench: Bench) -> Outcome:
+def frame_store(camera: CameraUnderTest) -> Outcome:
     """Single frames add up, reading removes none, and a continuous recording starts afresh."""
-    access = bench.access
-    if not access.device.has(_COUNT):
-        raise Untestable("this firmware does not tell what its frame store holds")
+    access = camera.access
+    camera.require(Store.name, StoreIndex.name)
+    camera.require_shutter()
     if held := access.integer(_COUNT):
         raise Untestable(f"the frame store holds {held} frames, which the test would overwrite")
     try:
         for wanted in (1, 2):
-            _record(bench, "SingleFrameRecording", wanted)
+            _record(camera, "SingleFrameRecording", wanted)
         stored = access.integer(_COUNT)
-        bench.apply(bench.state(features={"acquisition.mode": "ContinuousReadout"}))
+        camera.apply(camera.state(features={"acquisition.mode": "ContinuousReadout"}))
         if stored:
             access.set("BlockBufferCurrentIndex", 0)
-        with bench.acquiring() as stream:
-            read = len(list(islice(bench.arrivals(stream), stored)))
+        with camera.acquiring() as stream:
+            read = len(list(islice(camera.arrivals(stream), stored)))
         kept = access.integer(_COUNT)
     finally:
-        bench.stop()
-        _empty_store(bench)
+        camera.stop()
+        _empty_store(camera)
     left = access.integer(_COUNT)
     return Outcome(
         (stored, read, kept, left) == (2, 2, 2, 0),
@@ -50,45 +54,52 @@ def frame_store(bench: Bench) -> Outcome:
     )
 
 
-def _record(bench: Bench, mode: str, until_count: int) -> None:
-    bench.apply(bench.state(features={"acquisition.mode": mode}))
-    bench.access.execute("AcquisitionStart")
+def _record(camera: CameraUnderTest, mode: str, until_count: int) -> None:
+    camera.apply(camera.state(features={"acquisition.mode": mode}))
+    camera.access.execute("AcquisitionStart")
     deadline = time.monotonic() + PATIENCE_S
-    while bench.access.integer(_COUNT) < until_count and time.monotonic() < deadline:
-        bench.pause(0.01)
-    bench.stop()
+    while camera.access.integer(_COUNT) < until_count and time.monotonic() < deadline:
+        camera.pause(0.01)
+    camera.stop()
 
 
-def _empty_store(bench: Bench) -> None:
+def _empty_store(camera: CameraUnderTest) -> None:
     """A recording that waits for a trigger that never comes. Ctrl-C does not stop this."""
     features = {"acquisition.mode": "ContinuousRecording"}
-    idle = bench.state(shutter=Shutter(ShutterMode.STROBE), features=features)
-    change(bench.mirror, idle)
+    idle = camera.state(shutter=Shutter(ShutterMode.STROBE), features=features)
+    change(camera.mirror, idle)
     time.sleep(0.2)  # The head finishes the frames that it began while it ran free.
-    bench.access.execute("AcquisitionStart")
-    bench.stop()
+    camera.access.execute("AcquisitionStart")
+    camera.stop()
 
 
-def user_set_contents(bench: Bench, entry: str | None) -> Outcome:
+def user_set_contents(camera: CameraUnderTest, entry: str | None) -> Outcome:
     """Save unusual values, go back to plain ones, load, and see which have come back."""
     if entry is None:
         raise Untestable("name a set that may be overwritten with --overwrite-user-set")
-    if not bench.may_change_shutter:
-        raise Untestable("the camera is in a shutter preset that could not be put back")
-    plain = bench.state(small=False)
-    marked = _marked(bench, plain)
-    bench.apply(marked)
-    bench.overwritten_set = entry
-    bench.run_on_set(bench.mirror.unit, "UserSetSave", entry)
-    bench.apply(plain)
-    bench.run_on_set(bench.mirror.unit, "UserSetLoad", entry)
-    bench.mirror.refresh()
-    before, saved, loaded = _parts(plain), _parts(marked), _parts(bench.mirror.held)
+    camera.require(UserSets.name)
+    camera.require_shutter()
+    sets = camera.unit.group(UserSets)
+    if sets is None or entry not in sets.entries:
+        raise Untestable(f"this camera has no {entry}")
+    plain = camera.state(small=False)
+    marked = _marked(camera, plain)
+    camera.apply(marked)
+    camera.overwritten_set = entry
+    wait_out(sets.save(entry))
+    camera.apply(plain)
+    if not wait_out(sets.load(entry)):
+        # Ctrl-C does not stop this: a late load would undo the settings that are put back.
+        deadline = time.monotonic() + _LATE_LOAD_S
+        while camera.mirror.is_true() and time.monotonic() < deadline:
+            time.sleep(0.2)
+    camera.mirror.refresh()
+    before, saved, loaded = _parts(plain), _parts(marked), _parts(camera.mirror.held)
     tried = [name for name in saved if saved[name] != before[name]]
     held = [name for name in tried if loaded[name] == saved[name]]
     others = [name for name in tried if name not in held]
     return Outcome(
-        all(name in held for name in _ASSUMED_IN_A_SET),
+        not set(others) & set(_ASSUMED_IN_A_SET),
         f"{entry} holds: {', '.join(held) or 'nothing'}. It does not hold: "
         f"{', '.join(others) or 'nothing that was tried'}. The driver counts on "
         f"{', '.join(_ASSUMED_IN_A_SET)}",
@@ -96,7 +107,7 @@ def user_set_contents(bench: Bench, entry: str | None) -> Outcome:
     )
 
 
-def _marked(bench: Bench, plain: CameraState) -> CameraState:
+def _marked(camera: CameraUnderTest, plain: CameraState) -> CameraState:
     """A state that differs from ``plain`` wherever that is harmless."""
 
     def other(name: str, first: FeatureValue, second: FeatureValue) -> tuple[str, FeatureValue]:
@@ -116,18 +127,19 @@ def _marked(bench: Bench, plain: CameraState) -> CameraState:
             other("network.packet_delay_us", 11, 12),
         )
     )
-    scan = Scan(100, 500, partial=True)
+    scan = Scan(100, 300, partial=True) if camera.unit.group(PartialScan) else None
     shutter = Shutter(ShutterMode.TRIGGERED, 123)
-    state = bench.state(scan, shutter=shutter, recipe=plc.Recipe("software"), features=features)
-    wide = next(
-        f for f in bench.profile.formats if f.bits == 10 and f.is_bayer == bench.profile.color
-    )
-    window, level, lut = Region(0, scan.start, 640, 480), state.black_level, state.lut
+    state = camera.state(scan, shutter=shutter, recipe=plc.Recipe("software"), features=features)
+    formats, narrow = camera.profile.formats, state.geometry.pixel_format
+    wide = next((f for f in formats if f.bits == 10 and f.is_bayer == narrow.is_bayer), narrow)
+    level, lut = state.black_level, state.lut
+    # Not the inversion: where that is a command, nothing tells what the camera holds.
+    mode = LutMode.LINEAR if lut and lut.mode is LutMode.GAMMA45 else LutMode.GAMMA45
     return replace(
         state,
-        geometry=replace(state.geometry, pixel_format=wide, window=window),
+        geometry=replace(state.geometry, pixel_format=wide),
         black_level=level and replace(level, v_bottom=level.v_bottom ^ 1),
-        lut=lut and replace(lut, inverted=not lut.inverted),
+        lut=lut and replace(lut, mode=mode),
     )
 
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 from ...model.timing import Scan, Timing
 from ...transport import DeviceInfo, StreamCounters
 from . import firewall
-from .bench import Arrival, Bench, blocks_between
+from .camera_under_test import Arrival, CameraUnderTest, blocks_between
 from .findings import Finding, Level
 from .host_setup import ENLARGE_BUFFER
 
@@ -17,19 +17,19 @@ _CAPABILITIES, _PACKET_RESEND = 0x0934, 0b100
 _FEWEST_BLOCKS = 3
 
 
-def check_resend(bench: Bench) -> Finding:
-    if bench.access.device.read_register(_CAPABILITIES) & _PACKET_RESEND:
+def check_resend(camera: CameraUnderTest) -> Finding:
+    if camera.access.device.read_register(_CAPABILITIES) & _PACKET_RESEND:
         return Finding("resend", Level.OK, "the camera can send a lost packet again")
     text = "the camera cannot send a lost packet again, so each costs a frame; give it its own link"
     return Finding("resend", Level.WARNING, text)
 
 
-def check_stream(bench: Bench, seconds: float) -> list[Finding]:
-    bench.apply(bench.state(small=False))
+def check_stream(camera: CameraUnderTest, seconds: float) -> list[Finding]:
+    camera.apply(camera.state(small=False))
     arrivals: list[Arrival] = []
-    with bench.acquiring() as stream:
+    with camera.acquiring() as stream:
         began = time.monotonic()
-        for arrival in bench.arrivals(stream):
+        for arrival in camera.arrivals(stream):
             arrivals.append(arrival)
             if time.monotonic() - began >= seconds and len(arrivals) >= _FEWEST_BLOCKS:
                 stalled = False
@@ -37,7 +37,7 @@ def check_stream(bench: Bench, seconds: float) -> list[Finding]:
         else:
             stalled = True
         counters = stream.counters()
-    info, tested = bench.profile.info, bool(bench.profile.largest_packet)
+    info, tested = camera.profile.info, bool(camera.profile.largest_packet)
     if not arrivals and not tested:
         text = (
             "the camera answers, but neither test packets nor frames arrive: a firewall drops UDP "
@@ -53,11 +53,16 @@ def check_stream(bench: Bench, seconds: float) -> list[Finding]:
             f"frames stopped after {len(arrivals)}" if arrivals else "no frame came"
         ) + ", although the camera answers; check its 12 V supply, and power it off and on"
         return [port, Finding("stream", Level.PROBLEM, text)]
-    return [port, _judge(info, arrivals, bench.interval_ns(arrivals), counters)]
+    rate_is_known = camera.profile.timing.known and bool(camera.unit.tick_hz)
+    return [port, _judge(info, arrivals, camera.interval_ns(arrivals), counters, rate_is_known)]
 
 
 def _judge(
-    info: DeviceInfo, arrivals: list[Arrival], interval_ns: float | None, counters: StreamCounters
+    info: DeviceInfo,
+    arrivals: list[Arrival],
+    interval_ns: float | None,
+    counters: StreamCounters,
+    rate_is_known: bool,
 ) -> Finding:
     sent = 1 + sum(blocks_between(*pair) for pair in pairwise(arrivals))
     lost = sent - sum(not each.damaged for each in arrivals)
@@ -75,9 +80,11 @@ def _judge(
         )
         ring = f"sudo ethtool -G {shlex.quote(info.interface or 'INTERFACE')} rx 4096"
         return Finding("stream", level, text, (ring,))
-    if interval_ns and is_slow_variant(interval_ns):
+    if not (interval_ns and rate_is_known):
+        return Finding("stream", Level.OK, text)
+    if is_slow_variant(interval_ns):
         text += ", as with the 15 fps factory option"
-    elif interval_ns and abs(interval_ns / Timing().frame_period_ns(Scan()) - 1) > 0.05:
+    elif abs(interval_ns / Timing().frame_period_ns(Scan()) - 1) > 0.05:
         text += "; 29.53 fps is usual, so look for a slow port or switch on the way"
         return Finding("stream", Level.WARNING, text)
     return Finding("stream", Level.OK, text)

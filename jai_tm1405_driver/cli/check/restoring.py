@@ -1,4 +1,4 @@
-"""Borrows a camera, and gives it back as it was, however the check ends."""
+"""Opens a camera, and puts its settings back however the check ends."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from collections.abc import Iterator
 
 from ...camera.features.mirror import Mirror
 from ...camera.features.unit import Unit
+from ...camera.features.user_sets import UserSets
 from ...errors import CameraError, FeatureError, LinkError
 from ...transport import DeviceInfo, Transport, find_again
-from .bench import Bench
+from .camera_under_test import CameraUnderTest, wait_out
 from .snapshot import Outline, Snapshot
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -23,32 +24,34 @@ RECONNECT_S = 10.0
 
 
 @contextlib.contextmanager
-def borrowed(transport: Transport, info: DeviceInfo, assume_model: str = "auto") -> Iterator[Bench]:
+def restored_afterwards(
+    transport: Transport, info: DeviceInfo, assume_model: str = "auto"
+) -> Iterator[CameraUnderTest]:
     with _deferred_signals() as interrupted:
-        loan = _Loan(transport, info)
+        restorer = _Restorer(transport, info)
         try:
-            unit = Unit(loan.device)
-            loan.outline = Outline.read(unit.access)
+            unit = Unit(restorer.device)
+            restorer.outline = Outline.read(unit.access)
             mirror = Mirror(unit)
-            loan.snapshot = Snapshot.read(unit, mirror.held)
-            loan.bench = Bench(unit.access, unit.profile(assume_model), mirror, interrupted)
-            yield loan.bench
+            restorer.snapshot = Snapshot.read(unit, mirror.held)
+            restorer.camera = CameraUnderTest(unit.profile(assume_model), mirror, interrupted)
+            yield restorer.camera
         finally:
-            loan.give_back()
+            restorer.restore_and_close()
     if interrupted.is_set():
         raise KeyboardInterrupt
 
 
-class _Loan:
+class _Restorer:
     def __init__(self, transport: Transport, info: DeviceInfo) -> None:
         self._transport = transport
         self._info = info
         self.device = transport.open(info)
         self.outline: Outline | None = None
         self.snapshot: Snapshot | None = None
-        self.bench: Bench | None = None
+        self.camera: CameraUnderTest | None = None
 
-    def give_back(self) -> None:
+    def restore_and_close(self) -> None:
         try:
             try:
                 self._restore()
@@ -57,8 +60,8 @@ class _Loan:
                 self._restore()
         except CameraError as error:
             way_out = "Power the camera off and on to load its power-on set."
-            if self.bench and self.bench.overwritten_set:
-                way_out += f" {self.bench.overwritten_set} may hold test values: save it again."
+            if self.camera and self.camera.overwritten_set:
+                way_out += f" {self.camera.overwritten_set} may hold test values: save it again."
             kind = FeatureError if isinstance(error, FeatureError) else LinkError
             raise kind(f"The camera's settings could not be put back. {error} {way_out}") from error
         finally:
@@ -74,11 +77,11 @@ class _Loan:
         access = unit.access
         if self.snapshot:
             self.snapshot.restore(unit)
-        if self.bench and self.bench.overwritten_set:
+        if self.camera and self.camera.overwritten_set and (sets := unit.group(UserSets)):
             if self.outline:
                 self.outline.restore(access)
             # It may be the power-on set, which must not be left with the test's values.
-            Bench.run_on_set(unit, "UserSetSave", self.bench.overwritten_set)
+            wait_out(sets.save(self.camera.overwritten_set))
         if self.outline:
             self.outline.restore(access)
 

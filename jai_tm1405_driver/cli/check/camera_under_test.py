@@ -1,4 +1,4 @@
-"""A borrowed camera, and the few things that the tests do with it.
+"""The camera under test, and the few things that the tests do with it.
 
 They use the bare transport, not ``Camera``, which loads a user set as it starts, mends what it
 can, and rests on the very assumptions under test.
@@ -15,15 +15,13 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from ... import plc
-from ...camera.features.access import Access
 from ...camera.features.mirror import Mirror
+from ...camera.features.shutter import ExposureControl
 from ...camera.features.state import CameraState, Geometry, Shutter, ShutterMode
-from ...camera.features.unit import Unit
-from ...camera.features.user_sets import UserSets
+from ...camera.features.user_sets import Pauses
 from ...camera.profile import Profile
 from ...camera.settings import FEATURES
-from ...errors import FeatureError
-from ...model.geometry import Region
+from ...model.geometry import Region, window_for
 from ...model.timing import Scan
 from ...plc.wiring import Counter
 from ...transport import FeatureValue, Stream
@@ -32,11 +30,14 @@ from .snapshot import change
 
 _BUFFERS = 32
 _POLL_S = 0.02
-_FULL_SCAN = Scan()
 _NO_SHUTTER = Shutter(ShutterMode.OFF)
 _FREE_RUN = plc.Recipe()
 PATIENCE_S = 1.5
 """For a frame that is due."""
+
+
+class Untestable(Exception):
+    """The text says why."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Arrival:
     block_id: int
     ticks: int
     damaged: bool
+    host_ns: int
 
 
 @dataclass(frozen=True)
@@ -55,11 +57,10 @@ class Latch:
     answered_ns: int
 
 
-class Bench:
-    def __init__(
-        self, access: Access, profile: Profile, mirror: Mirror, interrupted: threading.Event
-    ) -> None:
-        self.access = access
+class CameraUnderTest:
+    def __init__(self, profile: Profile, mirror: Mirror, interrupted: threading.Event) -> None:
+        self.unit = mirror.unit
+        self.access = mirror.unit.access
         self.profile = profile
         self.mirror = mirror
         self.found = mirror.held
@@ -71,7 +72,7 @@ class Bench:
 
     def state(
         self,
-        scan: Scan = _FULL_SCAN,
+        scan: Scan | None = None,
         small: bool = True,
         shutter: Shutter = _NO_SHUTTER,
         recipe: plc.Recipe = _FREE_RUN,
@@ -90,13 +91,15 @@ class Bench:
             **(features or {}),
         }
         values = {f: plain.get(n, found.features.get(f)) for n, f in FEATURES.items()}
-        narrow = next(f for f in profile.formats if f.bits == 8 and f.is_bayer == profile.color)
-        window = Region(0, scan.start, 64, 16) if small else Region()
+        sensor = profile.sensor
+        scan = scan or Scan(lines=sensor.height)
+        size = (64, 16) if small else (sensor.width, sensor.height)
+        window = window_for(Region(0, scan.start, *size), scan, profile.crop)
         wiring = found.wiring and replace(plc.realise(recipe).wiring, counter=Counter())
         return replace(
             found,
             features={f: v for f, v in values.items() if f in found.features and v is not None},
-            geometry=Geometry(narrow, scan, window),
+            geometry=Geometry(profile.narrow_format, scan, window),
             shutter=shutter if self.may_change_shutter else found.shutter,
             wiring=wiring,
         )
@@ -105,6 +108,16 @@ class Bench:
     def may_change_shutter(self) -> bool:
         """The early firmware has presets to which we know no way back."""
         return self.found.shutter.mode is not ShutterMode.OTHER
+
+    def require(self, *groups: str) -> None:
+        for name in groups:
+            if reason := self.unit.unavailable.get(name):
+                raise Untestable(f"it needs {name!r}, which this camera lacks: {reason}")
+
+    def require_shutter(self) -> None:
+        self.require(ExposureControl.name)
+        if not self.may_change_shutter:
+            raise Untestable("the camera is in a shutter preset that could not be put back")
 
     def apply(self, state: CameraState) -> None:
         self.pause(0)
@@ -119,15 +132,15 @@ class Bench:
 
     @contextlib.contextmanager
     def acquiring(self) -> Iterator[Stream]:
-        """After an error, the acquisition is left for the loan to stop."""
+        """After an error, the acquisition is left for ``restored_afterwards`` to stop."""
         with contextlib.closing(self.access.device.open_stream(_BUFFERS)) as stream:
-            self.mirror.unit.start()
+            self.unit.start()
             self._fresh = True
             yield stream
             self.stop()
 
     def stop(self) -> None:
-        self.mirror.unit.stop()
+        self.unit.stop()
 
     def arrivals(self, stream: Stream, patience_s: float = PATIENCE_S) -> Iterator[Arrival]:
         """Until none has come for ``patience_s``."""
@@ -138,12 +151,14 @@ class Bench:
                 if self._fresh:
                     self.first_block_ids.append(block.block_id)
                     self._fresh = False
-                yield Arrival(block.block_id, block.ticks, block.damaged)
+                yield Arrival(block.block_id, block.ticks, block.damaged, block.arrival_ns)
                 deadline = time.monotonic() + patience_s
 
     def interval_ns(self, arrivals: list[Arrival]) -> float | None:
-        """The usual time between two frames, on the camera's clock."""
+        """The usual time between two frames, on the camera's clock if it states its frequency."""
         whole = [each for each in arrivals if not each.damaged]
+        if not self.unit.tick_hz and len(whole) > 1:
+            return (whole[-1].host_ns - whole[0].host_ns) / blocks_between(whole[0], whole[-1])
         ticks = [(b.ticks - a.ticks) / blocks_between(a, b) for a, b in pairwise(whole)]
         return self.to_ns(statistics.median_low(ticks)) if ticks else None
 
@@ -157,14 +172,14 @@ class Bench:
         high, low = map(device.read_register, (Register.TIMESTAMP_HIGH, Register.TIMESTAMP_LOW))
         return Latch(high << 32 | low, sent_ns, answered_ns)
 
-    @staticmethod
-    def run_on_set(unit: Unit, command: str, entry: str) -> None:
-        """Load or save a user set, and wait until that is over."""
-        sets = unit.group(UserSets)
-        if sets is None:
-            raise FeatureError(f"The user sets are switched off: {unit.unavailable[UserSets.name]}")
-        for pause_s in sets.load(entry) if command == "UserSetLoad" else sets.save(entry):
-            time.sleep(pause_s)
+
+def wait_out(pauses: Pauses) -> bool:
+    """Load or save a user set. Gives whether the camera confirmed the end."""
+    while True:
+        try:
+            time.sleep(next(pauses))
+        except StopIteration as end:
+            return bool(end.value)
 
 
 def blocks_between(earlier: Arrival, later: Arrival) -> int:
