@@ -12,7 +12,7 @@ from ...errors import CameraError, CameraNotFoundError, TransportError
 from ...transport import DeviceInfo, Transport, discovery, installed_transports, select_transport
 from ...transport.discovery import label
 from ...transport.finder import locate, wrong_subnet_advice
-from . import host_setup, report, streaming
+from . import dds_setup, host_setup, report, streaming
 from .camera_under_test import CameraUnderTest
 from .description import fetch_description
 from .findings import Finding, Level
@@ -69,6 +69,7 @@ class Examination:
         self._add(
             host_setup.check_transports(installed_transports(self._request.gentl_producer)),
             host_setup.check_receive_buffer(host_setup.sysctl("net/core/rmem_max")),
+            *dds_setup.check_dds(),
         )
         try:
             self._visit()

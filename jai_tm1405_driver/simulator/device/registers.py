@@ -8,10 +8,10 @@ from collections.abc import Callable, Collection, Sequence
 from ..errors import SimulatorError
 from ..features.bootstrap import BOOTSTRAP_END
 from ..features.feature import Feature, Kind, Limit, Lookup
+from ..features.shared import HEAD_PAGE
 from ..status import Refusal, Status
 
 Value = bool | int | float | str
-_HEAD_PAGE = 0xE8
 
 
 def _check_working(features: Sequence[Feature]) -> None:
@@ -56,7 +56,7 @@ class Registers:
 
     def in_head(self, address: int) -> bool:
         features = self._at.get(address, ())
-        return address >> 8 == _HEAD_PAGE or any(each.kept == "head" for each in features)
+        return address in HEAD_PAGE or any(each.kept == "head" for each in features)
 
     def is_integer(self, address: int) -> bool:
         return any(each.kind is not Kind.TEXT for each in self._at.get(address, ()))

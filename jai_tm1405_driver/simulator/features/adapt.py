@@ -15,7 +15,7 @@ from ..served import REGISTER_TAGS, Place, Served, integer
 from .bootstrap import BOOTSTRAP_END
 from .feature import Feature, Kind, Rule
 from .formulas import Formulas
-from .shared import SCAN_SIZE
+from .shared import HEAD_PAGE, SCAN_SIZE
 
 _SPARE_ADDRESSES = 0x7F00_0000
 _KINDS = {kind.value: kind for kind in Kind if kind is not Kind.FLOAT}
@@ -52,7 +52,13 @@ def adapt(table: Sequence[Feature], served: Served) -> tuple[Feature, ...]:
         replace(row, address=tuple(next(spare) for _ in row.addresses)) if taken.meets(row) else row
         for row in lacking
     ]
-    return (*rows, *_plain_rows(others, served, formulas, _Bits(rows)))
+    return (*rows, *map(_in_user_sets, _plain_rows(others, served, formulas, _Bits(rows))))
+
+
+def _in_user_sets(row: Feature) -> Feature:
+    """A user set holds all the head's settings, such as a second tap's gain."""
+    is_setting = row.access == "RW" and row.kind is not Kind.COMMAND
+    return replace(row, kept="head") if is_setting and row.words[0] in HEAD_PAGE else row
 
 
 class _Bits:

@@ -9,6 +9,8 @@ from ..config import SimulatorConfig
 from ..quirks import Quirk
 from .feature import Feature, Lookup, Section, choice, command, fact
 
+HEAD_PAGE = range(0xE800, 0xE900)
+"""Where both real descriptions have the head's registers."""
 SCAN_SIZE = re.compile(r"(\d+)x(\d+)$")
 """A fixed scan mode has its size in its name."""
 MONO_FORMATS = {"Mono8": 0x01080001, "Mono10": 0x01100003, "Mono10Packed": 0x010C0004}
