@@ -16,6 +16,7 @@ from itertools import pairwise
 
 from ... import plc
 from ...camera.features.mirror import Mirror
+from ...camera.features.scan import PartialScan
 from ...camera.features.shutter import ExposureControl
 from ...camera.features.state import CameraState, Geometry, Shutter, ShutterMode
 from ...camera.features.user_sets import Pauses
@@ -69,6 +70,12 @@ class CameraUnderTest:
         """Of each acquisition so far."""
         self._fresh = False
         self._interrupted = interrupted
+        width, height = profile.sensor.width, profile.sensor.height
+        if self.unit.group(PartialScan) is None:  # The unit may be in a smaller scan of its own.
+            window, limits = self.found.geometry.window, self.access.device.limits
+            width = min(width, limits("Width").maximum + window.x)
+            height = min(height, limits("Height").maximum + window.y)
+        self._largest_size = (width, height)
 
     def state(
         self,
@@ -91,9 +98,8 @@ class CameraUnderTest:
             **(features or {}),
         }
         values = {f: plain.get(n, found.features.get(f)) for n, f in FEATURES.items()}
-        sensor = profile.sensor
-        scan = scan or Scan(lines=sensor.height)
-        size = (64, 16) if small else (sensor.width, sensor.height)
+        scan = scan or Scan(lines=profile.sensor.height)
+        size = (64, 16) if small else self._largest_size
         window = window_for(Region(0, scan.start, *size), scan, profile.crop)
         wiring = found.wiring and replace(plc.realise(recipe).wiring, counter=Counter())
         return replace(
