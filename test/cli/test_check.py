@@ -195,7 +195,7 @@ def test_the_sibling_is_checked_and_keeps_the_gain_of_each_tap(
 def test_a_scan_that_cannot_be_left_is_streamed_as_it_is(make_simulated_camera, check):
     xml = descriptions.change_entries(descriptions.own_xml(), "ScanMode", A_1392x1040=None)
     _, results = check(make_simulated_camera(description=xml, scene="gray"))
-    assert "full frames at 52.97 fps" in results["stream"]["text"]
+    assert results["stream"]["text"].endswith("at 51.48 fps, 0 lost")  # 500 + 104 lines
 
 
 def test_stored_frames_and_user_sets_are_left_alone(simulated_camera):

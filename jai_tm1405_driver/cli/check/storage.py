@@ -11,7 +11,7 @@ from ...camera.features.frame_store import Store, StoreIndex
 from ...camera.features.scan import PartialScan
 from ...camera.features.state import CameraState, Shutter, ShutterMode
 from ...camera.features.user_sets import UserSets
-from ...camera.settings import FEATURES, LutMode, Pattern
+from ...camera.settings import FEATURES, LutMode
 from ...model.timing import Scan
 from ...transport import FeatureValue
 from .assumptions import Outcome
@@ -113,12 +113,11 @@ def _marked(camera: CameraUnderTest, plain: CameraState) -> CameraState:
     def other(name: str, first: FeatureValue, second: FeatureValue) -> tuple[str, FeatureValue]:
         return name, second if plain.get(FEATURES[name]) == first else first
 
-    gradient = FEATURES["image.test_pattern"].encode(Pattern.GRADIENT, False)
     features = dict(
         (
             other("analog.gain_raw", 141, 142),
             other("analog.v_top", 191, 192),
-            other("image.test_pattern", gradient, "Off"),
+            other("image.test_pattern", "IPEngineTestPattern", "Off"),
             other("image.invert", True, False),
             other("image.frames_to_skip", 3, 4),
             other("trigger.polarity", "ActiveHigh", "ActiveLow"),

@@ -84,7 +84,7 @@ def _judge(
         return Finding("stream", Level.OK, text)
     if is_slow_variant(interval_ns):
         text += ", as with the 15 fps factory option"
-    elif abs(interval_ns / Timing().frame_period_ns(Scan()) - 1) > 0.05:
+    elif interval_ns > 1.05 * Timing().frame_period_ns(Scan()):
         text += "; 29.53 fps is usual, so look for a slow port or switch on the way"
         return Finding("stream", Level.WARNING, text)
     return Finding("stream", Level.OK, text)
