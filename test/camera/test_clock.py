@@ -9,7 +9,7 @@ TICK_HZ = 2_083_333
 S, MS, US = 10**9, 10**6, 10**3
 
 
-class Bench:
+class LatchedCounter:
     """A camera's counter behind a network that holds each packet for a random time."""
 
     def __init__(self, seed=0, ticks=5 * TICK_HZ, bits=64, drift_ppm=100, hold_ns=2 * MS):
@@ -58,7 +58,7 @@ class Bench:
 def test_stamps_are_within_100_us_from_the_first_seconds():
     early, later = [], []
     for seed in range(12):
-        bench = Bench(seed)
+        bench = LatchedCounter(seed)
         bench.run(2)
         early += bench.run(8)
         later += bench.run(70)
@@ -72,7 +72,7 @@ def test_stamps_are_within_100_us_from_the_first_seconds():
 def test_a_change_of_drift_is_followed_and_is_no_reset(drift_ppm):
     errors = []
     for seed in range(5):
-        bench = Bench(seed)
+        bench = LatchedCounter(seed)
         bench.run(40)
         bench.set_drift(drift_ppm)
         assert max(bench.run(10)) < 2 * MS
@@ -83,7 +83,7 @@ def test_a_change_of_drift_is_followed_and_is_no_reset(drift_ppm):
 
 
 def test_the_uncertainty_covers_the_error_and_a_quiet_link_is_latched_less():
-    noisy, quiet = Bench(), Bench(hold_ns=50 * US)
+    noisy, quiet = LatchedCounter(), LatchedCounter(hold_ns=50 * US)
     for bench in noisy, quiet:
         bench.run(1)
     assert noisy.model.latch_interval_s < quiet.model.latch_interval_s
@@ -94,7 +94,7 @@ def test_the_uncertainty_covers_the_error_and_a_quiet_link_is_latched_less():
 
 @pytest.mark.parametrize(("bits", "edge"), [(32, 2**32), (64, 2**32), (64, 2**64)])
 def test_a_wrap_is_no_reset(bits, edge):
-    bench = Bench(ticks=edge - 10 * TICK_HZ, bits=bits)
+    bench = LatchedCounter(ticks=edge - 10 * TICK_HZ, bits=bits)
     bench.run(5)
     old = bench.ticks(), bench.now
     assert max(bench.run(10)) < 150 * US
@@ -103,7 +103,7 @@ def test_a_wrap_is_no_reset(bits, edge):
 
 
 def test_frames_may_carry_only_the_low_bits_of_a_wide_counter():
-    bench = Bench(ticks=3 * 2**32 + 10**9)
+    bench = LatchedCounter(ticks=3 * 2**32 + 10**9)
     for _ in range(400):
         bench.latch()
     low, taken = bench.ticks() % 2**32, bench.now
@@ -114,7 +114,7 @@ def test_frames_may_carry_only_the_low_bits_of_a_wide_counter():
 
 
 def test_one_latch_reveals_a_reset_and_frames_on_both_sides_keep_their_time():
-    bench = Bench()
+    bench = LatchedCounter()
     for resets in (1, 2):
         bench.run(5)
         before = bench.ticks(), bench.now
@@ -129,14 +129,14 @@ def test_one_latch_reveals_a_reset_and_frames_on_both_sides_keep_their_time():
 
 
 def test_a_timestamp_from_the_future_has_no_time():
-    bench = Bench()
+    bench = LatchedCounter()
     bench.run(2)
     assert bench.model.to_host_ns(bench.ticks() + TICK_HZ, bench.now) is None
 
 
 @pytest.mark.parametrize("bits", [32, 64])
 def test_a_stored_frame_keeps_its_time_for_an_hour_of_wandering_drift(bits):
-    bench = Bench(bits=bits, hold_ns=100 * US)
+    bench = LatchedCounter(bits=bits, hold_ns=100 * US)
     bench.run(20)
     ticks, taken = bench.ticks(), bench.now
     for step in range(12):
@@ -148,7 +148,7 @@ def test_a_stored_frame_keeps_its_time_for_an_hour_of_wandering_drift(bits):
 
 
 def test_a_long_outage_is_no_reset():
-    bench = Bench(bits=32)
+    bench = LatchedCounter(bits=32)
     bench.run(5)
     bench.now += 5000 * S
     bench.run(3)

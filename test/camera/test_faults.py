@@ -9,7 +9,7 @@ import pytest
 from jai_tm1405_driver import plc
 from jai_tm1405_driver.camera import Camera, Counts
 from jai_tm1405_driver.simulator import patterns
-from support.library import FAST, SMALL, Bench
+from support.library import FAST, SMALL, Connected
 from support.oracle import check_features
 from support.probe import wait_for
 
@@ -84,7 +84,7 @@ def test_an_absent_camera_is_waited_for(make_simulated_camera, through):
     class Later:
         address = "127.0.0.5"
 
-    bench = Bench(Later, SMALL | through)
+    bench = Connected(Later, SMALL | through)
     try:
         bench.camera.open()
         assert not bench.camera.start()
@@ -121,7 +121,7 @@ def test_a_stalled_stream_is_restarted_but_a_quiet_trigger_is_no_fault(connect, 
     bench.simulator.stall_stream()
     bench.wait_until(lambda status: status.counts.stream_restarts == 1 and status.last_outage_s)
     bench.set({"trigger.mode": "hardware", "exposure.time_us": 100})
-    bench.let_time_pass(2.0)
+    bench.await_checks(8)
     assert bench.status.waiting_for_trigger
     bench.pulse()
     assert (bench.status.counts.stream_restarts, bench.status.counts.reconnects) == (1, 0)
@@ -158,16 +158,17 @@ def test_pulses_that_a_busy_head_ignores_do_not_look_like_a_stall(connect):
 
 
 @pytest.mark.parametrize("mode", ["free_run", "timer"])
-def test_frames_that_vanish_just_before_a_stop_are_counted(connect, mode):
+def test_frames_that_vanish_just_before_a_stop_are_counted(connect, mode, monkeypatch):
+    monkeypatch.setattr("jai_tm1405_driver.camera.control.watchdog._PATIENCE_NS", 10**12)
     bench = connect(SMALL | {"trigger.mode": mode, "trigger.rate": 20, "exposure.time_us": 100})
     bench.take(2)
-    before = bench.simulator.stats().frames_exposed
     bench.simulator.drop_frames(1000)
-    wait_for(lambda: bench.simulator.stats().frames_exposed >= before + 15)
+    bench.await_exposures(15, since=bench.simulator.stats())
     bench.camera.stop()
-    counts = bench.status.counts
-    # A machine so busy that the watchdog comes first reports an outage instead.
-    assert counts.stream_restarts or counts.lost_network == pytest.approx(15, abs=4)
+    counts, first_ticks = bench.status.counts, bench.frames[0].ticks
+    sent = [each for each in bench.simulator.exposures() if each.ticks >= first_ticks]
+    assert counts.lost_network >= 13
+    assert counts.delivered + counts.lost_network == pytest.approx(len(sent), abs=2)
 
 
 def test_an_overflow_of_the_hosts_socket_is_put_down_to_the_host(connect, monkeypatch):
@@ -260,7 +261,7 @@ def test_a_library_that_raises_during_teardown_does_not_keep_the_camera(connect,
 
 
 def test_cameras_that_connect_at_the_same_moment_all_stream(make_simulated_camera, through):
-    benches = [Bench(make_simulated_camera(), FAST | through) for _ in range(3)]
+    benches = [Connected(make_simulated_camera(), FAST | through) for _ in range(3)]
     try:
         for bench in benches:
             bench.camera.open()

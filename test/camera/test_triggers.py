@@ -6,7 +6,7 @@ import pytest
 
 from jai_tm1405_driver.camera import Counts
 from jai_tm1405_driver.errors import FeatureError, SettingError
-from support.library import FAST, SMALL
+from support.library import FAST, SMALL, shift_phase
 
 SHORT = SMALL | {"exposure.time_us": 2000}
 CLOSE_NS = 1_000_000
@@ -81,9 +81,11 @@ def test_a_rate_that_is_too_high_runs_at_the_cap_and_never_at_half(connect, expo
     bench = connect(SMALL | values | {"exposure.time_us": 10_000})
     rate = bench.status.plan.frame_rate
     assert 22.5 < rate < 22.8
-    frames = bench.take(6)
-    assert gaps_s(bench, frames) == pytest.approx([1 / rate] * 5, abs=1e-4)
-    assert bench.simulator.stats().triggers_ignored == bench.status.triggers_missed == 0
+    # The timer starts while the head ends its last free-running frame, and the stream waits for that.
+    ignored = bench.simulator.stats().triggers_ignored
+    frames = bench.since(0, 8)
+    assert gaps_s(bench, frames) == pytest.approx([1 / rate] * 7, abs=1e-4)
+    assert bench.simulator.stats().triggers_ignored - ignored == bench.status.triggers_missed == 0
 
 
 def test_a_slow_timer_takes_a_new_rate_at_once(connect):
@@ -203,7 +205,7 @@ def test_frames_around_a_change_of_exposure_have_their_own(connect, values):
     bench.take(3)
     for step in range(16):
         bench.set({"exposure.time_us": (25_000, 300)[step % 2]})
-        bench.let_time_pass(0.023 * (step % 5))  # So that changes fall in every phase of a frame.
+        shift_phase(0.023 * (step % 5))
     bench.take(10)
     frames = list(bench.frames)
     known = [frame for frame in frames if frame.exposure_ns is not None]
@@ -236,8 +238,8 @@ def test_stamps_stay_true_through_a_clock_reset_a_wrap_and_a_step_of_the_host(co
 def test_a_switch_during_a_long_pulse_publishes_no_stray_frame(connect):
     values = {"trigger.mode": "timer", "trigger.rate": 2, "exposure.mode": "pulse_width"}
     bench = connect(SMALL | values | {"exposure.time_us": 700_000})
-    bench.since(0, 1)
-    bench.let_time_pass(0.1)
+    (first,) = bench.since(0, 1)
+    bench.wait_until(lambda status: status.counts.pulses > (first.trigger_count or 1))
     bench.camera.configure({"trigger.mode": "software", "exposure.time_us": 1000})
     before = bench.status.counts.delivered
     bench.camera.trigger()
@@ -249,7 +251,7 @@ def test_a_switch_during_a_long_pulse_publishes_no_stray_frame(connect):
 def test_a_readout_that_a_program_can_hold_stamps_the_end(connect):
     bench = connect(SHORT | {"trigger.mode": "custom", "plc.program": "integration = int_in"})
     bench.simulator.hold_readout(True)
-    bench.let_time_pass(0.2)
+    bench.await_checks(1)
     bench.simulator.hold_readout(False)
     bench.take(2)
     for frame in bench.frames:
@@ -263,7 +265,7 @@ def test_a_shorter_exposure_speeds_a_capped_timer_up_without_a_miss(connect, exp
     bench = connect(FAST | values | {"exposure.time_us": 60_000})
     for step in range(3):
         bench.take()
-        bench.let_time_pass(0.01 * step)
+        shift_phase(0.01 * step)
         ignored = bench.simulator.stats().triggers_ignored
         bench.set({"exposure.time_us": 500})
         assert gaps_s(bench, bench.take(3)) == pytest.approx([0.01] * 2, abs=1e-4)
@@ -275,14 +277,15 @@ def test_a_shorter_exposure_speeds_a_capped_timer_up_without_a_miss(connect, exp
 def test_pulses_during_a_stop_and_frames_lost_before_it_both_show(connect):
     bench = connect(SHORT | {"trigger.mode": "hardware"})
     assert bench.pulse().trigger_count == 1
-    bench.let_time_pass(0.2)
+    bench.await_idle_head()
+    bench.await_checks(1)
     bench.simulator.drop_frames(1)
     bench.simulator.pulse()
     bench.wait_until(lambda status: status.counts.pulses == 2)
-    bench.let_time_pass(0.5)
+    bench.await_checks(3)  # The frame is overdue by then.
     bench.camera.stop()
     bench.simulator.pulse()
-    bench.let_time_pass(0.1)
+    bench.await_idle_head()
     bench.camera.start()
     frame = bench.pulse()
     assert (frame.trigger_count, frame.number, frame.frames_lost) == (4, 3, 1)
@@ -301,13 +304,14 @@ def test_a_programs_one_shot_timers_give_no_stray_frame_at_a_switch(connect):
     bench = connect(SHORT | {"trigger.mode": "hardware"})
     delayed = "timer3 = pulse(rising(pin6), delay = 300 ms); trigger = !timer3"
     bench.set({"trigger.mode": "custom", "plc.program": delayed})
-    bench.let_time_pass(0.5)
-    assert not bench.frames
+    bench.await_idle_head()
     bench.camera.stop()
+    assert not bench.frames
     bench.simulator.pulse()
     bench.set({"trigger.mode": "hardware", "trigger.delay_us": 1000})
     bench.camera.start()
-    bench.let_time_pass(0.5)
+    bench.camera.sync()
+    bench.await_checks(2)
     assert bench.pulse().number == 1
 
 
@@ -317,7 +321,7 @@ def test_a_switch_of_polarity_leaves_no_pulse_width_exposure_open(connect, firmw
     bench.set({"trigger.polarity": "active_high"})  # Pin 6 rests high, and so is active now.
     switched_ns = time.time_ns()
     bench.simulator.pulse()
-    bench.let_time_pass(0.2)
+    bench.await_idle_head()
     bench.simulator.pulse()
     assert bench.truth(bench.since(0, 1)[0]).start_ns > switched_ns
 
@@ -362,7 +366,7 @@ def test_a_trigger_that_a_restart_cuts_off_gives_no_frame_afterwards(connect):
         bench.set({"image.test_pattern": "gradient"})
         failed = isinstance(call.exception(), FeatureError)
     bench.camera.trigger()
-    bench.let_time_pass(0.2)
+    bench.camera.stop()
     assert len(bench.frames) == 2 - failed
     assert bench.frames[-1].trigger_count == 2
 

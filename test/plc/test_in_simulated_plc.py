@@ -32,7 +32,7 @@ SOURCES = {
 }
 
 
-class Bench:
+class WiredPlc:
     def __init__(self, wiring, **levels):
         self.registers = Registers(TABLE)
         for feature, value, selector in wiring.writes():
@@ -83,7 +83,7 @@ def test_random_expressions_have_the_truth_table_of_their_text():
             assert "q2 or q3" in error.reason
             continue
         compiled += 1
-        bench = Bench(wiring)
+        bench = WiredPlc(wiring)
         for levels in all_levels(signals):
             bench.set(**levels)
             for name, text in texts.items():
@@ -107,7 +107,7 @@ def test_the_text_read_from_a_foreign_wiring_has_its_truth_table_unless_flagged(
         first_line = decompile(wiring).splitlines()[0]
         if "uncertain" not in first_line:
             certain += 1
-            bench = Bench(wiring)
+            bench = WiredPlc(wiring)
             for levels in all_levels(signals):
                 bench.set(**levels)
                 assert bench.level(TRIGGER) == value_of(first_line.split("= ")[1], levels)
@@ -115,7 +115,7 @@ def test_the_text_read_from_a_foreign_wiring_has_its_truth_table_unless_flagged(
 
 
 def test_feedback_makes_a_latch():
-    bench = Bench(compile_program("q2 = (q2 | ctrl0) & !ctrl2; q3 = !q2; strobe = !q3"))
+    bench = WiredPlc(compile_program("q2 = (q2 | ctrl0) & !ctrl2; q3 = !q2; strobe = !q3"))
     bench.pulse("ctrl0", 1 * MS, US)
     bench.pulse("ctrl2", 5 * MS, US)
     assert bench.pulses(STROBE) == [(1 * MS, 4 * MS)]
@@ -126,7 +126,9 @@ def test_feedback_makes_a_latch():
     ("event", "starts_ms"), [("rising", [1]), ("falling", [3]), ("change", [1, 3])]
 )
 def test_each_timer_starts_at_its_event(timer, event, starts_ms):
-    bench = Bench(compile_program(f"{timer} = pulse({event}(ctrl0), 3 us, 6 us); strobe = {timer}"))
+    bench = WiredPlc(
+        compile_program(f"{timer} = pulse({event}(ctrl0), 3 us, 6 us); strobe = {timer}")
+    )
     bench.pulse("ctrl0", 1 * MS, 2 * MS)
     bench.run_until(9 * MS)
     assert bench.pulses(STROBE) == [(start * MS + 3 * US, 6 * US) for start in starts_ms]
@@ -134,7 +136,7 @@ def test_each_timer_starts_at_its_event(timer, event, starts_ms):
 
 def test_the_counter_counts_up_and_down_and_resets():
     text = "counter = count(ctrl0, ctrl2, reset = high(ctrl3), compare = 2)"
-    bench = Bench(compile_program(f"{text}; trigger = counter_eq; strobe = counter_gt"))
+    bench = WiredPlc(compile_program(f"{text}; trigger = counter_eq; strobe = counter_gt"))
     for at, signal in enumerate(["ctrl0"] * 3 + ["ctrl2", "ctrl3"], 1):
         bench.pulse(signal, at * MS, US)
     assert bench.pulses(TRIGGER) == [(2 * MS, MS), (4 * MS, MS)]
@@ -144,17 +146,17 @@ def test_the_counter_counts_up_and_down_and_resets():
 
 @pytest.mark.parametrize("rate_hz", [0.01, 0.3, 1, 7, 29.5, 115, 200])
 def test_the_timer_mode_ticks_at_its_rate(rate_hz):
-    bench = Bench(realise(Recipe("timer", period_ns=round(1e9 / rate_hz), pulse_ns=US)).wiring)
+    bench = WiredPlc(realise(Recipe("timer", period_ns=round(1e9 / rate_hz), pulse_ns=US)).wiring)
     bench.run_until(round(5.5e9 / rate_hz))
     starts = [start for start, _ in bench.pulses(TRIGGER)]
     assert [1e9 / (b - a) for a, b in pairwise(starts)] == pytest.approx([rate_hz] * 4, rel=1e-4)
 
 
 def test_the_divider_recovers_from_a_count_left_by_another_mode():
-    bench = Bench(realise(Recipe("hardware")).wiring)
+    bench = WiredPlc(realise(Recipe("hardware")).wiring)
     for n in range(1, 11):
         bench.pulse("pin6", n * MS, US, level=False)
-    bench.registers = Bench(realise(Recipe("hardware", divider=3)).wiring).registers
+    bench.registers = WiredPlc(realise(Recipe("hardware", divider=3)).wiring).registers
     bench.plc.configure(bench.registers)
     for n in range(11, 18):
         bench.pulse("pin6", n * MS, US, level=False)
@@ -173,7 +175,7 @@ def check_recipe(recipe):
     """Six pulses arrive from every source at once; only the recipe's own may have an effect."""
     realised = realise(recipe)
     achieved, hardware = realised.recipe, recipe.mode == "hardware"
-    bench = Bench(realised.wiring, pin6=not recipe.active_high)
+    bench = WiredPlc(realised.wiring, pin6=not recipe.active_high)
     assert bench.level(TRIGGER) != recipe.active_high
     strobe_rests_high = recipe.strobe == "trigger" and not recipe.active_high
     assert bench.level(STROBE) == (strobe_rests_high != recipe.strobe_inverted)
@@ -225,7 +227,7 @@ def check_recipe(recipe):
 
 def test_a_pulse_that_fills_the_period_still_comes_at_every_tick():
     realised = realise(Recipe("timer", period_ns=10 * MS, pulse_ns=10 * MS))
-    bench = Bench(realised.wiring)
+    bench = WiredPlc(realised.wiring)
     bench.run_until(11 * realised.recipe.period_ns)
     assert len(bench.pulses(TRIGGER)) == 10
 
@@ -234,7 +236,7 @@ def test_a_pulse_that_fills_the_period_still_comes_at_every_tick():
 def test_the_manuals_timer_examples_tick_at_its_rates(delay, rate_hz):
     step = 7001 * 30
     timer = f"every({(delay + 201) * step} ns, width = {200 * step} ns, step = {step} ns)"
-    bench = Bench(compile_program(f"timer1 = {timer}; trigger = timer1"))
+    bench = WiredPlc(compile_program(f"timer1 = {timer}; trigger = timer1"))
     held = ("TimerGranularityFactor", "TimerDelayRaw", "TimerDurationRaw")
     assert [bench.registers.number(name) for name in held] == [7000, delay, 200]
     bench.run_until(5000 * MS)

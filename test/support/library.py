@@ -17,7 +17,7 @@ SMALL = {"roi.width": 160, "roi.height": 120}
 FAST = {"roi.width": 160, "roi.height": 100, "roi.partial_scan": True}
 
 
-class Bench:
+class Connected:
     def __init__(self, simulator, settings):
         self.simulator = simulator
         self.frames = deque(maxlen=2000)
@@ -71,9 +71,22 @@ class Bench:
     def wait_until(self, predicate):
         return wait_for(lambda: predicate(self.status))
 
-    def let_time_pass(self, seconds):
-        """For tests of what must not happen."""
-        threading.Event().wait(seconds)
+    def await_exposures(self, count, since):
+        """Until the head has read out ``count`` more frames than the ``Stats`` in ``since`` show."""
+        wait_for(lambda: self.simulator.stats().frames_exposed >= since.frames_exposed + count)
+
+    def await_idle_head(self):
+        """Until a trigger that came just now, or any earlier one, has led to its whole frame."""
+        plan = self.status.plan
+        idle_ns = time.monotonic_ns() + plan.longest_lag_ns + plan.cycle_ns
+        wait_for(lambda: time.monotonic_ns() > idle_ns)
+
+    def await_checks(self, count):
+        """Until the driver has looked after the camera so many more times, four to a second."""
+        before = self.simulator.feature("GevTimestampValue")
+        for _ in range(count):
+            wait_for(lambda last=before: self.simulator.feature("GevTimestampValue") - last > 4e5)
+            before = self.simulator.feature("GevTimestampValue")
 
     def _take(self, frame):
         frame.keep()
@@ -86,12 +99,12 @@ class Bench:
 
 @pytest.fixture
 def connect(make_simulated_camera):
-    """``connect(settings, **simulator_config)`` gives a streaming ``Bench``."""
+    """``connect(settings, **simulator_config)`` gives a streaming ``Connected``."""
     with contextlib.ExitStack() as cameras:
 
         def connect(settings=(), *, simulator=None, start=True, **config):
             simulator = simulator or make_simulated_camera(**{"knee_s": 0.2} | config)
-            bench = Bench(simulator, dict(settings))
+            bench = Connected(simulator, dict(settings))
             cameras.callback(bench.camera.close)
             bench.camera.open()
             assert bench.camera.wait(TIMEOUT_S), bench.status.connection_problem
@@ -106,3 +119,8 @@ def connect(make_simulated_camera):
 @pytest.fixture(params=["full", "early"])
 def firmware(request):
     return request.param
+
+
+def shift_phase(seconds):
+    """Move what follows to another moment of the frame period. No order of events rests on it."""
+    time.sleep(seconds)

@@ -11,7 +11,7 @@ OTHER = DeviceInfo("Acme", "Eye 9", "42", address="10.0.0.4", mac="02:00:00:00:0
 ASTRAY = replace(RIGHT, address="169.254.3.3", interface="eth1", reachable=False)
 
 
-class Bench:
+class Devices:
     """As much of a transport as finding needs."""
 
     def __init__(self, *devices):
@@ -28,22 +28,22 @@ class Bench:
     ["001234", "1234", " 001234 ", "Left", "left", "00-11-1C-F0-0A-01", "00111cf00a01", LEFT.mac],
 )
 def test_a_camera_is_found_by_any_of_its_names(selector):
-    assert find_camera(Bench(OTHER, RIGHT, LEFT), selector) == LEFT
+    assert find_camera(Devices(OTHER, RIGHT, LEFT), selector) == LEFT
 
 
 @pytest.mark.parametrize("selector", ["10.0.0.2", "010.000.000.002"])
 def test_an_address_is_asked_without_a_broadcast(selector):
-    bench = Bench(LEFT, RIGHT)
+    bench = Devices(LEFT, RIGHT)
     assert (find_camera(bench, selector), bench.broadcasts) == (LEFT, 0)
 
 
 def test_the_only_1405_in_reach_needs_no_name():
-    assert find_camera(Bench(OTHER, ASTRAY, LEFT), "") == LEFT
+    assert find_camera(Devices(OTHER, ASTRAY, LEFT), "") == LEFT
 
 
 def test_an_exact_serial_beats_one_that_differs_in_zeros():
     bare = replace(RIGHT, serial="1234")
-    assert find_camera(Bench(LEFT, bare), "1234") == bare
+    assert find_camera(Devices(LEFT, bare), "1234") == bare
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_an_exact_serial_beats_one_that_differs_in_zeros():
 )
 def test_a_failure_names_the_cause_and_the_way_out(devices, selector, error, words):
     with pytest.raises(error, match=words):
-        find_camera(Bench(*devices), selector)
+        find_camera(Devices(*devices), selector)
 
 
 def test_every_spelling_of_the_model_is_known_and_no_other_model():

@@ -1,0 +1,360 @@
+"""Commands keep their order, their answers tell the truth, and progress outlives a connection."""
+
+import gc
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
+
+import pytest
+
+from jai_tm1405_driver.camera import Activity, Camera, Counts
+from jai_tm1405_driver.errors import CameraError, LinkError, SettingError
+from support.library import FAST, SMALL, shift_phase
+from support.netns import run
+from support.oracle import check_features
+from support.probe import wait_for
+
+KNEE = {"lut.mode": "knee", "lut.knee_x1": 10, "lut.knee_y1": 200}
+KNEE |= {"lut.knee_x2": 200, "lut.knee_y2": 250}
+BATCH = {"acquisition.mode": "multi_frame", "acquisition.frame_count": 30}
+
+
+def starts(bench):
+    return bench.simulator.stats().commands["AcquisitionStart"]
+
+
+def while_the_head_is_busy(connect):
+    """A switch of mode during a long pulse, which work must wait out."""
+    values = {"trigger.mode": "timer", "trigger.rate": 0.5, "exposure.mode": "pulse_width"}
+    bench = connect(SMALL | values | {"exposure.time_us": 1e6}, start=False)
+    bench.camera.start()
+    bench.camera.configure({"trigger.mode": "software", "exposure.time_us": 100})
+    bench.wait_until(lambda status: status.activity is Activity.SETTLING)
+    return bench
+
+
+def test_nothing_begins_after_a_stop_has_answered(connect):
+    bench = while_the_head_is_busy(connect)
+    waiting = [bench.camera.submit_record(), bench.camera.submit_trigger()]
+    bench.camera.stop()
+    before = starts(bench)
+    for command in waiting:
+        with pytest.raises(CameraError, match="cancelled"):
+            command.result(0)
+    bench.await_checks(6)
+    assert (starts(bench), bench.status.activity) == (before, Activity.STOPPED)
+
+
+def test_a_start_is_not_lost_to_a_recording_that_still_waits(connect):
+    bench = while_the_head_is_busy(connect)
+    recording = bench.camera.submit_record()
+    assert bench.camera.start()
+    with pytest.raises(CameraError, match="cancelled"):
+        recording.result(5)
+    bench.camera.trigger()
+    assert len(bench.frames) == 1
+
+
+def test_a_stop_does_not_wait_behind_readouts(connect):
+    bench = connect(SMALL, start=False)
+    bench.camera.record()
+    bench.wait_until(lambda status: status.buffer_count > 3)
+    bench.simulator.drop_frames(1000)  # Each readout now waits in vain.
+    reads = [bench.camera.submit_read() for _ in range(40)]
+    before = starts(bench)
+    bench.camera.submit_stop().result(10)
+    wait(reads, 10)
+    assert all(isinstance(each.exception(0), CameraError) for each in reads)
+    assert starts(bench) - before <= 1
+
+
+def test_commands_are_carried_out_in_the_order_of_their_coming(connect):
+    bench = connect(SMALL | {"analog.gain_raw": 100}, start=False)
+    bench.camera.save_user_set("set2")
+    bench.set({"analog.gain_raw": 120})
+    camera = bench.camera
+    commands = [camera.submit_load("set2"), camera.submit({"analog.v_top": 150})]
+    commands += [camera.submit_save("set3"), camera.submit_load("default")]
+    commands += [camera.submit_load("set3"), camera.submit_start()]
+    for command in commands:
+        command.result(20)
+    assert (bench.settings.analog_gain_raw, bench.settings.analog_v_top) == (100, 150)
+    assert {frame.gain_raw for frame in bench.since(0, 3)} == {100}
+
+
+@pytest.mark.parametrize("fault", ["drop_control", "power_cycle", "cable", "stall_stream"])
+def test_a_batch_keeps_its_count_through_a_fault(connect, fault):
+    values = {"trigger.mode": "timer", "trigger.rate": 25, "exposure.time_us": 100}
+    bench = connect(FAST | BATCH | values | {"network.heartbeat_timeout_ms": 1500}, boot_s=0.1)
+    simulator, first = bench.simulator, bench.since(0, 15)[0]
+    sent_before = bench.truth(first).sent_ns - 1
+    if fault == "cable":
+        simulator.set_link(False)
+        wait_for(lambda: not simulator.stats().controlled)
+        simulator.set_link(True)
+    else:
+        getattr(simulator, fault)()
+    bench.wait_until(lambda s: s.counts.delivered + s.counts.lost >= 30 and s.connected)
+    bench.camera.sync()
+    counts = bench.status.counts
+    assert (counts.delivered + counts.lost, bench.status.activity) == (30, Activity.STOPPED)
+    if fault != "stall_stream":  # A frame that a fault cuts off may count as sent or not.
+        assert len(simulator.exposures(sent_before)) == pytest.approx(30, abs=1)
+
+
+@pytest.mark.parametrize("after_s", [0.0, 0.1, 0.2, 0.3])
+def test_the_answer_to_a_load_agrees_with_the_state_when_control_is_lost(connect, after_s):
+    bench = connect(SMALL | {"analog.gain_raw": 200}, user_set_load_s=0.15)
+    bench.camera.save_user_set("set2")
+    bench.set({"analog.gain_raw": 100})
+    load = bench.camera.submit_load("set2")
+    shift_phase(after_s)
+    bench.simulator.drop_control()
+    gain = 100 if load.exception(20) else 200
+    bench.wait_until(lambda status: status.counts.reconnects and status.connected)
+    assert bench.take()[0].gain_raw == bench.settings.analog_gain_raw == gain
+    check_features(bench.simulator.feature, bench.settings, "full")
+
+
+def test_a_recording_that_a_full_store_refuses_leaves_the_live_stream(connect):
+    bench = connect({"buffer.water_level": "level50"}, start=False)
+    bench.camera.record()
+    bench.wait_until(lambda status: status.buffer_count == 5)
+    bench.camera.start()
+    before = bench.set({"buffer.single_frame": True})
+    with pytest.raises(SettingError, match="it is full"):
+        bench.camera.record()
+    assert (bench.status.activity, bench.settings) == (Activity.STREAMING, before)
+    bench.take()
+
+
+def test_a_readout_that_fails_leaves_the_index_and_the_live_stream(connect):
+    bench = connect(SMALL | {"trigger.mode": "software", "exposure.time_us": 100})
+    bench.camera.record()
+    for _ in range(2):
+        bench.camera.trigger()
+    bench.camera.start()
+    bench.simulator.drop_frames(1)
+    with pytest.raises(CameraError, match="only 1 of 2"):
+        bench.camera.read_stored(everything=True)
+    assert bench.settings.buffer_index == 0
+    bench.camera.trigger()
+
+
+def test_a_white_balance_on_a_mono_camera_fires_no_trigger(connect):
+    bench = connect(SMALL | {"trigger.mode": "software"})
+    pulses = bench.simulator.feature("CounterValue")
+    with pytest.raises(SettingError, match="no colour"):
+        bench.camera.white_balance()
+    assert bench.simulator.feature("CounterValue") == pulses
+
+
+def test_a_set_that_an_earlier_run_saved_stays_in_force_after_a_close(connect):
+    first = connect(SMALL | {"analog.gain_raw": 201, "exposure.time_us": 777})
+    first.camera.save_user_set("set3")
+    first.camera.close()
+    bench = connect(simulator=first.simulator, start=False)
+    bench.camera.load_user_set("set3")
+    loaded = bench.settings
+    bench.camera.close()
+    with bench.camera:
+        assert bench.settings == loaded
+        assert bench.simulator.feature("GainRaw") == 201
+
+
+def test_no_frame_lacks_the_knee_after_a_power_cycle_and_lost_control_reloads_none(connect):
+    bench = connect(SMALL | KNEE | {"exposure.time_us": 4000}, scene="gray", boot_s=0.1)
+    level = bench.picture().image.mean()
+    for reconnects, fault in enumerate((bench.simulator.drop_control, bench.simulator.power_cycle)):
+        loads = bench.simulator.stats().commands["KneeSet"]
+        fault()
+        bench.wait_until(lambda status, n=reconnects: status.counts.reconnects > n)
+        bench.take(3)
+        assert bench.simulator.stats().commands["KneeSet"] - loads == reconnects
+    assert [frame.image.mean() for frame in bench.frames] == pytest.approx(
+        [level] * len(bench.frames), abs=3
+    )
+
+
+def test_a_refused_change_takes_no_other_with_it(connect):
+    bench = connect(SMALL, user_set_load_s=0.3)
+    load = bench.camera.submit_load("default")  # The changes merge behind it.
+    wait_for(lambda: bench.simulator.feature("UserSetLoadStatus") == "InProgress")
+    bench.simulator.fail_write("VTop")
+    refused = bench.camera.submit({"analog.v_top": 150})
+    taken = bench.camera.submit({"analog.gain_raw": 201})
+    load.result(10)
+    assert "VTop" in str(refused.exception(10))
+    assert taken.result(10).analog_gain_raw == 201 != bench.settings.analog_v_top != 150
+    check_features(bench.simulator.feature, bench.settings, "full")
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "mode"),
+    [("roi.width", range(100, 300, 2), "free_run"), ("trigger.rate", range(20, 120), "timer")],
+)
+def test_the_changes_of_a_slider_drag_merge_and_frames_keep_coming(connect, name, values, mode):
+    bench = connect(FAST | {"trigger.mode": mode, "trigger.rate": 20, "exposure.time_us": 100})
+    bench.take()
+    before, frames, answers = starts(bench), bench.status.counts.delivered, []
+    for value in values:
+        answers.append(bench.camera.submit({name: value}))
+        shift_phase(0.01)
+    assert [each.exception(20) for each in answers] == [None] * 100
+    restarts = starts(bench) - before
+    assert bench.settings[name] == values[-1]
+    assert 2 <= restarts < 100
+    assert bench.status.counts.delivered - frames >= restarts / 2
+    assert bench.status.counts.lost == 0
+
+
+def test_an_interface_that_blinks_does_not_lock_the_driver_out(connect, network):
+    cable = network.cable()
+    simulator = network.camera(cable)
+    bench = connect(SMALL | {"network.heartbeat_timeout_ms": 600_000}, simulator=simulator)
+    run("ip", "link", "set", cable.interface, "down")
+    bench.wait_until(lambda status: not status.connected)
+    run("ip", "link", "set", cable.interface, "up")
+    bench.wait_until(lambda status: status.connected)
+    bench.take(3)
+    bench.camera.close()
+
+
+FROZEN = """
+import os, signal, sys
+from jai_tm1405_driver.camera import Camera
+from jai_tm1405_driver.camera.stream import assembler
+assembler._MOST_LIVE_AGE_NS = 10**9  # So that a short stop stands for one of half a minute.
+with Camera({"camera": sys.argv[1], "roi.width": 64, "roi.height": 16}) as camera:
+    camera.start()
+    for number in range(40):
+        frame = camera.grab(20)
+        print(frame.ticks, frame.exposure_end_ns or frame.stamp_ns, flush=True)
+        if number == 3:
+            os.kill(os.getpid(), signal.SIGSTOP)
+"""
+
+
+def test_frames_that_waited_while_the_process_stood_still_keep_their_stamps(simulated_camera):
+    command = [sys.executable, "-c", FROZEN, simulated_camera.address]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as program:
+        lines = [program.stdout.readline() for _ in range(4)]
+        wait_for(lambda: not simulated_camera.stats().controlled)
+        run("kill", "-CONT", program.pid)
+        lines += program.stdout.readlines()
+    ends = {each.ticks: each.end_ns for each in simulated_camera.exposures()}
+    stamps = dict(map(int, line.split()) for line in lines)
+    assert len(stamps) == 40
+    assert stamps == pytest.approx({ticks: ends[ticks] for ticks in stamps}, abs=2e6)
+
+
+def test_an_exception_in_the_callback_is_named_as_the_cause(simulated_camera):
+    def fail(_):
+        raise ValueError("no room on the disk")
+
+    with Camera({"camera": simulated_camera.address, **FAST}, on_frame=fail) as camera:
+        camera.start()
+        wait_for(lambda: camera.status().counts.lost_callback)
+        (warning,) = camera.status().warnings(Counts())
+    assert "ValueError: no room on the disk" in warning
+
+
+def test_one_thread_at_a_time_is_in_the_callback_whatever_restarts(simulated_camera):
+    inside, release, most = [], threading.Event(), []
+
+    def consume(_):
+        inside.append(None)
+        most.append(len(inside))
+        release.wait()
+        inside.pop()
+
+    camera = Camera({"camera": simulated_camera.address, **FAST}, on_frame=consume)
+    with camera:
+        camera.start()
+        wait_for(lambda: inside)
+        camera.submit({"roi.width": 64}).result(20)
+        assert simulated_camera.feature("Width") == 64
+    with camera:
+        camera.start()
+        sent = simulated_camera.stats().frames_sent
+        wait_for(lambda: simulated_camera.stats().frames_sent > sent + 5)
+        release.set()
+        wait_for(lambda: len(most) > 5)
+    assert set(most) == {1}
+
+
+def test_a_thread_that_was_left_behind_changes_nothing_any_more(connect):
+    bench = connect(SMALL | {"analog.gain_raw": 100}, user_set_load_s=0.5, boot_s=0.1)
+    load = bench.camera.submit_load("default")
+    wait_for(lambda: bench.simulator.feature("UserSetLoadStatus") == "InProgress")
+    bench.simulator.move("127.0.0.77")
+    assert isinstance(load.exception(20), LinkError)
+    bench.wait_until(lambda status: status.counts.reconnects)
+    wait_for(lambda: [t.name for t in threading.enumerate()].count("camera control") == 1)
+    assert bench.take()[0].gain_raw == bench.settings.analog_gain_raw == 100
+    assert bench.status.counts.reconnects == 1
+
+
+def test_frames_go_on_while_a_change_hangs(connect):
+    bench = connect(FAST | {"trigger.mode": "timer", "trigger.rate": 50, "exposure.time_us": 100})
+    bench.simulator.set_faults(head_delay_us=400_000)
+    change = bench.camera.submit({"analog.gain_raw": 200, "analog.v_top": 150})
+    bench.take(10)
+    assert not change.done()
+    assert change.result(20).analog_gain_raw == 200
+
+
+def test_closing_ends_a_grab(simulated_camera):
+    with ThreadPoolExecutor() as pool, Camera({"camera": simulated_camera.address}) as camera:
+        waiting = pool.submit(camera.grab, None)
+    assert "closed" in str(waiting.exception())
+    with pytest.raises(LinkError, match="closed"):
+        camera.grab(None)
+
+
+@pytest.mark.parametrize("mode", ["free_run", "timer", "software"])
+def test_a_fresh_frame_is_exposed_after_the_call(simulated_camera, mode):
+    with Camera({"camera": simulated_camera.address, "trigger.mode": mode, **SMALL}) as camera:
+        camera.start()
+        for _ in range(3):
+            called_ns = time.time_ns()
+            ticks = camera.grab(20, fresh=True).ticks
+            (truth,) = wait_for(
+                lambda t=ticks: [each for each in simulated_camera.exposures() if each.ticks == t]
+            )
+            assert truth.start_ns > called_ns - 200_000
+
+
+def test_settings_can_be_read_by_their_names():
+    settings = Camera({"roi.x": 8, "frame_id": "lens"}).settings
+    assert (settings["roi.x"], settings["frame_id"]) == (8, "lens")
+    with pytest.raises(KeyError):
+        settings["roi.z"]
+
+
+def test_a_camera_that_nobody_holds_releases_the_device(simulated_camera):
+    camera = Camera({"camera": simulated_camera.address, **SMALL}).__enter__()
+    camera.start()
+    camera.grab(20)
+    gc.disable()
+    try:
+        del camera
+        wait_for(lambda: not simulated_camera.stats().controlled, timeout_s=2)
+    finally:
+        gc.enable()
+
+
+def test_oversize_text_is_refused_briefly():
+    camera, words = Camera(), "word " * 2_000_000
+    for refuse in (
+        lambda: camera.configure({"trigger.mode": words}),
+        lambda: camera.configure({"analog.gain_raw": words}),
+        lambda: camera.configure({"plc.program": words}),
+        lambda: camera.configure({words: 1}),
+        lambda: camera.load_user_set(words),
+    ):
+        with pytest.raises(SettingError) as refusal:
+            refuse()
+        assert len(str(refusal.value)) < 300
