@@ -13,7 +13,7 @@ from functools import partial
 
 from ..common.command import interrupt_on_signals, positive
 from ..common.stage import FAILURES, JUMBO_PACKET, STANDARD_PACKET
-from . import auto_exposure, changes, faults, neighbours, stamps, streaming, unpacking
+from . import auto_exposure, changes, faults, neighbours, pictures, stamps, streaming, unpacking
 from .report import Row, machine, table
 from .streaming import Case, compare
 
@@ -23,6 +23,8 @@ BENCHMARKS: dict[str, Callable[[float], Iterator[Row]]] = {
     "packed": partial(compare, Case("Mono10Packed", STANDARD_PACKET)),
     "packed-jumbo": partial(compare, Case("Mono10Packed", JUMBO_PACKET)),
     "harvesters": streaming.harvesters,
+    "preview": pictures.preview,
+    "compressed": pictures.compressed,
     "unpack": unpacking.measure,
     "live": changes.live,
     "reshape": changes.reshape,

@@ -12,7 +12,7 @@ import pytest
 from jai_tm1405_driver.camera import Activity, Camera, Counts
 from jai_tm1405_driver.errors import CameraError, LinkError, SettingError
 from support.library import FAST, SMALL, shift_phase
-from support.netns import run
+from support.netns import network, run  # noqa: F401
 from support.oracle import check_features
 from support.probe import wait_for
 
@@ -210,7 +210,7 @@ def test_the_changes_of_a_slider_drag_merge_and_frames_keep_coming(connect, name
     assert bench.status.counts.lost == 0
 
 
-def test_an_interface_that_blinks_does_not_lock_the_driver_out(connect, network):
+def test_an_interface_that_blinks_does_not_lock_the_driver_out(connect, network):  # noqa: F811
     cable = network.cable()
     simulator = network.camera(cable)
     bench = connect(SMALL | {"network.heartbeat_timeout_ms": 600_000}, simulator=simulator)

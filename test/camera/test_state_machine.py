@@ -1,4 +1,7 @@
-"""Random sequences of sets, atomic sets, loads and saves never make a parameter lie."""
+"""Random sequences of sets, atomic sets, loads and saves never make a parameter lie.
+
+``test_commands_at_random.py`` does the same for everything else, from several threads.
+"""
 
 import os
 import time

@@ -81,7 +81,7 @@ def test_a_rate_that_is_too_high_runs_at_the_cap_and_never_at_half(connect, expo
     bench = connect(SMALL | values | {"exposure.time_us": 10_000})
     rate = bench.status.plan.frame_rate
     assert 22.5 < rate < 22.8
-    # The timer starts while the head ends its last free-running frame, and the stream waits for that.
+    # A tick may meet the head's last free-running frame. The stream starts only after that frame.
     ignored = bench.simulator.stats().triggers_ignored
     frames = bench.since(0, 8)
     assert gaps_s(bench, frames) == pytest.approx([1 / rate] * 7, abs=1e-4)

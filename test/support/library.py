@@ -72,7 +72,7 @@ class Connected:
         return wait_for(lambda: predicate(self.status))
 
     def await_exposures(self, count, since):
-        """Until the head has read out ``count`` more frames than the ``Stats`` in ``since`` show."""
+        """Until the head has read out ``count`` more frames than in the ``Stats`` given."""
         wait_for(lambda: self.simulator.stats().frames_exposed >= since.frames_exposed + count)
 
     def await_idle_head(self):

@@ -73,8 +73,8 @@ class Acquisition:
         self.assembler = Assembler(plan, timeline, outlet.tally, self.ledger)
         self.receiver: Receiver | None = None
         self._borrowed: list[str] = []
-        self._count_due_ns = self._moved_ns = 0
-        self.started_ns = self._paced_since_ns = time.monotonic_ns()
+        self._count_due_ns = 0
+        self.started_ns = self._paced_since_ns = self._moved_ns = time.monotonic_ns()
         self.watchdog = Watchdog(self.started_ns)
 
     @property
@@ -111,7 +111,8 @@ class Acquisition:
     def start(self) -> None:
         self._outlet.tally.restart_rate()
         self._unit.start()
-        self._paced_since_ns = time.monotonic_ns()
+        self._paced_since_ns = self._moved_ns = time.monotonic_ns()
+        self.count_pulses()  # A pulse since the last reading may have been too early for a frame.
 
     def expect(self, plan: Plan) -> None:
         """A live change is about to be written, and until it is, the timer has neither period."""

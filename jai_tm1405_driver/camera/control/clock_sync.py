@@ -30,6 +30,8 @@ class ClockSync:
         self._quickest_ns = 0.0
         self.round_trip_ns = 0.0
         """A recent worst case."""
+        self.confirmed_ns = time.monotonic_ns()
+        """When the camera last took a write, and so was still ours."""
 
     @property
     def model(self) -> ClockModel | None:
@@ -68,13 +70,14 @@ class ClockSync:
         unit = self._unit
         if latch := unit.group(ClockLatch):
             try:
-                return self._measure(latch, tries)
+                self._measure(latch, tries)
             except FeatureError as error:
                 unit.switch_off(latch.name, str(error))
-        device = unit.access.device  # Only the camera's controller may write this register.
-        timeout = Register.HEARTBEAT_TIMEOUT
-        device.write_register(timeout, device.read_register(timeout))
-        return unit.access.note_answer()
+        if self.model is None:
+            device, timeout = unit.access.device, Register.HEARTBEAT_TIMEOUT
+            device.write_register(timeout, device.read_register(timeout))
+            unit.access.note_answer()
+        self.confirmed_ns = time.monotonic_ns()
 
     def _measure(self, latch: ClockLatch, tries: int) -> None:
         """After a pause, the first exchange is slow one way while a processor wakes up, which

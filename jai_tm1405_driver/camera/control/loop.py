@@ -39,6 +39,8 @@ _SOON_NS = 400_000_000
 _CHORES_NS = 240_000_000
 _SLOW_CHORES_NS = 900_000_000
 _SILENT_NS = 1_000_000_000
+_UNSEEN_NS = 700_000_000
+"""After so long without a write, the camera may have sent frames that never came."""
 
 
 @dataclass
@@ -273,16 +275,18 @@ class ControlLoop:
 
     def _let_go(self) -> None:
         acquirer, silence = self._acquirer, isinstance(self.error, SilenceError)
+        confirmed_ns = self._clock.confirmed_ns if acquirer else self.heard_ns
+        unseen = time.monotonic_ns() - confirmed_ns > _UNSEEN_NS or silence
         running = acquirer.current if acquirer else None
-        ours_until_ns = self.heard_ns + self._heartbeat_ms * 10**6
+        ours_until_ns = confirmed_ns + self._heartbeat_ms * 10**6
         try:
             answers = not silence or self._outwait_silence(ours_until_ns)
-            if silence and running and running.order.blocks and self.handover:
+            if unseen and running and running.order.blocks and self.handover:
                 running.abandon()
-                unseen = running.frames_due(min(time.monotonic_ns(), ours_until_ns))
-                self.handover = replace(self.handover, unseen_frames=unseen)
+                due = running.frames_due(min(time.monotonic_ns(), ours_until_ns))
+                self.handover = replace(self.handover, unseen_frames=due)
             if acquirer and answers:
-                acquirer.stop(stalled=silence)
+                acquirer.stop(stalled=unseen)
         finally:
             if running:
                 running.abandon()
