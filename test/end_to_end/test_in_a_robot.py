@@ -95,6 +95,12 @@ def test_a_lazy_node_streams_only_for_a_subscriber_and_a_stop_holds(probe, simul
     images.wait()
 
 
+def test_a_lazy_node_records_without_a_subscriber(probe):
+    assert probe.call(f"{NODE}/buffer/record").success
+    wait_for(lambda: probe.get(NODE, "status.buffer_count") > 5)
+    assert probe.call(f"{NODE}/start").success
+
+
 def test_stamps_follow_the_clock_topic_under_use_sim_time(probe, watch):
     images, clock = watch("/front/image_raw", Image), Clock()
     publisher = probe.node.create_publisher(Clock, "/clock", 1)

@@ -2,6 +2,10 @@
 
 import pytest
 from rcl_interfaces.msg import ParameterEvent
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
+from std_srvs.srv import Trigger
 
 from jai_tm1405_driver.camera.settings import TABLE
 from jai_tm1405_driver.ros.settings import PARAMETERS
@@ -65,6 +69,7 @@ def test_a_value_that_the_mode_does_not_use_is_kept_and_said_to_be(probe):
 def test_facts_can_be_read_but_not_set(probe, simulator):
     assert probe.get(NODE, "device.serial") == simulator.serial
     assert probe.get(NODE, "device.firmware") == "full"
+    assert probe.get(NODE, "status.unavailable") == ""
     assert probe.describe(NODE, "status.frame_rate").read_only
     assert "read-only" in probe.try_set(NODE, "device.serial", "other").reason
 
@@ -130,6 +135,49 @@ def test_a_failed_load_is_reported_as_one(probe, simulator):
     simulator.fail_user_set_load()
     answer = probe.call(f"{NODE}/user_sets/default/load")
     assert not answer.success and "failed" in answer.message
+
+
+def test_a_write_that_the_camera_refuses_takes_the_calibration_back_too(probe, simulator):
+    before = probe.get_many(NODE, PARAMETERS)
+    simulator.fail_write("VTop")
+    probe.set_atomically(NODE, {"analog.v_top": 99, "camera_name": "other"})
+    probe.wait_for(lambda: probe.get_many(NODE, PARAMETERS) == before)
+    assert probe.diagnostics()["calibration_file"].endswith("/camera.yaml")
+
+
+def test_a_drag_of_a_slider_is_answered_call_by_call_and_ends_at_the_last_value(probe):
+    images, qos = watch_images(probe), QoSProfile(depth=99)
+    client = probe.node.create_client(SetParameters, f"{NODE}/set_parameters", qos_profile=qos)
+    probe.wait_for(client.service_is_ready)
+
+    def ask(width):
+        value = Parameter("roi.width", value=width).to_parameter_msg()
+        return client.call_async(SetParameters.Request(parameters=[value]))
+
+    calls = []
+    probe.wait_for(lambda: calls.append(ask(99)) or any(call.done() for call in calls))
+    calls = [ask(width) for width in range(300, 360)]
+    probe.wait_for(lambda: all(call.done() for call in calls))
+    assert all(call.result().results[0].successful for call in calls)
+    images.find(lambda image: image.width == 359)
+    probe.unsubscribe(images)
+
+
+def test_a_stop_ends_the_calls_that_wait_and_answers_name_the_service_to_call(probe, simulator):
+    slow = {"trigger.mode": "software", "exposure.mode": "pulse_width", "exposure.time_us": 9e6}
+    before = probe.get_many(NODE, slow)
+    assert "~/buffer/record" in probe.call(f"{NODE}/buffer/read_all").message
+    assert "cleanup" in probe.try_set(NODE, "camera", "other").reason
+    assert probe.set_atomically(NODE, slow).successful
+    client = probe.node.create_client(Trigger, f"{NODE}/trigger", qos_profile=QoSProfile(depth=99))
+    probe.wait_for(client.service_is_ready)
+    calls = [client.call_async(Trigger.Request()) for _ in range(70)]
+    probe.wait_for(calls[-1].done)  # It is refused, since the others wait: 9 s each.
+    assert probe.call(f"{NODE}/stop").success
+    probe.wait_for(lambda: all(call.done() for call in calls[10:]))
+    assert not any(call.result().success for call in calls[10:])
+    assert "~/start" in probe.call(f"{NODE}/trigger").message
+    assert probe.set_atomically(NODE, before).successful and probe.call(f"{NODE}/start").success
 
 
 def test_its_own_dump_loads(probe):

@@ -113,6 +113,29 @@ def test_a_lifecycle_manager_connects_streams_and_releases(ros, probe, simulated
         assert after("cleanup") == (False, False)
 
 
+def test_an_active_node_holds_a_bond_with_its_manager(ros, probe, simulated_camera):
+    messages = pytest.importorskip("bond.msg")
+    pytest.importorskip("bondpy.bondpy")
+    ros.driver({"camera": simulated_camera.address, "autostart": False, **SMALL})
+    for label in ("configure", "activate"):
+        probe.call(f"{NODE}/change_state", ChangeState, transition=Transition(label=label))
+    beat = probe.subscribe("/bond", messages.Status).wait(3)[-1]
+    assert (beat.id, beat.active) == ("camera", True)
+    probe.call(f"{NODE}/change_state", ChangeState, transition=Transition(label="deactivate"))
+    wait_for(lambda: not probe.node.count_publishers("/bond"))
+
+
+def test_a_unit_that_lacks_features_names_them_and_has_no_sliders_for_them(
+    ros, probe, make_simulated_camera
+):
+    start_driver(ros, make_simulated_camera(firmware="early"), SMALL)
+    groups = probe.get(NODE, "status.unavailable")
+    assert "plc" in groups.lower()
+    probe.diagnostics(lambda report: report["unavailable"] == groups)
+    assert not probe.describe(NODE, "trigger.divider").integer_range
+    assert probe.describe(NODE, "analog.gain_raw").integer_range[0].from_value == 0
+
+
 def test_the_manuals_three_programs_run(ros, probe, make_simulated_camera):
     files = sorted((CHECKOUT / "config").glob("plc_*.yaml"))
     assert len(files) == 3

@@ -22,4 +22,4 @@ def test_few_answers_are_tried_for_a_client_that_left_and_all_for_the_next(monke
         answer("meanwhile", 500 + number, 0)
     for number in range(1, 100):
         answer("next", number, now.time_ns())
-    assert [tried.count(each) for each in ("gone", "meanwhile", "next")] == [5, 60, 99]
+    assert [tried.count(each) for each in ("gone", "meanwhile", "next")] == [3, 60, 99]

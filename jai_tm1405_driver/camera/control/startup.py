@@ -129,7 +129,7 @@ class Startup:
 
     def _boot_entry(self, sets: UserSets) -> str:
         selector = self._unit.single("user_set.boot")
-        usual = FEATURES["user_set.boot"].encode(UserSet.SET1, False)
+        usual = FEATURES["user_set.boot"].encode(UserSet.SET1)
         entry = str(selector.read() if selector else usual)
         return entry if entry in sets.entries else "Default"
 

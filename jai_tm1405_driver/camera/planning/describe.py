@@ -48,7 +48,7 @@ def describe(state: CameraState, profile: Profile, timing: Timing) -> Settings:
     values["exposure.time_us"] = _exposure_ns(state, timing, profile) / 1000
     for name, feature in FEATURES.items():
         if feature in state.features:
-            value = feature.decode(state.features[feature], False)
+            value = feature.decode(state.features[feature])
             values[name] = TABLE[name].default if value is None else value
     ticks = int(values.get("network.packet_delay_us", 0))
     values["network.packet_delay_us"] = round(ticks * 1e6 / profile.tick_hz, 3)

@@ -82,7 +82,7 @@ def resolve(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> 
     )
     state = CameraState(
         {
-            feature: feature.encode(written.get(name, shown.value(name)), False)
+            feature: feature.encode(written.get(name, shown.value(name)))
             for name, feature in FEATURES.items()
             if name not in profile.lacking
         },

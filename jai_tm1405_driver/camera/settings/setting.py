@@ -38,19 +38,14 @@ class Feature:
     early_name: str | None = None
     early_entries: Mapping[Any, str] | None = None
 
-    def name_on(self, early: bool) -> str:
-        return (early and self.early_name) or self.name
+    def encode(self, value: Value) -> FeatureValue:
+        return self.entries[value] if self.entries else value
 
-    def encode(self, value: Value, early: bool) -> FeatureValue:
-        entries = (early and self.early_entries) or self.entries
-        return entries[value] if entries else value
-
-    def decode(self, held: FeatureValue, early: bool) -> Value | None:
+    def decode(self, held: FeatureValue) -> Value | None:
         """None for an entry that no value of the setting stands for."""
-        entries = (early and self.early_entries) or self.entries
-        if not entries:
+        if not self.entries:
             return held
-        return next((value for value, entry in entries.items() if entry == held), None)
+        return next((value for value, entry in self.entries.items() if entry == held), None)
 
 
 Target = Feature | Part

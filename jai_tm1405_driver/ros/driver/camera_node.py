@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from concurrent import futures
 from concurrent.futures import Future
 from typing import Any
 
@@ -27,7 +28,7 @@ from .parameter_file import save_parameters, settings_text
 from .parameters import Parameters
 from .qos import QosOverrides
 from .replies import Answers, service_of
-from .services import Services
+from .services import RUN_S, Services
 from .streaming import Streaming
 from .topics import COLOR_TOPICS, LatchedText, topic_names, unused_remaps
 
@@ -57,11 +58,13 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         self._warn_once(overrides.warnings)
 
         camera_values, own_values = split_values(overrides.values)
-        changed = self.create_guard_condition(self._catch_up)
+        changed = self.create_guard_condition(self._on_camera_change)
         camera = self._camera = Camera(camera_values, self._take_frame, changed.trigger)
         self._output = Output(self, NodeSettings().with_values(own_values), camera.note_overflow)
         self._streaming = Streaming(self, camera, self._output.frames.subscribed)
-        self._bridge = Parameters(self, camera.status, lambda: self._output.settings, self._submit)
+        self._bridge = Parameters(
+            self, camera.status, lambda: self._output.settings, self._submit, self._catch_up
+        )
         self._settings_topic = LatchedText(self, "~/settings")
         self._capabilities_topic = LatchedText(self, "~/capabilities")
         self._diagnostics = Diagnostics(self)
@@ -71,8 +74,6 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         )
         self.create_service(SetCameraInfo, "~/set_camera_info", self._set_camera_info)
         _refuse_invalid_transitions(self)
-        for service in self.services:
-            service.send_response = Answers(service.send_response).send
         self.create_timer(1.0, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._warn_of_unused_names(expected=COLOR_TOPICS)
         self._catch_up()
@@ -83,6 +84,11 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
             resolved = self.resolve_topic_name(topic)
             qos, options[key] = self._qos.apply(resolved, qos, options.get(key))
         return super().create_publisher(kind, topic, qos, **options)
+
+    def create_service(self, *arguments: Any, **options: Any) -> Any:
+        service = super().create_service(*arguments, **options)
+        service.send_response = Answers(service.send_response).send
+        return service
 
     def autostart(self) -> None:
         """Configure and activate, unless a lifecycle manager is to do that."""
@@ -102,7 +108,6 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
 
     def destroy_node(self) -> None:
         self._triggers.close()
-        self._streaming.close()
         self._bond.end()
         self._output.close()
         self._node_log.close()
@@ -122,15 +127,14 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._streaming.start().result()
+        futures.wait([self._streaming.start()], RUN_S)
         self._active = True
         if not self._autostarting:
             self._bond.make()
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._leave_active()
-        self._streaming.stop().result()
+        futures.wait([self._leave_active()], RUN_S)
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -142,11 +146,10 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
 
     on_shutdown = on_error = on_cleanup
 
-    def _leave_active(self) -> None:
+    def _leave_active(self) -> Future[None]:
         self._active = False
-        self._triggers.cancel_waiting()
-        self._streaming.give_way()
         self._bond.end()
+        return self._streaming.stop()
 
     def _take_frame(self, frame: Frame) -> None:
         self._output.take(frame)
@@ -155,18 +158,24 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         """What can fail on the host is tried first, so that a refusal changes nothing."""
         camera_values, own_values = split_values(values)
         change = self._output.prepare(own_values)
-        done: Future[Any] = Future()
-        done.set_result(self._camera.configure(camera_values) if camera_values else None)
+        done = self._camera.submit(camera_values)
         undo = self._output.apply(change)
 
-        def undo_if_refused(_: object) -> None:
-            if not done.cancelled() and done.exception():
-                self.executor.create_task(undo)
+        def take_back() -> None:
+            undo()
+            self._catch_up()
+
+        def on_done(_: object) -> None:
+            if done.exception():  # The camera refused a write.
+                self.executor.create_task(take_back)
 
         if own_values:
-            done.add_done_callback(undo_if_refused)
-        self._catch_up()
+            done.add_done_callback(on_done)
         return done
+
+    def _on_camera_change(self) -> None:
+        if not self._bridge.owes_answers:  # Else once for all the calls that wait, as they end.
+            self._catch_up()
 
     def _catch_up(self) -> None:
         """Follow whatever has changed in the camera behind the executor's back."""

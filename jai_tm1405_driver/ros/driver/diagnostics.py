@@ -12,8 +12,10 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 
 from ...camera import Counts, Status
+from ...camera.status import Activity
 from ..calibration import Calibration
 from .key_values import key_values
+from .replies import in_ros_terms
 
 _log = logging.getLogger(__name__)
 _WARNING_LASTS_REPORTS = 5
@@ -30,7 +32,7 @@ class RateWatch:
     def warning(self, status: Status) -> str:
         expected = status.plan.frame_rate if status.plan.paced else 0.0
         off = abs(status.frame_rate - expected) > _RATE_TOLERANCE * expected
-        judged = expected == self._expected != 0 and status.activity == "streaming"
+        judged = expected == self._expected != 0 and status.activity is Activity.STREAMING
         self._expected, self._reports_off = expected, self._reports_off + 1 if judged and off else 0
         if not self._reports_off or self._reports_off < 4 + 3 / expected:
             return ""
@@ -71,7 +73,7 @@ class Diagnostics:
         self._log_new(warnings)
         if not self._publisher.get_subscription_count():
             return
-        errors = [status.failure] if status.failure else []
+        errors = [in_ros_terms(status.failure)] if status.failure else []
         if expected_to_connect and not status.connected:
             errors.insert(0, f"no camera: {status.connection_problem}")
         state = "waiting for trigger" if status.waiting_for_trigger else status.activity
@@ -108,6 +110,7 @@ def _values(status: Status) -> dict[str, object]:
         "transport": status.transport or None,
         "packet_size": status.plan.packet_size if status.connected else None,
         "activity": status.activity,
+        "unavailable": ", ".join(status.unavailable),
         "frame_rate": status.frame_rate,
         "frame_rate_expected": status.plan.frame_rate or None,
         "frames_published": counts.delivered,
@@ -115,6 +118,7 @@ def _values(status: Status) -> dict[str, object]:
         "frames_lost_network": counts.lost_network,
         "frames_lost_host": counts.lost_host,
         "frames_lost_queue": counts.lost_queue,
+        "frames_lost_callback": counts.lost_callback,
         "frames_discarded": counts.discarded,
         "packets_resent": counts.packets_resent if status.transport == "aravis" else None,
         "triggers_missed": status.triggers_missed,

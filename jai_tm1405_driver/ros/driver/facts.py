@@ -30,6 +30,10 @@ FACTS = {
         "Until it is first true, a camera setting that you did not give is a stand-in.",
         lambda s: s.connected,
     ),
+    "status.unavailable": Fact(
+        "The groups of features that are switched off on this unit, with commas between them.",
+        lambda s: ", ".join(s.unavailable),
+    ),
     "status.transport": Fact("The transport in use.", lambda s: s.transport),
     "status.frame_rate": Fact(
         "The rate that the settings give, in Hz; 0 where the camera does not set the pace.",

@@ -31,7 +31,8 @@ class Output:
 
     def __init__(self, node: Node, settings: NodeSettings, on_overflow: Callable[[], None]) -> None:
         self.settings = settings
-        self.frames = FramePublisher(node, _calibration_for(settings), settings.frame_id)
+        calibration = Calibration.load(settings.camera_info_url, settings.camera_name)
+        self.frames = FramePublisher(node, calibration, settings.frame_id)
         self._node = node
         self._on_overflow = on_overflow
         self._clock = node.get_clock()
@@ -54,7 +55,7 @@ class Output:
         if wanted.dds_wait_for_slow_links != self.settings.dds_wait_for_slow_links:
             raise SettingError("dds.wait_for_slow_links is read at start; restart the node with it")
         if {"camera_info_url", "camera_name"} & set(values):
-            calibration = _calibration_for(wanted)
+            calibration = _calibration_for(wanted, calibration.sensor)
         return Change(wanted, calibration, self._leader_topic(wanted))
 
     def apply(self, change: Change) -> Callable[[], None]:
@@ -71,6 +72,9 @@ class Output:
 
     def follow_camera(self, status: Status) -> None:
         self.frames.serial = status.profile.info.serial
+        sensor = status.profile.sensor.width, status.profile.sensor.height
+        if status.connected and sensor != self.frames.calibration.sensor:
+            self.frames.calibration = _calibration_for(self.settings, sensor)
         if status.profile.color:
             self.frames.pictures.enable_color()
         self.frames.apply(status.plan.settings, self.settings)
@@ -118,5 +122,5 @@ class Output:
         self._follower, self._own_stamps = new, 0
 
 
-def _calibration_for(settings: NodeSettings) -> Calibration:
-    return Calibration.load(settings.camera_info_url, settings.camera_name)
+def _calibration_for(settings: NodeSettings, sensor: tuple[int, int]) -> Calibration:
+    return Calibration.load(settings.camera_info_url, settings.camera_name, sensor)

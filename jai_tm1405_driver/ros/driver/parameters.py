@@ -11,7 +11,6 @@ from typing import Any
 from rcl_interfaces import srv
 from rcl_interfaces.msg import Parameter as ParameterMessage
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
@@ -24,10 +23,10 @@ from ..overrides import foreign_identity, is_saved_state
 from ..settings import PARAMETERS, NodeSettings
 from .descriptors import describe, from_slider
 from .facts import FACTS
-from .replies import ended, service_of
+from .replies import AnswerQueue, Later, in_ros_terms, service_of
 
 _log = logging.getLogger(__name__)
-_ANSWER_S = 0.7
+_ANSWER_S = 0.6
 """rqt waits for a second. Slower work finishes behind the answer."""
 _MOST_IN_A_CALL = 1000
 _FIELDS = (
@@ -59,13 +58,16 @@ class Parameters:
         status: Callable[[], Status],
         own_settings: Callable[[], NodeSettings],
         submit: Callable[[Mapping[str, object]], Future[Any]],
+        before_answers: Callable[[], None],
     ) -> None:
+        """``before_answers`` must call ``refresh``."""
         self._node = node
         self._status = status
         self._own_settings = own_settings
         self._submit = submit
-        self._last_answer: Future[None] = Future()
-        self._last_answer.set_result(None)
+        self._answers = AnswerQueue(node, _ANSWER_S, before_answers)
+        self._announce: set[str] = set()
+        """Sent even if unchanged, so that a panel springs back to the value in force."""
         self._shown = self._truth()
         for name, value in self._shown.items():
             summary = FACTS[name].summary if name in FACTS else ""
@@ -73,8 +75,14 @@ class Parameters:
             node.declare_parameter(name, value, descriptor, ignore_override=True)
         self._take_over_services()
 
-    def refresh(self, announce: Collection[str] = ()) -> None:
-        truth = self._truth()
+    @property
+    def owes_answers(self) -> bool:
+        return bool(self._answers)
+
+    def refresh(self) -> None:
+        truth, announce = self._truth(), self._announce
+        if not self._answers:  # A call that still waits needs its names announced afterwards.
+            self._announce = set()
         names = [name for name in truth if truth[name] != self._shown[name] or name in announce]
         if not names:
             return
@@ -118,14 +126,8 @@ class Parameters:
         return values | {name: fact.read(status) for name, fact in FACTS.items()}
 
     def _take_over_services(self) -> None:
-        self._group = ReentrantCallbackGroup()  # Calls overlap, so that their changes merge.
-        for kind, callback in (
-            (srv.SetParameters, self._set_each),
-            (srv.SetParametersAtomically, self._set_together),
-        ):
-            service = service_of(self._node, kind)
-            service.callback, service.callback_group = callback, self._group
-            self._group.add_entity(service)
+        self._answers.serve(service_of(self._node, srv.SetParameters), self._set_each)
+        self._answers.serve(service_of(self._node, srv.SetParametersAtomically), self._set_together)
         listing, describing = (
             service_of(self._node, kind) for kind in (srv.ListParameters, srv.DescribeParameters)
         )
@@ -149,30 +151,28 @@ class Parameters:
         ]
         return response
 
-    async def _set_each(self, request: Any, response: Any) -> Any:
-        response.results = await self._set([[each] for each in request.parameters])
-        return response
+    def _set_each(self, request: Any, response: Any) -> Later:
+        groups = [[each] for each in request.parameters]
+        return self._set(groups, lambda results: type(response)(results=results))
 
-    async def _set_together(self, request: Any, response: Any) -> Any:
-        (response.result,) = await self._set([request.parameters])
-        return response
+    def _set_together(self, request: Any, response: Any) -> Later:
+        return self._set([request.parameters], lambda results: type(response)(result=results[0]))
 
-    async def _set(self, groups: Sequence[Sequence[ParameterMessage]]) -> list[SetParametersResult]:
+    def _set(
+        self,
+        groups: Sequence[Sequence[ParameterMessage]],
+        respond: Callable[[list[SetParametersResult]], Any],
+    ) -> Later:
         if sum(map(len, groups)) > _MOST_IN_A_CALL:
             reason = f"a call can set {_MOST_IN_A_CALL} parameters at most"
-            return [SetParametersResult(reason=reason)] * len(groups)
+            return Later((), lambda: respond([SetParametersResult(reason=reason)] * len(groups)))
         texts = {each.name: each.value.string_value for group in groups for each in group}
         saved = is_saved_state(texts)
         foreign = foreign_identity(texts, self._node.get_fully_qualified_name()) if saved else []
         changes = [self._begin(group, saved, foreign) for group in groups]
-        earlier, answered = self._last_answer, Future[None]()
-        self._last_answer = answered
-        await ended(self._node, [earlier, *(change.done for change in changes)], _ANSWER_S)
-        await ended(self._node, [earlier])  # ``Answers`` needs them in the order of the calls.
-        answered.set_result(None)
-        # Announced even if unchanged, so that a panel springs back to the value in force.
-        self.refresh(announce=texts)
-        return [self._result(change, saved) for change in changes]
+        self._announce |= texts.keys() & self._shown.keys()
+        work = [change.done for change in changes]
+        return Later(work, lambda: respond([self._result(change, saved) for change in changes]))
 
     def _begin(
         self, parameters: Sequence[ParameterMessage], saved: bool, foreign: list[str]
@@ -194,11 +194,11 @@ class Parameters:
         return change
 
     def _result(self, change: _Change, saved: bool) -> SetParametersResult:
-        done = change.done
-        if done.done() and not done.cancelled() and (error := done.exception()):
+        if change.done.done() and (error := change.done.exception()):
+            reason = in_ros_terms(error)
             # The log is throttled by a message's pattern, so each parameter has its own.
-            _log.warning(f"{', '.join(change.names[:3]) or 'a change'} is refused: %s", error)
-            return SetParametersResult(successful=False, reason=str(error))
+            _log.warning(f"{', '.join(change.names[:3]) or 'a change'} is refused: %s", reason)
+            return SetParametersResult(successful=False, reason=reason)
         unused = "" if saved else self.warn_of_unused(change.names)
         return SetParametersResult(successful=True, reason=unused)
 
