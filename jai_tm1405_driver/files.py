@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import errno
 import os
+import re
 import secrets
 import stat
 from pathlib import Path
@@ -40,9 +41,10 @@ def parse_yaml(data: bytes) -> yaml.Node | None:
         _check_events(data)
         nodes = [node for node in yaml.compose_all(data, yaml.CSafeLoader) if node.value]
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark  # It is past the last line of a file that breaks off.
-        line = f"line {min(mark.line + 1, len(data.splitlines()))}" if mark else "it"
-        raise ValueError(f"{line} is not valid YAML: {error.problem}") from None
+        lines, mark = data.splitlines(), error.problem_mark
+        number = min(mark.line + 1 if mark else 1, len(lines))  # A file may break off.
+        hint = "; indent with spaces, not tabs" if re.match(rb" *\t", lines[number - 1]) else ""
+        raise ValueError(f"line {number} is not valid YAML: {error.problem}{hint}") from None
     except yaml.reader.ReaderError as error:
         number = data.count(b"\n", 0, error.position) + 1
         raise ValueError(

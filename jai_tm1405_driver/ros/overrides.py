@@ -56,6 +56,8 @@ class Overrides:
         if own:  # The file may be for a whole robot, or for several cameras.
             named = any(each.node != EVERY_NODE for each in own)
             others = [each for each in others if not named and _is_for_a_camera(each)]
+        if not source.sections:
+            self.warnings.append(f"{source.file} holds no parameters")
         if others:
             self.warnings.append(
                 f"{source.file or '-p'} has parameters for "

@@ -52,7 +52,8 @@ def test_the_name_follows_the_first_rule_that_applies_and_ros_gets_the_rules():
     [
         (sections(camera={"roi.x": 1}), ROVER, "given.yaml has parameters for /camera, but this"),
         (sections(**{"/**": {"roi.y": 1}, "camera": {"roi.x": 1}}), ROVER, "is /rover/camera"),
-        ("", ("-p", "left:roi.x:=1"), "-p has parameters for /**/left"),
+        ("", (), "given.yaml holds no parameters"),
+        ("roi.y: 1", ("-p", "left:roi.x:=1"), "-p has parameters for /**/left"),
         ({"exposure": {"time_ms": 5}}, (), "nearest is exposure.time_us"),
         ({"frame_rate": 5}, (), "trigger.rate, with trigger.mode: timer"),
         ({"sharpness": 5}, (), "docs/parameters.md"),

@@ -78,7 +78,7 @@ def describe_unknown(name: str, known: Collection[str]) -> str:
     if meant is None:
         hint = "docs/parameters.md lists those that exist"
     else:
-        hint = f"the nearest is {meant}{_NOTES.get(meant, '') if name in OTHER_DRIVERS else ''}"
+        hint = f"the nearest is {meant}{_NOTES.get(meant, '')}"
     return f"there is no parameter {shortened(name)}; {hint}"
 
 

@@ -25,7 +25,7 @@ _DURATIONS = ("deadline", "lifespan", "liveliness_lease_duration")
 _KINDS: dict[str, Kind] = {
     **{name: OneOf([*each.split(), "system_default"]) for name, (_, each) in _CHOICES.items()},
     **dict.fromkeys(_DURATIONS, Whole(0, 2e18)),
-    "depth": Whole(1, 10_000),
+    "depth": Whole(0, 10_000),
 }
 _NAME = re.compile(rf"qos_overrides\.(/[\w/]+)\.publisher\.({'|'.join(_KINDS)})")
 

@@ -61,7 +61,7 @@ def test_files_as_people_save_them_mean_the_same(read, form):
 
 
 BROKEN = {
-    "line 3 is not valid YAML": CLEAN.replace("    camera", "\tcamera"),
+    "line 3 is not valid YAML.*not tabs": CLEAN.replace("    camera", "\tcamera"),
     "line 2: ros_parameters must read ros__parameters": CLEAN.replace("__", "_"),
     "line 7: 'roi.x' is not under ros__parameters": CLEAN + "  roi.x: 1\n",
     "lines of the form": "- roi.x\n",

@@ -168,7 +168,8 @@ BROKEN = {
     "Kalibr, with the model omni": KALIBR.replace("pinhole", "omni"),
     "ORB-SLAM": "%YAML:1.0\nCamera.fx: 900",
     "NumPy": yaml.dump({"camera_matrix": np.eye(3)}),
-    "nested more than": "[" * 60000,
+    "nested more than": "[" * 17 + "]" * 17,
+    "nest": "[" * 60000,  # Later versions of libyaml refuse this themselves.
     "characters that YAML does not allow": b"\x89PNG\x00\x01",
     "camera_name has a list": BOMB + CLEAN.replace("left", "*a60"),
     "camera_matrix has a list": CLEAN.replace("[1720.5", "[&self [*self]"),
