@@ -1,4 +1,4 @@
-"""What the computed topics cost the node, and how many frames they carry."""
+"""What the computed topics and the host's processing cost the node."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from sensor_msgs.msg import CompressedImage
 
+from jai_tm1405_driver.camera.defects_file import Defects
 from jai_tm1405_driver.simulator import SimulatorConfig
 from support.probe import wait_for
 
@@ -29,13 +30,8 @@ def preview(seconds: float) -> Iterator[Row]:
                 window, more = _receive(stage, node.pid, "preview", seconds / _ROUNDS)
                 beside += window.cpu_percent / _ROUNDS
                 sizes += more
-        share, mbps = beside / without - 1, 8 * sum(sizes) / seconds / 1e6
-        yield Row(
-            f"{pixel_format}: CPU that the preview adds",
-            f"{100 * share:.0f} % ({without:.1f} to {beside:.1f} %)",
-            target=f"≤ {100 * _PREVIEW_SHARE:.0f} %",
-            met=share <= _PREVIEW_SHARE,
-        )
+        yield _added(f"{pixel_format}: CPU that the preview adds", without, beside, _PREVIEW_SHARE)
+        mbps = 8 * sum(sizes) / seconds / 1e6
         yield Row(
             f"{pixel_format}: bandwidth of the preview",
             f"{mbps:.2f} Mbit/s at {len(sizes) / seconds:.1f} Hz",
@@ -76,3 +72,30 @@ def _receive(stage: Stage, pid: int, base: str, seconds: float) -> tuple[Window,
     window = watch(stage, pid, seconds)
     probe.unsubscribe(collector)
     return window, [size for at_s, size in collector.messages if 0 < at_s - began_s <= seconds]
+
+
+def processing(seconds: float) -> Iterator[Row]:
+    for pixel_format in ("Mono8", "BayerRG8", "BayerRG10"):
+        with staged(_camera_for(pixel_format)) as stage:
+            node = stage.driver({"image.pixel_format": pixel_format})
+            Subscriber(stage, "reliable").first()
+            file = stage.ros.directory / "defects.yaml"
+            file.write_text(Defects(tuple((13 * n, 10 * n) for n in range(100))).text())
+            for name, off, on in (
+                ("image.rotation", 0, 180),
+                ("image.binning", 1, 2),
+                ("image.binning", 1, 4),
+                ("image.defects_url", "", str(file)),
+            ):
+                cpu = {off: 0.0, on: 0.0}
+                for value in (on, off) * _ROUNDS:
+                    stage.change({name: value})
+                    cpu[value] += watch(stage, node.pid, seconds / _ROUNDS).cpu_percent / _ROUNDS
+                what = f"{name} {on}" if isinstance(on, int) else "correcting 100 hot pixels"
+                yield _added(f"{pixel_format}: CPU that {what} adds", cpu[off], cpu[on], 1 / 3)
+
+
+def _added(figure: str, without: float, beside: float, most: float) -> Row:
+    share = beside / without - 1
+    found = f"{100 * share:.0f} % ({without:.1f} to {beside:.1f} %)"
+    return Row(figure, found, target=f"≤ {100 * most:.0f} %", met=share <= most)

@@ -15,6 +15,8 @@ _START_NS, _END_NS = 1_000_000_000, 250_000_000
 """The recorder's subscriptions begin and end up to this far apart, or one frame."""
 _REPORT_NS = 1_500_000_000
 """By then the diagnostics have told of an event."""
+_CHANGE_NS = 500_000_000
+"""``settings`` tells of a change up to this long before or after its effect."""
 _NEIGHBOURS = 5
 _COMPUTED = frozenset(IMAGE_TOPICS[1:])
 
@@ -142,7 +144,7 @@ def _pause(
         return Gap(*place, None, Cause.CAMERA, f"the stream stalled for {seconds:.2f} s")
     if not skipped:
         return None
-    times = (before.stamp_ns - _REPORT_NS, after.stamp_ns + _REPORT_NS)
+    times = (before.stamp_ns - _CHANGE_NS, after.stamp_ns + _CHANGE_NS)
     changed = any(times[0] < change.time_ns < times[1] for change in log.changes)
     stopped = new_stream or not all(each.streaming for each in near)
     mode = log.setting_at("trigger.mode", before.stamp_ns)

@@ -31,6 +31,7 @@ from .steering import Steering
 from .stream.consumers import Consumers
 from .stream.delivery import Delivery, Outlet
 from .stream.frame import Frame
+from .stream.processor import Processor
 from .stream.tally import Tally
 from .supervisor import Supervisor
 
@@ -61,7 +62,11 @@ class Camera:
         self._on_change = on_change
         self._tally = Tally()
         steering = Steering(self._commands)
-        self._consumers = Consumers(on_frame, self._tally.note_overflow, steering.consider)
+        commands = self._commands
+        self._processor = Processor(lambda: commands.goal.requested)
+        self._consumers = Consumers(
+            on_frame, self._tally.note_overflow, self._processor.process, steering.consider
+        )
         self._delivery: Delivery | None = None
         self._supervisor: Supervisor | None = None
         self._release: Callable[[], object] = self._commands.close
@@ -132,7 +137,8 @@ class Camera:
             moves = parsed.get(name, self.settings[name]) != self.settings[name]
             if moves and supervisor and supervisor.has_met_camera:
                 raise SettingError(f"{name} cannot change while a camera is open; close it first")
-        return self._commands.change(parsed)
+        with self._processor.changing(parsed):
+            return self._commands.change(parsed)
 
     def configure(self, values: Mapping[str, object]) -> Settings:
         """Change settings, all or none, and return what is now in force.

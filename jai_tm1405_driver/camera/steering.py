@@ -1,19 +1,26 @@
-"""Closes the loop of auto exposure: meters frames, and asks for the next time and gain."""
+"""Closes the loops of auto exposure and white balance: meters frames, and asks for a step."""
 
 from __future__ import annotations
 
 from collections import deque
 
 from ..transport import Limits
-from .auto_exposure import AutoExposure, AutoLimits, brightness
 from .control.queue import CommandQueue
 from .planning import Plan
 from .planning.exposure import MOST_TRIGGERED_LINES, time_applies
+from .processing.auto_exposure import AutoExposure, AutoLimits, brightness
+from .processing.auto_white_balance import next_gains
+from .processing.geometry import part_of
+from .processing.tone_curve import GAMMA45, LINEAR, ToneCurve
 from .profile import Profile
+from .requested import Requested
 from .settings import LutMode, Pattern, Settings, TriggerMode, Value
+from .settings.image_kinds import region_of
 from .stream.exposures import Exposure
 from .stream.frame import Frame
-from .tone_curve import GAMMA45, LINEAR, ToneCurve
+
+_BALANCE_INTERVAL_NS = 180_000_000
+"""Each step is a change of parameters, which every panel follows."""
 
 
 class Steering:
@@ -24,33 +31,54 @@ class Steering:
         self._controller = AutoExposure()
         self._last_pulse: tuple[int, int] | None = None
         self._spacings_ns: deque[float] = deque(maxlen=8)
+        self._balanced_ns = 0
 
     def consider(self, frame: Frame, exposure: Exposure | None) -> None:
+        """``exposure`` is None for a frame from the store, which says nothing of the present."""
         requested = self._commands.goal.requested
-        plan, settings = requested.plan, requested.plan.settings
-        if not settings.exposure_auto or settings.image_test_pattern is not Pattern.NONE:
+        settings = requested.plan.settings
+        if settings.image_test_pattern is not Pattern.NONE or exposure is None:
             return
+        values = self._expose(frame, exposure, requested) if settings.exposure_auto else {}
+        if settings.color_auto and frame.encoding.startswith("bayer"):
+            values |= self._balance(frame, settings)
+        if values:
+            self._commands.steer(settings, values)
+
+    def _balance(self, frame: Frame, settings: Settings) -> dict[str, Value]:
+        elapsed_ns = abs(frame.arrival_ns - self._balanced_ns)
+        if elapsed_ns < _BALANCE_INTERVAL_NS:
+            return {}
+        self._balanced_ns = frame.arrival_ns
+        gains = (settings.color_red_gain, settings.color_blue_gain)
+        red, blue = next_gains(gains, frame.borrow(), frame.encoding, elapsed_ns / 1e9)
+        if (red, blue) == gains:
+            return {}
+        return {"color.red_gain": round(red, 4), "color.blue_gain": round(blue, 4)}
+
+    def _expose(self, frame: Frame, exposure: Exposure, requested: Requested) -> dict[str, Value]:
+        plan, settings = requested.plan, requested.plan.settings
         spacing_ns = self._pulse_spacing_ns(frame, settings)
         # A frame from before the last change would ask for the same correction twice.
-        if exposure is None or exposure.plan is None or exposure.plan.state != plan.state:
-            return
+        if exposure.plan is None or exposure.plan.state != plan.state:
+            return {}
         narrow = frame.bytes_per_pixel == 1
         inverted = settings.image_invert != (narrow and settings.lut_inverted)
         limits = _limits(plan, requested.profile, spacing_ns)
         timed = time_applies(settings) and plan.exposure_ns is not None
+        region = region_of(settings.exposure_auto_region)
+        image = part_of(frame.borrow(), frame.roi, frame.rotation, frame.binning, region)
         step = self._controller.update(
-            brightness(~frame.image if inverted else frame.image),
+            brightness(~image if inverted else image),
             settings.exposure_time_us if timed else limits.min_us,
             settings.analog_gain_raw,
             settings.exposure_auto_target,
             limits,
             _curve(settings) if narrow else LINEAR,
         )
-        if step is not None:
-            values: dict[str, Value] = {"analog.gain_raw": step[1]}
-            if timed:
-                values["exposure.time_us"] = step[0]
-            self._commands.steer(settings, values)
+        if step is None:
+            return {}
+        return {"analog.gain_raw": step[1], **({"exposure.time_us": step[0]} if timed else {})}
 
     def _pulse_spacing_ns(self, frame: Frame, settings: Settings) -> float | None:
         """The least time between triggers: the timer's, or that seen lately on pin 6."""
@@ -97,6 +125,6 @@ def _limits(plan: Plan, profile: Profile, spacing_ns: float | None) -> AutoLimit
         shortest_ns / 1000,
         longest_ns / 1000,
         gain.minimum,
-        min(gain.maximum, 255),
+        max(min(gain.maximum, settings.exposure_auto_max_gain_raw), gain.minimum),
         timing.line_ns / 1000,
     )

@@ -26,6 +26,7 @@ COMMANDS = {
     "snap": ("snap", "save frames as PNG or TIFF"),
     "plan": ("plan", "work out frame rate and packet delay for cameras that share a link"),
     "plc": ("plc", "compile a PLC program, or read a camera's wiring"),
+    "defects": ("defects", "find hot pixels, with the lens capped"),
     "bag": ("bag", "tell whether a bag holds every frame, and plot or export it"),
 }
 """Each command's module and summary."""

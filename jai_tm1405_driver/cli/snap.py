@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import argparse
-import queue
 import signal
 import sys
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -15,16 +13,12 @@ from pathlib import Path
 import cv2
 from tqdm import tqdm
 
-from ..camera import Activity, Camera, Counts, Frame
+from ..camera import Camera, Counts, Frame
 from ..camera.processing.color import to_bgr, white_balance_gains
-from ..camera.profile import is_color
-from ..camera.settings import CONNECTION, TriggerMode, Value, parse_values
-from ..errors import CameraError, LinkError, SettingError
+from ..errors import CameraError, SettingError
 from ..files import write_atomically
-from ..model.pixels import PixelFormat
-from ..transport import discovery, find_camera, select_transport
+from .capture import Source, add_capture_options, check_timeout, for_camera, given_settings
 from .main import ExitCode
-from .options import add_camera_options, add_json_option
 from .output import print_json
 from .targets import require_writable
 
@@ -32,12 +26,7 @@ _SUFFIXES = (".png", ".tif", ".tiff")
 _UNCOMPRESSED = [cv2.IMWRITE_TIFF_COMPRESSION, 1]
 """Compression cannot keep up with the camera, so TIFF is the format for a long series."""
 _MOST_FRAMES = 1_000_000
-_BACKLOG_BYTES = 512 * 2**20
-"""Frames wait in memory while the disk or the encoder is slower than the camera."""
 _SETTLING_FRAMES = 15
-_FORMAT = "image.pixel_format"
-_MONO_FORMATS = {8: PixelFormat.MONO8, 16: PixelFormat.MONO10_PACKED}
-_BAYER_FORMATS = {8: PixelFormat.BAYER_RG8, 16: PixelFormat.BAYER_RG10}
 _EPILOG = """\
 examples:
   tm1405 snap picture.png
@@ -69,27 +58,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--bits", type=int, choices=(8, 16), help="16 has the 10 bits at its top (default: 8)")
     add("--color", "--colour", action="store_true", help="interpolate the raw Bayer mosaic")
     add("--white-balance", action="store_true", help="with --color: make the first frame grey")
-    add("--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter of the node")
-    add(
-        "--timeout",
-        type=float,
-        default=5.0,
-        metavar="S",
-        help="the wait for a trigger or an overdue frame; 0 is for ever (default: 5)",
-    )
-    add_camera_options(parser)
-    add_json_option(parser)
+    add_capture_options(parser)
     parser.epilog = _EPILOG
 
 
 def run(args: argparse.Namespace) -> int:
     _check_arguments(args)
     paths = _paths(args.file, args.count)
-    settings = _for_camera(args, _given_settings(args))
+    settings = for_camera(args, given_settings(args), args.bits, args.color)
     # Auto exposure needs some frames to settle, and those go unsaved.
     unsaved = _SETTLING_FRAMES if settings.get("exposure.auto") else 0
     saved: list[Saved] = []
-    source = _Source(settings, unsaved + args.count, args.timeout)
+    source = Source(settings, unsaved + args.count, args.timeout)
     usual_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with source.camera:
@@ -105,70 +85,12 @@ def run(args: argparse.Namespace) -> int:
     return ExitCode.FAILED if lost else 0
 
 
-class _Source:
-    """Takes a number of frames at the camera's pace, for a reader that may be slower."""
-
-    def __init__(self, settings: dict[str, Value], count: int, timeout_s: float) -> None:
-        self._count = count
-        self._timeout_s = timeout_s
-        self._taken = 0
-        self._backlog: queue.SimpleQueue[Frame] = queue.SimpleQueue()
-        self.camera = Camera(settings, on_frame=self._take)
-
-    def frames(self) -> Iterator[Frame]:
-        if left_out := self.camera.status().left_out:
-            raise SettingError(left_out[0].removesuffix(". It was left out"))
-        self.camera.start()
-        streaming = True
-        for _ in range(self._count):
-            yield self._next()
-            if streaming and self._taken == self._count:  # Saving the backlog needs the CPU.
-                self.camera.stop()
-                streaming = False
-
-    def _take(self, frame: Frame) -> None:
-        if self._taken == self._count:
-            return
-        if self._backlog.qsize() * len(frame.keep()) >= _BACKLOG_BYTES:
-            self.camera.note_overflow()
-            return
-        self._taken += 1
-        self._backlog.put(frame)
-
-    def _next(self) -> Frame:
-        since, triggered = time.monotonic(), False
-        while True:
-            status = self.camera.status()
-            if status.activity is Activity.LOADING_KNEE:
-                since = time.monotonic()
-            elif status.plan.settings.trigger_mode is TriggerMode.SOFTWARE and not triggered:
-                triggered = True
-                self.camera.trigger()
-            try:
-                return self._backlog.get(timeout=0.1)
-            except queue.Empty:
-                overdue_s = time.monotonic() - since - (status.plan.frame_interval_ns or 0) / 1e9
-            if not self._timeout_s or overdue_s < self._timeout_s:
-                continue
-            if not status.connected:
-                raise LinkError(f"the camera is gone: {status.connection_problem}")
-            reason = "`tm1405 check` tests the link"
-            if status.plan.period_ns is None:
-                reason = (
-                    f"the camera waits for a trigger (trigger.mode is "
-                    f"{status.plan.settings.trigger_mode.value}). Raise --timeout, or add "
-                    "--set trigger.mode=free_run"
-                )
-            raise CameraError(f"no frame within {self._timeout_s:g} s; {reason}")
-
-
 def _check_arguments(args: argparse.Namespace) -> None:
     if args.file.suffix.lower() not in _SUFFIXES:
         raise SettingError(f"{args.file} must end in one of {', '.join(_SUFFIXES)}")
     if not 1 <= args.count <= _MOST_FRAMES:
         raise SettingError(f"--count is {args.count}; it must be from 1 to {_MOST_FRAMES}")
-    if not args.timeout >= 0:
-        raise SettingError(f"--timeout is {args.timeout:g}; it must be 0 or more")
+    check_timeout(args)
     if args.white_balance and not args.color:
         raise SettingError("a raw frame has no white balance; add --color")
 
@@ -183,46 +105,6 @@ def _paths(file: Path, count: int) -> list[Path]:
     return paths
 
 
-def _given_settings(args: argparse.Namespace) -> dict[str, Value]:
-    given = {}
-    for item in args.set:
-        name, equals, value = item.partition("=")
-        name = name.removesuffix(":").strip()  # ROS users type name:=value.
-        if not equals:
-            raise SettingError(f"--set {item} has no value; write it as NAME=VALUE")
-        if name in CONNECTION or name.startswith("acquisition."):
-            option = name.replace("_", "-") if name in CONNECTION else "count"
-            raise SettingError(f"{name} cannot be given with --set; use --{option}")
-        given[name] = value
-    return parse_values(given)
-
-
-def _for_camera(args: argparse.Namespace, given: dict[str, Value]) -> dict[str, Value]:
-    """Discovery tells the model, so a wrong request ends before the camera is opened."""
-    chosen = PixelFormat(given[_FORMAT]) if _FORMAT in given else None
-    if chosen and args.bits and (chosen.bits == 8) != (args.bits == 8):
-        raise SettingError(f"--bits {args.bits} contradicts {_FORMAT} {chosen.value}; give one")
-    if chosen and args.color and not chosen.is_bayer:
-        raise SettingError(f"--color needs a Bayer format, and {_FORMAT} is {chosen.value}")
-    info = find_camera(
-        select_transport(args.transport, args.gentl_producer), args.camera or "", args.assume_model
-    )
-    if args.color and not is_color(info, args.assume_model):
-        raise SettingError(f"{discovery.label(info)} is a mono camera; leave out --color")
-    if info.address:
-        discovery.require_free(info)
-    formats = _BAYER_FORMATS if is_color(info, args.assume_model) else _MONO_FORMATS
-    return {
-        "camera": info.address or info.serial,
-        "assume_model": args.assume_model,
-        "transport": args.transport,
-        "gentl_producer": args.gentl_producer,
-        "acquisition.mode": "continuous",
-        _FORMAT: formats[args.bits or 8],
-        **given,
-    }
-
-
 def _save(
     frames: Iterator[Frame],
     paths: list[Path],
@@ -231,12 +113,14 @@ def _save(
     saved: list[Saved],
 ) -> None:
     gains = camera.settings.color_red_gain, camera.settings.color_blue_gain
+    # color.auto glides for seconds, which a snapshot cannot wait for.
+    balance = args.white_balance or (args.color and camera.settings.color_auto)
     suffix = args.file.suffix.lower()
     # None shows the bar on a terminal only.
     with tqdm(paths, unit="frame", disable=None if len(paths) > 1 else True) as progress:
         for path, frame in zip(progress, frames, strict=True):
             image, encoding = frame.image, frame.encoding
-            if args.white_balance and not saved:
+            if balance and not saved:
                 gains = white_balance_gains(image, encoding)
             if args.color:
                 image, encoding = to_bgr(image, encoding, *gains), f"rgb{8 * image.itemsize}"
@@ -246,7 +130,7 @@ def _save(
             write_atomically(path, data.tobytes())
             lost = frame.number - saved[-1].frame_number - 1 if saved else 0
             exposure_us = None if frame.exposure_ns is None else frame.exposure_ns / 1000
-            about = (frame.stamp_ns, exposure_us, frame.gain_raw, frame.roi.width, frame.roi.height)
+            about = (frame.stamp_ns, exposure_us, frame.gain_raw, frame.width, frame.height)
             saved.append(Saved(path, frame.number, lost, *about, encoding))
 
 

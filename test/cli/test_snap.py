@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 import pytest
 
-from jai_tm1405_driver.cli import snap as snap_command
+from jai_tm1405_driver.cli.capture import Source
 from jai_tm1405_driver.cli.main import main
 from jai_tm1405_driver.simulator import patterns
 
@@ -71,14 +71,14 @@ def test_a_series_is_numbered_and_shows_progress(simulated_camera, snap, monkeyp
 
 
 def test_frames_lost_in_a_series_are_reported(simulated_camera, snap, monkeypatch):
-    take = snap_command._Source._take
+    take = Source._take
 
     def take_and_drop(source, frame):
         take(source, frame)
         if frame.number == 1:
             simulated_camera.drop_frames(2)
 
-    monkeypatch.setattr(snap_command._Source, "_take", take_and_drop)
+    monkeypatch.setattr(Source, "_take", take_and_drop)
     code, out, err = snap(simulated_camera, f"a.png -n 20 --json {SMALL}")
     document = json.loads(out)
     assert (code, document["frames_lost"], len(os.listdir())) == (1, 2, 20)

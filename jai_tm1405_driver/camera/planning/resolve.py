@@ -28,6 +28,7 @@ from ..settings.kinds import Real
 from .crowding import make_room
 from .exposure import plan_exposure
 from .plan import Plan
+from .processing import check_processing
 
 _PACKET_SIZE, _PACKET_DELAY = "network.packet_size", "network.packet_delay_us"
 _CONTROL_BITS = ("plc.ctrl0", "plc.ctrl2", "plc.ctrl3")
@@ -47,6 +48,7 @@ def resolve(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> 
     geometry = _geometry(wanted, profile)
 
     packet_size, warnings = _packet_size(wanted, profile)
+    warnings += check_processing(wanted)
     delay_ticks = _packet_delay_ticks(wanted, profile, packet_size)
     delay_ns = delay_ticks * 10**9 // profile.tick_hz
     payload = geometry.window.width * geometry.window.height * geometry.pixel_format.wire_bits // 8

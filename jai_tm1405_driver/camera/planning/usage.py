@@ -73,6 +73,7 @@ def _unused(now: Settings) -> list[tuple[tuple[str, ...], str]]:
             "color.",
             "needs a colour camera and a Bayer image.pixel_format",
         ),
+        (now.color_auto, "color.red_gain color.blue_gain", "needs color.auto: false"),
         (now.transport == "aravis", "gentl_producer", "needs transport: harvesters"),
     ]
     return [(tuple(names.split()), reason) for applies, names, reason in rules if applies]

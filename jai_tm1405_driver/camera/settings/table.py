@@ -35,6 +35,7 @@ from .choices import (
     Variant,
     WaterLevel,
 )
+from .image_kinds import OneNumberOf, Rectangle
 from .kinds import Flag, OneOf, Real, Text, Whole
 from .setting import Feature, Part, Setting, SettingValues, Target, setting, table_of
 
@@ -120,6 +121,16 @@ class Settings(SettingValues):
         "Frames that the camera drops for each it sends.",
         Feature("GrbCh0TrigCfgFrameToSkip", locked=True),
         instead="a slower pulse with trigger.mode hardware lowers the rate")
+    image_rotation: int = setting(
+        "image.rotation", OneNumberOf.these(0, 180), 0,
+        "0 or 180 degrees, turned on the host. The ROI still counts on the sensor.")
+    image_binning: int = setting(
+        "image.binning", OneNumberOf.these(1, 2, 4), 1,
+        "1, 2 or 4 pixels each way, averaged on the host. A Bayer mosaic stays a mosaic.")
+    image_defects_url: str = setting(
+        "image.defects_url", Text(), "",
+        "The file that tm1405 defects wrote, as a path, file:// or package://. Its hot pixels are "
+        "corrected.")
 
     analog_gain_raw: int = setting(
         "analog.gain_raw", _BYTE, 128,
@@ -177,6 +188,12 @@ class Settings(SettingValues):
         "exposure.auto_max_us",
         Real(20, _LONGEST_US, slider=(20, 67_020), digits=0, logarithmic=True), 66_912.0,
         "The longest time that auto exposure uses. It also keeps within the frame period.")
+    exposure_auto_max_gain_raw: int = setting(
+        "exposure.auto_max_gain_raw", _BYTE, 255,
+        "The highest analog.gain_raw that auto exposure uses. 255 is no cap.")
+    exposure_auto_region: str = setting(
+        "exposure.auto_region", Rectangle(), "",
+        "What auto exposure meters: x, y, width, height in sensor pixels. Empty is the whole ROI.")
 
     trigger_mode: TriggerMode = setting(
         "trigger.mode", OneOf(TriggerMode, {"Off": TriggerMode.FREE_RUN}), TriggerMode.FREE_RUN,
@@ -247,10 +264,12 @@ class Settings(SettingValues):
         "The next stored frame to read; 0 is the oldest. Reading advances it.",
         needs="BlockBufferCurrentIndex", instead="~/buffer/read_next reads the frames in order")
 
+    color_auto: bool = setting(
+        "color.auto", Flag(), False, "Keeps color.red_gain and color.blue_gain adjusted, smoothly.")
     color_red_gain: float = setting(
-        "color.red_gain", _COLOR_GAIN, 1.0, "White balance of ~/image_color.")
+        "color.red_gain", _COLOR_GAIN, 1.0, "White balance of the colour topics and the preview.")
     color_blue_gain: float = setting(
-        "color.blue_gain", _COLOR_GAIN, 1.0, "White balance of ~/image_color.")
+        "color.blue_gain", _COLOR_GAIN, 1.0, "White balance of the colour topics and the preview.")
     stamp_reference: StampReference = setting(
         "stamp.reference", OneOf(StampReference), StampReference.EXPOSURE_MIDDLE,
         "The moment that a frame's stamp marks.")

@@ -16,8 +16,13 @@ _QUEUED_FRAMES = 16
 
 class Consumers:
     def __init__(
-        self, on_frame: Callable[[Frame], None] | None, on_overflow: Callable[[], None], steer: Sink
+        self,
+        on_frame: Callable[[Frame], None] | None,
+        on_overflow: Callable[[], None],
+        process: Callable[[Frame], Frame],
+        steer: Sink,
     ) -> None:
+        self._process = process
         self._on_frame, self._on_overflow, self._steer = on_frame, on_overflow, steer
         self.queue: DropQueue[Frame] = DropQueue(_QUEUED_FRAMES, on_overflow)
         """Gets the frames if there is no ``on_frame``."""
@@ -37,6 +42,7 @@ class Consumers:
             each.close()
 
     def deliver(self, frame: Frame, exposure: Exposure | None) -> None:
+        frame = self._process(frame)
         if self._on_frame:
             self._on_frame(frame)
         else:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -34,10 +34,23 @@ class Frame:
     triggers_missed: int | None
     frames_lost: int
     roi: Region
+    """The part of the sensor that the image shows."""
     encoding: str
     """As ``sensor_msgs`` names it."""
     _pixels: _Bytes | Callable[[_Bytes | None], _Bytes] = field(repr=False, compare=False)
     _with_headroom: _Bytes | None = field(default=None, repr=False, compare=False)
+    rotation: int = 0
+    binning: int = 1
+    notes: dict[str, object] = field(default_factory=dict)
+    """Facts about the host's processing, of that which is switched on."""
+
+    @property
+    def width(self) -> int:
+        return self.roi.width // self.binning
+
+    @property
+    def height(self) -> int:
+        return self.roi.height // self.binning
 
     @property
     def exposure_start_ns(self) -> int | None:
@@ -80,5 +93,16 @@ class Frame:
     @property
     def image(self) -> npt.NDArray[Any]:
         """Rows by columns, of 8 bits, or of 10 bits shifted to the top of 16."""
-        flat = self.keep().view(f"<u{self.bytes_per_pixel}")
-        return flat.reshape(self.roi.height, self.roi.width)
+        return self._shaped(self.keep())
+
+    def borrow(self) -> npt.NDArray[Any]:
+        """As ``image``, but it may lie in the receive buffer, until the callback returns."""
+        in_buffer = self.behind(np.empty(0, np.uint8))
+        return self.image if in_buffer is None else self._shaped(in_buffer)
+
+    def made_by(self, render: Callable[[_Bytes | None], _Bytes]) -> Frame:
+        """The same facts, with pixels that ``render`` writes to the given memory, or to new."""
+        return replace(self, _pixels=render, _with_headroom=None)
+
+    def _shaped(self, pixels: _Bytes) -> npt.NDArray[Any]:
+        return pixels.view(f"<u{self.bytes_per_pixel}").reshape(self.height, self.width)

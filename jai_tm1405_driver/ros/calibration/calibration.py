@@ -65,28 +65,47 @@ class Calibration:
     def calibrated(self) -> bool:
         return self.intrinsics.calibrated
 
-    def camera_info(self, x: int, y: int, width: int, height: int) -> CameraInfo:
-        """A new message, without a header, for frames of this ROI in sensor pixels."""
-        lens = self.intrinsics
+    def camera_info(
+        self, x: int, y: int, width: int, height: int, rotation: int = 0, binning: int = 1
+    ) -> CameraInfo:
+        """A new message, without a header, for frames of this ROI in sensor pixels.
+
+        A rotated picture is that of a camera whose optical frame is turned, ROI and all.
+        """
+        lens = self.intrinsics.rotated() if rotation else self.intrinsics
+        x, y = self._corner(x, y, width, height, rotation)
         info = CameraInfo(width=lens.width, height=lens.height)
         info.distortion_model = lens.distortion_model
         info.d, info.k, info.r, info.p = list(lens.d), list(lens.k), list(lens.r), list(lens.p)
+        if binning > 1:
+            info.binning_x = info.binning_y = binning
         if (width, height) != self.sensor:
             roi = info.roi
             roi.x_offset, roi.y_offset, roi.width, roi.height = x, y, width, height
             roi.do_rectify = True
         return info
 
-    def store(self, info: CameraInfo, x: int, y: int, width: int, height: int) -> Calibration:
-        """Save a calibration of the full frame or of the present ROI, and return it.
+    def store(
+        self,
+        info: CameraInfo,
+        x: int,
+        y: int,
+        width: int,
+        height: int,
+        rotation: int = 0,
+        binning: int = 1,
+    ) -> Calibration:
+        """Save a calibration of the full frame or of the present picture, and return it.
 
+        It is saved for the sensor as it is: whole, not binned and not rotated.
         Raises ``SettingError``, and then the file is as it was.
         """
-        size = (info.width, info.height)
-        if size not in (self.sensor, (width, height)):
+        size, picture = (info.width, info.height), (width // binning, height // binning)
+        if size not in (self.sensor, picture):
             raise SettingError(
                 f"the calibration is for {info.width}×{info.height} images, but the sensor has "
-                f"{_text(self.sensor)} and the ROI {width}×{height}. Calibrate on image_raw, "
+                f"{_text(self.sensor)} and the {'ROI' if binning == 1 else 'binned ROI'} "
+                f"{_text(picture)}. Calibrate on image_raw, "
                 "unscaled, and keep the ROI until the result is stored"
             )
         try:
@@ -96,7 +115,10 @@ class Calibration:
             model = yaml_format.model_name(info.distortion_model[:99]) or implied_model(len(d))
             lens = Intrinsics(info.width, info.height, model, d, k, r, p)
             if size != self.sensor:
-                lens = lens.uncropped(x, y, *self.sensor)
+                corner = self._corner(x, y, width, height, rotation)
+                lens = lens.unbinned(binning).uncropped(*corner, *self.sensor)
+            if rotation:
+                lens = lens.rotated()
         except ValueError as error:
             raise SettingError(f"the calibration is not valid: {error}") from None
         try:
@@ -107,6 +129,10 @@ class Calibration:
                 "Point camera_info_url at a place that the node can write to"
             ) from None
         return Calibration(self.path, self.camera_name, lens)
+
+    def _corner(self, x: int, y: int, width: int, height: int, rotation: int) -> tuple[int, int]:
+        """Where a ROI begins in the full frame, once both are rotated."""
+        return (self.sensor[0] - x - width, self.sensor[1] - y - height) if rotation else (x, y)
 
 
 def _names_another_camera(name: str, camera_name: str) -> bool:

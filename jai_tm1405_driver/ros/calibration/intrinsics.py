@@ -6,10 +6,14 @@ import math
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
+import numpy.typing as npt
+
 MAX_COEFFICIENTS = 14
 """OpenCV's largest model."""
 COEFFICIENTS = {"plumb_bob": (4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,)}
 """How many the models take that ROS can rectify."""
+_TURN = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 
 def implied_model(count: int) -> str:
@@ -69,17 +73,39 @@ class Intrinsics:
         return self.k[0] != 0
 
     def uncropped(self, x: int, y: int, width: int, height: int) -> Intrinsics:
-        """The same lens for the larger image in which this one starts at (x, y).
+        """The same lens for the larger image in which this one starts at (x, y)."""
+        return replace(self._with_pixels(1, x, y), width=width, height=height)
 
-        Distortion works on rays, so only the matrices that lead to pixels change.
-        """
+    def unbinned(self, binning: int) -> Intrinsics:
+        """The same lens for the pixels that were binned. A bin's centre is the middle of them."""
+        lens = self._with_pixels(binning, (binning - 1) / 2, (binning - 1) / 2)
+        return replace(lens, width=self.width * binning, height=self.height * binning)
 
-        def shifted(matrix: tuple[float, ...]) -> tuple[float, ...]:
-            columns = len(matrix) // 3
-            last_row = matrix[-columns:]
-            return tuple(
-                value + (x, y, 0)[index // columns] * last_row[index % columns]
-                for index, value in enumerate(matrix)
-            )
+    def rotated(self) -> Intrinsics:
+        """For the image turned by 180°, and an optical frame whose x and y turn with it."""
 
-        return replace(self, width=width, height=height, k=shifted(self.k), p=shifted(self.p))
+        def turned(matrix: tuple[float, ...], of_pixels: bool) -> tuple[float, ...]:
+            values = np.reshape(matrix, (3, -1))
+            left = _pixel_map(-1, self.width - 1, self.height - 1) if of_pixels else _TURN[:3, :3]
+            columns = values.shape[1]
+            return _flat(left @ values @ _TURN[:columns, :columns])
+
+        # The radial terms are the same on the opposite side. The others change their sign.
+        radial = range(4) if self.distortion_model == "equidistant" else (0, 1, 4, 5, 6, 7)
+        d = tuple(value if index in radial else 0.0 - value for index, value in enumerate(self.d))
+        return replace(
+            self, d=d, k=turned(self.k, True), r=turned(self.r, False), p=turned(self.p, True)
+        )
+
+    def _with_pixels(self, scale: int, x: float, y: float) -> Intrinsics:
+        """Distortion works on rays, so only the matrices that lead to pixels change."""
+        k, p = (_flat(_pixel_map(scale, x, y) @ np.reshape(m, (3, -1))) for m in (self.k, self.p))
+        return replace(self, k=k, p=p)
+
+
+def _pixel_map(scale: int, x: float, y: float) -> npt.NDArray[np.float64]:
+    return np.array([[scale, 0, x], [0, scale, y], [0, 0, 1]], float)
+
+
+def _flat(matrix: npt.NDArray[np.float64]) -> tuple[float, ...]:
+    return tuple((matrix + 0.0).ravel().tolist())  # Adding zero leaves no -0.0.

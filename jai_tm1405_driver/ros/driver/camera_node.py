@@ -15,6 +15,7 @@ from sensor_msgs.srv import SetCameraInfo
 
 from ...backend.capabilities import Capabilities
 from ...camera import Camera, Frame
+from ...camera.processing.geometry import used_region
 from ...errors import CameraError, SettingError
 from ..allocator import release_free_memory
 from ..arguments import DEFAULT_NAME, Remap
@@ -228,10 +229,12 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
     def _set_camera_info(
         self, request: SetCameraInfo.Request, response: SetCameraInfo.Response
     ) -> SetCameraInfo.Response:
-        roi, frames = self._camera.status().plan.roi, self._output.frames
+        plan, frames = self._camera.status().plan, self._output.frames
+        rotation, binning = plan.settings.image_rotation, plan.settings.image_binning
+        roi = used_region(plan.roi, plan.settings.image_pixel_format.is_bayer, binning)
         try:
             frames.calibration = frames.calibration.store(
-                request.camera_info, roi.x, roi.y, roi.width, roi.height
+                request.camera_info, roi.x, roi.y, roi.width, roi.height, rotation, binning
             )
         except CameraError as error:
             response.status_message = str(error)

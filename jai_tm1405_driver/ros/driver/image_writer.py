@@ -16,7 +16,6 @@ from rclpy.publisher import Publisher
 from rclpy.serialization import serialize_message
 
 from ...camera import Frame
-from ...model.geometry import Region
 from ..calibration import Calibration
 
 _CDR_LITTLE_ENDIAN = b"\0\1\0\0"
@@ -64,7 +63,7 @@ class ImageWriter:
         self._message = _SerializedMessage()
 
     def publish(self, frame: Frame, stamp_ns: int, frame_id: str) -> None:
-        layout = (frame_id, frame.roi, frame.encoding)
+        layout = (frame_id, frame.width, frame.height, frame.encoding)
         if layout != self._layout:
             self._lay_out(frame, frame_id)
             self._layout = layout
@@ -84,7 +83,7 @@ class ImageWriter:
 
     def _lay_out(self, frame: Frame, frame_id: str) -> None:
         """Write all that precedes the pixels but the stamp, whose eight bytes come first."""
-        height, width = frame.roi.height, frame.roi.width
+        height, width = frame.height, frame.width
         step = width * frame.bytes_per_pixel
         head = _aligned(_CDR_LITTLE_ENDIAN + bytes(8) + _string(frame_id))
         head += struct.pack("<II", height, width)
@@ -105,16 +104,17 @@ class InfoWriter:
 
     def __init__(self, publisher: Publisher) -> None:
         self._publisher = publisher
-        self._source: tuple[Calibration | None, Region | None, str] = (None, None, "")
+        self._source: tuple[Calibration | None, object] = (None, None)
         self._head = self._tail = b""
 
-    def publish(self, calibration: Calibration, roi: Region, stamp_ns: int, frame_id: str) -> None:
+    def publish(self, calibration: Calibration, frame: Frame, stamp_ns: int, frame_id: str) -> None:
         if not self._publisher.get_subscription_count():
             return
-        if calibration is not self._source[0] or (roi, frame_id) != self._source[1:]:
-            info = calibration.camera_info(roi.x, roi.y, roi.width, roi.height)
+        roi, view = frame.roi, (frame.rotation, frame.binning)
+        if calibration is not self._source[0] or (roi, view, frame_id) != self._source[1]:
+            info = calibration.camera_info(roi.x, roi.y, roi.width, roi.height, *view)
             info.header.frame_id = frame_id
             data = serialize_message(info)
             self._head, self._tail = data[:4], data[4 + _STAMP.size :]
-            self._source = (calibration, roi, frame_id)
+            self._source = (calibration, (roi, view, frame_id))
         self._publisher.publish(self._head + _STAMP.pack(*divmod(stamp_ns, 10**9)) + self._tail)

@@ -64,11 +64,11 @@ class FramePublisher:
         stamp_ns, frame_id = leader_stamp_ns or frame.stamp_ns, self.frame_id
         with self._publishing:  # Two threads bring frames while a leader is being changed.
             if subscribers := self._image.get_subscription_count():
-                size = frame.roi.width * frame.roi.height * frame.bytes_per_pixel
+                size = frame.width * frame.height * frame.bytes_per_pixel
                 write = partial(self._writer.publish, frame, stamp_ns, frame_id)
                 self._links.send(self._image, subscribers, size, write)
             for info in self._infos:
-                info.publish(self.calibration, frame.roi, stamp_ns, frame_id)
+                info.publish(self.calibration, frame, stamp_ns, frame_id)
         if self._frame_info.get_subscription_count():
             adopted = leader_stamp_ns is not None
             self._frame_info.publish(self._describe(frame, _header(stamp_ns, frame_id), adopted))
@@ -91,6 +91,9 @@ class FramePublisher:
                 "stamp_source": "leader" if adopted else "own",
                 "exposure_start_ns": frame.exposure_start_ns,
                 "exposure_end_ns": frame.exposure_end_ns,
+                "rotation": frame.rotation,
+                "binning": frame.binning,
+                **frame.notes,
             }
         )
         return DiagnosticArray(header=header, status=[status])

@@ -1,0 +1,115 @@
+"""Gives each frame the correction, binning and rotation that the settings ask for."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import numpy.typing as npt
+
+from ...model.geometry import Region
+from ..defects_file import Defects, read_defects
+from ..processing.defects import Correction, correct, plan_correction
+from ..processing.geometry import bin_pixels, rotate_180, rotated_encoding, used_region
+from ..requested import Requested
+from ..settings import Pattern, Settings, Value
+from .frame import Frame
+
+_log = logging.getLogger(__name__)
+_Bytes = npt.NDArray[np.uint8]
+
+
+class Processor:
+    """``process`` runs on the frames' thread. Pixels are still made only if someone looks."""
+
+    def __init__(self, requested: Callable[[], Requested]) -> None:
+        self._requested = requested
+        url = requested().plan.settings.image_defects_url
+        self._defects = {url: read_defects(url)}
+        """By URL, since the settings go back to an earlier one if the camera refuses a change."""
+        self._planned: tuple[Defects, tuple[Region, bool], Correction] | None = None
+
+    @contextmanager
+    def changing(self, values: Mapping[str, Value]) -> Iterator[None]:
+        """Around a change of settings. A named file is read anew, or ``SettingError`` raised."""
+        if "image.defects_url" not in values:
+            yield
+            return
+        url = str(values["image.defects_url"])
+        defects = read_defects(url)
+        self._defects.setdefault(url, defects)
+        yield
+        self._defects[url] = defects
+
+    def process(self, frame: Frame) -> Frame:
+        requested = self._requested()
+        settings, mosaic = requested.plan.settings, frame.encoding.startswith("bayer")
+        frame.notes = _notes(settings, mosaic)
+        rotation, binning = settings.image_rotation, settings.image_binning
+        correcting = settings.image_defects_url and settings.image_test_pattern is Pattern.NONE
+        if not (rotation or binning > 1 or correcting):
+            return frame
+        roi = used_region(frame.roi, mosaic, binning)
+        if not roi.width * roi.height:  # It was taken with an earlier, tiny ROI.
+            roi, binning = frame.roi, 1
+        correction = self._correction(requested, frame.roi, mosaic) if correcting else None
+        if correction:
+            frame.notes["defects_corrected"] = len(correction.defects)
+        result = replace(frame, roi=roi, rotation=rotation, binning=binning)
+        if rotation:
+            result.encoding = rotated_encoding(frame.encoding, result.width, result.height)
+        return result.made_by(partial(_render, frame, correction, roi, rotation, binning))
+
+    def _correction(self, requested: Requested, roi: Region, mosaic: bool) -> Correction:
+        defects, planned = self._defects[requested.plan.settings.image_defects_url], self._planned
+        if planned and planned[0] is defects and planned[1] == (roi, mosaic):
+            return planned[2]
+        serial = requested.profile.info.serial
+        if defects.serial not in ("", serial) and not (planned and planned[0] is defects):
+            _log.warning(
+                "image.defects_url lists the hot pixels of the camera %r, and this one is %r; run "
+                "`tm1405 defects` on this one",
+                defects.serial[:40],
+                serial,
+            )
+        places = [(y - roi.y, x - roi.x) for x, y in defects.pixels]
+        correction = plan_correction(places, (roi.height, roi.width), mosaic)
+        self._planned = (defects, (roi, mosaic), correction)
+        return correction
+
+
+def _notes(settings: Settings, mosaic: bool) -> dict[str, object]:
+    notes: dict[str, object] = {}
+    if settings.exposure_auto:
+        notes["auto_region"] = settings.exposure_auto_region or "roi"
+        notes["auto_max_gain_raw"] = settings.exposure_auto_max_gain_raw
+    if settings.color_auto and mosaic:
+        notes["red_gain"], notes["blue_gain"] = settings.color_red_gain, settings.color_blue_gain
+    return notes
+
+
+def _render(
+    source: Frame,
+    correction: Correction | None,
+    roi: Region,
+    rotation: int,
+    binning: int,
+    out: _Bytes | None,
+) -> _Bytes:
+    image = source.borrow()
+    if correction:
+        correct(image, correction)  # A second time changes nothing.
+    if binning > 1:
+        mosaic = source.encoding.startswith("bayer")
+        image = bin_pixels(image[: roi.height, : roi.width], mosaic, binning)
+    pixels = np.empty(image.nbytes, np.uint8) if out is None else out
+    target = pixels.view(image.dtype).reshape(image.shape)
+    if rotation:
+        rotate_180(image, target)
+    else:
+        target[:] = image
+    return pixels
