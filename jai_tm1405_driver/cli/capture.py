@@ -19,8 +19,6 @@ from .options import add_camera_options, add_json_option
 _BACKLOG_BYTES = 512 * 2**20
 """Frames wait in memory while the disk or the encoder is slower than the camera."""
 _FORMAT = "image.pixel_format"
-_MONO_FORMATS = {8: PixelFormat.MONO8, 16: PixelFormat.MONO10_PACKED}
-_BAYER_FORMATS = {8: PixelFormat.BAYER_RG8, 16: PixelFormat.BAYER_RG10}
 
 
 def add_capture_options(parser: argparse.ArgumentParser) -> None:
@@ -116,7 +114,7 @@ def given_settings(args: argparse.Namespace) -> dict[str, Value]:
 def for_camera(
     args: argparse.Namespace, given: Mapping[str, Any], bits: int | None, color: bool = False
 ) -> dict[str, Value]:
-    """Discovery tells the model, so a wrong request ends before the camera is opened."""
+    """The settings to open it with. What discovery shows to be wrong is refused before that."""
     chosen = PixelFormat(given[_FORMAT]) if _FORMAT in given else None
     if chosen and bits and (chosen.bits == 8) != (bits == 8):
         raise SettingError(f"--bits {bits} contradicts {_FORMAT} {chosen.value}; give one")
@@ -125,17 +123,35 @@ def for_camera(
     info = find_camera(
         select_transport(args.transport, args.gentl_producer), args.camera or "", args.assume_model
     )
-    if color and not is_color(info, args.assume_model):
+    if color and not is_color(info, args.assume_model, tuple(PixelFormat)):
         raise SettingError(f"{discovery.label(info)} is a mono camera; leave out --color")
     if info.address:
         discovery.require_free(info)
-    formats = _BAYER_FORMATS if is_color(info, args.assume_model) else _MONO_FORMATS
     return {
         "camera": info.address or info.serial,
         "assume_model": args.assume_model,
         "transport": args.transport,
         "gentl_producer": args.gentl_producer,
         "acquisition.mode": "continuous",
-        _FORMAT: formats[bits or 8],
         **given,
     }
+
+
+def choose_format(camera: Camera, given: Mapping[str, Any], bits: int | None, color: bool) -> None:
+    """Only the open camera knows its formats, and whether an oddly named unit has colour."""
+    profile = camera.status().profile
+    if color and not profile.color:
+        raise SettingError(f"{discovery.label(profile.info)} is a mono camera; leave out --color")
+    if _FORMAT in given:
+        return
+    chosen = deep_format(camera) if bits == 16 else profile.narrow_format
+    if chosen is None:
+        raise SettingError(f"--bits 16 is more than this camera has: {', '.join(profile.formats)}")
+    camera.configure({_FORMAT: chosen})
+
+
+def deep_format(camera: Camera) -> PixelFormat | None:
+    """The ten-bit format that takes the least of the link."""
+    profile = camera.status().profile
+    deep = [each for each in profile.formats if each.bits > 8 and each.is_bayer == profile.color]
+    return min(deep, key=lambda each: each.wire_bits, default=None)

@@ -13,7 +13,15 @@ from ..camera.processing.defects import find_hot_pixels
 from ..errors import SettingError
 from ..files import write_atomically
 from ..model.geometry import Region
-from .capture import Source, add_capture_options, check_timeout, for_camera, given_settings
+from .capture import (
+    Source,
+    add_capture_options,
+    check_timeout,
+    choose_format,
+    deep_format,
+    for_camera,
+    given_settings,
+)
 from .output import print_json
 from .targets import require_writable
 
@@ -58,10 +66,10 @@ def run(args: argparse.Namespace) -> int:
     given = given_settings(args)
     if fixed := sorted(given.keys() & _FIXED.keys()):
         raise SettingError(f"{fixed[0]} cannot be set here: the whole sensor is examined as it is")
-    bits = None if "image.pixel_format" in given else 16
-    settings = for_camera(args, {**_USUAL, **_FIXED, **given}, bits)
+    settings = for_camera(args, {**_USUAL, **_FIXED, **given}, bits=None)
     source = Source(settings, args.count, args.timeout)
     with source.camera as camera:
+        choose_format(camera, given, 16 if deep_format(camera) else 8, color=False)
         status = camera.status()
         for warning in status.plan.warnings:
             print(f"tm1405 defects: warning: {warning}", file=sys.stderr)

@@ -17,7 +17,14 @@ from ..camera import Camera, Counts, Frame
 from ..camera.processing.color import to_bgr, white_balance_gains
 from ..errors import CameraError, SettingError
 from ..files import write_atomically
-from .capture import Source, add_capture_options, check_timeout, for_camera, given_settings
+from .capture import (
+    Source,
+    add_capture_options,
+    check_timeout,
+    choose_format,
+    for_camera,
+    given_settings,
+)
 from .main import ExitCode
 from .output import print_json
 from .targets import require_writable
@@ -73,6 +80,7 @@ def run(args: argparse.Namespace) -> int:
     usual_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with source.camera:
+            choose_format(source.camera, settings, args.bits, args.color)
             for warning in source.camera.status().plan.warnings:
                 print(f"tm1405 snap: warning: {warning}", file=sys.stderr)
             _save(islice(source.frames(), unsaved, None), paths, source.camera, args, saved)

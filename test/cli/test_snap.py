@@ -98,6 +98,12 @@ def test_a_full_disk_leaves_the_old_file_whole(simulated_camera, snap, tmp_path,
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a.png": b"old"}
 
 
+def test_colour_is_found_on_a_unit_whose_name_does_not_tell(make_simulated_camera, snap):
+    camera = make_simulated_camera(model="color", model_name="GE 1405")
+    code, out, _ = snap(camera, f"a.png --color --bits 16 {SMALL}")
+    assert (code, "rgb16" in out) == (0, True)
+
+
 def test_a_missing_trigger_is_named(simulated_camera, snap):
     code, _, err = snap(simulated_camera, "a.png --set trigger.mode=hardware --timeout 0.2")
     assert code == 1 and "waits for a trigger" in err
