@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import cv2
@@ -22,8 +23,6 @@ _JPEG_MARGIN = 2
 class Levels:
     histograms: dict[str, npt.NDArray[np.float32]]
     """256 counts for ``r``, ``g`` and ``b``, or for ``y`` alone."""
-    clipped: npt.NDArray[np.uint8]
-    """For each pixel 0, ``CLIPPED_BLACK`` or ``CLIPPED_WHITE``."""
     black_share: float
     white_share: float
 
@@ -49,25 +48,28 @@ def for_screen(picture: Picture, red_gain: float, blue_gain: float) -> npt.NDArr
     return cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB) if pixels.ndim == 3 else pixels
 
 
-def levels(picture: Picture) -> Levels:
-    """Of the camera's own values, before any white balance."""
-    pixels, order = picture.pixels, _bayer_order(picture)
-    if pixels.ndim == 3:
-        blue, green, red = cv2.split(pixels)
-        planes = {"r": red, "g": green, "b": blue}
-        brightest = cv2.max(cv2.max(blue, green), red)
-    else:
-        cells = {color: pixels[i // 2 :: 2, i % 2 :: 2] for i, color in enumerate(order)}
-        planes, brightest = cells or {"y": pixels}, pixels
+def clipped(picture: Picture) -> npt.NDArray[np.uint8]:
+    """For each pixel 0, ``CLIPPED_BLACK`` or ``CLIPPED_WHITE``."""
+    pixels = picture.pixels
+    brightest = reduce(cv2.max, cv2.split(pixels)) if pixels.ndim == 3 else pixels
     margin = _JPEG_MARGIN if picture.preview else 0
     white = brightest >= (255 if pixels.itemsize == 1 else _WHITE_16) - margin
-    black = brightest <= margin
-    span = [0, 256**pixels.itemsize]
+    marks: npt.NDArray[np.uint8] = white.view(np.uint8) * np.uint8(CLIPPED_WHITE)
+    return marks + (brightest <= margin).view(np.uint8)
+
+
+def levels(picture: Picture) -> Levels:
+    """Of the picture's own values. A mosaic's are from before the white balance."""
+    pixels, order = picture.pixels, _bayer_order(picture)
+    if pixels.ndim == 3:
+        planes = dict(zip("bgr", cv2.split(pixels), strict=True))
+    else:
+        planes = {c: pixels[i // 2 :: 2, i % 2 :: 2] for i, c in enumerate(order)} or {"y": pixels}
+    marks, span = clipped(picture), [0, 256**pixels.itemsize]
     return Levels(
         {c: cv2.calcHist([plane], [0], None, [256], span).ravel() for c, plane in planes.items()},
-        white.view(np.uint8) * np.uint8(CLIPPED_WHITE) + black.view(np.uint8),
-        np.count_nonzero(black) / black.size,
-        np.count_nonzero(white) / white.size,
+        np.count_nonzero(marks == CLIPPED_BLACK) / marks.size,
+        np.count_nonzero(marks == CLIPPED_WHITE) / marks.size,
     )
 
 

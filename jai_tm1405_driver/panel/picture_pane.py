@@ -12,7 +12,7 @@ from ..backend.protocol import Backend, Picture, Quality, State
 from ..camera.settings import Value
 from ..model.geometry import Region
 from .gauges import FocusAid, Histogram
-from .measuring import for_screen, levels, sharpness
+from .measuring import clipped, for_screen, levels, sharpness
 from .outlook import Outlook, roi_values
 from .picture_view import PictureView
 from .placement import Placement
@@ -21,6 +21,7 @@ from .theme import Colors, Note, tooltip
 _CORNER = ("preview.detail_x", "preview.detail_y")
 _QUALITIES = {Quality.AUTO: "Automatic", Quality.FULL: "Full picture", Quality.PREVIEW: "Preview"}
 _SWITCHED_ON = "QToolButton { background: palette(highlight); color: palette(highlighted-text) }"
+_HISTOGRAM_EVERY_S = 0.2
 _PATIENCE_S = 4.0
 _GAUGES_HEIGHT = 150, 230
 
@@ -43,6 +44,8 @@ class PicturePane(QtWidgets.QWidget):
         """What the peak belongs to."""
         self._asked_corner: tuple[int, int] | None = None
         self._stale_details = 0
+        self._counted: Picture | None = None
+        self._counted_at = 0.0
         self._awaited_since = time.monotonic()
         self.view = PictureView()
         self.histogram = Histogram()
@@ -107,6 +110,8 @@ class PicturePane(QtWidgets.QWidget):
             self._awaited_since = time.monotonic()
             self._show(picture)
             self._score_shown()
+        if picture:
+            self._count(picture)
         if not answering:  # A node that starts again has forgotten it.
             self._asked_corner = None
         elif focusing and picture and picture.preview:
@@ -184,10 +189,16 @@ class PicturePane(QtWidgets.QWidget):
         if picture is None:
             self.view.clear()
             return
-        measured = levels(picture)
-        marks = measured.clipped if self._clip.isChecked() else None
+        marks = clipped(picture) if self._clip.isChecked() else None
         self.view.show_picture(picture, for_screen(picture, *self._gains()), marks)
-        self.histogram.show_levels(measured, 255 if picture.pixels.itemsize == 1 else 1023)
+
+    def _count(self, picture: Picture) -> None:
+        """The histogram costs as much as the picture, and is easier to read at a lower rate."""
+        now = time.monotonic()
+        if picture is not self._counted and now > self._counted_at + _HISTOGRAM_EVERY_S:
+            self._counted, self._counted_at = picture, now
+            white = 255 if picture.pixels.itemsize == 1 else 1023
+            self.histogram.show_levels(levels(picture), white)
 
     def _describe(self, roi: Region) -> str:
         place = f" at {roi.x}, {roi.y}" if roi.x or roi.y else ""

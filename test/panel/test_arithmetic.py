@@ -11,7 +11,7 @@ from jai_tm1405_driver.backend.detail import detail_region
 from jai_tm1405_driver.backend.protocol import Picture
 from jai_tm1405_driver.camera import Camera
 from jai_tm1405_driver.model.geometry import Region
-from jai_tm1405_driver.panel.measuring import levels, sharpness, value_text
+from jai_tm1405_driver.panel.measuring import clipped, levels, sharpness, value_text
 from jai_tm1405_driver.panel.outlook import Outlook
 from jai_tm1405_driver.panel.placement import Placement
 from jai_tm1405_driver.panel.timing import diagram
@@ -39,7 +39,7 @@ def test_the_mosaic_of_a_plain_colour_is_not_taken_for_detail():
 def test_ten_bit_white_is_clipped_and_reads_1023():
     picture = Picture(np.array([[0, 1, 1022, 1023]], np.uint16) << 6, "mono16")
     measured = levels(picture)
-    assert measured.clipped.tolist() == [[1, 0, 0, 2]]
+    assert clipped(picture).tolist() == [[1, 0, 0, 2]]
     assert (measured.black_share, measured.white_share) == (0.25, 0.25)
     assert measured.histograms["y"][[0, 255]].tolist() == [2, 2]
     assert value_text(picture, 3, 0) == "1023 of 1023"

@@ -33,9 +33,14 @@ def test_an_early_mono_unit_shows_what_it_lacks_and_may_go_away(make_desk, way):
     assert not user.view.notice.isVisible()
 
 
-def test_the_panel_works_on_while_the_node_is_silent_and_follows_its_restart(make_desk):
-    user, simulator, ros = make_desk("node")
+def test_the_panel_finds_a_node_outlasts_it_and_changes_to_another(
+    make_desk, make_simulated_camera
+):
+    user, simulator, ros = make_desk("any node")
     (node,) = ros.processes
+    other = make_simulated_camera(serial="<b>2</b>")
+    small = {"camera": other.address, "roi.width": 64, "roi.height": 48}
+    ros.driver(small, name="left", namespace="stereo")
     gain = user.control("analog.gain_raw")
     os.kill(node.pid, signal.SIGSTOP)
     user.enter("analog.gain_raw", 200)
@@ -53,12 +58,6 @@ def test_the_panel_works_on_while_the_node_is_silent_and_follows_its_restart(mak
     user.enter("analog.gain_raw", 99)
     user.until(lambda: simulator.feature("GainRaw") == 99)
 
-
-def test_the_panel_finds_the_nodes_and_changes_between_them(make_desk, make_simulated_camera):
-    user, _, ros = make_desk("any node")
-    other = make_simulated_camera(serial="<b>2</b>")
-    small = {"camera": other.address, "roi.width": 64, "roi.height": 48}
-    ros.driver(small, name="left", namespace="stereo")
     nodes = user.panel.bar.nodes
     user.until(lambda: nodes.count() == 2)
     assert nodes.currentText() == NODE
