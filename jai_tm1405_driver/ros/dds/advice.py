@@ -6,9 +6,13 @@ from . import host
 from .environment import CYCLONE_CONFIGURATION, Environment, own_set_up, uses_fastdds
 
 PREVIEW = "view ~/preview/compressed from other hosts"
+CYCLONE_SUBSCRIBERS = (
+    "on Cyclone DDS, a subscriber with default settings can lose large frames: start it with "
+    f"CYCLONEDDS_URI=file://{CYCLONE_CONFIGURATION}"
+)
 SMALL_SHARED_MEMORY = (
     "/dev/shm has too little room for images, so subscribers may lose frames. Enlarge it "
-    "(Docker: --shm-size=256m), or clear leftovers with 'fastdds shm clean'"
+    "(Docker: --shm-size=512m), or clear leftovers with 'fastdds shm clean'"
 )
 EMPTIED_SHARED_MEMORY = (
     "Fast DDS's files in /dev/shm were deleted, so new subscribers on this host get nothing. "

@@ -202,6 +202,7 @@ class Links:
 
     def _host_warning(self) -> str:
         if uses_cyclone(self._environment):
+            self._node.get_logger().info(advice.CYCLONE_SUBSCRIBERS)
             return advice.small_cyclone_buffer(host.sysctl("net/core/rmem_max"))
         if uses_fastdds(self._environment) and not own_profile(self._environment):
             sizes = [os.path.getsize(lock.removesuffix("_el")) for lock in self._segment_locks]
