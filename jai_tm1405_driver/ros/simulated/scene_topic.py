@@ -89,10 +89,12 @@ def pixels_of(message: Any) -> Picture:
     pixels: Picture = np.ndarray((height, width, channels), sent, message.data, strides=strides)
     pixels = pixels.astype(f"u{size}", copy=False)
     if layout.startswith("bayer"):
+        if min(height, width) < 2:
+            raise SimulatorError(f"a mosaic of {width}×{height} pixels lacks a colour")
         import cv2  # slow to import
 
         code = getattr(cv2, f"COLOR_Bayer{_OPENCV_MOSAICS[layout[-4:]]}2RGB")
-        return np.asarray(cv2.cvtColor(pixels, code))
+        return np.asarray(cv2.cvtColor(np.ascontiguousarray(pixels[..., 0]), code))
     if channels == 1:
         return pixels[..., 0]
     return pixels[..., 2::-1] if layout.startswith("bgr") else pixels[..., :3]

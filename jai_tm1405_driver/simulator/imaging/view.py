@@ -35,7 +35,9 @@ class View:
 def view_of(scene: str | Path | Picture) -> View:
     """From one of ``SCENE_NAMES``, the path of an image file, or a gray or RGB array."""
     if isinstance(scene, np.ndarray):
-        return View(picture=_checked(scene).copy())
+        # A single row or column is doubled, since OpenCV 4.5 misreads its strides.
+        short = [(0, int(size == 1)) for size in _checked(scene).shape]
+        return View(picture=np.pad(scene, short, "edge"))
     if str(scene) in SCENE_NAMES:
         return View(str(scene))
     path = Path(scene).expanduser()
