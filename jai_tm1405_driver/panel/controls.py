@@ -56,7 +56,8 @@ class Control:
     def __init__(self, row: Setting) -> None:
         label, unit = _label_and_unit(row.name)
         self.row = row
-        self.label = QtWidgets.QLabel(label)
+        unit_in_label = unit and not isinstance(row.kind, Real)
+        self.label = QtWidgets.QLabel(f"{label} ({unit})" if unit_in_label else label)
         self.editor = editor_for(row, unit, live=not _interrupts_stream(row))
         self.note = Note().smaller()
         self._refusal = ""

@@ -40,10 +40,11 @@ class _Box(pg.ViewBox):
         self.drawing = False
         self._in_rectangle = False
 
+    def note_press(self, event: QtGui.QMouseEvent) -> None:
+        shift = event.modifiers() & QtCore.Qt.KeyboardModifier.ShiftModifier
+        self._in_rectangle = event.button() == _LEFT and (self.drawing or bool(shift))
+
     def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
-        if event.isStart():
-            shift = event.modifiers() & QtCore.Qt.KeyboardModifier.ShiftModifier
-            self._in_rectangle = event.button() == _LEFT and (self.drawing or bool(shift))
         if not self._in_rectangle:
             super().mouseDragEvent(event, axis)
             return
@@ -179,6 +180,10 @@ class PictureView(pg.GraphicsView):
             return ""
         x, y = self._placement.sensor_pixel(point.x(), point.y())
         return f"x {x}, y {y}:  {value_text(self.picture, column, row)}"
+
+    def mousePressEvent(self, event: QtGui.QMouseEvent) -> None:
+        self.box.note_press(event)
+        super().mousePressEvent(event)
 
     def mouseMoveEvent(self, event: QtGui.QMouseEvent) -> None:
         super().mouseMoveEvent(event)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from ..camera.processing.geometry import block_size, used_region
 from ..model.geometry import Region
 from .outlook import Outlook
 
@@ -24,18 +25,10 @@ class Placement:
 
     @classmethod
     def of(cls, outlook: Outlook) -> Placement:
-        return cls(
-            outlook.sensor,
-            outlook.roi,
-            int(outlook.values.get("image.rotation", 0)) == 180,
-            int(outlook.values.get("image.binning", 1)),
-            outlook.settings.image_pixel_format.is_bayer,
-        )
-
-    @property
-    def cell(self) -> int:
-        """The sensor pixels, each way, that binning and the Bayer order keep together."""
-        return self.binning * (2 if self.mosaic else 1)
+        settings = outlook.settings
+        binning, mosaic = settings.image_binning, settings.image_pixel_format.is_bayer
+        roi = used_region(outlook.roi, mosaic, binning)
+        return cls(outlook.sensor, roi, bool(settings.image_rotation), binning, mosaic)
 
     @property
     def picture(self) -> Region:
@@ -55,7 +48,7 @@ class Placement:
         return Region(x, self.sensor.height - region.y - region.height, region.width, region.height)
 
     def roi_between(self, x1: float, y1: float, x2: float, y2: float) -> Region:
-        """The ROI for a rectangle in the view: on the sensor, and in whole cells."""
+        """The ROI for a rectangle in the view: on the sensor, and in whole bins."""
         x, width = self._snap(x1, x2, self.sensor.width)
         y, height = self._snap(y1, y2, self.sensor.height)
         return self.turn(Region(x, y, width, height))
@@ -65,7 +58,7 @@ class Placement:
         return pixel.x, pixel.y
 
     def _snap(self, one: float, other: float, extent: int) -> tuple[int, int]:
-        step = max(self.cell, 2)
+        step = max(block_size(self.mosaic, self.binning), 2)  # Even keeps the Bayer order.
         low, high = sorted(min(max(round(end / step) * step, 0), extent) for end in (one, other))
         size = max(high - low, _LEAST_ROI)
         return min(low, extent - size), size

@@ -149,6 +149,21 @@ def test_a_dragged_rectangle_becomes_the_roi_at_the_rate_that_it_showed(desk, us
     user.until_set({"roi.x": 0, "roi.y": 0, "roi.width": 1392, "roi.height": 1040})
 
 
+def test_a_rectangle_on_a_turned_and_binned_picture_keeps_what_it_encloses(user):
+    user.choose("image.rotation", "180")
+    user.choose("image.binning", "2")
+    user.next_picture(lambda picture: picture.pixels.shape == (150, 200))
+    user.until_set({"image.rotation": 180, "image.binning": 2})
+    # The picture's top left is now the ROI's bottom right: sensor pixel 699, 499.
+    left, top = 1392 - 700, 1040 - 500
+    user.hover(user.view, user.point(left + 0.5, top + 0.5))
+    user.until(lambda: user.panel.picture.pointer_label.text().startswith("x 699, y 499:"))
+    corners = user.point(left, top), user.point(left + 200, top + 100)
+    user.drag(user.view, *corners, modifier=Modifier.ShiftModifier)
+    user.until_set({"roi.x": 500, "roi.y": 400, "roi.width": 200, "roi.height": 100})
+    user.next_picture(lambda picture: picture.pixels.shape == (50, 100))
+
+
 def test_the_exposure_slider_is_logarithmic_between_the_live_limits(desk, user):
     name = "exposure.time_us"
     slide(user, name, 0)

@@ -121,10 +121,10 @@ class User:
         QTest.mouseMove(*_in_window(widget, point))
         self.run(1)
 
-    def drag(self, widget, start, end, before_release=lambda: None):
+    def drag(self, widget, start, end, before_release=lambda: None, modifier=Modifier.NoModifier):
         self.hover(widget, start)
         window, point = _in_window(widget, start)
-        QTest.mousePress(window, LEFT, Modifier.NoModifier, point)
+        QTest.mousePress(window, LEFT, modifier, point)
         for step in range(1, 5):
             self.hover(widget, start + (end - start) * (step / 4))
         before_release()
