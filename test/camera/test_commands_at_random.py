@@ -124,7 +124,8 @@ class Commanding(RuleBasedStateMachine):
             truths = [each for each in records if each.ticks == frame.ticks]
             if truths and frame.exposure_end_ns:
                 truth = min(truths, key=lambda each: abs(each.end_ns - frame.exposure_end_ns))
-                assert frame.exposure_end_ns == pytest.approx(truth.end_ns, abs=2e6)
+                drift_ns = 300e-6 * (frame.arrival_ns - truth.end_ns)  # Since it was stored.
+                assert frame.exposure_end_ns == pytest.approx(truth.end_ns, abs=2e6 + drift_ns)
                 true_ns = truth.end_ns - truth.start_ns
                 assert frame.exposure_ns in (None, pytest.approx(true_ns, abs=20_000))
 
