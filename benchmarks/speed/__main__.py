@@ -13,7 +13,18 @@ from functools import partial
 
 from ..common.command import interrupt_on_signals, positive
 from ..common.stage import FAILURES, JUMBO_PACKET, STANDARD_PACKET
-from . import auto_exposure, changes, faults, neighbours, pictures, stamps, streaming, unpacking
+from . import (
+    auto_exposure,
+    changes,
+    faults,
+    idle,
+    neighbours,
+    peer,
+    pictures,
+    stamps,
+    streaming,
+    unpacking,
+)
 from .report import Row, machine, table
 from .streaming import Case, compare
 
@@ -22,6 +33,9 @@ BENCHMARKS: dict[str, Callable[[float], Iterator[Row]]] = {
     "mono8-jumbo": partial(compare, Case("Mono8", JUMBO_PACKET)),
     "packed": partial(compare, Case("Mono10Packed", STANDARD_PACKET)),
     "packed-jumbo": partial(compare, Case("Mono10Packed", JUMBO_PACKET)),
+    "peer": peer.compare,
+    "waiting": idle.waiting,
+    "lazy": idle.lazy,
     "harvesters": streaming.harvesters,
     "preview": pictures.preview,
     "compressed": pictures.compressed,
@@ -34,6 +48,7 @@ BENCHMARKS: dict[str, Callable[[float], Iterator[Row]]] = {
     "dead-subscriber": neighbours.measure,
     "auto-exposure": auto_exposure.measure,
     "stamps": stamps.measure,
+    "stamps-idle": partial(stamps.measure, busy=False),
     "loss": faults.loss,
     "recovery": faults.recovery,
 }

@@ -1,4 +1,4 @@
-"""Stamps against the true middle of the exposure, under drift, jitter and load."""
+"""Stamps against the true middle of the exposure, under drift, and jitter and load or neither."""
 
 from __future__ import annotations
 
@@ -26,11 +26,12 @@ _MODES: dict[str, Parameters] = {
 _SPIN = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: sum(range(10**6))"
 
 
-def measure(seconds: float) -> Iterator[Row]:
+def measure(seconds: float, busy: bool = True) -> Iterator[Row]:
+    load = "busy" if busy else "idle"
     for name, parameters in _MODES.items():
-        ours, arrival, unsure = _errors_us(parameters, 2 * seconds)
+        ours, arrival, unsure = _errors_us(parameters, 2 * seconds, busy)
         yield Row(
-            f"stamp error, {name}, all {len(ours)} frames from the first",
+            f"stamp error, {name}, {load}, all {len(ours)} frames from the first",
             f"{_spread(ours)}; {unsure} not stamped at the middle",
             f"arrival stamps: {_spread(arrival)}",
             f"p99 ≤ {_P99_US} µs",
@@ -38,13 +39,15 @@ def measure(seconds: float) -> Iterator[Row]:
         )
 
 
-def _errors_us(parameters: Parameters, seconds: float) -> tuple[list[float], list[float], int]:
+def _errors_us(
+    parameters: Parameters, seconds: float, busy: bool
+) -> tuple[list[float], list[float], int]:
     """Of the stamps, of arrival stamps, and how often the driver could not find the middle."""
     with staged() as stage:
         camera, probe = stage.camera, stage.ros.probe
         # The cable goes in last, so that the first frame is seen and the first latch is disturbed.
         camera.set_link(False)
-        camera.set_faults(clock_drift_ppm=100, control_delay_us=2000)
+        camera.set_faults(clock_drift_ppm=100, control_delay_us=2000 if busy else 0)
         stage.driver(parameters)
         Subscriber(stage)
         infos = probe.subscribe(
@@ -52,7 +55,7 @@ def _errors_us(parameters: Parameters, seconds: float) -> tuple[list[float], lis
         )
         infos.wait_for_publisher()
         probe.diagnostics()
-        for _ in os.sched_getaffinity(0):
+        for _ in os.sched_getaffinity(0) if busy else ():
             stage.ros.start([sys.executable, "-c", _SPIN])
         camera.set_link(True)
         if (first := infos.wait(1)[0]).number != 1:

@@ -18,11 +18,16 @@ def _note(image: Image) -> None:
     sys.stdout.write(f"image {now_ns} {stamp_ns} {image.width} {image.encoding}\n")
 
 
+def _note_raw(_: bytes) -> None:
+    sys.stdout.write(f"image {time.time_ns()} 1 0 raw\n")
+
+
 def main(topic: str, reliability: str) -> None:
     rclpy.init(args=[])
     node = rclpy.create_node("subscriber")
-    qos = QoSProfile(depth=10) if reliability == "reliable" else qos_profile_sensor_data
-    node.create_subscription(Image, topic, _note, qos)
+    qos = QoSProfile(depth=10) if reliability != "best_effort" else qos_profile_sensor_data
+    raw = reliability == "raw"  # Reliable, and it does not deserialise.
+    node.create_subscription(Image, topic, _note_raw if raw else _note, qos, raw=raw)
     print("subscribed")
     with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
         rclpy.spin(node)

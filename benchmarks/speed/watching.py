@@ -95,9 +95,7 @@ def watch(
     return Window(length_ns / 1e9, sent, own, camera)
 
 
-def latencies_ms(
-    sent: Sequence[Exposure], receipts: Sequence[Receipt], *, stamps_are_ticks: bool = False
-) -> list[float]:
+def latencies_ms(sent: Sequence[Exposure], receipts: Sequence[Receipt]) -> list[float]:
     """One for each sent frame that arrived.
 
     ``sent_ns`` is taken just before the frame's last burst of packets leaves, so no latency comes
@@ -107,11 +105,10 @@ def latencies_ms(
     stamps = [receipt.stamp_ns for receipt in ordered]
     result = []
     for frame in sent:
-        stamp, slack = (frame.ticks, 0) if stamps_are_ticks else (middle_ns(frame), _SAME_FRAME_NS)
         # Where the driver cannot know the exposure's length, it stamps the end.
-        for wanted in (stamp,) if stamps_are_ticks else (stamp, frame.end_ns):
-            index = bisect_left(stamps, wanted - slack)
-            if index < len(stamps) and stamps[index] <= wanted + slack:
+        for wanted in (middle_ns(frame), frame.end_ns):
+            index = bisect_left(stamps, wanted - _SAME_FRAME_NS)
+            if index < len(stamps) and stamps[index] <= wanted + _SAME_FRAME_NS:
                 result.append((ordered[index].received_ns - frame.sent_ns) / 1e6)
                 stamps.pop(index)
                 ordered.pop(index)
