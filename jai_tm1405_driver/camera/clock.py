@@ -141,6 +141,8 @@ class ClockModel:
             return self._locate(newest, ticks, newest.latched_ns, _NARROW // 2)
         if ticks >= _NARROW:
             self._frame_modulus = _WIDE
+        if 0 <= arrival_ns - (host_ns := newest.host_ns(ticks)) < _IN_FLIGHT_NS:
+            return host_ns  # A live frame with its whole timestamp, as nearly all are.
         for epoch in epochs:
             until_ns = arrival_ns if epoch.end_ns is None else min(arrival_ns, epoch.end_ns)
             tolerance_ns = epoch.tolerance_ns(until_ns)

@@ -19,7 +19,7 @@ Buffer = Any
 
 Bytes = npt.NDArray[np.uint8]
 
-_LONGEST_WAIT_S = 0.1
+_LONGEST_WAIT_S = 0.2
 """A wait is cut into parts, between which another thread can close the stream."""
 _HANDOVER_S = 0.05
 """Frames that waited behind a broken one are handed over right after it, but not with it."""

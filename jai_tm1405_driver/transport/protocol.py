@@ -53,7 +53,7 @@ class Limits:
     step: int = 1
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Block:
     """One GigE Vision block: a whole frame, or word of a damaged one."""
 

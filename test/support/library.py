@@ -82,7 +82,7 @@ class Connected:
         wait_for(lambda: time.monotonic_ns() > idle_ns)
 
     def await_checks(self, count):
-        """Until the driver has looked after the camera so many more times, four to a second."""
+        """Until the driver has looked after the camera so many more times, a few to a second."""
         before = self.simulator.feature("GevTimestampValue")
         for _ in range(count):
             wait_for(lambda last=before: self.simulator.feature("GevTimestampValue") - last > 4e5)

@@ -22,7 +22,6 @@ _BUFFERED_NS = 500_000_000
 _MOST_BUFFER_BYTES = 24 * 2**20
 _FEWEST_BUFFERS, _MOST_BUFFERS = 8, 1024
 _OVERDUE_NS = 300_000_000
-_QUIET_COUNT_NS = 250_000_000
 
 
 class Purpose(Enum):
@@ -73,7 +72,7 @@ class Acquisition:
         self.assembler = Assembler(plan, timeline, outlet.tally, self.ledger)
         self.receiver: Receiver | None = None
         self._borrowed: list[str] = []
-        self._count_due_ns = 0
+        self._count_due_ns: int | None = 0
         self.started_ns = self._paced_since_ns = self._moved_ns = time.monotonic_ns()
         self.watchdog = Watchdog(self.started_ns)
 
@@ -91,6 +90,7 @@ class Acquisition:
 
     @property
     def count_due_ns(self) -> int | None:
+        """None while no pulses come. Then a reading now and then is enough."""
         if self.ledger is None and not self._divided:
             return None
         return 0 if self.ledger and self.ledger.wants_reading else self._count_due_ns
@@ -131,7 +131,7 @@ class Acquisition:
         """While pulses come, a reading falls between each and its frame. Between bursts, the first
         frame asks for one."""
         counter = self._unit.group(PulseCounter)
-        if counter is None or self.count_due_ns is None:
+        if counter is None or not (self.ledger or self._divided):
             return
         asked_ns, count = time.monotonic_ns(), counter.read()
         if self.ledger:
@@ -147,7 +147,7 @@ class Acquisition:
         plan = self.plan
         busy = asked_ns - self._moved_ns < 2 * (plan.trigger_lag_ns + plan.cycle_ns) + 100_000_000
         brisk_ns = min(plan.cycle_ns * 2 // 5, 15_000_000)
-        self._count_due_ns = asked_ns + (brisk_ns if busy else _QUIET_COUNT_NS)
+        self._count_due_ns = asked_ns + brisk_ns if busy else None
 
     def is_stalled(self) -> bool:
         receiver = self.receiver

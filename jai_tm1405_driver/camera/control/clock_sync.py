@@ -13,7 +13,8 @@ from ..features.unit import Unit
 from .queue import Lease
 
 _LONGEST_BURST_NS = 400_000_000
-_USUAL_NS = 250_000_000
+_USUAL_NS, _IDLE_NS = 250_000_000, 400_000_000
+"""Under the half second that the watchdog takes for a silence."""
 _URGENT_WAIT_S = 0.1
 _MOST_TRIES = 4
 
@@ -53,10 +54,12 @@ class ClockSync:
     def take(self, stamping: bool) -> None:
         """``stamping`` says that frames are coming, and so that a jittery link needs more."""
         jittery = stamping and self.model is not None and self._model.latch_interval_s < 0.1
-        self._latch(1 if jittery else _MOST_TRIES)
+        self._latch(1 if jittery else _MOST_TRIES if stamping else 2)
         if self._model.resets != self._resets:
             self.burst()
-        interval_ns = round(self._model.latch_interval_s * 1e9) if jittery else _USUAL_NS
+        interval_ns = _USUAL_NS if stamping else _IDLE_NS
+        if jittery:
+            interval_ns = round(self._model.latch_interval_s * 1e9)
         self._due_ns = time.monotonic_ns() + interval_ns
         self._fresh.set()
 

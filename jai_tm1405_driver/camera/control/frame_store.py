@@ -62,6 +62,11 @@ class FrameStore:
         self._count_before: int | None = None
         self._recording: Acquisition | None = None
 
+    @property
+    def may_change(self) -> bool:
+        """Whether a recording runs, or has ended so lately that a frame may still be added."""
+        return self._recording is not None or time.monotonic_ns() < (self.stored.until_ns or 0)
+
     def refresh(self) -> None:
         index = self._unit.group(StoreIndex)
         self.count = index.count() if index else None

@@ -223,7 +223,8 @@ class ControlLoop:
     def _do_chores(self, parts: Connection) -> int:
         acquirer, clock, now_ns = parts.acquirer, self._clock, time.monotonic_ns()
         running = acquirer.current
-        if running and (due_ns := running.count_due_ns) is not None and now_ns >= due_ns:
+        count_due_ns = running.count_due_ns if running else None
+        if running and now_ns >= (clock.due_ns if count_due_ns is None else count_due_ns):
             running.count_pulses()
         if now_ns >= clock.due_ns:
             clock.take(stamping=running is not None and self._outlet.tally.is_flowing())
@@ -235,11 +236,15 @@ class ControlLoop:
                     self._follower.test_packets()  # The path's MTU may have changed.
                 self._pace.look()
                 parts.sets.audit()
-            recording = running is not None and running.order.purpose.records
-            if recording or now_ns >= self._slow_chores_ns:
-                self._slow_chores_ns = now_ns + _SLOW_CHORES_NS
+            slow = now_ns >= self._slow_chores_ns
+            if parts.store.may_change or not self._slow_chores_ns:
                 parts.store.refresh()
+            if running and running.last_count is not None:
+                self._plc_counter = running.last_count
+            elif slow:
                 self._plc_counter = parts.unit.read_counter()
+            if slow:
+                self._slow_chores_ns = now_ns + _SLOW_CHORES_NS
         due_ns = acquirer.current.count_due_ns if acquirer.current else None
         return clock.due_ns if due_ns is None else min(clock.due_ns, due_ns)
 

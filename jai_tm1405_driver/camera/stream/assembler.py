@@ -88,12 +88,12 @@ class Assembler:
                 return None
         self.last_exposure = exposure
         trigger_count = self._match_pulse(exposure, position, error_ns)
-        tally.note_frame(block.arrival_ns)
-        counts, offset_ns, timed = tally.counts, wall_offset_ns(), exposure if exact else None
+        number, lost, missed = tally.note_frame(block.arrival_ns)
+        offset_ns, timed = wall_offset_ns(), exposure if exact else None
         stamp_ns, reference = _stamp(plan.settings.stamp_reference, timed, block.arrival_ns)
         layout = self._layout(block, stored_with)
         return Frame(
-            counts.delivered + counts.lost,
+            number,
             block.block_id,
             block.ticks,
             stamp_ns + offset_ns + round(plan.settings.stamp_offset_us * 1000),
@@ -103,8 +103,8 @@ class Assembler:
             exposure.duration_ns if exposure and plan.timing.known else None,
             exposure.gain_raw if exposure else None,
             trigger_count,
-            counts.triggers_missed if self._ledger else None,
-            counts.lost,
+            missed if self._ledger else None,
+            lost,
             layout.roi,
             layout.encoding,
             partial(layout.unpack, block.data),

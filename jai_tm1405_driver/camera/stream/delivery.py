@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import queue
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from .exposures import Exposure
@@ -39,11 +38,10 @@ class Delivery:
     def close(self) -> None:
         self._receptions.put(None)
 
-    @contextmanager
-    def delivering(self) -> Iterator[None]:
+    def hand_over(self, sink: Sink, frame: Frame, exposure: Exposure | None) -> None:
         self._delivering = True
         try:
-            yield
+            sink(frame, exposure)
         finally:
             self._delivering = False
 

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..planning import Plan
 from .history import History
 from .pulses import PulseLedger
 
 
-@dataclass(frozen=True)
-class Exposure:
+class Exposure(NamedTuple):
     """Times are on the monotonic clock."""
 
     end_ns: int
@@ -34,6 +33,8 @@ class ExposureFinder:
         end_ns = first_line_ns - plan.readout_lag_ns
         margin_ns = clock_error_ns + 2 * plan.timing.line_ns
         plans = self._history.candidates(end_ns, margin_ns)
+        if len(plans) == 1 and plan.free_running:  # Nearly every frame, so it is kept cheap.
+            return Exposure(end_ns, plans[0].exposure_ns, plans[0].gain_raw, plans[0])
         if len({each.exposure_ns for each in plans}) > 1 and not plan.free_running:
             plans = self._narrow(plans, end_ns, margin_ns)
         durations = {each.exposure_ns for each in plans}

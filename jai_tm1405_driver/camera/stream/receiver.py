@@ -16,7 +16,7 @@ from .delivery import Outlet
 
 _log = logging.getLogger(__name__)
 _POLL_S = 0.04  # Just over a frame period, so that a running stream never waits in vain.
-_QUIET_POLL_S = 0.1
+_QUIET_POLL_S = 0.2
 _QUIET_AFTER_NS = 1_000_000_000
 _DRAIN_S = 0.002
 _LONGEST_DRAIN_NS = 300_000_000
@@ -89,7 +89,7 @@ class Receiver:
                 block = self._stream.receive(self._timeout_s())
                 if block is not None:
                     self._take(block)
-                    if block.arrival_ns - counted_ns > 500_000_000:
+                    if block.arrival_ns - counted_ns > 900_000_000:
                         counted_ns = block.arrival_ns
                         self._read_counters()
                 elif stopping:
@@ -116,7 +116,7 @@ class Receiver:
             else:
                 tally.add(lost_queue=1)  # The consumer is too slow to finish the backlog.
         before, self.blocks = self.blocks, self._sequence.sent
-        if any(before < each <= self.blocks for each in self._wanted):
+        if self._wanted and any(before < each <= self.blocks for each in self._wanted):
             self._wake()
 
     def _note_pace(self, block: Block) -> None:
@@ -132,8 +132,8 @@ class Receiver:
         try:
             frame = assembler.assemble(block, self._sequence.sent)
             if frame is not None:
-                with outlet.delivery.delivering():
-                    outlet.sink(frame, None if assembler.stored else assembler.last_exposure)
+                exposure = None if assembler.stored else assembler.last_exposure
+                outlet.delivery.hand_over(outlet.sink, frame, exposure)
                 self.frames += 1
         except Exception as error:
             _log.exception("a frame could not be delivered")

@@ -6,8 +6,10 @@ import threading
 import time
 from collections import deque
 from dataclasses import asdict, dataclass
+from operator import itemgetter
 
 _RATE_WINDOW_NS = 2_000_000_000
+_losses = itemgetter("lost_network", "lost_host", "lost_queue", "lost_callback")
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Counts:
 
     @property
     def lost(self) -> int:
-        return self.lost_network + self.lost_host + self.lost_queue + self.lost_callback
+        return int(sum(_losses(vars(self))))
 
 
 class Tally:
@@ -62,10 +64,14 @@ class Tally:
             for name, more in amounts.items():
                 self._totals[name] += more
 
-    def note_frame(self, arrival_ns: int) -> None:
+    def note_frame(self, arrival_ns: int) -> tuple[int, int, int]:
+        """Returns the frame's number, and the frames lost and the triggers missed so far."""
         self._arrivals_ns.append(arrival_ns)
-        self._last_arrival_ns = arrival_ns
-        self.add(delivered=1)
+        self._last_arrival_ns, totals = arrival_ns, self._totals
+        with self._lock:
+            totals["delivered"] += 1
+            lost = sum(_losses(totals))
+            return totals["delivered"] + lost, lost, totals["triggers_missed"]
 
     def note_overflow(self) -> None:
         """A frame that counted as delivered fell out of a full queue."""
