@@ -39,6 +39,7 @@ BENCHMARKS: dict[str, Callable[[float], Iterator[Row]]] = {
     "harvesters": streaming.harvesters,
     "preview": pictures.preview,
     "compressed": pictures.compressed,
+    "processing": pictures.processing,
     "unpack": unpacking.measure,
     "live": changes.live,
     "reshape": changes.reshape,

@@ -39,7 +39,8 @@ class Steering:
         settings = requested.plan.settings
         if settings.image_test_pattern is not Pattern.NONE or exposure is None:
             return
-        values = self._expose(frame, exposure, requested) if settings.exposure_auto else {}
+        exposes = settings.exposure_auto and not requested.plan.steps
+        values = self._expose(frame, exposure, requested) if exposes else {}
         if settings.color_auto and frame.encoding.startswith("bayer"):
             values |= self._balance(frame, settings)
         if values:

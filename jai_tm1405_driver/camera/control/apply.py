@@ -13,6 +13,7 @@ from ..requested import Requested
 from ..settings import TriggerMode
 from .acquirer import Acquirer
 from .clock_sync import ClockSync
+from .sequence import Sequencer
 
 
 class Applier:
@@ -23,8 +24,14 @@ class Applier:
         self.plan: Plan | None = None
         """What the camera holds; None after it has changed by itself."""
         self._interim: tuple[Plan, Plan] | None = None
-        """The plan that is wanted, and the one that stands in for it until ``due_ns``."""
-        self.due_ns = 0
+        """The plan that is wanted, and the one that stands in for it until ``_interim_ns``."""
+        self._interim_ns = 0
+        self._sequencer = Sequencer()
+        self.due_ns: int | None = None
+        """When ``next_step`` will give another plan."""
+
+    def holds(self, plan: Plan) -> bool:
+        return self.plan is plan or any(self.plan is step for step in plan.steps)
 
     def restarts(self, plan: Plan) -> bool:
         """Whether the running stream must be stopped for this plan."""
@@ -37,16 +44,21 @@ class Applier:
         At once, it would fire while the head is still busy with the long exposure.
         """
         old, new, now_ns = self.plan, requested.plan, time.monotonic_ns()
-        if self._interim and self._interim[0] is new:
-            if now_ns < self.due_ns:
-                return self._interim[1]
-        elif old and old.period_ns and self._speeds_up(old, new):
-            slow = requested.wishes.asking({"trigger.rate": 1e9 / old.period_ns})
-            interim = replace(resolve(slow, requested.profile), settings=new.settings)
-            self._interim, self.due_ns = (new, interim), max(self.due_ns, now_ns + old.cycle_ns)
-            return interim
-        self._interim, self.due_ns = None, 0
-        return new
+        if new.steps:
+            step = self._sequencer.step(new, old, self._acquirer.current)
+            self.due_ns = self._sequencer.due_ns
+            return step
+        if old and old.period_ns and not (self._interim and self._interim[0] is new):
+            self._interim = None
+            if self._speeds_up(old, new):
+                slow = requested.wishes.asking({"trigger.rate": 1e9 / old.period_ns})
+                interim = replace(resolve(slow, requested.profile), settings=new.settings)
+                self._interim = (new, interim)
+                busy_ns = old.cycle_ns if old.step is None else old.period_ns
+                self._interim_ns = max(self._interim_ns, now_ns + busy_ns)
+        waits = self._interim and self._interim[0] is new and now_ns < self._interim_ns
+        self.due_ns = self._interim_ns if waits else None
+        return self._interim[1] if self._interim and waits else new
 
     def apply(self, plan: Plan, unused_too: bool = False) -> None:
         """This stops the acquisition if the change needs that. A refusal leaves all as it was."""
@@ -80,7 +92,8 @@ class Applier:
 
     def _speeds_up(self, old: Plan, new: Plan) -> bool:
         timed = self._acquirer.current and new.settings.trigger_mode is TriggerMode.TIMER
-        faster = (new.period_ns or 0) < (old.period_ns or 0) and new.cycle_ns < old.cycle_ns
+        faster = (new.period_ns or 0) < (old.period_ns or 0)
+        faster &= new.cycle_ns < old.cycle_ns or old.step is not None
         return bool(timed and faster) and not self.restarts(new)
 
     def _write(self, plan: Plan, wanted: CameraState, aim: bool) -> None:

@@ -36,7 +36,7 @@ class SettingsFollower:
         The changes that come meanwhile merge in the goal.
         """
         acquirer, applier, plan = self._parts.acquirer, self._parts.applier, goal.requested.plan
-        if plan is applier.plan or applier.plan is None:
+        if applier.plan is None or applier.holds(plan):
             return None
         if starts_soon:
             return acquirer.idle_ns or None
@@ -73,7 +73,7 @@ class SettingsFollower:
             )
             self._parts.store.note_settings()
             self._tell(goal.requested.dropped)
-        return applier.due_ns or None
+        return applier.due_ns
 
     def note_failure(self, error: GroupError) -> None:
         """One refusal can be chance. The second switches the group off."""

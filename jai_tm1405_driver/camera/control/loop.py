@@ -210,7 +210,7 @@ class ControlLoop:
 
     def _settled(self) -> bool:
         parts = self._parts
-        following = parts.applier.plan is not self._lease.goal.requested.plan
+        following = not parts.applier.holds(self._lease.goal.requested.plan)
         return not (following or parts.knee.busy or self._start_ns)
 
     def _starts_soon(self) -> bool:

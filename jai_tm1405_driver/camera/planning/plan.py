@@ -34,6 +34,10 @@ class Plan:
     timer_scale: float = 1.0
     names_bayer_order: bool = True
     """Whether a frame that starts on an odd row comes as GB."""
+    steps: tuple[Plan, ...] = ()
+    """With a sequence of exposures, the plans that the camera takes in turn in place of this."""
+    step: int | None = None
+    """This plan's place among such steps."""
 
     @cached_property
     def roi(self) -> Region:

@@ -24,13 +24,15 @@ from ..settings import (
     Variant,
     Wishes,
 )
-from ..settings.kinds import Real
+from ..settings.kinds import Real, tidy
+from ..settings.series import series_text, series_values
 from .crowding import make_room
-from .exposure import plan_exposure
+from .exposure import plan_exposure, time_applies
 from .plan import Plan
 from .processing import check_processing
 
 _PACKET_SIZE, _PACKET_DELAY = "network.packet_size", "network.packet_delay_us"
+_SEQUENCE = "exposure.sequence_us"
 _CONTROL_BITS = ("plc.ctrl0", "plc.ctrl2", "plc.ctrl3")
 _ALWAYS_POSSIBLE: dict[str, tuple[Value, ...]] = {
     "stamp.reference": (StampReference.ARRIVAL,),
@@ -41,6 +43,24 @@ _ALWAYS_POSSIBLE: dict[str, tuple[Value, ...]] = {
 
 def resolve(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> Plan:
     """``request`` names the values that came together, and so must not contradict each other."""
+    plan = _resolve_one(wishes, profile, request)
+    times_us = series_values(plan.settings.exposure_sequence_us)
+    if not times_us or not time_applies(plan.settings):
+        return plan
+    if need := profile.lacking.get("exposure.time_us"):
+        raise LackingError(_SEQUENCE, f"{_SEQUENCE} needs {need}")
+    # The timer keeps one rate, which the longest exposure allows.
+    longest = _resolve_one(wishes.asking({"exposure.time_us": max(times_us)}), profile)
+    if longest.period_ns and plan.settings.trigger_mode is TriggerMode.TIMER:
+        wishes = wishes.asking({"trigger.rate": 1e9 / longest.period_ns})
+    steps = [_resolve_one(wishes.asking({"exposure.time_us": us}), profile) for us in times_us]
+    snapped = series_text(tidy(step.settings.exposure_time_us) for step in steps)
+    shown = plan.settings.with_values({_SEQUENCE: snapped})
+    numbered = (replace(step, settings=shown, step=index) for index, step in enumerate(steps))
+    return replace(longest, settings=shown, steps=tuple(numbered))
+
+
+def _resolve_one(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> Plan:
     wanted = wishes.settings
     _check_against_camera(wanted, profile)
     wanted = wanted.with_values(make_room(wishes, wanted, request, profile.sensor))

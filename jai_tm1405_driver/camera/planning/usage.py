@@ -35,6 +35,12 @@ def _unused(now: Settings) -> list[tuple[tuple[str, ...], str]]:
             "exposure.time_us",
             "needs exposure.mode: timed, since the trigger pulse sets the exposure",
         ),
+        (not time_applies(now), "exposure.sequence_us", "needs a mode that takes exposure.time_us"),
+        (
+            bool(now.exposure_sequence_us),
+            "exposure.time_us exposure.auto",
+            "needs an empty exposure.sequence_us",
+        ),
         (now.exposure_auto, "exposure.time_us analog.gain_raw", "needs exposure.auto: false"),
         (not now.exposure_auto, "exposure.auto_", "needs exposure.auto: true"),
         (

@@ -37,6 +37,7 @@ from .choices import (
 )
 from .image_kinds import OneNumberOf, Rectangle
 from .kinds import Flag, OneOf, Real, Text, Whole
+from .series import Series
 from .setting import Feature, Part, Setting, SettingValues, Target, setting, table_of
 
 PLC_FEATURE = "PLC_I0"
@@ -179,6 +180,10 @@ class Settings(SettingValues):
         33_864.48,
         "The exposure. Timed, it moves in lines of 32.16 µs from 51.36 µs to one frame period, or "
         "to 66,912 µs when triggered; pulse_width allows more.", Part.SHUTTER)
+    exposure_sequence_us: str = setting(
+        "exposure.sequence_us", Series(each=Real(20, _LONGEST_US)), "",
+        "Up to eight exposures that frames take in turn, such as 1000, 4000, 16000. Empty uses "
+        "exposure.time_us.")
     exposure_auto: bool = setting(
         "exposure.auto", Flag(), False, "Steers exposure.time_us, then analog.gain_raw.")
     exposure_auto_target: float = setting(

@@ -58,6 +58,7 @@ class Assembler:
         self._finder = ExposureFinder(timeline.history, ledger)
         self._pulses_before = tally.counts.pulses
         self._missed = 0
+        self._last_step: int | None = None
         self._last_line: tuple[int, int] | None = None
         """The last frame's timestamp, and the host's time then."""
         self.stored = timeline.stored_until_ns is not None
@@ -87,12 +88,15 @@ class Assembler:
                 tally.add(discarded=1)
                 return None
         self.last_exposure = exposure
+        if plan.step is not None and not self.stored and not self._is_next_step(exposure):
+            tally.add(discarded=1)
+            return None
         trigger_count = self._match_pulse(exposure, position, error_ns)
         number, lost, missed = tally.note_frame(block.arrival_ns)
         offset_ns, timed = wall_offset_ns(), exposure if exact else None
         stamp_ns, reference = _stamp(plan.settings.stamp_reference, timed, block.arrival_ns)
         layout = self._layout(block, stored_with)
-        return Frame(
+        frame = Frame(
             number,
             block.block_id,
             block.ticks,
@@ -110,6 +114,9 @@ class Assembler:
             partial(layout.unpack, block.data),
             block.with_headroom if layout.verbatim else None,
         )
+        if exposure and exposure.plan and exposure.plan.step is not None:
+            frame.notes["sequence_index"] = exposure.plan.step
+        return frame
 
     def _layout(self, block: Block, stored_with: Plan | None) -> Layout:
         plan = self.plan
@@ -142,6 +149,17 @@ class Assembler:
         if last_ns + since_ns > block.arrival_ns or since_ns > _MOST_LIVE_AGE_NS:
             return None
         return last_ns + round(since_ns / (1 + clock.drift_ppm / 1e6))
+
+    def _is_next_step(self, exposure: Exposure | None) -> bool:
+        """In a sequence, a frame whose exposure is in doubt, or repeats the last, is held back."""
+        made_with = exposure.plan if exposure else None
+        if made_with is None or made_with.step is None:
+            return made_with is not None
+        repeats = (
+            made_with.step == self._last_step and "," in made_with.settings.exposure_sequence_us
+        )
+        self._last_step = made_with.step
+        return not repeats
 
     def _is_stray(self, exposure: Exposure) -> bool:
         """Whether the head took up its settings for this frame before they were all written."""

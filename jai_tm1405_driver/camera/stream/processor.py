@@ -48,7 +48,7 @@ class Processor:
     def process(self, frame: Frame) -> Frame:
         requested = self._requested()
         settings, mosaic = requested.plan.settings, frame.encoding.startswith("bayer")
-        frame.notes = _notes(settings, mosaic)
+        frame.notes |= _notes(settings, mosaic)
         rotation, binning = settings.image_rotation, settings.image_binning
         correcting = settings.image_defects_url and settings.image_test_pattern is Pattern.NONE
         if not (rotation or binning > 1 or correcting):

@@ -21,7 +21,7 @@ class Counts:
     lost_host: int = 0
     lost_queue: int = 0
     discarded: int = 0
-    """Exposed while the trigger was being rewired, and so held back on purpose."""
+    """Held back on purpose: exposed during a rewiring, or between two steps of a sequence."""
     packets_resent: int = 0
     pulses: int = 0
     triggers_missed: int = 0

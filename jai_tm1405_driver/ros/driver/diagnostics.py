@@ -30,7 +30,7 @@ class RateWatch:
         self._reports_off = 0
 
     def warning(self, status: Status) -> str:
-        expected = status.plan.frame_rate if status.plan.paced else 0.0
+        expected = status.plan.frame_rate if status.plan.paced and not status.plan.steps else 0.0
         off = abs(status.frame_rate - expected) > _RATE_TOLERANCE * expected
         judged = expected == self._expected != 0 and status.activity is Activity.STREAMING
         self._expected, self._reports_off = expected, self._reports_off + 1 if judged and off else 0

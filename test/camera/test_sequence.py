@@ -1,0 +1,85 @@
+"""Frames take the exposures of a sequence in turn, and each says which it really had."""
+
+import itertools
+import re
+import subprocess
+import sys
+
+import cv2
+import pytest
+
+from jai_tm1405_driver.camera import Camera
+from jai_tm1405_driver.errors import SettingError
+from support.library import SMALL
+from support.ros import CHECKOUT
+
+NAME, BRACKET = "exposure.sequence_us", "1000, 4000, 16000"
+SNAPPED_NS = [984_000, 4_007_040, 16_002_720]
+TIMER = {"trigger.mode": "timer", "trigger.rate": 100}
+
+
+def assert_in_turn_and_true(bench, frames):
+    for frame in frames:
+        truth = bench.truth(frame)
+        assert frame.exposure_ns == pytest.approx(truth.end_ns - truth.start_ns, abs=20_000)
+        assert frame.stamp_ns == pytest.approx((truth.start_ns + truth.end_ns) / 2, abs=1e6)
+    places = [round(frame.exposure_ns / 1e6) for frame in frames]
+    following = {1: 4, 4: 16, 16: 1}
+    assert [following[each] for each in places[:-1]] == places[1:]
+    assert bench.status.counts.lost == 0
+
+
+@pytest.mark.parametrize(
+    "given", [BRACKET, "1000 4000 16000", "[1000,4000, 16e3]", [1000, 4000.0, "16000"]]
+)
+def test_a_sequence_is_read_as_people_write_it_and_shows_its_steps(given):
+    assert Camera({NAME: given}).settings[NAME] == "984, 4007.04, 16002.72"
+
+
+@pytest.mark.parametrize("given", ["1,000", "1000, long", [100] * 9, "9" * 300, True])
+def test_a_sequence_that_cannot_work_is_refused(given):
+    with pytest.raises(SettingError, match="up to 8 values"):
+        Camera({NAME: given})
+
+
+@pytest.mark.parametrize(
+    "values",
+    [{}, TIMER, TIMER | {"exposure.mode": "pulse_width"}, {"trigger.mode": "hardware"}],
+    ids=["free_run", "timer", "pulse_width", "hardware"],
+)
+@pytest.mark.parametrize("head_delay_us", [0, 30_000])
+def test_each_frame_has_the_next_exposure(connect, values, head_delay_us):
+    bench = connect(SMALL | values | {NAME: BRACKET})
+    bench.simulator.set_pin6(15)
+    bench.simulator.set_faults(head_delay_us=head_delay_us)
+    assert_in_turn_and_true(bench, bench.take(8))
+    assert bench.status.counts.triggers_missed == 0
+
+
+def test_software_triggers_walk_the_sequence_on_either_transport(connect, transport_choice):
+    through = dict(zip(("transport", "gentl_producer"), transport_choice, strict=True))
+    bench = connect(SMALL | through | {"trigger.mode": "software", NAME: BRACKET})
+    for _ in range(7):
+        bench.camera.trigger()
+    wanted = list(itertools.islice(itertools.cycle(SNAPPED_NS), 7))
+    assert [frame.exposure_ns for frame in bench.frames] == wanted
+    assert [frame.notes["sequence_index"] for frame in bench.frames] == [0, 1, 2, 0, 1, 2, 0]
+
+
+def test_a_sequence_begins_and_ends_without_a_restart(connect, firmware):
+    bench = connect(SMALL | {"exposure.time_us": 5004}, firmware=firmware)
+    starts = bench.simulator.stats().commands["AcquisitionStart"]
+    assert bench.set({NAME: BRACKET}).exposure_time_us == 5004
+    assert_in_turn_and_true(bench, bench.take(8)[2:])
+    bench.set({NAME: ""})
+    assert [frame.exposure_ns for frame in bench.take(5)[2:]] == [5_004_000] * 3
+    assert bench.simulator.stats().commands["AcquisitionStart"] == starts
+
+
+def test_the_manuals_example_merges_a_bracket(make_simulated_camera, tmp_path):
+    make_simulated_camera(address="127.0.0.1")
+    page = (CHECKOUT / "docs" / "brackets.md").read_text("utf-8")
+    (example,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    subprocess.run([sys.executable, "-c", example], cwd=tmp_path, check=True)
+    merged = cv2.imread(str(tmp_path / "merged.png"), cv2.IMREAD_UNCHANGED)
+    assert merged.shape == (1040, 1392) and merged.std() > 10
