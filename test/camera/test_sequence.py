@@ -77,9 +77,10 @@ def test_a_sequence_begins_and_ends_without_a_restart(connect, firmware):
 
 
 def test_the_manuals_example_merges_a_bracket(make_simulated_camera, tmp_path):
-    make_simulated_camera(address="127.0.0.1")
+    make_simulated_camera(address="127.0.0.1").set_light(6)
     page = (CHECKOUT / "docs" / "brackets.md").read_text("utf-8")
     (example,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     subprocess.run([sys.executable, "-c", example], cwd=tmp_path, check=True)
     merged = cv2.imread(str(tmp_path / "merged.png"), cv2.IMREAD_UNCHANGED)
     assert merged.shape == (1040, 1392) and merged.std() > 10
+    assert (merged == 255).mean() < 0.02 and (merged < 5).mean() < 0.02
