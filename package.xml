@@ -46,10 +46,8 @@
   <test_depend>launch_xml</test_depend>
   <test_depend>launch_yaml</test_depend>
   <test_depend>python3-hypothesis</test_depend>
-  <test_depend>python3-pyqtgraph</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>
-  <test_depend>python3-qt5-bindings</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

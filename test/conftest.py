@@ -4,6 +4,8 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
+import pytest
+
 # Ubuntu 22.04's pytest 6 has no pythonpath option.
 sys.path[:0] = [str(folder) for folder in Path(__file__).resolve().parents[:2]]
 
@@ -23,6 +25,20 @@ os.environ["ROS_DOMAIN_ID"] = str(10 + os.getpid() % 10)
 # A shell starts background jobs with Ctrl-C ignored, and the nodes under test would inherit that.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+NEED_SMALLER_FRAMES = (
+    "test_frames_of_different_sizes_all_come_out",
+    "test_an_earlier_programs_frames_keep_their_place_and_colours",
+    "test_a_frame_lost_from_a_mixed_store_costs_only_itself",
+)
+
+
+def pytest_runtest_setup(item):
+    if item.originalname in NEED_SMALLER_FRAMES:
+        from jai_tm1405_driver.transport.aravis.library import tells_received_size
+
+        if not tells_received_size():
+            pytest.skip("Aravis before 0.8.23 cannot take a frame that is smaller than expected")
 
 
 def pytest_report_header():

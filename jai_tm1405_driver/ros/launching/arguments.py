@@ -70,8 +70,9 @@ def is_misspelt_parameter(name: str) -> bool:
 def unused_message(name: str, declared: Collection[str]) -> str:
     """Raises ``SettingError`` if going on without the argument could open another camera."""
     start = f"the argument {shortened(name)}"
-    if "camera" in declared and chooses_camera(name, PARAMETERS):
-        raise SettingError(f"{start} does not choose the camera: call it camera")
+    if PARAMETER_ARGUMENTS.keys() <= set(declared) and chooses_camera(name, PARAMETERS):
+        remedy = "call it camera" if "camera" in declared else "name each camera in the rig file"
+        raise SettingError(f"{start} does not choose the camera: {remedy}")
     own = [each for each in declared if each not in PARAMETERS]
     if near := difflib.get_close_matches(name.lower(), own, n=1, cutoff=0.75):
         hint = f"did you mean {near[0]}?"

@@ -73,6 +73,8 @@ def test_an_argument_that_nothing_reads_is_reported(name, hint):
 def test_another_drivers_way_to_choose_the_camera_is_never_just_ignored():
     with pytest.raises(SettingError, match="'serial_number' does not choose the camera"):
         arguments.unused_message("serial_number", DECLARED)
+    with pytest.raises(SettingError, match="name each camera in the rig file"):
+        arguments.unused_message("camera", ["rig", *arguments.PARAMETER_ARGUMENTS])
 
 
 def test_of_a_parents_arguments_only_near_misses_are_ours():
