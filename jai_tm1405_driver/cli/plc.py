@@ -6,11 +6,12 @@ import os
 import sys
 from argparse import ArgumentParser, Namespace
 from contextlib import closing
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import yaml
 
 from ..errors import SettingError
+from ..files import parse_yaml
 from ..plc import Wiring, compile_program, decompile, read_wiring
 from ..plc.timers import format_time
 from ..plc.wiring import (
@@ -85,7 +86,7 @@ def run(args: Namespace) -> int:
 def _read_camera(device: Device) -> tuple[Wiring, int]:
     if not device.has("PLC_I0"):
         raise SettingError(
-            "this camera has the early firmware, which has no PLC; it takes triggers on pin 6 "
+            "this camera has no PLC, as with the early firmware; that takes triggers on pin 6 "
             "with trigger.mode hardware"
         )
     found = {name: device.get(name) for name in ("TimerSelector", "CounterSelector")}
@@ -130,26 +131,23 @@ def _read(file: BinaryIO, name: str) -> str:
 
 def _from_parameters(text: str, name: str) -> str:
     try:
-        # BaseLoader builds nothing but strings, lists and dictionaries.
-        pending: list[Any] = [yaml.load(text, yaml.BaseLoader)]
-    except yaml.YAMLError as error:
-        raise SettingError(f"{name} is not valid YAML: {error}") from None
-    except RecursionError:
-        raise SettingError(f"{name} is nested too deeply for a parameter file") from None
+        pending = [("", parse_yaml(text.encode()))]
+    except ValueError as error:
+        raise SettingError(f"{name}: {error}") from None
     programs, seen = set(), set()
     while pending:
-        node = pending.pop()
-        if isinstance(node, dict) and id(node) not in seen:  # aliases can repeat a node
+        path, node = pending.pop()
+        if isinstance(node, yaml.ScalarNode) and path.endswith(".plc.program"):
+            programs.add(node.value)
+        elif isinstance(node, yaml.MappingNode) and id(node) not in seen:  # An alias repeats it.
             seen.add(id(node))
-            pending += node.values()
-            group = node.get("plc")
-            nested = group.get("program") if isinstance(group, dict) else None
-            programs |= {one for one in (node.get("plc.program"), nested) if isinstance(one, str)}
+            named = [(key, value) for key, value in node.value if isinstance(key, yaml.ScalarNode)]
+            pending += [(f"{path}.{key.value}", value) for key, value in named]
     if not programs:
         raise SettingError(f"{name} does not set plc.program to a text")
     if len(programs) > 1:
         raise SettingError(f"{name} holds {len(programs)} programs; give one of them as text")
-    return programs.pop()
+    return str(programs.pop())
 
 
 def _print_wiring(wiring: Wiring) -> None:

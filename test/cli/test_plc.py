@@ -78,7 +78,7 @@ def test_a_file_or_standard_input_gives_what_the_text_gives(
         (b"plc.program: !!python/object/apply:print [x]", "does not set plc.program"),
         (b"a: {plc.program: trigger=1}\nb: {plc.program: trigger=0}", "holds 2 programs"),
         (b"\xff\xfe", "not UTF-8"),
-        (b"a:\n" + b" -" * 2000, "nested too deeply"),
+        (b"a:\n" + b" -" * 2000, "nested more than 16 deep"),
         (b" " * (MAX_FILE_BYTES + 1), f"limit of {MAX_FILE_BYTES} bytes"),
     ],
     ids=lambda value: repr(value[:20]),

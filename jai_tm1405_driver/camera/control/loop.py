@@ -17,7 +17,6 @@ from typing import Any
 from ...errors import CameraError, FeatureError, LinkError, SettingError, SilenceError
 from ...transport import Device
 from ...transport.bootstrap import Register
-from ..features.group import GroupError
 from ..features.lookup_table import LookupTable
 from ..features.mirror import UndoError
 from ..features.unit import Unit
@@ -25,9 +24,10 @@ from ..goal import Goal
 from ..status import Activity, Health
 from ..stream.delivery import Outlet
 from .acquirer import Acquirer
+from .chores import Chores
 from .clock_sync import ClockSync
 from .commands import CancelledError, Command, Steps, Verb, Wait
-from .connection import Connection, Handover
+from .connection import Handover
 from .following import SettingsFollower
 from .pace import PaceWatch
 from .queue import Lease
@@ -36,8 +36,6 @@ from .startup import Startup
 _log = logging.getLogger(__name__)
 _SOON_NS = 400_000_000
 """An answer waits for a start that is due within this time."""
-_CHORES_NS = 240_000_000
-_SLOW_CHORES_NS = 900_000_000
 _SILENT_NS = 1_000_000_000
 _UNSEEN_NS = 700_000_000
 """After so long without a write, the camera may have sent frames that never came."""
@@ -75,8 +73,6 @@ class ControlLoop:
         self._acquirer: Acquirer | None = None
         self._job: _Job | None = None
         self._start_ns: int | None = None
-        self._chores_ns = self._slow_chores_ns = 0
-        self._plc_counter: int | None = None
         self._heartbeat_ms = 3000
         self._thread = threading.Thread(target=self._run, name="camera control", daemon=True)
         self._thread.start()
@@ -128,12 +124,13 @@ class ControlLoop:
         parts = self._parts = startup.meet_again(earlier) if earlier else startup.meet()
         self._follower = SettingsFollower(parts)
         self._pace = PaceWatch(lease, parts.applier, acquirer)
+        self._chores = Chores(parts, clock, self._follower, self._pace)
         self._follower.follow(*lease.take())
         lease.serve()
 
     def _pass(self) -> int:
         """Returns when the next is due."""
-        lease, parts = self._lease, self._parts
+        lease = self._lease
         goal, waiting = lease.take()
         try:
             dues = [self._follow(goal, waiting)]
@@ -144,10 +141,7 @@ class ControlLoop:
         elif lease.owes_answers and not self._starts_soon():
             self._publish()
             lease.answer()
-        try:
-            dues.append(self._do_chores(parts))
-        except GroupError as error:
-            self._follower.note_failure(error)
+        dues.append(self._chores.do(reserved=bool(self._job and self._job.wait.exclusive)))
         if not (self.health is None and self._starts_soon()):
             self._publish()
         if self._job and not self._job.wait.settled:
@@ -220,34 +214,6 @@ class ControlLoop:
         for command in commands:
             self._lease.conclude(command)
 
-    def _do_chores(self, parts: Connection) -> int:
-        acquirer, clock, now_ns = parts.acquirer, self._clock, time.monotonic_ns()
-        running = acquirer.current
-        count_due_ns = running.count_due_ns if running else None
-        if running and now_ns >= (clock.due_ns if count_due_ns is None else count_due_ns):
-            running.count_pulses()
-        if now_ns >= clock.due_ns:
-            clock.take(stamping=running is not None and self._outlet.tally.is_flowing())
-        if now_ns >= self._chores_ns:
-            self._chores_ns = now_ns + _CHORES_NS
-            self._follower.note_groups()
-            if not (self._job and self._job.wait.exclusive):
-                if acquirer.watch():
-                    self._follower.test_packets()  # The path's MTU may have changed.
-                self._pace.look()
-                parts.sets.audit()
-            slow = now_ns >= self._slow_chores_ns
-            if parts.store.may_change or not self._slow_chores_ns:
-                parts.store.refresh()
-            if running and running.last_count is not None:
-                self._plc_counter = running.last_count
-            elif slow:
-                self._plc_counter = parts.unit.read_counter()
-            if slow:
-                self._slow_chores_ns = now_ns + _SLOW_CHORES_NS
-        due_ns = acquirer.current.count_due_ns if acquirer.current else None
-        return clock.due_ns if due_ns is None else min(clock.due_ns, due_ns)
-
     def _publish(self) -> None:
         parts, running, first = self._parts, self._parts.acquirer.current, self.health is None
         if parts.knee.busy:
@@ -263,7 +229,7 @@ class ControlLoop:
             activity,
             self._clock.model,
             count,
-            self._plc_counter,
+            self._chores.plc_counter,
             parts.knee.failure,
             self._pace.warning,
         )
