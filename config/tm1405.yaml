@@ -8,8 +8,8 @@
 
 /**:
   ros__parameters:
-    # Empty: the only 1405 in reach. Else its IP address, MAC address, user ID, or serial number
-    # in quotes. `tm1405 list` shows them.
+    # Empty: the only 1405 in reach. Else its IP address, MAC address, user ID, or serial number.
+    # `tm1405 list` shows them.
     camera: ""
     # transport: aravis                 # auto, aravis, harvesters
     # gentl_producer: ""                # a vendor's .cti file, for harvesters
@@ -52,4 +52,5 @@
     # network.packet_size: 0            # 0: the largest that the link carries
     # network.bandwidth_limit_mbps: 400.0   # on a shared link; see `tm1405 plan`
 
+    # acquisition.lazy: false           # true streams only while a picture topic has a subscriber
     # stamp.reference: exposure_middle  # exposure_middle, exposure_start, arrival

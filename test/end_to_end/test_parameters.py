@@ -31,11 +31,11 @@ def test_descriptors_suit_rqt(probe):
         descriptor = probe.describe(NODE, name)
         assert descriptor.description and not descriptor.read_only
         for option in getattr(row.kind, "options", ()):
-            assert getattr(option, "value", option) in descriptor.description
+            assert str(getattr(option, "value", option)) in descriptor.description
         for span in (*descriptor.integer_range, *descriptor.floating_point_range):
             assert span.step > 0 and -(2**31) < span.from_value < span.to_value < 2**31
     listed = probe.list(NODE)
-    assert listed[0] == "exposure.time_us" and listed.index("trigger.rate") < 15
+    assert listed[0] == "exposure.time_us" and listed.index("trigger.rate") < 20
     assert all(name.startswith("qos_overrides.") for name in listed[-12:])
 
 

@@ -11,8 +11,8 @@ _GROUPS = (
 )  # fmt: skip
 _FIRST_IN_GROUP = (
     "exposure.time_us", "exposure.auto", "exposure.auto_target", "exposure.auto_max_us",
-    "trigger.mode", "trigger.rate", "status.frame_rate", "frame_id", "camera_name",
-    "camera_info_url",
+    "exposure.auto_max_gain_raw", "exposure.auto_region", "trigger.mode", "trigger.rate",
+    "status.frame_rate", "frame_id", "camera_name", "camera_info_url",
 )  # fmt: skip
 
 

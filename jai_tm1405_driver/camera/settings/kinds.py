@@ -99,7 +99,7 @@ class Whole(Real):
 class Text:
     longest_bytes: int = 4096
     takes_numbers: bool = True
-    """ROS reads a serial number without quotes as a number, but also 007 as 7."""
+    """``ros2 param set`` sends a serial number without quotes as a number, but also 007 as 7."""
 
     @property
     def allowed(self) -> str:

@@ -8,13 +8,12 @@ from concurrent.futures import Future
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
-from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 from sensor_msgs.srv import SetCameraInfo
 
 from ...backend.capabilities import Capabilities
-from ...camera import Camera, Frame
+from ...camera import Camera, Frame, Status
 from ...camera.processing.geometry import used_region
 from ...errors import CameraError, SettingError
 from ..allocator import release_free_memory
@@ -22,7 +21,7 @@ from ..arguments import DEFAULT_NAME, Remap
 from ..overrides import Overrides
 from ..settings import PARAMETERS, NodeSettings, label_of, split_values
 from .bond import ManagerBond
-from .diagnostics import Diagnostics
+from .diagnostics import Diagnostics, EverySecond
 from .logs import NodeLog
 from .output import Output
 from .parameter_file import save_parameters, settings_text
@@ -59,8 +58,8 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         self._warn_once(overrides.warnings)
 
         camera_values, own_values = split_values(overrides.values)
-        changed = self.create_guard_condition(self._on_camera_change)
-        camera = self._camera = Camera(camera_values, self._take_frame, changed.trigger)
+        self._changed = self.create_guard_condition(self._on_camera_change)
+        camera = self._camera = Camera(camera_values, self._take_frame, self._changed.trigger)
         self._output = Output(self, NodeSettings().with_values(own_values), camera.note_overflow)
         self._streaming = Streaming(self, camera, self._output.frames.subscribed)
         self._bridge = Parameters(
@@ -75,9 +74,9 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         )
         self.create_service(SetCameraInfo, "~/set_camera_info", self._set_camera_info)
         _refuse_invalid_transitions(self)
-        self.create_timer(1.0, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._warn_of_unused_names(expected=COLOR_TOPICS)
         self._catch_up()
+        self._reporter = EverySecond(self._report)
 
     def create_publisher(self, kind: type, topic: str, qos: Any, **options: Any) -> Any:
         if topic != "/parameter_events":  # rclpy makes that one before it can hold parameters.
@@ -108,6 +107,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         self._camera.close()
 
     def destroy_node(self) -> None:
+        self._reporter.close()
         self._triggers.close()
         self._bond.end()
         self._output.close()
@@ -183,6 +183,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         if self._opened and (error := self._camera.fatal_error):
             self._on_fatal(error)
         status = self._camera.status()
+        self._followed = _shown_part(status)
         self._output.follow_camera(status)
         self._streaming.set_lazy(self._output.settings.acquisition_lazy)
         self._bridge.refresh()
@@ -216,10 +217,13 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         return str(save_parameters(self._settings_text(), self._label))
 
     def _report(self) -> None:
-        self._catch_up()
+        """It runs on the reporter's thread."""
+        status = self._camera.status()
+        if _shown_part(status) != self._followed or self._camera.fatal_error:
+            self._changed.trigger()
         release_free_memory()
         self._diagnostics.report(
-            self._camera.status(),
+            status,
             self._output.frames.calibration,
             self._opened,
             self._streaming.withheld,
@@ -242,6 +246,11 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
             return response
         response.success, response.status_message = True, f"saved to {frames.calibration.path}"
         return response
+
+
+def _shown_part(status: Status) -> tuple[object, ...]:
+    """All of it that the parameters and the settings topics show."""
+    return status.plan, status.profile, status.connected, status.transport, status.buffer_count
 
 
 def _refuse_invalid_transitions(node: LifecycleNode) -> None:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import logging
 import re
+import threading
+import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -20,6 +22,26 @@ from .replies import in_ros_terms
 _log = logging.getLogger(__name__)
 _WARNING_LASTS_REPORTS = 5
 _RATE_TOLERANCE = 0.1
+
+
+class EverySecond:
+    """A thread, since each tick of an rclpy timer costs several times as much as a report."""
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, args=[work], name="reports", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join(1)
+
+    def _run(self, work: Callable[[], None]) -> None:
+        while not self._closing.wait(1 - time.monotonic() % 1):
+            try:
+                work()
+            except Exception:  # The next one may well succeed.
+                _log.exception("a report failed")
 
 
 class RateWatch:

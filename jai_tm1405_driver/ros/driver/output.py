@@ -27,7 +27,7 @@ class Change(NamedTuple):
 
 
 class Output:
-    """``take`` runs on the frame thread, and all else on the executor's."""
+    """``take`` runs on the frame thread, ``report`` on any one, and all else on the executor's."""
 
     def __init__(self, node: Node, settings: NodeSettings, on_overflow: Callable[[], None]) -> None:
         self.settings = settings

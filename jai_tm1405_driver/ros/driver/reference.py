@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from ...camera.settings import Feature, Part, Setting
 from ...camera.settings.display import display_order, group_of
+from ...camera.settings.image_kinds import OneNumberOf
 from ...camera.settings.kinds import OneOf, Real, Text, plain
 from ..settings import PARAMETERS
 from .facts import FACTS
@@ -50,7 +51,7 @@ def _line(row: Setting) -> str:
 
 def _values(row: Setting) -> str:
     kind = row.kind
-    if isinstance(kind, OneOf):
+    if isinstance(kind, OneOf | OneNumberOf):
         return ", ".join(f"`{plain(option)}`" for option in kind.options)
     if isinstance(kind, Real):
         return f"{kind.minimum:.12g} to {kind.maximum:.12g}"

@@ -31,8 +31,8 @@ class Streaming:
 
     @property
     def withheld(self) -> bool:
-        """The stream is wanted, and waits for a subscriber."""
-        return self._live_is_wanted() and self._withheld
+        """The stream is wanted, and waits for a subscriber. Any thread may read this."""
+        return self._wanted and self._withheld and not self._store_calls
 
     def set_lazy(self, lazy: bool) -> None:
         if lazy != self._lazy:
