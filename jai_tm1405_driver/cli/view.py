@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import sys
 from argparse import ArgumentParser, Namespace
@@ -89,4 +90,6 @@ def _direct_backend(settings: dict[str, str]) -> Backend:
     from ..transport import select_transport
 
     select_transport(settings["transport"], settings["gentl_producer"])  # Says what to install.
+    # The status line shows the library's warnings, which would repeat on the terminal.
+    logging.getLogger("jai_tm1405_driver.camera").setLevel(logging.ERROR)
     return DirectBackend(settings)

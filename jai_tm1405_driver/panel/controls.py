@@ -37,12 +37,14 @@ def _words(text: str) -> str:
     return words[0].upper() + words[1:]
 
 
-def _label_and_unit(name: str) -> tuple[str, str]:
-    own = name.split(".", 1)[-1].replace(".", "_")
+def _label_and_unit(row: Setting) -> tuple[str, str]:
+    """Only a number's field shows a unit."""
+    own, number = row.name.split(".", 1)[-1].replace(".", "_"), isinstance(row.kind, Real)
     stem, _, ending = own.rpartition("_")
     if stem and ending in _UNITS:
-        return _words(stem), _UNITS[ending]
-    return _words(own), "Hz" if ending == "rate" else ""
+        unit = _UNITS[ending]
+        return (_words(stem), unit) if number else (f"{_words(stem)} ({unit})", "")
+    return _words(own), "Hz" if number and ending == "rate" else ""
 
 
 def _interrupts_stream(row: Setting) -> bool:
@@ -54,10 +56,9 @@ class Control:
     """One setting: its label, its editor, and under them a refusal or why it is greyed out."""
 
     def __init__(self, row: Setting) -> None:
-        label, unit = _label_and_unit(row.name)
+        label, unit = _label_and_unit(row)
         self.row = row
-        unit_in_label = unit and not isinstance(row.kind, Real)
-        self.label = QtWidgets.QLabel(f"{label} ({unit})" if unit_in_label else label)
+        self.label = QtWidgets.QLabel(label)
         self.editor = editor_for(row, unit, live=not _interrupts_stream(row))
         self.note = Note().smaller()
         self._refusal = ""
@@ -81,7 +82,9 @@ class Control:
             widget.setVisible(present)
             widget.setEnabled(not closed)
             widget.setToolTip(tooltip(name, self.row.summary, limits, closed))
-        reason = "" if reason_follows else closed or outlook.capabilities.lacking.get(name, "")
+        reason = "" if reason_follows else closed
+        if not closed and (lack := outlook.capabilities.lacking.get(name)):
+            reason = f"any other choice {lack}"
         self.note.say(self._refusal or reason, colors.red if self._refusal else colors.muted)
         self.note.setVisible(present and bool(self.note.text()))
 

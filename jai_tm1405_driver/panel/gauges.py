@@ -35,6 +35,7 @@ class Histogram(QtWidgets.QWidget):
         self.clipping = Note(wraps=False).smaller()
         self.clipping.setAlignment(_RIGHT)
         self._white = 0
+        self._plot.getAxis("bottom").setTicks([[]])
         self.title_row = QtWidgets.QHBoxLayout()
         self.title_row.addWidget(heading("Histogram"))
         self.title_row.addWidget(self.clipping, 1)

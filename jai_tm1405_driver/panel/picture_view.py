@@ -123,7 +123,8 @@ class PictureView(pg.GraphicsView):
         if text != self.notice.toPlainText():
             self.notice.setText(text)
             self.notice.setVisible(bool(text))
-            self._image.setOpacity(0.45 if text else 1)
+            for item in (self._image, self._clipped):
+                item.setOpacity(0.45 if text else 1)
 
     def set_drawing(self, drawing: bool) -> None:
         """While a ROI is to be drawn, the whole sensor is in view."""

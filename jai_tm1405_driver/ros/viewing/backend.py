@@ -163,7 +163,8 @@ class NodeBackend:
                 self._follow()
                 self._executor.spin_once(_TICK_S)
             except Exception:  # Such as a damaged message. The next may be whole.
-                _log.exception("the panel cannot use what the node sent")
+                if self._context.ok():  # Under rqt, Ctrl-C ends every context at once.
+                    _log.exception("the panel cannot use what the node sent")
                 futures.wait([self._closing], _TICK_S)
         self._executor.shutdown()
         self._node.destroy_node()
