@@ -6,6 +6,7 @@ from importlib.util import find_spec
 import psutil
 import pytest
 
+from jai_tm1405_driver.cli.main import main
 from support.probe import wait_for
 
 OFFSCREEN = {"QT_QPA_PLATFORM": "offscreen"}
@@ -38,10 +39,13 @@ def test_without_qt_it_says_what_to_install(ros, absent):
         ([], {"QT_QPA_PLATFORM": "", "DISPLAY": "", "WAYLAND_DISPLAY": ""}, 1, "no display"),
     ],
 )
-def test_what_cannot_work_is_refused_with_the_reason(ros, arguments, env, code, words):
-    view = ros.tm1405("view", *arguments, env=env)
-    assert view.wait() == code
-    assert words in view.output
+def test_what_cannot_work_is_refused_with_the_reason(
+    monkeypatch, capsys, arguments, env, code, words
+):
+    for name, value in env.items():
+        monkeypatch.setenv(name, value)
+    assert main(["view", *arguments]) == code
+    assert words in capsys.readouterr().err
 
 
 @needs_qt
