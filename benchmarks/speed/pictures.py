@@ -16,7 +16,7 @@ from .report import Row
 from .watching import Subscriber, Window, watch
 
 _PREVIEW_SHARE, _PREVIEW_MBPS = 0.25, 3
-_ROUNDS = 3
+_ROUNDS = 8
 
 
 def preview(seconds: float) -> Iterator[Row]:
