@@ -23,7 +23,7 @@ _COARSE_STEP = 1.04
 """Where one line changes the time by more than this factor, gain makes up the remainder."""
 _NEPER_PER_DB = math.log(10) / 20
 _GAIN_STEP_DB = 0.15
-_GAIN_STEP_RANGE_DB = (0.03, 0.5)
+_GAIN_STEP_RANGE_DB = (0.03, 1.5)
 """The manual gives gain no scale, so a first guess is corrected by what each change does."""
 
 
@@ -75,6 +75,8 @@ class AutoExposure:
     def __init__(self) -> None:
         self._gain_step = _GAIN_STEP_DB * _NEPER_PER_DB
         self._last: _Observation | None = None
+        self._last_wish: tuple[float, int] | None = None
+        self._swings = 0
 
     def update(
         self,
@@ -93,6 +95,7 @@ class AutoExposure:
         self._learn(_Observation(light, exposure_us, gain_raw))
         on_target = abs(metering.mean - target) <= _TOLERANCE * target
         scale = 1.0 if on_target else _scale(light, target, curve)
+        self._note_overshoot(scale, gain_raw)
         present_us = self._at_least_gain_us(exposure_us, gain_raw, limits)
         time_us, gain = self._split(present_us * scale, limits)
 
@@ -121,6 +124,15 @@ class AutoExposure:
         time_us = limits.min_us + whole_steps * limits.step_us
         extra = math.log(wanted_us / time_us) / self._gain_step if trim or steps > most_steps else 0
         return time_us, min(limits.min_gain + max(round(extra), 0), limits.max_gain)
+
+    def _note_overshoot(self, scale: float, gain_raw: int) -> None:
+        """A gain that swings the picture from black to white and back leaves nothing to measure."""
+        last_scale, last_gain = self._last_wish or (1.0, gain_raw)
+        self._last_wish = (scale, gain_raw)
+        swung = math.log(scale) * math.log(last_scale) < -1 and gain_raw != last_gain
+        self._swings = self._swings + 1 if swung else 0
+        if self._swings > 1:
+            self._gain_step = min(2 * self._gain_step, _GAIN_STEP_RANGE_DB[1] * _NEPER_PER_DB)
 
     def _learn(self, now: _Observation) -> None:
         last, self._last = self._last, now
