@@ -14,6 +14,7 @@ from ..goal import Goal, Run, RunMode
 from ..planning import Plan
 from ..settings import TriggerMode
 from ..stream.assembler import Timeline
+from ..stream.blocks import Numbering
 from ..stream.delivery import Outlet
 from ..stream.history import History
 from .acquisition import Acquisition, Order
@@ -35,6 +36,7 @@ class Acquirer:
         self._rewired_ns = self._trigger_idle_ns = 0
         self._last_count: int | None = None
         self._stalled = False
+        self._numbering = Numbering()
 
     def note_busy(self, until_ns: int) -> None:
         """The head was changed, and may go on with an earlier exposure until then."""
@@ -66,7 +68,7 @@ class Acquirer:
             self._last_count,
         )
         try:
-            acquisition.prepare()
+            acquisition.prepare(self._numbering)
             if outlet is None and lease.goal.run.number != number:
                 self.stop()
                 return None

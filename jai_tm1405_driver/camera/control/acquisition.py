@@ -13,6 +13,7 @@ from ..features.unit import Unit
 from ..planning import Plan
 from ..settings import FEATURES, TriggerMode
 from ..stream.assembler import Assembler, Timeline
+from ..stream.blocks import BlockSequence, Numbering
 from ..stream.delivery import Outlet
 from ..stream.pulses import PulseLedger
 from ..stream.receiver import Receiver
@@ -95,7 +96,7 @@ class Acquisition:
             return None
         return 0 if self.ledger and self.ledger.wants_reading else self._count_due_ns
 
-    def prepare(self) -> None:
+    def prepare(self, numbering: Numbering) -> None:
         """All that comes before AcquisitionStart."""
         order, plan = self.order, self.plan
         if not self.live:
@@ -105,7 +106,8 @@ class Acquisition:
         if not order.purpose.records:
             stream = self._unit.access.device.open_stream(self._buffer_count())
             interval_ns = plan.cycle_ns if self.live else 100_000
-            self.receiver = Receiver(stream, self.assembler, interval_ns, self._outlet, self._wake)
+            sequence = BlockSequence(time.monotonic_ns(), interval_ns, numbering)
+            self.receiver = Receiver(stream, self.assembler, sequence, self._outlet, self._wake)
         self.count_pulses()
 
     def start(self) -> None:

@@ -1,11 +1,12 @@
 """Recording into the camera's frame store, and reading it out.
 
 Assumed: a continuous recording starts with an empty store, single frames are added to it, and
-reading removes nothing.
+reading removes nothing. The store's count shows a unit that does otherwise.
 """
 
 from __future__ import annotations
 
+import logging
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -22,6 +23,7 @@ from .apply import Applier
 from .commands import SETTLED, CancelledError, Steps, Wait
 from .queue import Lease
 
+_log = logging.getLogger(__name__)
 _SILENCE_NS = 500_000_000
 _STORING_NS = 1_000_000_000
 _POLL_NS = 20_000_000
@@ -101,11 +103,13 @@ class FrameStore:
             raise CancelledError("a later start or stop cancelled it")
         self._recording, before = recording, self.stored
         geometry = {name: plan.settings.value(name) for name in _GEOMETRY}
-        if not single or self.count == 0:
+        kept = self._frames_kept(recording)
+        if kept == 0 or (kept is None and not single):
             self.stored = StoredFrames(geometry)
-            self._move_index(0)
         elif geometry != before.geometry:
             self.stored = replace(before, geometry=None)
+        if not (single and kept):
+            self._move_index(kept or 0)
         try:
             if single and plan.period_ns:
                 yield from self._await_frame(recording)
@@ -141,7 +145,7 @@ class FrameStore:
         frames = readout.frames
         expected = readout.blocks if self.count is None else wanted or 0
         if readout.cancelled and frames != wanted:
-            self._move_index(first + readout.passed)
+            self._move_index(self._index_after(first + readout.passed))
             raise CancelledError(f"a stop or start ended the readout after {frames} frames")
         if frames < expected:
             again = f", so the driver has set buffer.index to {first} again; read once more"
@@ -150,7 +154,7 @@ class FrameStore:
             )
         if not frames:
             raise SettingError("the camera sent nothing: no unread frame is in its store")
-        self._move_index(first + readout.passed)
+        self._move_index(self._index_after(first + readout.passed))
         self._lease.end_run(number, RunMode.STOPPED)
         return frames
 
@@ -161,6 +165,32 @@ class FrameStore:
         yield SETTLED
         assert self._applier.plan is not None
         return self._applier.plan, self._lease.goal.run.number
+
+    def _frames_kept(self, recording: Acquisition) -> int | None:
+        """How many earlier frames the store still holds, just after a recording has begun."""
+        before = self._count_before
+        if not before:
+            return before
+        self.refresh()
+        count = self.count or 0
+        if recording.order.purpose is Purpose.RECORD_ONE:
+            if count >= before:
+                return before
+            self._note_emptied()
+        elif count > (time.monotonic_ns() - recording.started_ns) // recording.plan.cycle_ns + 1:
+            _log.warning("this camera did not empty its store: the recording begins at %d", before)
+            return before
+        return 0
+
+    def _note_emptied(self) -> None:
+        _log.warning("this camera has emptied its store for the single frame")
+        self._count_before = 0
+
+    def _index_after(self, index: int) -> int:
+        """Some units remove the frames that they have sent."""
+        before = self.count or 0
+        self.refresh()
+        return max(index - max(before - (self.count or 0), 0), 0)
 
     def _reading_plan(self) -> Plan:
         """The receive buffers take their size from the camera's present geometry."""
@@ -224,7 +254,10 @@ class FrameStore:
                 return
             if recording is not self._acquirer.current:
                 raise SettingError("a change restarted the camera before the frame was stored")
-        if may_grow:
+        if may_grow and self.count == 1:  # Two frames always fit.
+            self._note_emptied()
+            self._move_index(0)
+        elif may_grow:
             raise SettingError(
                 f"no frame was added to the {self.count} in the store, so it is full; set "
                 "buffer.wrap_around, or empty it by a recording with buffer.single_frame false"

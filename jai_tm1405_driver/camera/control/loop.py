@@ -134,6 +134,9 @@ class ControlLoop:
         goal, waiting = lease.take()
         try:
             dues = [self._follow(goal, waiting)]
+        except GroupError as error:
+            self._follower.note_failure(error)
+            return 0
         finally:
             self._hand_over()
         if self._step(waiting):

@@ -29,13 +29,13 @@ class Receiver:
         self,
         stream: Stream,
         assembler: Assembler,
-        shortest_interval_ns: int,
+        sequence: BlockSequence,
         outlet: Outlet,
         wake: Callable[[], None],
     ) -> None:
         self._stream, self._assembler, self._outlet, self._wake = stream, assembler, outlet, wake
         self._began_ns = time.monotonic_ns()
-        self._sequence = BlockSequence(self._began_ns, shortest_interval_ns)
+        self._sequence = sequence
         self._causes = LossCauses()
         self._resent = 0
         self._wanted: frozenset[int] = frozenset()
