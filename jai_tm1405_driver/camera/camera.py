@@ -14,6 +14,7 @@ from .control.commands import SETTLED, Steps, Verb
 from .control.connection import Connection
 from .control.queue import CommandQueue
 from .drop_queue import DropQueue
+from .goal import RunMode
 from .processing.color import white_balance_gains
 from .requested import Requested
 from .settings import (
@@ -26,7 +27,7 @@ from .settings import (
     Value,
     parse_values,
 )
-from .status import Activity, Status, take_status
+from .status import Status, take_status
 from .steering import Steering
 from .stream.consumers import Consumers
 from .stream.delivery import Delivery, Outlet
@@ -150,7 +151,7 @@ class Camera:
 
     def sync(self) -> None:
         """Wait until the camera has followed every request, the knee table included."""
-        self._commands.submit(Verb.OTHER, _catch_up).result()
+        self._commands.submit(Verb.SYNC, _catch_up).result()
 
     def submit_start(self) -> Future[bool]:
         return self._commands.start()
@@ -168,6 +169,7 @@ class Camera:
 
     def grab(self, timeout_s: float | None = 5.0, fresh: bool = False) -> Frame:
         """The oldest frame not yet taken, or with ``fresh`` one that is exposed after this call."""
+        self._refuse_in_callback()
         if fresh:
             with self._consumers.coming(consume=True) as frames:
                 frame = self._fresh_frame(frames, timeout_s)
@@ -184,11 +186,12 @@ class Camera:
 
     def trigger(self) -> None:
         """Send one software trigger, and wait until its frame has been delivered."""
+        self._refuse_in_callback()
         self.submit_trigger().result()
 
     def submit_load(self, name: str) -> Future[None]:
         user_set = _stored_set(name)
-        return self._commands.submit(Verb.OTHER, lambda parts: parts.sets.load(user_set))
+        return self._commands.submit(Verb.USER_SET, lambda parts: parts.sets.load(user_set))
 
     def load_user_set(self, name: str) -> None:
         self.submit_load(name).result()
@@ -197,7 +200,7 @@ class Camera:
         user_set = _stored_set(name)
         if user_set is UserSet.DEFAULT:
             raise SettingError("the default set cannot be saved to; use set1 to set6")
-        return self._commands.submit(Verb.OTHER, lambda parts: parts.sets.save(user_set))
+        return self._commands.submit(Verb.USER_SET, lambda parts: parts.sets.save(user_set))
 
     def save_user_set(self, name: str) -> None:
         self.submit_save(name).result()
@@ -214,10 +217,12 @@ class Camera:
 
     def read_stored(self, everything: bool = False) -> int:
         """Deliver the stored frame at ``buffer.index``, or all from there. Returns how many."""
+        self._refuse_in_callback()
         return self.submit_read(everything).result()
 
     def white_balance(self) -> Settings:
         """Set the colour gains so that the next frame is grey on average."""
+        self._refuse_in_callback()
         plan = self._commands.goal.requested.plan
         if not (held := plan.settings.image_pixel_format).is_bayer:
             raise SettingError(f"a {held.value} picture has no colour; that takes a Bayer format")
@@ -259,9 +264,13 @@ class Camera:
 
     def _trigger_if_needed(self) -> bool:
         software = self.settings.trigger_mode is TriggerMode.SOFTWARE
-        if needed := software and self.status().activity is Activity.STREAMING:
+        if needed := software and self._commands.goal.run.mode is RunMode.LIVE:
             self.trigger()
         return needed
+
+    def _refuse_in_callback(self) -> None:
+        if self._delivery and self._delivery.is_current_thread():
+            raise SettingError("on_frame cannot wait for another frame; use a submit method there")
 
     def _await(self, answer: Future[_T], timeout_s: float) -> _T | None:
         """The command is in the goal already, so a camera that is silent follows it later."""

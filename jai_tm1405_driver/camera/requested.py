@@ -39,8 +39,8 @@ class Requested:
         wishes, profile = Wishes(asked=given), Profile()
         return cls(wishes, profile, resolve(wishes, profile, _before_load(given)), given)
 
-    def changed(self, values: Mapping[str, Value]) -> Requested:
-        """A user's request. Raises ``SettingError`` if it cannot work."""
+    def changed(self, values: Mapping[str, Value], together: bool = True) -> Requested:
+        """A user's request, or several merged. Raises ``SettingError`` if it cannot work."""
         shown = self.plan.settings
         manual = {**self.manual, **{name: values[name] for name in _STEERED if name in values}}
         steered = shown.exposure_auto and values.get("exposure.auto", True)
@@ -50,7 +50,7 @@ class Requested:
         return replace(
             self,
             wishes=wishes,
-            plan=resolve(wishes, self.profile, values),
+            plan=resolve(wishes, self.profile, values if together else ()),
             given={name: value for name, value in self.given.items() if name not in values},
             manual=manual if steered else {},
             rechosen=self.rechosen or moved,

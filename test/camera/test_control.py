@@ -84,6 +84,36 @@ def test_commands_are_carried_out_in_the_order_of_their_coming(connect):
     assert {frame.gain_raw for frame in bench.since(0, 3)} == {100}
 
 
+def test_a_change_does_not_overtake_the_work_before_it(connect):
+    bench = connect(SMALL | {"trigger.mode": "software", "exposure.time_us": 100})
+    camera, commands = bench.camera, []
+    for gain in (100, 150, 200):
+        commands += [camera.submit({"analog.gain_raw": gain}), camera.submit_trigger()]
+    commands += [camera.submit_save("set2"), camera.submit({"analog.gain_raw": 90})]
+    assert bench.settings.analog_gain_raw == 90
+    assert [each.exception(20) for each in commands] == [None] * 8
+    assert [frame.gain_raw for frame in bench.frames] == [100, 150, 200]
+    camera.load_user_set("set2")
+    assert bench.settings.analog_gain_raw == 200
+
+
+def test_a_start_right_behind_a_change_to_batches_takes_its_batch(connect):
+    bench = connect(FAST)
+    for _ in range(3):
+        bench.set({"acquisition.mode": "continuous"})
+        bench.camera.submit(BATCH)
+        assert bench.camera.submit_start().result(20)
+        bench.wait_until(lambda status: status.activity is Activity.STOPPED)
+        assert bench.frames[-1].block_id == 30
+
+
+def test_a_single_frame_is_recorded_at_a_slow_timers_pace(connect):
+    slow = {"trigger.mode": "timer", "trigger.rate": 0.7, "buffer.single_frame": True}
+    bench = connect(SMALL | slow)
+    bench.camera.record()
+    assert bench.status.buffer_count == 1
+
+
 @pytest.mark.parametrize("fault", ["drop_control", "power_cycle", "cable", "stall_stream"])
 def test_a_batch_keeps_its_count_through_a_fault(connect, fault):
     values = {"trigger.mode": "timer", "trigger.rate": 25, "exposure.time_us": 100}
@@ -338,6 +368,8 @@ def test_a_camera_that_nobody_holds_releases_the_device(simulated_camera):
     camera = Camera({"camera": simulated_camera.address, **SMALL}).__enter__()
     camera.start()
     camera.grab(20)
+    with pytest.raises(SettingError):
+        camera.trigger()
     gc.disable()
     try:
         del camera
@@ -358,3 +390,30 @@ def test_oversize_text_is_refused_briefly():
         with pytest.raises(SettingError) as refusal:
             refuse()
         assert len(str(refusal.value)) < 300
+
+
+def test_a_callback_that_waits_for_a_frame_is_refused(simulated_camera):
+    refusals = []
+
+    def consume(_):
+        with pytest.raises(SettingError, match="on_frame") as refusal:
+            camera.read_stored()
+        refusals.append(refusal)
+
+    with Camera({"camera": simulated_camera.address, **FAST}, on_frame=consume) as camera:
+        camera.start()
+        wait_for(lambda: len(refusals) > 2)
+
+
+def test_every_frame_behind_a_stuck_consumer_is_counted_at_a_stop(simulated_camera):
+    release = threading.Event()
+    values = {"camera": simulated_camera.address, "timing.variant": "fps30", **SMALL}
+    with Camera(values, on_frame=lambda frame: frame.number < 3 or release.wait()) as camera:
+        camera.start()
+        wait_for(lambda: simulated_camera.stats().frames_sent > 40)
+        camera.submit_stop().result(20)
+        release.set()
+        counts = camera.status().counts
+    assert counts.lost == counts.lost_queue > 30
+    sent = simulated_camera.stats().frames_sent
+    assert counts.delivered + counts.lost == pytest.approx(sent, abs=2)

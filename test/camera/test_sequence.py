@@ -84,3 +84,10 @@ def test_the_manuals_example_merges_a_bracket(make_simulated_camera, tmp_path):
     merged = cv2.imread(str(tmp_path / "merged.png"), cv2.IMREAD_UNCHANGED)
     assert merged.shape == (1040, 1392) and merged.std() > 10
     assert (merged == 255).mean() < 0.02 and (merged < 5).mean() < 0.02
+
+
+def test_batches_go_on_where_the_last_one_ended(connect):
+    bench = connect(SMALL | {"acquisition.mode": "single_frame", NAME: BRACKET})
+    for _ in range(4):
+        bench.camera.start()
+    assert [frame.notes["sequence_index"] for frame in bench.since(0, 5)] == [0, 1, 2, 0, 1]

@@ -97,9 +97,13 @@ class Acquirer:
             return None
         if current and (run.mode is RunMode.STOPPED or not current.live or current.finished):
             self.stop()
+            if current.plan.step is not None and run.mode is RunMode.LIVE:
+                return time.monotonic_ns()  # The sequence's next step is written first.
         if run.mode is RunMode.STOPPED:
             return None
-        if size is None and run.batches:
+        if run.batches and self._lease.is_outdated(size) and self.current is None:
+            return None
+        if size is None and run.batches and not self._lease.is_outdated(size):
             self._set_batches(run, run.batches, None)
         if size and (run.batch_began_at is None or not run.batches):
             self.stop()  # It belongs to an earlier batch.
@@ -134,7 +138,7 @@ class Acquirer:
         self._lease.wake()
         if acquisition.order.blocks and acquisition.blocks:
             # No later block ID will show what the end of a batch lost.
-            tally.add(lost_network=max(acquisition.order.blocks - acquisition.blocks, 0))
+            acquisition.count_lost(max(acquisition.order.blocks - acquisition.blocks, 0))
             return False
         _log.warning("frames stopped although the camera answers; restarting the stream")
         tally.add(stream_restarts=1)
@@ -162,7 +166,11 @@ class Acquirer:
         patience_ns = plan.cycle_ns + plan.transfer_ns + _SPARE_NS
         deadline_ns = time.monotonic_ns() + patience_ns
         receiver.wake_at(min(blocks + 1, acquisition.order.blocks or blocks + 1))
-        while receiver.blocks == blocks and receiver.running and time.monotonic_ns() < deadline_ns:
+        while receiver.blocks == blocks and receiver.running:
+            if self.outlet.delivery.busy:  # The frame has come, or waits for the consumer.
+                deadline_ns = max(deadline_ns, time.monotonic_ns() + _SPARE_NS)
+            if time.monotonic_ns() > deadline_ns:
+                break
             try:
                 yield Wait(deadline_ns)
             except CancelledError:

@@ -177,7 +177,12 @@ class Acquisition:
         if not drained:
             self._outlet.tally.add(lost_queue=self.frames_due(sent_ns))
         elif not stalled and self.frames_due(sent_ns - _OVERDUE_NS):
-            self._outlet.tally.add(lost_network=self.frames_due(sent_ns))
+            self.count_lost(self.frames_due(sent_ns))
+
+    def count_lost(self, frames: int) -> None:
+        """Frames after the last that came. A consumer that was behind left them no buffer."""
+        late = self.receiver is not None and self.receiver.behind_ns > _OVERDUE_NS
+        self._outlet.tally.add(**{"lost_queue" if late else "lost_network": frames})
 
     def abandon(self) -> bool:
         """Stop receiving without a word to the camera. False if the consumer was too slow."""
@@ -190,10 +195,12 @@ class Acquisition:
             return 0
         busy_ns, due = plan.trigger_lag_ns + plan.cycle_ns, 0
         if plan.paced and plan.frame_interval_ns:
-            since_ns = max(receiver.last_block_ns or 0, self._paced_since_ns + busy_ns)
+            since_ns = max(
+                (receiver.last_block_ns or 0) - receiver.behind_ns, self._paced_since_ns + busy_ns
+            )
             due = max((until_ns - since_ns) // plan.frame_interval_ns, 0)
         elif self.ledger and plan.exposure_ns and not plan.settings.image_frames_to_skip:
-            since_ns = receiver.last_block_ns or self.started_ns
+            since_ns = (receiver.last_block_ns or self.started_ns) - receiver.behind_ns
             due = self.ledger.surely_taken(since_ns, until_ns - busy_ns, busy_ns)
         return (
             due if self.order.blocks is None else min(due, max(self.order.blocks - self.blocks, 0))

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Callable, Generator, Mapping
-from concurrent.futures import Future, InvalidStateError
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -40,7 +39,9 @@ class Verb(Enum):
     TRIGGER = auto()
     STORE = auto()
     """Record or read."""
-    OTHER = auto()
+    USER_SET = auto()
+    """Load or save."""
+    SYNC = auto()
 
 
 CANCELS = {Verb.START: (Verb.STORE,), Verb.STOP: (Verb.STORE, Verb.TRIGGER)}
@@ -60,9 +61,13 @@ class Command:
     values: Mapping[str, Value] = field(default_factory=dict)
     answer: Future[Any] = field(default_factory=Future)
 
+    @property
+    def defers(self) -> bool:
+        """Whether the changes that come after it must wait for its end."""
+        return self.work is not None and self.verb is not Verb.SYNC
+
     def tell(self, outcome: object) -> None:
-        with contextlib.suppress(InvalidStateError):  # The caller may have given up.
-            if isinstance(outcome, BaseException):
-                self.answer.set_exception(outcome)
-            else:
-                self.answer.set_result(outcome)
+        if isinstance(outcome, BaseException):
+            self.answer.set_exception(outcome)
+        else:
+            self.answer.set_result(outcome)

@@ -33,6 +33,8 @@ class Handover:
     """What a camera holds but cannot tell. Most of it is void if the camera has restarted."""
 
     clock: ClockModel | None = None
+    clock_resets: int = 0
+    """As the rest was noted. One more shows a restart."""
     knee: Knee | None = None
     inverted: bool = False
     stored: StoredFrames = field(default_factory=StoredFrames)

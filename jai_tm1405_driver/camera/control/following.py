@@ -12,7 +12,7 @@ from ...errors import FeatureError
 from ..features.group import GroupError
 from ..features.mirror import UndoError
 from ..features.size import Size
-from ..goal import Goal
+from ..goal import Goal, RunMode
 from ..settings import TABLE, Part, TriggerMode
 from .commands import Command
 from .connection import Connection
@@ -37,6 +37,8 @@ class SettingsFollower:
         """
         acquirer, applier, plan = self._parts.acquirer, self._parts.applier, goal.requested.plan
         if applier.plan is None or applier.holds(plan):
+            return None
+        if plan.batch_size != applier.plan.batch_size:
             return None
         if starts_soon:
             return acquirer.idle_ns or None
@@ -110,7 +112,9 @@ class SettingsFollower:
         changes = [each for each in waiting if each.values]
         if goal.accepted is not None and (changes or goal.accepted != wishes):
             _log.error("a change was taken back, since the camera refused it: %s", error)
-            lease.refuse([each for each in changes if names & set(each.values)] or changes, error)
+            ended = goal.run.mode is RunMode.RECORDING and self._parts.acquirer.current is None
+            told = FeatureError(f"{error} The attempt has ended the recording.") if ended else error
+            lease.refuse([each for each in changes if names & set(each.values)] or changes, told)
         elif isinstance(error, GroupError):
             asked = [n for n in names if wishes.asked.get(n, wishes.base[n]) != wishes.base[n]]
             if asked and self._failures[error.group]:

@@ -248,12 +248,10 @@ class FrameStore:
         due_ns = time.monotonic_ns() + (plan.period_ns or 0) + plan.cycle_ns
         may_grow = self.count is not None and not plan.settings.buffer_wrap_around
         while (now_ns := time.monotonic_ns()) < due_ns + _STORING_NS * may_grow:
-            yield Wait(now_ns + _POLL_NS, exclusive=now_ns + _STORING_NS > due_ns)
+            yield Wait(now_ns + _POLL_NS, exclusive=True)
             self.refresh()
             if self._has_grown():
                 return
-            if recording is not self._acquirer.current:
-                raise SettingError("a change restarted the camera before the frame was stored")
         if may_grow and self.count == 1:  # Two frames always fit.
             self._note_emptied()
             self._move_index(0)
@@ -276,7 +274,7 @@ class FrameStore:
         return self._has_grown()
 
     def _move_index(self, index: int) -> None:
-        if self.count is not None and "buffer.index" not in self._lease.changed_since():
+        if self.count is not None:
             self._lease.request(lambda now: now.asking({"buffer.index": min(index, _LAST_INDEX)}))
 
     def _check_readable(self, index: int) -> None:

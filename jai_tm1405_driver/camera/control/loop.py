@@ -17,6 +17,7 @@ from typing import Any
 from ...errors import CameraError, FeatureError, LinkError, SettingError, SilenceError
 from ...transport import Device
 from ...transport.bootstrap import Register
+from ..features.group import GroupError
 from ..features.lookup_table import LookupTable
 from ..features.mirror import UndoError
 from ..features.unit import Unit
@@ -120,6 +121,8 @@ class ControlLoop:
         unit = self._unit = Unit(self._device)
         clock = self._clock = ClockSync(unit, lease, earlier.clock if earlier else None)
         acquirer = self._acquirer = Acquirer(unit, lease, clock, self._outlet)
+        if earlier:
+            self.handover = replace(earlier, unseen_frames=0)  # They are counted only once.
         startup = Startup(unit, lease, clock, acquirer)
         parts = self._parts = startup.meet_again(earlier) if earlier else startup.meet()
         self._follower = SettingsFollower(parts)
@@ -195,7 +198,7 @@ class ControlLoop:
             except UndoError:
                 raise
             except (SettingError, FeatureError) as refusal:
-                outcome = refusal
+                outcome = _bare(refusal)
             else:
                 if job.wait.settled:
                     continue
@@ -243,7 +246,10 @@ class ControlLoop:
         parts = self._parts
         table = parts.unit.group(LookupTable)
         inverted = table is not None and table.flipped
-        self.handover = Handover(self._clock.model, parts.knee.loaded, inverted, parts.store.stored)
+        clock, stored = self._clock.model, parts.store.stored
+        self.handover = Handover(
+            clock, clock.resets if clock else 0, parts.knee.loaded, inverted, stored
+        )
         if plan := parts.applier.plan:
             self._heartbeat_ms = plan.settings.network_heartbeat_timeout_ms
 
@@ -276,3 +282,9 @@ class ControlLoop:
                 return True
             time.sleep(0.05)
         return False
+
+
+def _bare(error: CameraError) -> CameraError:
+    """Without the frames that it came through, which would keep its caller's ``Camera`` alive."""
+    error.__cause__ = error.__context__ = None
+    return error.with_traceback(None)

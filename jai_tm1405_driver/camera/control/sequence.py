@@ -18,6 +18,7 @@ _AFTER_BOUNDARY_NS = 1_000_000
 class Sequencer:
     def __init__(self) -> None:
         self._index = 0
+        self._seen: Acquisition | None = None
         self._written: tuple[Plan, Acquisition] | None = None
         self._written_ns = self._pulses = 0
         self.due_ns: int | None = None
@@ -25,9 +26,19 @@ class Sequencer:
     def step(self, plan: Plan, held: Plan | None, running: Acquisition | None) -> Plan:
         """The step of ``plan`` that the camera should hold now."""
         self.due_ns, steps = None, plan.steps
-        self._index = self._index % len(steps) if running else 0
+        seen = self._seen or running
+        if seen and (seen is not running or seen.finished):
+            # The next acquisition goes on after the last step that gave a frame.
+            last = seen.assembler.last_step
+            self._index = self._index if last is None else last + 1
+        self._seen = running
+        self._index %= len(steps)
         current = steps[self._index]
-        if held is not current or not (running and running.live and running.receiver):
+        if (
+            held is not current
+            or not (running and running.live and running.receiver)
+            or running.finished
+        ):
             return current
         if not self._written or self._written[0] is not held or self._written[1] is not running:
             self._written, self._written_ns = (held, running), time.monotonic_ns()

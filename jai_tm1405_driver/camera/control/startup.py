@@ -78,9 +78,8 @@ class Startup:
 
     def meet_again(self, earlier: Handover) -> Connection:
         unit, clock = self._unit, self._clock
-        resets = earlier.clock.resets if earlier.clock else 0
         clock.burst()
-        if clock.model and clock.model.resets == resets:
+        if clock.model and clock.model.resets == earlier.clock_resets:
             self._acquirer.outlet.tally.add(lost_network=earlier.unseen_frames)
         else:  # It has been without power, or nothing tells.
             earlier = Handover(inverted=earlier.inverted and not clock.model, stored=earlier.stored)

@@ -63,8 +63,7 @@ class SetLoader:
         def follow(requested: Requested) -> Requested:
             held, profile = self._applier.mirror.held, self._unit.updated(requested.profile)
             wishes = wishes_after_load(requested.wishes, held, profile, saved)
-            since = self._lease.changed_since()
-            return replace(requested, profile=profile).loaded(wishes.asking(since))
+            return replace(requested, profile=profile).loaded(wishes)
 
         self._lease.request(follow)
 

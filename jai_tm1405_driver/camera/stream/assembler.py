@@ -58,7 +58,7 @@ class Assembler:
         self._finder = ExposureFinder(timeline.history, ledger)
         self._pulses_before = tally.counts.pulses
         self._missed = 0
-        self._last_step: int | None = None
+        self.last_step: int | None = None
         self._last_line: tuple[int, int] | None = None
         """The last frame's timestamp, and the host's time then."""
         self.stored = timeline.stored_until_ns is not None
@@ -118,6 +118,15 @@ class Assembler:
             frame.notes["sequence_index"] = exposure.plan.step
         return frame
 
+    def waited_ns(self, block: Block) -> int:
+        """How long a live block lay in its buffer, if that was for longer than a frame takes."""
+        if self._last_line is None or (clock := self._timeline.clock) is None:
+            return 0
+        last_ticks, last_ns = self._last_line
+        line_ns = last_ns + (block.ticks - last_ticks) % 2**32 * 10**9 // clock.tick_hz
+        waited_ns = block.arrival_ns - line_ns - self.plan.delivery_ns
+        return waited_ns if waited_ns > self.plan.delivery_ns else 0
+
     def _layout(self, block: Block, stored_with: Plan | None) -> Layout:
         plan = self.plan
         if self.stored:
@@ -156,9 +165,9 @@ class Assembler:
         if made_with is None or made_with.step is None:
             return made_with is not None
         repeats = (
-            made_with.step == self._last_step and "," in made_with.settings.exposure_sequence_us
+            made_with.step == self.last_step and "," in made_with.settings.exposure_sequence_us
         )
-        self._last_step = made_with.step
+        self.last_step = made_with.step
         return not repeats
 
     def _is_stray(self, exposure: Exposure) -> bool:

@@ -32,6 +32,9 @@ class Delivery:
         """Whether the consumer has a frame, and the next must wait for it."""
         return self._delivering or self._before is not None
 
+    def is_current_thread(self) -> bool:
+        return self._thread is threading.current_thread()
+
     def add(self, reception: Callable[[], None]) -> None:
         self._receptions.put(reception)
 

@@ -47,6 +47,8 @@ class Receiver:
         """The blocks dealt with so far, lost ones included."""
         self.frames = 0
         self.last_block_ns: int | None = None
+        self.behind_ns = 0
+        """How long that block had waited for a consumer that does not keep up."""
         self.intervals: deque[tuple[int, float]] = deque(maxlen=256)
         """A whole block's position, and the ticks since the one before for each step of the ID."""
         outlet.delivery.add(self._run)
@@ -111,6 +113,7 @@ class Receiver:
         self.last_block_ns = block.arrival_ns
         if not block.damaged:
             self._note_pace(block)
+            self.behind_ns = self._assembler.waited_ns(block)
             if block.arrival_ns - (self._stopped_ns or block.arrival_ns) < _LONGEST_DRAIN_NS:
                 self._deliver(block)
             else:
