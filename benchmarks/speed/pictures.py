@@ -11,12 +11,14 @@ from jai_tm1405_driver.camera.defects_file import Defects
 from jai_tm1405_driver.simulator import SimulatorConfig
 from support.probe import wait_for
 
+from ..common.figures import cpu_ns
 from ..common.stage import NODE, Stage, staged
 from .report import Row
-from .watching import Subscriber, Window, watch
+from .watching import Subscriber
 
 _PREVIEW_SHARE, _PREVIEW_MBPS = 0.25, 3
 _ROUNDS = 8
+_SETTLE_S = 0.2
 
 
 def preview(seconds: float) -> Iterator[Row]:
@@ -26,9 +28,9 @@ def preview(seconds: float) -> Iterator[Row]:
             Subscriber(stage, "reliable").first()
             without, beside, sizes = 0.0, 0.0, []
             for _ in range(_ROUNDS):  # In turns, since a machine's speed drifts.
-                without += watch(stage, node.pid, seconds / _ROUNDS).cpu_percent / _ROUNDS
-                window, more = _receive(stage, node.pid, "preview", seconds / _ROUNDS)
-                beside += window.cpu_percent / _ROUNDS
+                without += _cpu_percent(node.pid, seconds / _ROUNDS) / _ROUNDS
+                cpu, more = _receive(stage, node.pid, "preview", seconds / _ROUNDS)
+                beside += cpu / _ROUNDS
                 sizes += more
         yield _added(f"{pixel_format}: CPU that the preview adds", without, beside, _PREVIEW_SHARE)
         mbps = 8 * sum(sizes) / seconds / 1e6
@@ -49,29 +51,35 @@ def compressed(seconds: float) -> Iterator[Row]:
     ):
         with staged(_camera_for(pixel_format)) as stage:
             node = stage.driver({"image.pixel_format": pixel_format})
-            window, sizes = _receive(stage, node.pid, topic, seconds)
+            cpu, sizes = _receive(stage, node.pid, topic, seconds)
         yield Row(
             f"{pixel_format}: {topic}/compressed",
-            f"{len(sizes) / seconds:.1f} of {window.frame_rate:.1f} fps; "
-            f"{sum(sizes) / max(len(sizes), 1) / 1e3:.0f} kB; CPU {window.cpu_percent:.0f} %",
+            f"{len(sizes) / seconds:.1f} fps; "
+            f"{sum(sizes) / max(len(sizes), 1) / 1e3:.0f} kB; CPU {cpu:.0f} %",
         )
+
+
+def _cpu_percent(pid: int, seconds: float) -> float:
+    time.sleep(_SETTLE_S)
+    began_ns, before_ns = time.monotonic_ns(), cpu_ns(pid)
+    time.sleep(seconds)
+    return 100 * (cpu_ns(pid) - before_ns) / (time.monotonic_ns() - began_ns)
 
 
 def _camera_for(pixel_format: str) -> SimulatorConfig:
     return SimulatorConfig(model="color" if pixel_format.startswith("Bayer") else "mono")
 
 
-def _receive(stage: Stage, pid: int, base: str, seconds: float) -> tuple[Window, list[int]]:
-    """The sizes of the messages that came within the window."""
+def _receive(stage: Stage, pid: int, base: str, seconds: float) -> tuple[float, list[int]]:
+    """The CPU of the node, and the sizes of the messages that came meanwhile."""
     probe, topic = stage.ros.probe, f"{NODE}/{base}/compressed"
     collector = probe.subscribe(
         topic, CompressedImage, keep=None, convert=lambda image: (time.monotonic(), len(image.data))
     )
     wait_for(lambda: collector.count > 3, what=topic)
-    began_s = time.monotonic()
-    window = watch(stage, pid, seconds)
+    cpu, ended_s = _cpu_percent(pid, seconds), time.monotonic()
     probe.unsubscribe(collector)
-    return window, [size for at_s, size in collector.messages if 0 < at_s - began_s <= seconds]
+    return cpu, [size for at_s, size in collector.messages if 0 < ended_s - at_s <= seconds]
 
 
 def processing(seconds: float) -> Iterator[Row]:
@@ -90,7 +98,7 @@ def processing(seconds: float) -> Iterator[Row]:
                 cpu = {off: 0.0, on: 0.0}
                 for value in (on, off) * _ROUNDS:
                     stage.change({name: value})
-                    cpu[value] += watch(stage, node.pid, seconds / _ROUNDS).cpu_percent / _ROUNDS
+                    cpu[value] += _cpu_percent(node.pid, seconds / _ROUNDS) / _ROUNDS
                 what = f"{name} {on}" if isinstance(on, int) else "correcting 100 hot pixels"
                 yield _added(f"{pixel_format}: CPU that {what} adds", cpu[off], cpu[on], 1 / 3)
 

@@ -20,9 +20,9 @@ from jai_tm1405_driver.ros.calibration import Calibration
 from jai_tm1405_driver.ros.calibration.intrinsics import Intrinsics
 
 WIDTH, HEIGHT = 1392, 1040
-K = (1500.0, 0, 710.5, 0, 1490.0, 495.25, 0, 0, 1)
+K = (1500.0, 0.0, 710.5, 0.0, 1490.0, 495.25, 0.0, 0.0, 1.0)
 R = tuple(cv2.Rodrigues(np.array([0.02, -0.03, 0.01]))[0].ravel())
-P = (1450.0, 0, 720.0, -174.0, 0, 1450.0, 500.0, 0, 0, 0, 1, 0)
+P = (1450.0, 0.0, 720.0, -174.0, 0.0, 1450.0, 500.0, 0.0, 0.0, 0.0, 1.0, 0.0)
 TERMS = (-0.2, 0.1, 0.004, -0.003, 0.02, 0.01, 0.02, 0.01, 0.003, 0.002, -0.004, 0.001, 0.02, -0.01)
 LENSES = [
     Intrinsics(WIDTH, HEIGHT, model, TERMS[:count], K, R, P)
