@@ -38,22 +38,24 @@ class Profile:
     """The groups that this firmware is known to lack."""
     lacking: Mapping[str, str] = field(default_factory=dict)
     """The settings that need one of those groups, each with what it needs."""
+    known_to_lack: frozenset[str] = frozenset()
+    """Those of them that this firmware is known to lack."""
     pin6_is_direct: bool = False
     """Whether pin 6 triggers the head although there is no PLC."""
     limits: Mapping[str, Limits] = field(
         default_factory=lambda: {"network.packet_size": Limits(72, LARGEST_PACKET, 4)}
     )
     tick_hz: int = 10**9
+    has_timestamps: bool = True
+    """False if ``tick_hz`` is only a stand-in, so that no period can be measured."""
     largest_packet: int = LARGEST_PACKET
     """What the link carries; 0 if no test packet arrives."""
     timing: Timing = field(default_factory=Timing)
     timing_measured: bool = False
     timer_scale: float = 1.0
     """How long the PLC's timers really take, as a share of what they are set to."""
-
-    @property
-    def early(self) -> bool:
-        return self.firmware == "early"
+    needs_long_pulse: bool = False
+    """Whether the head was seen to ignore the PLC's usual trigger pulse."""
 
     @property
     def narrow_format(self) -> PixelFormat:

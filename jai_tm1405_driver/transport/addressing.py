@@ -99,7 +99,8 @@ def set_temporary(camera: DeviceInfo, assignment: Assignment) -> DeviceInfo:
             return info
     raise LinkError(
         f"{label(camera)} has not appeared at {address}. A camera ignores a new address while a "
-        "program holds it, and the request passes no router. `tm1405 list` shows where it is."
+        "program holds it, the request passes no router, and some units never obey it. "
+        "`tm1405 list` shows where it is."
     )
 
 
@@ -169,9 +170,12 @@ def _store(transport: Transport, camera: DeviceInfo, values: dict[str, FeatureVa
 
 
 def _force(camera: DeviceInfo, address: IPv4Interface, gateway: IPv4Address) -> None:
-    request = gvcp.force_ip_request(camera.mac, address, gateway)
-    with contextlib.closing(gvcp.broadcast([_interface_of(camera)], request, 1.0)) as answers:
-        next(answers, None)
+    """Owners have seen a unit ignore the first request, so one that gets no answer is repeated."""
+    for _ in range(2):
+        request = gvcp.force_ip_request(camera.mac, address, gateway)
+        with contextlib.closing(gvcp.broadcast([_interface_of(camera)], request, 1.0)) as answers:
+            if next(answers, None):
+                return
 
 
 def _interface_of(camera: DeviceInfo) -> host.Interface:

@@ -42,6 +42,7 @@ class BaseDevice(ABC):
     def __init__(self, info: DeviceInfo) -> None:
         self._info = info
         self._closed = False
+        self._tick_hz: int | None = None
         self._shared: dict[int, int] | None = None
         """The registers read so far, inside ``sharing_reads``."""
         # Closing runs on its own thread, and must not free what a call is still using.
@@ -60,11 +61,11 @@ class BaseDevice(ABC):
 
     @contextmanager
     def sharing_reads(self) -> Iterator[None]:
-        self._shared = {}
+        outer, self._shared = self._shared, self._shared or {}
         try:
             yield
         finally:
-            self._shared = None
+            self._shared = None if outer is None else self._shared
 
     def get(self, name: str) -> FeatureValue:
         def read() -> FeatureValue:
@@ -93,6 +94,7 @@ class BaseDevice(ABC):
             node = self._feature_of(name, Kind.COMMAND)
             self._require_access(node, write=True)
             node.execute()
+            self._shared = self._shared and {}
 
         self._call(run, "run {}", name)
 
@@ -118,6 +120,9 @@ class BaseDevice(ABC):
         if not 0 <= value <= 0xFFFF_FFFF:
             raise FeatureError(f"Cannot write register 0x{address:04X}: {value} is not 32 bits.")
         self._call(lambda: self._write(address, value), "write register 0x{:04X}", address)
+
+    def tick_hz(self) -> int:
+        return self._call(self._read_tick_hz, "read the timestamp's frequency")
 
     def description(self) -> bytes:
         return self._call(self._description, "read the description")
@@ -177,7 +182,7 @@ class BaseDevice(ABC):
         # not say whose the privilege is. A write that changes nothing settles it.
         try:
             if self._read(Register.PRIVILEGE) & PRIVILEGE_HELD:
-                self._write(Register.HEARTBEAT_TIMEOUT, self._read(Register.HEARTBEAT_TIMEOUT))
+                self._use_control()
                 return None
         except self._library_errors as error:
             if self._diagnose(error)[0] is Failure.SILENCE:
@@ -186,6 +191,21 @@ class BaseDevice(ABC):
             f"control of {label(self._info)} was lost: it restarted or missed the heartbeat, and "
             "must be opened again"
         )
+
+    def _use_control(self) -> None:
+        """A write that changes nothing, and that only the camera's controller may make."""
+        self._write(Register.HEARTBEAT_TIMEOUT, self._read(Register.HEARTBEAT_TIMEOUT))
+
+    def _read_tick_hz(self) -> int:
+        if self._tick_hz is None:
+            high, low = Register.TICK_FREQUENCY_HIGH, Register.TICK_FREQUENCY_LOW
+            try:
+                self._tick_hz = self._read(high) << 32 | self._read(low)
+            except self._library_errors as error:
+                if self._diagnose(error)[0] is Failure.SILENCE:
+                    raise
+                self._tick_hz = 0
+        return self._tick_hz
 
     def _read_shared(self, address: int) -> int:
         if self._shared is None:

@@ -143,7 +143,8 @@ def none_found(selector: str, devices: Sequence[DeviceInfo]) -> str:
         problem += f" In reach: {_listed(devices)}."
     return (
         f"{problem} Check the camera's power and cable, and that no firewall blocks UDP from port "
-        "3956. A camera behind a router must be named by its IP address."
+        "3956. A camera behind a router must be named by its IP address. One on another subnet may "
+        "stay silent until this host has an address there, such as 169.254.0.1/16."
     )
 
 

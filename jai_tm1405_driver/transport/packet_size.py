@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import socket
 import time
 from ipaddress import IPv4Address
@@ -13,6 +14,8 @@ from .protocol import Device
 
 _FIRE_UNFRAGMENTED = 0xC000_0000
 _IP_AND_UDP_HEADERS = 28
+_IP_RECVFRAGSIZE = 25
+"""Linux's option to mark a packet that came in fragments. The socket module lacks its name."""
 _SIZES_PER_ROUND = 12
 _SHOTS = 3
 """A size fails only if this many packets of it are lost."""
@@ -31,6 +34,8 @@ def largest_packet_size(device: Device, at_most: int) -> int:
     before = [(register, device.read_register(register)) for register in registers]
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
+        with contextlib.suppress(OSError):
+            sock.setsockopt(socket.IPPROTO_IP, _IP_RECVFRAGSIZE, 1)
         try:
             sock.bind((own_address, 0))
         except OSError as error:
@@ -80,9 +85,11 @@ def _largest_arriving(device: Device, sock: socket.socket, sizes: range) -> int:
         while best < sizes[-1]:
             sock.settimeout(max(deadline - time.monotonic(), 0))
             try:
-                best = max(best, len(sock.recv(65536)) + _IP_AND_UDP_HEADERS)
+                packet, fragmented, _, _ = sock.recvmsg(65536, socket.CMSG_SPACE(4))
             except (TimeoutError, BlockingIOError):
                 break
+            if not fragmented:
+                best = max(best, len(packet) + _IP_AND_UDP_HEADERS)
         if best >= sizes[-1]:
             break
     return best

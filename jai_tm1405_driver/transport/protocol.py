@@ -143,6 +143,9 @@ class Device(Protocol):
     def write_register(self, address: int, value: int) -> None:
         """Write a 32-bit GigE Vision bootstrap register in one round trip."""
 
+    def tick_hz(self) -> int:
+        """The frequency of the timestamp; 0 if the camera does not tell."""
+
     def description(self) -> bytes:
         """The camera's GenICam XML."""
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
+from collections import deque
 from dataclasses import replace
 from statistics import median_low
 
@@ -24,6 +25,9 @@ from .queue import Lease
 
 _log = logging.getLogger(__name__)
 _PROBE_PATIENCE_NS = 500_000_000
+_UNANSWERED_NS = 400_000_000
+_AGES = 6
+_ESTIMATE_ERROR = 0.05
 _PROBE: dict[str, Value] = {
     "trigger.mode": TriggerMode.FREE_RUN,
     "sync.external": False,
@@ -77,9 +81,15 @@ class PaceWatch:
     def __init__(self, lease: Lease, applier: Applier, acquirer: Acquirer) -> None:
         self._lease, self._applier, self._acquirer = lease, applier, acquirer
         self._watched: tuple[Acquisition, Plan] | None = None
-        self._since = self._missed = 0
+        self._since = self._missed = self._last_end_ns = 0
         self._probed = False
-        self.warning = ""
+        self._ages_ns: deque[int] = deque(maxlen=_AGES)
+        self._pace_warning = self._stamp_warning = self._trigger_warning = ""
+
+    @property
+    def warning(self) -> str:
+        found = filter(None, (self._pace_warning, self._stamp_warning, self._trigger_warning))
+        return "; ".join(f"{each}. `tm1405 check --report FILE` records more" for each in found)
 
     def look(self) -> None:
         run, profile = self._acquirer.current, self._lease.goal.requested.profile
@@ -87,11 +97,17 @@ class PaceWatch:
             return
         plan, missed = run.plan, run.ledger.missed if run.ledger else None
         if self._watched is None or self._watched[0] is not run:
-            self._watched, self._since, self._missed, self.warning = (run, plan), 0, 0, ""
+            self._watched, self._since, self._missed = (run, plan), 0, 0
+            self._pace_warning = self._stamp_warning = ""
+            self._ages_ns.clear()
             if run.assembler.changes:
                 self._since, self._missed = run.blocks + 2, missed or 0
         elif not _same_pace(self._watched[1], plan):
             self._watched, self._since, self._missed = (run, plan), run.blocks + 2, missed or 0
+            self._ages_ns.clear()
+        self._watch_arrivals(run)
+        if self._watch_triggers(run, profile):
+            return
         if plan.settings.trigger_mode is TriggerMode.TIMER:
             self._watch_timer(plan, profile, _intervals_ns(run, profile, self._since), missed)
         elif plan.free_running and plan.paced and not plan.packets_delayed:
@@ -102,8 +118,8 @@ class PaceWatch:
         run, requested = self._acquirer.current, self._lease.goal.requested
         if self._probed or not (run and run.live and run.receiver and run.receiver.frames):
             return False
-        guessed = run.plan.settings.timing_variant is Variant.AUTO and not run.plan.free_running
-        profile = requested.profile
+        profile, auto = requested.profile, run.plan.settings.timing_variant is Variant.AUTO
+        guessed = auto and profile.has_timestamps and not run.plan.free_running
         return not profile.largest_packet or (guessed and not profile.timing_measured)
 
     def probe_again(self) -> Steps[None]:
@@ -134,14 +150,57 @@ class PaceWatch:
             return
         if plan.settings.trigger_mode is TriggerMode.CUSTOM:  # It may take sync from the pins too.
             return
-        period_ns, self.warning = median_low(intervals_ns), ""
+        period_ns, self._pace_warning = median_low(intervals_ns), ""
+        error = abs(period_ns / plan.readout_ns - 1)
         if not profile.timing_measured and plan.settings.timing_variant is Variant.AUTO:
             self._learn(_with_period(profile, plan, intervals_ns))
-        elif abs(period_ns / plan.readout_ns - 1) > 0.01:
-            self.warning = (
+        elif not profile.timing.known:
+            if error > _ESTIMATE_ERROR:
+                self._learn(_with_period(profile, plan, intervals_ns))
+        elif error > 0.01:
+            auto = plan.settings.timing_variant is Variant.AUTO
+            self._pace_warning = (
                 f"the head runs at {1e9 / period_ns:.2f} Hz, not at {1e9 / plan.readout_ns:.2f}, "
-                "so stamps may be off; set timing.variant to auto, or see `tm1405 check --report`"
+                f"so stamps may be off{'' if auto else '; set timing.variant to auto'}"
             )
+
+    def _watch_arrivals(self, run: Acquisition) -> None:
+        # In this order, a frame that comes in between can only make the age too long.
+        exposure, arrival_ns = (
+            run.assembler.last_exposure,
+            run.receiver and run.receiver.last_block_ns,
+        )
+        clock = self._acquirer.timeline(self._acquirer.history).clock
+        if not (exposure and arrival_ns and clock and run.plan.timing.known):
+            return
+        if run.blocks > self._since and exposure.end_ns != self._last_end_ns:
+            self._last_end_ns = exposure.end_ns
+            self._ages_ns.append(arrival_ns - exposure.end_ns)
+        if len(self._ages_ns) == _AGES:
+            error_ns = clock.uncertainty_ns
+            self._stamp_warning = measuring.timestamp_doubt(min(self._ages_ns), run.plan, error_ns)
+
+    def _watch_triggers(self, run: Acquisition, profile: Profile) -> bool:
+        """Returns whether the plan has changed."""
+        plan, shown = run.plan, run.plan.settings
+        if run.blocks or not (run.ledger and profile.largest_packet):
+            self._trigger_warning = ""
+        elif run.frames_due(time.monotonic_ns() - _UNANSWERED_NS) > 1:
+            ours = shown.trigger_mode is TriggerMode.TIMER or shown.trigger_delay_us
+            if ours and not (plan.pulse_width or profile.needs_long_pulse):
+                _log.warning("the head has taken none of the triggers, so they are made longer")
+                self._learn(replace(profile, needs_long_pulse=True))
+                return True
+            self._trigger_warning = (
+                "triggers are counted but give no frame; the head may need a longer pulse, or "
+                "they come faster than trigger.delay_us"
+            )
+        divider = shown.trigger_divider if shown.trigger_mode is TriggerMode.HARDWARE else 1
+        if run.blocks > 1 and 1 < divider < (self._applier.mirror.unit.read_counter() or 0):
+            self._trigger_warning = (
+                "the counter does not start again, so trigger.divider lets every pulse through"
+            )
+        return False
 
     def _learn(self, profile: Profile) -> None:
         self._lease.request(lambda requested: requested.resolved(profile=profile))
@@ -156,7 +215,7 @@ def _same_pace(old: Plan, new: Plan) -> bool:
 
 def _intervals_ns(run: Acquisition, profile: Profile, since: int, most: int = 256) -> list[float]:
     """Between the exposures of the latest frames, from the block at position ``since`` on."""
-    latest = list(run.receiver.intervals)[-most:] if run.receiver else []
+    latest = list(run.receiver.intervals)[-most:] if run.receiver and profile.has_timestamps else []
     per_tick_ns = 1e9 / profile.tick_hz / (run.plan.settings.image_frames_to_skip + 1)
     return [ticks * per_tick_ns for position, ticks in latest if position > since and ticks]
 

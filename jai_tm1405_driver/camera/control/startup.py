@@ -30,8 +30,9 @@ from .user_sets import SetLoader, in_steps
 _log = logging.getLogger(__name__)
 _T = TypeVar("_T")
 
-_BURSTS_AT_START = 4
-"""More, for a link with milliseconds of jitter. A reconnect cannot spare the time."""
+_LATCHES_AT_START = 6
+_GOOD_AT_START_NS = 400_000
+_LONGEST_LATCHING_NS = 2_000_000_000
 _SURELY_IN_A_SET = ("analog.", "lut.", "user_set.", "device.")
 _LEFT_BEHIND = [
     name for name, row in TABLE.items() if row.target and not name.startswith(_SURELY_IN_A_SET)
@@ -47,7 +48,7 @@ class Startup:
         """Raises ``SettingError`` if a given value cannot work; if it can tell, before any load."""
         unit, lease, clock = self._unit, self._lease, self._clock
         wanted = lease.goal.requested.wishes.settings
-        clock.burst()
+        self._latch_clock()
         profile = unit.profile(wanted.assume_model)
         lease.goal.requested.check_given(profile, Settings(), loaded=False)
         user_set = wanted.user_set_startup
@@ -70,10 +71,8 @@ class Startup:
         if user_set in (UserSet.BOOT, UserSet.DEFAULT):
             base = _in_colour(base, profile)
         lease.request(lambda requested: requested.met(profile, base))
-        for _ in range(_BURSTS_AT_START + 1):
-            clock.burst()  # The first of these shows the drift.
-            if clock.model is None or clock.model.settled:
-                break
+        clock.take(stamping=False)  # It shows the drift.
+        self._beat_jitter()
         return connection
 
     def meet_again(self, earlier: Handover) -> Connection:
@@ -95,10 +94,24 @@ class Startup:
             timing=replace(known.profile.timing, slack_ns=0),
             timing_measured=known.profile.timing_measured,
             timer_scale=known.profile.timer_scale,
+            needs_long_pulse=known.profile.needs_long_pulse,
         )
         self._lease.request(lambda requested: requested.resolved(profile=profile))
         clock.burst()
         return connection
+
+    def _latch_clock(self) -> None:
+        """Enough for the first frames. The stream brings more, as far as the link needs them."""
+        for _ in range(_LATCHES_AT_START):
+            self._clock.take(stamping=True)
+
+    def _beat_jitter(self) -> None:
+        """For a link with milliseconds of it. A reconnect cannot spare the time."""
+        end_ns = time.monotonic_ns() + _LONGEST_LATCHING_NS
+        while (model := self._clock.model) and time.monotonic_ns() < end_ns:
+            if model.settled or model.uncertainty_ns < _GOOD_AT_START_NS:
+                return
+            self._clock.take(stamping=True)
 
     def _assemble(self, earlier: Handover) -> Connection:
         lease, acquirer, mirror = self._lease, self._acquirer, Mirror(self._unit)
@@ -158,6 +171,9 @@ def _neutral(profile: Profile, base: Settings) -> dict[str, Value]:
     values["image.pixel_format"] = base.image_pixel_format if plain else profile.narrow_format
     if base.exposure_time_us * 1000 >= profile.timing.line_ns * (profile.sensor.height + 13):
         del values["exposure.time_us"]  # No shutter, whatever this sensor's frame period.
+    if UserSets.name in profile.unavailable and not profile.timing.known:
+        # Nothing tells which window such a camera starts with, so it keeps the one that it has.
+        return {name: value for name, value in values.items() if not name.startswith("roi.")}
     return values
 
 

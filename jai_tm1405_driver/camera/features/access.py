@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from ...errors import FeatureError
 from ...transport.protocol import Device, FeatureValue, Kind
@@ -43,6 +43,11 @@ class Access:
     def set(self, name: str, value: FeatureValue) -> None:
         self.device.set(name, value, self._begin_write)
         self.note_answer()
+
+    def try_set(self, name: str, value: FeatureValue) -> None:
+        """For a feature that may well be absent or refuse, and that a stream can do without."""
+        with suppress(FeatureError):
+            self.set(name, value)
 
     def execute(self, name: str) -> None:
         self._begin_write()

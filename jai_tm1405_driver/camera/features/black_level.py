@@ -30,39 +30,36 @@ class BlackLevelControl(Group):
         Without it the mode is switched for a moment: do that only with the stream stopped.
         """
         access = self._access
-        held = str(access.get(_SWITCH if self._has_switch else _STATUS))
-
-        def read(name: str, needed: str, fallback: int | None) -> int:
-            if not self._has_switch:
-                return access.integer(name)
-            if held != needed and fallback is not None:
-                return fallback
-            with access.switched(_SWITCH, held, needed):
-                return access.integer(name)
-
-        return BlackLevel(
-            held == _ON,
-            read("VBottom", _OFF, known.v_bottom if known else None),
-            read(self._target, _ON, known.target if known else None),
-        )
+        auto = access.get(_SWITCH if self._has_switch else _STATUS) == _ON
+        used, unused = (self._target, "VBottom") if auto else ("VBottom", self._target)
+        value = access.integer(used)
+        if not self._has_switch:
+            other = access.integer(unused)
+        elif known:
+            other = known.v_bottom if auto else known.target
+        else:
+            with access.switched(_SWITCH, *((_ON, _OFF) if auto else (_OFF, _ON))):
+                other = access.integer(unused)
+            if (
+                access.integer(used) != value
+            ):  # A unit may forget the value of a mode that it leaves.
+                access.set(used, value)
+        return BlackLevel(auto, other, value) if auto else BlackLevel(auto, value, other)
 
     def write(self, old: BlackLevel, new: BlackLevel) -> None:
+        """The mode's own value goes last, and again after each switch of mode."""
+        used, unused = ("target", "v_bottom") if new.auto else ("v_bottom", "target")
         auto = old.auto
-        if new.v_bottom != old.v_bottom:
-            auto = self._switch(auto, False, old.target)
-            self._access.set("VBottom", new.v_bottom)
-        if new.target != old.target:
-            auto = self._switch(auto, True, new.target)
-            self._access.set(self._target, new.target)
-        self._switch(auto, new.auto, new.target)
+        if getattr(new, unused) != getattr(old, unused):
+            auto = not new.auto
+            self._write_mode(old.auto, auto, getattr(new, unused))
+        if auto != new.auto or getattr(new, used) != getattr(old, used):
+            self._write_mode(auto, new.auto, getattr(new, used))
 
-    def _switch(self, held: bool, auto: bool, target: int) -> bool:
-        if auto == held:
-            return auto
-        if self._has_switch:
+    def _write_mode(self, held: bool, auto: bool, value: int) -> None:
+        """With no command to enable the automatic mode, writing its target is assumed to."""
+        if auto != held and self._has_switch:
             self._access.set(_SWITCH, _ON if auto else _OFF)
-        elif auto:  # Assumed: with no command to enable it, writing the target does.
-            self._access.set(self._target, target)
-        else:
+        elif held and not auto:
             self._access.execute("AutoBlackLevelDisable")
-        return auto
+        self._access.set(self._target if auto else "VBottom", value)

@@ -12,15 +12,6 @@ from .group import Group
 _LOW_WORD = 2**32 - 1
 
 
-def read_tick_hz(access: Access) -> int:
-    """0 if the unit does not tell."""
-    read = access.device.read_register
-    try:
-        return read(Register.TICK_FREQUENCY_HIGH) << 32 | read(Register.TICK_FREQUENCY_LOW)
-    except FeatureError:
-        return 0
-
-
 class ClockLatch(Group):
     name = "clock latch"
     settings = ("stamp.reference",)

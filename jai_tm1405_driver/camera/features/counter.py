@@ -7,6 +7,8 @@ from ...transport.protocol import Kind
 from .access import Access
 from .group import Group
 
+_RESETS = (3, 7, 8, 9, 10, 11, 16, 17)
+
 
 class PulseCounter(Group):
     name = "counter"
@@ -19,7 +21,7 @@ class PulseCounter(Group):
         access.require(Kind.INTEGER, "CounterValue", "CounterDuration")
         access.require_choices("CounterEventSource", OFF, *(f"PLC_Q17_{e}" for e in edges))
         access.require_choices("CounterDecrementEventSource", OFF, *(f"PLC_Q16_{e}" for e in edges))
-        access.require_choices("CounterResetSource", "PLC_Q3")
+        access.require_choices("CounterResetSource", *(f"PLC_Q{n}" for n in _RESETS))
         access.require_choices("CounterResetActivation", OFF, *edges)
 
     def read(self) -> int:

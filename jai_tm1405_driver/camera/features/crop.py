@@ -15,6 +15,15 @@ class Crop(Group):
         access.require(Kind.INTEGER, "OffsetX", "OffsetY")
         self.x_step = access.device.limits("OffsetX").step
 
+    @staticmethod
+    def is_absent(access: Access) -> bool:
+        return not (access.device.has("OffsetX") or access.device.has("OffsetY"))
+
+    @staticmethod
+    def make_plain(access: Access) -> None:
+        for name in ("OffsetX", "OffsetY"):
+            access.try_set(name, 0)
+
     def read(self) -> tuple[int, int]:
         with self.blamed():
             return self._access.integer("OffsetX"), self._access.integer("OffsetY")

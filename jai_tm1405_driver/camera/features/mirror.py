@@ -11,6 +11,7 @@ from ..settings import FEATURES, WRITE_ORDER, Feature, Part, Target
 from .black_level import BlackLevelControl
 from .counter import PulseCounter
 from .crop import Crop
+from .gain import Gain
 from .group import Group, GroupError
 from .lookup_table import LookupTable
 from .plc import Plc
@@ -78,7 +79,12 @@ class Mirror:
         return self.unit.size if target is Part.GEOMETRY else self.unit.group(_GROUP_OF[target])
 
     def _read_all(self) -> CameraState:
-        values = {target: self._read_or_switch_off(target) for target in WRITE_ORDER}
+        off_before = len(self.unit.unavailable)
+        self.unit.leave_plain()
+        with self.unit.access.device.sharing_reads():
+            values = {target: self._read_or_switch_off(target) for target in WRITE_ORDER}
+        if len(self.unit.unavailable) > off_before:  # What was read first may depend on it.
+            return self._read_all()
         return CameraState(
             {f: values[f] for f in FEATURES.values() if values[f] is not None},
             values[Part.GEOMETRY],
@@ -117,7 +123,10 @@ class Mirror:
 
     def _write(self, target: Target, old: Any, new: Any, live: bool) -> None:
         group, other = self._group(target), self.unit.group
-        assert group is not None, target
+        if group is None:
+            name = _SETTING_OF[target] if isinstance(target, Feature) else _GROUP_OF[target].name
+            name = Gain.NAME if name == Gain.SETTING else name
+            raise GroupError(name, self.unit.unavailable[name])
         with group.blamed():
             match group:
                 case Single():
@@ -133,7 +142,14 @@ class Mirror:
         group, other = self._group(target), self.unit.group
         assert group is not None, target
         if isinstance(group, Plc) and old.wiring and new.wiring:
-            held = group.read_changes(old.wiring, new.wiring, other(Timers), other(PulseCounter))
+            held: object = group.read_changes(
+                old.wiring, new.wiring, other(Timers), other(PulseCounter)
+            )
+        elif isinstance(group, Size):
+            with group.blamed():
+                held = group.read_changes(
+                    old.geometry, new.geometry, other(Crop), other(PartialScan)
+                )
         else:
             held = self._read(target, new)
         if held != new.get(target):
@@ -155,4 +171,7 @@ class Mirror:
                 if held != before.get(target):
                     self._write(target, held, before.get(target), live)
         except FeatureError as error:
-            raise UndoError(f"{cause}; taking the change back failed too: {error}") from error
+            if live or not isinstance(error, GroupError) or error.group == Size.name:
+                raise UndoError(f"{cause}; taking the change back failed too: {error}") from error
+            self.unit.switch_off(error.group, str(error))  # A new connection would only end here.
+            self.refresh()

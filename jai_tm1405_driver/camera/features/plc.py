@@ -7,7 +7,9 @@ from functools import cache
 
 from ... import plc
 from ...errors import FeatureError
-from ...transport.protocol import FeatureValue, Kind
+from ...plc.routing import SIGNALS
+from ...plc.wiring import BRACKETED, FROM_OUTPUT, FROM_PIN, OPERATOR_ENTRIES
+from ...transport.protocol import FeatureValue
 from ..settings import TABLE
 from .access import Access
 from .counter import PulseCounter
@@ -26,8 +28,9 @@ class Plc(Group):
 
     def __init__(self, access: Access) -> None:
         super().__init__(access)
-        own = [feature for feature, selector in _idle_values() if selector is None]
-        access.require(Kind.ENUMERATION, *own)
+        for feature, selector in _idle_values():
+            if selector is None:
+                access.require_choices(feature, *_entries_in_use(feature))
         self._selected: _Selector = None
 
     def read(self, timers: Timers | None, counter: PulseCounter | None) -> plc.Wiring:
@@ -91,6 +94,17 @@ class Plc(Group):
 
 def only_times_differ(old: plc.Wiring, new: plc.Wiring) -> bool:
     return all(write.feature in TIMES for write in _changes(old, new))
+
+
+def _entries_in_use(feature: str) -> list[str]:
+    """Those that the compiler may write."""
+    if feature.startswith("PLC_I"):
+        return [each.entry for each in SIGNALS.values() if int(feature[-1]) in each.inputs]
+    if "Variable" in feature:
+        return ["Zero", "One", *(f"PLC_I{n}{sign}" for n in range(8) for sign in ("", "_Not"))]
+    if "Operator" in feature:
+        return [entry + BRACKETED * (feature[-1] != "1") for entry in OPERATOR_ENTRIES.values()]
+    return [FROM_OUTPUT, FROM_PIN]
 
 
 def _parts(timers: Timers | None, counter: PulseCounter | None) -> _Parts:

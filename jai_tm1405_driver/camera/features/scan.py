@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+
 from ...errors import FeatureError
 from ...model.timing import Scan
 from ...transport.protocol import Kind
@@ -30,6 +32,14 @@ class PartialScan(Group):
         self._needs_command = access.device.has(_APPLY) or self._full != _FULL_ENTRIES[0]
         if self._needs_command:
             access.require(Kind.COMMAND, _APPLY)
+
+    @staticmethod
+    def make_plain(access: Access) -> None:
+        """This maker's mode A is the full scan, whatever the sensor."""
+        with contextlib.suppress(FeatureError):
+            for entry in access.device.choices(_MODE):
+                if entry in _FULL_ENTRIES or entry.startswith("A_"):
+                    access.set(_MODE, entry)
 
     def read(self) -> Scan:
         access = self._access

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+
+from ...errors import FeatureError
 from ...transport.protocol import Kind
 from .access import Access
 from .group import Group
@@ -27,7 +30,8 @@ _EARLY_COMMANDS = {
 
 def selects_by_command(access: Access) -> bool:
     """The early firmware's mode is read only: a command selects it, or writing its value does."""
-    return access.device.has("ShutterMode") and not access.device.has("ExposureMode")
+    has = access.device.has
+    return not has("ExposureMode") and any(map(has, ("ShutterMode", *_EARLY_COMMANDS.values())))
 
 
 class ExposureControl(Group):
@@ -44,6 +48,20 @@ class ExposureControl(Group):
         access.require(Kind.INTEGER, *(self._entries[mode] for mode in _PROGRAMMABLE))
         if self._by_command:
             access.require(Kind.COMMAND, *_EARLY_COMMANDS.values())
+
+    @staticmethod
+    def make_plain(access: Access) -> None:
+        """A head that waits for a trigger is made to run free."""
+        by_command = selects_by_command(access)
+        with contextlib.suppress(FeatureError):
+            held = str(access.get("ShutterMode" if by_command else "ExposureMode"))
+            if not held.startswith(("Async", "PulseWidth")):
+                return
+        with contextlib.suppress(FeatureError):
+            if by_command:
+                access.execute(_EARLY_COMMANDS[ShutterMode.OFF])
+            else:
+                access.set("ExposureMode", ShutterMode.OFF.value)
 
     def read(self) -> Shutter:
         entry = str(self._access.get(self._mode))

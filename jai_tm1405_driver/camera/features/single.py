@@ -22,6 +22,8 @@ class Single(Group):
         self._feature = other if other and has(other) else feature.name
         self._spellings: dict[FeatureValue, FeatureValue] = {}
         self.limits: Limits | None = None
+        self.missing_choices: dict[str, str] = {}
+        """For each value that the unit lacks, "NAME VALUE" with the reason."""
         if feature.entries:
             access.require(Kind.ENUMERATION, self._feature)
             offered = access.device.choices(self._feature)
@@ -30,12 +32,20 @@ class Single(Group):
                 self._spellings |= {name: e for name, e in known.items() if e in offered}
             if feature.entries[TABLE[setting].default] not in self._spellings:
                 raise FeatureError(f"its {self._feature} has the entries {', '.join(offered)}")
+            self.missing_choices = {
+                f"{setting} {value}": f"its {self._feature} has no entry {entry}"
+                for value, entry in feature.entries.items()
+                if entry not in self._spellings
+            }
         elif isinstance(kind, Flag | Text):
             access.require(Kind.BOOLEAN if isinstance(kind, Flag) else Kind.STRING, self._feature)
         else:
             access.require(Kind.INTEGER, self._feature)
             if isinstance(kind, Whole):
                 self.limits = access.device.limits(self._feature)
+                least, most = self.limits.minimum, self.limits.maximum
+                if max(least, kind.minimum) > min(most, kind.maximum):
+                    raise FeatureError(f"its {self._feature} runs from {least} to {most}")
 
     def read(self) -> FeatureValue:
         held = self._access.get(self._feature)

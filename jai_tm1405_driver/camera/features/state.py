@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import Enum
+from itertools import starmap
 from typing import Any
 
 from ...model.geometry import Region
 from ...model.pixels import PixelFormat
 from ...model.timing import Scan
 from ...plc import Wiring
+from ...plc.wiring import BRACKETED, NAMED_OUTPUTS, Term
 from ...transport.protocol import FeatureValue
 from ..settings import WRITE_ORDER, Feature, LutMode, Part, Target
 
@@ -103,7 +105,8 @@ class CameraState:
     def keeping_unused(self, held: CameraState) -> CameraState:
         """This state, but with ``held``'s values where the camera makes a feature unavailable.
 
-        Reaching such a feature takes a switch of mode, which would show in the picture.
+        Reaching such a feature takes a switch of mode, which would show in the picture. In free
+        run, a PLC output that differs only in needless brackets is kept too, which speeds a start.
         """
         black_level, lut = self.black_level, self.lut
         if black_level and held.black_level:
@@ -112,4 +115,27 @@ class CameraState:
         if lut and held.lut and self.knee_in_use is None:
             narrow = self.geometry.pixel_format.bits == 8
             lut = replace(lut, knee=held.lut.knee) if narrow else held.lut
-        return replace(self, black_level=black_level, lut=lut)
+        wiring = self.wiring
+        if wiring and held.wiring and self.shutter.mode.free_running:
+            pairs = zip(
+                wiring.outputs, held.wiring.outputs, bracketed(held.wiring).outputs, strict=True
+            )
+            wiring = replace(
+                wiring, outputs=tuple(old if new == same else new for new, old, same in pairs)
+            )
+        return replace(self, black_level=black_level, lut=lut, wiring=wiring)
+
+
+def bracketed(wiring: Wiring) -> Wiring:
+    """With the compiler's brackets in each output where they cannot change its meaning.
+
+    The trigger's output is left as it is, since it tells our programs from the factory's.
+    """
+
+    def bracket(number: int, term: Term) -> Term:
+        operator = term.operator1
+        if number == NAMED_OUTPUTS["trigger"] or not term.operator0 == operator == term.operator2:
+            return term
+        return term._replace(operator0=operator + BRACKETED, operator2=operator + BRACKETED)
+
+    return replace(wiring, outputs=tuple(starmap(bracket, wiring.terms.items())))

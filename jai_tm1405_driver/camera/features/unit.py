@@ -11,13 +11,14 @@ from typing import TypeVar, cast
 from ...errors import CameraChoiceError, FeatureError
 from ...model.geometry import CropRules
 from ...model.timing import Sensor, Timing
+from ...transport.bootstrap import STANDARD_PACKET, Register
 from ...transport.discovery import label
-from ...transport.protocol import Device, Kind, Limits
+from ...transport.protocol import Device, Limits
 from ..profile import LARGEST_PACKET, Profile, is_color
 from ..settings import FEATURES, PLC_FEATURE
 from .access import Access
 from .black_level import BlackLevelControl
-from .clock_latch import ClockLatch, read_tick_hz
+from .clock_latch import ClockLatch
 from .counter import PulseCounter
 from .crop import Crop
 from .frame_store import Store, StoreIndex
@@ -40,6 +41,7 @@ _GROUPS: tuple[type[Group], ...] = (
 _NEEDS = {
     Timers.name: Plc.name,
     PulseCounter.name: Plc.name,
+    **{name: Plc.name for name in FEATURES if name in Plc.settings},
     Store.name: "acquisition.mode",
     StoreIndex.name: Store.name,
 }
@@ -48,7 +50,11 @@ _EARLY_LACKS = frozenset(
     | {"image.invert", "image.frames_to_skip", "buffer.wrap_around", "buffer.water_level"}
     | {"plc.ctrl0", "plc.ctrl2", "plc.ctrl3", "user_set.boot", "device.user_id"}
 )
-_IN_A_SENTENCE = {Timers.name: "a timer", UserSets.name: "a group of features, the user sets,"}
+_IN_A_SENTENCE = {
+    PartialScan.name: "a partial scan",
+    Timers.name: "a timer",
+    UserSets.name: "a store of user sets",
+}
 _LOCK = "TLParamsLocked"
 
 
@@ -60,7 +66,6 @@ class Unit:
         self._groups: dict[str, Group] = {}
         self._settings: dict[str, tuple[str, ...]] = {}
         self._reasons: dict[str, str] = {}
-        self._locks = device.kind(_LOCK) is Kind.INTEGER
         try:
             self.size = Size(access)
         except FeatureError as error:
@@ -69,7 +74,7 @@ class Unit:
                 "records what it has"
             ) from None
         self.stop()
-        self.tick_hz = read_tick_hz(access)
+        self.tick_hz = device.tick_hz()
         for kind in _GROUPS:
             self._find(kind.name, kind.settings, kind)
         self._find(ClockLatch.name, ClockLatch.settings, partial(ClockLatch, tick_hz=self.tick_hz))
@@ -77,6 +82,8 @@ class Unit:
         for name in FEATURES:
             if name != Gain.SETTING:
                 self._find(name, (name,), partial(Single, setting=name))
+            if single := self.single(name):
+                self._reasons |= single.missing_choices
         if not self.tick_hz:
             self.switch_off("network.packet_delay_us", "it reports no timestamp frequency")
         for name, reason in list(self._reasons.items()):
@@ -107,14 +114,24 @@ class Unit:
                 self.switch_off(dependant, f"it needs the {name}")
 
     def start(self) -> None:
-        if self._locks:
-            self.access.set(_LOCK, 1)
+        self.access.try_set(_LOCK, 1)
         self.access.execute("AcquisitionStart")
 
     def stop(self) -> None:
         self.access.execute("AcquisitionStop")
-        if self._locks:
-            self.access.set(_LOCK, 0)
+        self.access.try_set(_LOCK, 0)
+
+    def leave_plain(self) -> None:
+        """Bring groups that are switched off to the state that the plan takes them to have.
+
+        As far as they let themselves be moved, and with the stream stopped. The picture is then
+        what the size can still reach.
+        """
+        for kind in (Crop, PartialScan, ExposureControl):
+            if not self.group(kind):
+                kind.make_plain(self.access)
+        if not (self.group(PartialScan) and (self.group(Crop) or Crop.is_absent(self.access))):
+            self.size.measure_reach()
 
     def read_counter(self) -> int | None:
         counter = self.group(PulseCounter)
@@ -124,9 +141,10 @@ class Unit:
         """What the link carries, by test packets; 0 if none arrives."""
         packets = self.single("network.packet_size")
         with contextlib.suppress(FeatureError):
-            if packets and packets.limits:
+            if packets:
                 return self.access.device.largest_packet_size(LARGEST_PACKET)
-        return 0
+            self.access.device.write_register(Register.STREAM_PACKET_SIZE, STANDARD_PACKET)
+        return 0 if packets else STANDARD_PACKET
 
     def profile(self, assume_model: str = "auto") -> Profile:
         device, size, crop = self.access.device, self.size, self.group(Crop)
@@ -142,10 +160,10 @@ class Unit:
             color=color,
             formats=tuple(each for each in size.formats if color or not each.is_bayer),
             names_bayer_order=size.names_bayer_order,
-            sensor=size.sensor,
-            crop=CropRules(x_step=x_step, width_step=size.width_step, columns=size.sensor.width),
-            timing=Timing(known=size.sensor == Sensor()),
+            crop=CropRules(x_step=x_step, width_step=size.width_step),
+            timing=Timing(known=size.is_as_in_manual),
             tick_hz=self.tick_hz or 10**9,
+            has_timestamps=bool(self.tick_hz),
             largest_packet=self.largest_packet(),
         )
         return self.updated(profile)
@@ -162,17 +180,22 @@ class Unit:
             lacking |= {each: why for each in self.settings_of(name) if each not in lacking}
         singles = {name: self.single(name) for name in FEATURES}
         limits = {name: each.limits for name, each in singles.items() if each and each.limits}
-        if profile.sensor != Sensor():
-            width, height = profile.sensor.width, profile.sensor.height
+        sensor = self.size.reach
+        if sensor != Sensor():
+            width, height = sensor.width, sensor.height
             limits |= {"roi.width": Limits(1, width), "roi.x": Limits(0, width - 1)}
             limits |= {"roi.height": Limits(1, height), "roi.y": Limits(0, height - 1)}
         has_plc = self.access.device.has(PLC_FEATURE) or Plc.name not in expected
         return replace(
             profile,
-            crop=replace(profile.crop, offsets=Crop.name in self._groups),
+            sensor=sensor,
+            crop=replace(profile.crop, offsets=Crop.name in self._groups, columns=sensor.width),
             unavailable=dict(self._reasons),
             expected_absences=expected,
             lacking=lacking,
+            known_to_lack=frozenset(
+                each for name in expected & self._reasons.keys() for each in self.settings_of(name)
+            ),
             limits=limits,
             pin6_is_direct=ExposureControl.name in self._groups and not has_plc,
         )

@@ -7,7 +7,7 @@ from dataclasses import replace
 from ... import plc
 from ...model.timing import Scan, Timing
 from ...plc.wiring import Counter
-from ..features.state import CameraState, ShutterMode
+from ..features.state import CameraState, ShutterMode, bracketed
 from ..profile import Profile
 from ..settings import (
     FEATURES,
@@ -19,6 +19,7 @@ from ..settings import (
     TriggerMode,
     Value,
 )
+from .exposure import LONG_PULSE_NS
 
 _EXPOSURE_MODES = {
     ShutterMode.STROBE: ExposureMode.STROBE,
@@ -73,10 +74,13 @@ def _triggering(
     if state.wiring is None:
         triggered = profile.pin6_is_direct and not free_running
         return {"trigger.mode": TriggerMode.HARDWARE if triggered else TriggerMode.FREE_RUN}
-    recipe = _recognise(state.wiring, active_high, profile)
+    wiring = bracketed(state.wiring)
+    recipe = _recognise(wiring, active_high, profile)
+    if recipe and state.shutter.mode is not ShutterMode.PULSE_WIDTH and _only_lengthened(recipe):
+        recipe = replace(recipe, pulse_ns=None)
     values = _recipe_values(recipe.scaled(profile.timer_scale), timing) if recipe else {}
-    program = plc.decompile(state.wiring) if recipe is None or not free_running else ""
-    if free_running and not (program and _is_untriggered_program(program, state.wiring)):
+    program = plc.decompile(wiring) if recipe is None or not free_running else ""
+    if free_running and not (program and _is_untriggered_program(program, wiring)):
         # The head ignores the PLC's trigger, so only what concerns the other pins carries over.
         values.pop("exposure.time_us", None)
         return values | {"trigger.mode": TriggerMode.FREE_RUN}
@@ -93,6 +97,10 @@ def _recognise(wiring: plc.Wiring, active_high: bool, profile: Profile) -> plc.R
         if recipe := plc.recognise(wiring, active_high) or plc.recognise(counting, active_high):
             return recipe
     return None
+
+
+def _only_lengthened(recipe: plc.Recipe) -> bool:
+    return abs((recipe.pulse_ns or 0) / LONG_PULSE_NS - 1) < 0.1
 
 
 def _is_untriggered_program(program: str, wiring: plc.Wiring) -> bool:

@@ -15,6 +15,8 @@ from ..profile import Profile
 from ..settings import ExposureMode, Polarity, Settings, StrobeMode, TriggerMode, Value
 
 MOST_TRIGGERED_LINES = 2079
+LONG_PULSE_NS = 1_000_000
+"""For a head that ignores the short pulse that the manual's timer examples make."""
 _SHORTEST_PULSE_NS = 600
 _RATE_TOLERANCE = 1e-4
 
@@ -82,6 +84,8 @@ def plan_exposure(
         # The rate's cap needs the pulse as the timer's steps will make it.
         pulse_ns = _realise(plc.Recipe("software", pulse_ns=pulse_ns), scale).recipe.pulse_ns or 0
         exposure_ns = pulse_ns + timing.transfer_ns
+    elif profile.needs_long_pulse and shutter.mode is not ShutterMode.PULSE_WIDTH:
+        pulse_ns = LONG_PULSE_NS
     head_period_ns = timing.min_trigger_period_ns(exposure_ns or 0, scan)
     floor_ns = max(head_period_ns, link_period_ns) if wanted.trigger_limit_rate else 0
     realised = _fit_to_unit(_realise(_recipe(wanted, pulse_ns, floor_ns), scale), wanted, profile)

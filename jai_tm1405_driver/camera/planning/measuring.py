@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from statistics import median_low
 
 from ...model.timing import Timing
 from .plan import Plan
@@ -14,8 +13,12 @@ _NEAR = 0.1
 """A frame period further than this from the manual's belongs to a head that we do not know."""
 _MOST_TIMER_ERROR = 0.08
 _LEAST_TIMER_ERROR = 20e-6
-_MISSES = 3
+_MOST_STEPS = 5
+"""Over more periods, the timer's error could be taken for one period more or less."""
+_MISSES, _WATCHED = 3, 64
 _BACK_OFF = 1.03
+_TELLING_EXPOSURE_NS = 8_000_000
+"""A busy host could delay every frame by a shorter one."""
 
 
 def timing_from(frame_period_ns: float, plan: Plan, before: Timing) -> Timing:
@@ -30,29 +33,61 @@ def timing_from(frame_period_ns: float, plan: Plan, before: Timing) -> Timing:
 
 
 def timer_error(intervals_ns: Sequence[float], plan: Plan) -> float | None:
-    """The factor by which the timer's period is longer than planned; None if none shows.
-
-    Each interval is that between two exposures, and is a whole number of the timer's periods.
-    """
-    period_ns, line_ns = plan.period_ns, plan.timing.line_ns
-    if not period_ns or len(intervals_ns) < 2:
+    """The factor by which the timer's period is longer than planned; None if none shows."""
+    steps = _latest_steps(intervals_ns, plan)
+    if len(steps) < 2 or not plan.period_ns:
         return None
-    periods = [each / max(round(each / period_ns), 1) for each in intervals_ns]
-    usual_ns = median_low(periods)
-    agreeing = [each for each in periods if abs(each - usual_ns) <= 2 * line_ns]
-    if len(agreeing) < max(0.75 * len(periods), 2) or usual_ns * 4 < median_low(intervals_ns):
-        return None
-    factor = sum(agreeing) / len(agreeing) / period_ns
-    # An exposure starts on a line, which blurs each end of a run of intervals.
-    runs = 1 + len(periods) - len(agreeing)
-    doubt = 2 * line_ns * runs / sum(agreeing) + _LEAST_TIMER_ERROR
+    span_ns = sum(intervals_ns[-len(steps) :])
+    factor = span_ns / sum(steps) / plan.period_ns
+    # An exposure starts on a line, which blurs each end of the span.
+    doubt = 2 * plan.timing.line_ns / span_ns + _LEAST_TIMER_ERROR
     return factor if doubt < abs(factor - 1) < _MOST_TIMER_ERROR else None
 
 
 def backed_off(intervals_ns: Sequence[float], plan: Plan) -> Timing | None:
     """The timing with more room between triggers, if the head keeps missing the timer's."""
-    period_ns, latest = plan.period_ns, intervals_ns[-_MISSES:]
-    if not period_ns or len(latest) < _MISSES or min(latest) < 1.5 * period_ns:
+    steps = _latest_steps(intervals_ns, plan)[-_WATCHED:]
+    if not plan.period_ns or sum(each > 1 for each in steps) < _MISSES:
         return None
-    needed_ns = round(period_ns * _BACK_OFF) - plan.cycle_ns
+    # The head is busy for longer than all the pulses that it always misses take.
+    busy_ns = plan.period_ns * max(min(steps) - 1, 1)
+    needed_ns = round(busy_ns * _BACK_OFF) - plan.cycle_ns
     return replace(plan.timing, slack_ns=plan.timing.slack_ns + needed_ns)
+
+
+def timestamp_doubt(least_age_ns: int, plan: Plan, error_ns: int) -> str:
+    """Why timestamps cannot mark the first line, if so.
+
+    ``least_age_ns`` is the shortest time of many frames from the supposed end of the exposure to
+    the arrival.
+    """
+    window, scan = plan.state.geometry.window, plan.state.geometry.scan
+    rows = window.y + window.height - scan.start
+    early_ns = plan.readout_lag_ns + (rows - 1) * plan.timing.line_ns - least_age_ns
+    late_ns, exposure_ns = least_age_ns - plan.delivery_ns, plan.exposure_ns or 0
+    if early_ns > error_ns + plan.readout_ns // 20:
+        remedy = "; try timing.variant fps30" if plan.timing.slow else ""
+        return (
+            f"frames arrive {early_ns / 1e6:.1f} ms before their last line can have been read, so "
+            f"stamps and exposure times may be off{remedy}"
+        )
+    if exposure_ns > _TELLING_EXPOSURE_NS and abs(late_ns / exposure_ns - 1) < 0.25:
+        return (
+            "frames arrive one exposure later than their timestamps suggest, so this camera may "
+            "take them as the exposure starts, and stamps are then early by that much; "
+            "stamp.offset_us corrects it"
+        )
+    return ""
+
+
+def _latest_steps(intervals_ns: Sequence[float], plan: Plan) -> list[int]:
+    """How many of the timer's periods each interval spans, as far back as its pace was the same."""
+    steps: list[int] = []
+    latest_ns = 0.0
+    for interval_ns in reversed(intervals_ns) if plan.period_ns else ():
+        count = max(round(interval_ns / (plan.period_ns or 1)), 1)
+        latest_ns = latest_ns or interval_ns / count
+        if count > _MOST_STEPS or abs(interval_ns / count - latest_ns) > 2 * plan.timing.line_ns:
+            break
+        steps.append(count)
+    return steps[::-1]

@@ -166,9 +166,12 @@ def _check_against_camera(wanted: Settings, profile: Profile) -> None:
         direct = value is TriggerMode.HARDWARE and profile.pin6_is_direct
         if not (value == row.default or direct or value in _ALWAYS_POSSIBLE.get(name, ())):
             shown = "" if name == "plc.program" else f" {value}"
-            expected = "early firmware" in need and row.instead
+            expected = name in profile.known_to_lack and row.instead
             instead = row.instead if expected else "`tm1405 check --report FILE` records why"
             raise LackingError(name, f"{name}{shown} needs {need}; {instead}")
+    for name in FEATURES if profile.unavailable else ():
+        if why := profile.unavailable.get(choice := f"{name} {wanted.value(name)}"):
+            raise LackingError(name, f"{choice} is switched off on this camera, since {why}")
     profile.check_limits({name: wanted.value(name) for name in profile.limits})
     if wanted.image_pixel_format not in profile.formats:
         raise SettingError(

@@ -8,6 +8,8 @@ traceback could keep it and leave its end to the garbage collector on some other
 from __future__ import annotations
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from ipaddress import IPv4Address
 from typing import Any
 
@@ -18,7 +20,7 @@ from ..bootstrap import Register
 from ..discovery import busy_error, label
 from ..protocol import DeviceInfo, FeatureValue, Kind, Limits, Stream
 from .library import Aravis, Gio, GLib, access_mode, address_of, genicam_xml
-from .nodes import bit_field, properties
+from .nodes import bit_field, properties, use_register_access
 from .stream import AravisStream
 
 # An enumeration is an integer and a string too, so it must come first.
@@ -44,6 +46,7 @@ class AravisDevice(BaseDevice):
         self._device: Any = None
         self._camera: Any = None
         self._kinds: dict[str, Kind | None] = {}
+        self._entries: dict[str, tuple[str, ...]] = {}
         self._stream: AravisStream | None = None
         # Aravis crashes if it cannot bind the host's address.
         if not info.interface_address or not host.can_bind(info.interface_address):
@@ -60,6 +63,7 @@ class AravisDevice(BaseDevice):
             if not self._device.is_controller():
                 # Aravis hides why it got no control. A second try tells silence from refusal.
                 self._device.take_control()
+            use_register_access(self._device)
             self._camera = Aravis.Camera.new_with_device(self._device)
         except GLib.Error as error:
             refused = self._device is not None and self._diagnose(error)[0] is Failure.CAMERA
@@ -78,14 +82,19 @@ class AravisDevice(BaseDevice):
         node = self._device.get_feature(name)
         if name not in self._kinds:
             kind = next((kind for type_, kind in _KINDS if isinstance(node, type_)), None)
-            # What a unit implements never changes, so the registers that tell may be cached.
-            self._device.set_register_cache_policy(Aravis.RegisterCachePolicy.ENABLE)
-            try:
+            with self._caching():
                 self._kinds[name] = kind if kind and node.is_implemented() else None
-            finally:
-                self._device.set_register_cache_policy(Aravis.RegisterCachePolicy.DISABLE)
         kind = self._kinds[name]
         return (node, kind) if kind else None
+
+    @contextmanager
+    def _caching(self) -> Iterator[None]:
+        """What a unit implements never changes, so the registers that tell may be cached."""
+        self._device.set_register_cache_policy(Aravis.RegisterCachePolicy.ENABLE)
+        try:
+            yield
+        finally:
+            self._device.set_register_cache_policy(Aravis.RegisterCachePolicy.DISABLE)
 
     def _require_access(self, node: Node, write: bool) -> None:
         # Aravis itself checks none of this.
@@ -133,9 +142,12 @@ class AravisDevice(BaseDevice):
         return Limits(node.get_min(), node.get_max(), max(node.get_inc(), 1))
 
     def _choices(self, node: Node) -> tuple[str, ...]:
-        # Aravis lists them last first.
-        entries = reversed(node.get_entries())
-        return tuple(entry.get_name() for entry in entries if entry.is_implemented())
+        name = node.get_name()
+        if name not in self._entries:
+            entries = reversed(node.get_entries())  # Aravis lists them last first.
+            with self._caching():
+                self._entries[name] = tuple(e.get_name() for e in entries if e.is_implemented())
+        return self._entries[name]
 
     def _max_length(self, node: Node) -> int:
         return int(node.get_max_length())
@@ -151,8 +163,7 @@ class AravisDevice(BaseDevice):
 
     def _open_stream(self, buffer_count: int, payload_size: int) -> Stream:
         self._discard_stream()
-        high, low = Register.TICK_FREQUENCY_HIGH, Register.TICK_FREQUENCY_LOW
-        tick_hz = self._read(high) << 32 | self._read(low)
+        tick_hz = self._read_tick_hz()
         packet_delay_s = self._read(Register.STREAM_PACKET_DELAY) / tick_hz if tick_hz else 0.0
         self._stream = AravisStream(
             self._camera.create_stream(None, None),
@@ -172,6 +183,9 @@ class AravisDevice(BaseDevice):
         if self._stream is not None:
             self._stream.finalise()
             self._stream = None
+
+    def _use_control(self) -> None:
+        self._device.take_control()  # A unit may let any host write the heartbeat time-out.
 
     def _diagnose(self, error: Any) -> tuple[Failure, str]:
         if error.domain != _DEVICE_ERROR:

@@ -38,3 +38,14 @@ def bit_field(node: Node) -> BitField | None:
         return None
     least, most = parts["LSB"].get_int64(), parts["MSB"].get_int64()  # Bit 0 is the highest.
     return BitField(register.get_address(), 31 - least, least - most + 1)
+
+
+def use_register_access(device: Any) -> None:
+    """Have Aravis reach registers with READREG and WRITEREG, as it does for schema 1.0.
+
+    From schema 1.1 it would use memory access, whose bytes this maker's engines swap.
+    """
+    root = device.get_genicam().get_document_element()
+    if root.compare_schema_version(1, 1, 0) >= 0:
+        root.set_attribute("SchemaMajorVersion", "1")
+        root.set_attribute("SchemaMinorVersion", "0")

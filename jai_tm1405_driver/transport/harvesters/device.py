@@ -13,7 +13,6 @@ from urllib.parse import unquote, urlparse
 from genicam import genapi, gentl
 
 from ..base_device import BaseDevice, Failure, Node, Refusal
-from ..bootstrap import Register
 from ..protocol import DeviceInfo, FeatureValue, Kind, Limits, Stream
 from .producer import Producer, ProducerError, RemotePort
 from .stream import HarvestersStream
@@ -104,10 +103,7 @@ class HarvestersDevice(BaseDevice):
     def _open_stream(self, buffer_count: int, payload_size: int) -> Stream:
         self._discard_stream()
         self._port.failure = None
-        tick_hz = 1_000_000_000
-        if self.info.address:
-            high, low = Register.TICK_FREQUENCY_HIGH, Register.TICK_FREQUENCY_LOW
-            tick_hz = self._read(high) << 32 | self._read(low)
+        tick_hz = self._read_tick_hz() if self.info.address else 1_000_000_000
         data_stream = self._acquirer.data_streams[0]
         # harvesters has registered for new buffers, and a producer allows that only once.
         event = self._acquirer._new_buffer_event_monitor_dict[data_stream]
