@@ -44,7 +44,9 @@ def rectify(lens, point):
 
 def processed(pixels, roi, encoding, rotation, binning):
     facts = dict.fromkeys(Frame.__dataclass_fields__) | {"roi": roi, "encoding": encoding}
-    frame = Frame(**facts | {"binning": 1, "_pixels": pixels.reshape(-1).view(np.uint8)})
+    frame = Frame(
+        **facts | {"binning": 1, "notes": {}, "_pixels": pixels.reshape(-1).view(np.uint8)}
+    )
     requested = Requested.at_start({"image.rotation": rotation, "image.binning": binning})
     return Processor(lambda: requested).process(frame)
 
