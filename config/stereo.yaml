@@ -13,6 +13,9 @@ trigger:
   rate: 15.0           # Hz
   polarity: active_low
 
+# exposure:
+#   leader: left       # both cameras use this one's exposure time and gain
+
 links:
   switch: 1000         # Mbit/s. The cameras behind one link share 80 % of it.
 

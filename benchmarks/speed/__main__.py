@@ -19,6 +19,7 @@ from . import (
     faults,
     idle,
     neighbours,
+    outside_stamps,
     peer,
     pictures,
     stamps,
@@ -50,6 +51,7 @@ BENCHMARKS: dict[str, Callable[[float], Iterator[Row]]] = {
     "auto-exposure": auto_exposure.measure,
     "stamps": stamps.measure,
     "stamps-idle": partial(stamps.measure, busy=False),
+    "outside-stamps": outside_stamps.measure,
     "loss": faults.loss,
     "recovery": faults.recovery,
 }

@@ -33,7 +33,14 @@ class NodeSettings(SettingValues):
         "${ROS_HOME}/camera_info/${NAME}.yaml.")
     stamp_leader: str = setting(
         "stamp.leader", Text(200), "",
-        "Another camera node, whose stamps this one adopts for the same pulse.")
+        "Another camera node, whose stamps and pulse numbers this one adopts for the same pulse.")
+    stamp_topic: str = setting(
+        "stamp.topic", Text(200), "",
+        "A TimeReference topic with one message for each trigger pulse. Stamps are then on the "
+        "clock of its time_ref.")
+    exposure_leader: str = setting(
+        "exposure.leader", Text(200), "",
+        "Another camera node, whose exposure time and gain this one uses.")
     acquisition_lazy: bool = setting(
         "acquisition.lazy", Flag(), False, "Streams only while a picture topic has a subscriber.")
     preview_width: int = setting(

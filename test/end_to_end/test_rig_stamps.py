@@ -113,6 +113,8 @@ class Stereo:
                 assert (right.stamp_ns, right.info["stamp_source"]) == (left.stamp_ns, "leader"), (
                     f"{left}\n{right}"
                 )
+                counts = {left.info["trigger_count"], right.info["trigger_count"]}
+                assert len(counts - {"unknown"}) <= 1, f"{left}\n{right}"
         owners = {left.stamp_ns: left for left in self.left.shots(0)}
         for right in self.right.shots(since_ns):
             if left := owners.get(right.stamp_ns):
@@ -205,6 +207,27 @@ def test_pairs_resume_with_the_first_frame_after_a_reconnect(rig, name, fault):
         what="a new acquisition",
     )
     rig.check(since_ns)
+
+
+@outside_pulse
+def test_the_pulse_number_is_common_after_a_restart_and_while_the_leaders_frames_are_lost(rig):
+    assert rig.probe.call(f"{rig.right.simulator}/power_cycle").success
+    since_ns = time.time_ns()
+    rig.check(since_ns)
+    rig.set(rig.left.simulator, {"faults.packet_loss": 1.0})
+    rig.left.truth.take(3)
+    rig.set(rig.left.simulator, {"faults.packet_loss": 0.0})
+    rig.check(time.time_ns())
+    counted = [each for each in rig.right.shots(since_ns) if each.info["trigger_count"].isdigit()]
+    assert sources(counted) == {"leader", "own"}
+    assert counted[-1].info["own_trigger_count"] != counted[-1].info["trigger_count"]
+    counted += [each for each in rig.left.shots(since_ns) if each.info["trigger_count"].isdigit()]
+    first_ns = counted[0].start_ns
+    origins = {
+        int(each.info["trigger_count"]) - round((each.start_ns - first_ns) * 15 / 1e9)
+        for each in counted
+    }
+    assert len(origins) == 1
 
 
 @outside_pulse

@@ -13,9 +13,18 @@ from ..settings import (
 )
 from .exposure import runs_free, time_applies
 
+LED_BY_EXPOSURE_LEADER = (
+    "exposure.time_us",
+    "analog.gain_raw",
+    "exposure.auto",
+    "exposure.sequence_us",
+)
 
-def why_unused(name: str, settings: Settings) -> str:
+
+def why_unused(name: str, settings: Settings, has_exposure_leader: bool = False) -> str:
     """Empty if the setting is in use. Else the way to make it so, to follow its name."""
+    if has_exposure_leader and name.startswith(LED_BY_EXPOSURE_LEADER):
+        return "needs an empty exposure.leader"
     return next((reason for names, reason in _unused(settings) if name.startswith(names)), "")
 
 

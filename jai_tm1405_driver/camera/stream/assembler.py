@@ -113,6 +113,7 @@ class Assembler:
             layout.encoding,
             partial(layout.unpack, block.data),
             block.with_headroom if layout.verbatim else None,
+            plan=(exposure and exposure.plan) or stored_with or plan,
         )
         if exposure and exposure.plan and exposure.plan.step is not None:
             frame.notes["sequence_index"] = exposure.plan.step

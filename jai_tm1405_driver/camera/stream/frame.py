@@ -10,6 +10,7 @@ import numpy as np
 import numpy.typing as npt
 
 from ...model.geometry import Region
+from ..planning import Plan
 from ..settings import StampReference
 
 _Bytes = npt.NDArray[np.uint8]
@@ -43,6 +44,8 @@ class Frame:
     binning: int = 1
     notes: dict[str, object] = field(default_factory=dict)
     """Facts about the host's processing, of that which is switched on."""
+    plan: Plan | None = field(default=None, repr=False, compare=False)
+    """The plan that it was taken with. Around a change, that can be the next one."""
 
     @property
     def width(self) -> int:

@@ -60,7 +60,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         camera_values, own_values = split_values(overrides.values)
         self._changed = self.create_guard_condition(self._on_camera_change)
         camera = self._camera = Camera(camera_values, self._take_frame, self._changed.trigger)
-        self._output = Output(self, NodeSettings().with_values(own_values), camera.note_overflow)
+        self._output = Output(self, NodeSettings().with_values(own_values), camera)
         self._streaming = Streaming(self, camera, self._output.frames.subscribed)
         self._bridge = Parameters(
             self, camera.status, lambda: self._output.settings, self._submit, self._catch_up
@@ -159,7 +159,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         """What can fail on the host is tried first, so that a refusal changes nothing."""
         camera_values, own_values = split_values(values)
         change = self._output.prepare(own_values)
-        done = self._camera.submit(camera_values)
+        done = self._output.exposure.submit(camera_values, change.topics.exposure_leader)
         undo = self._output.apply(change)
 
         def take_back() -> None:
@@ -199,7 +199,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         names = [each.topic for each in self.publishers]
         names += [name for topic in expected for name in topic_names(self, topic)]
         topics = set(map(self.resolve_topic_name, names))
-        self._warn_once(unused_remaps(self, self._remaps, topics))
+        self._warn_once(unused_remaps(self, self._remaps, {*topics, *self._output.topics}))
         self._warn_once(self._qos.unused(topics - {"/parameter_events"}, self._overrides.by_hand))
 
     def _warn_once(self, warnings: Sequence[str]) -> None:

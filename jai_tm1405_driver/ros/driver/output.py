@@ -8,14 +8,18 @@ from typing import NamedTuple
 
 from rclpy.node import Node
 
-from ...camera import Frame, Status
+from ...camera import Camera, Frame, Status
 from ...camera.settings import Value
 from ...errors import SettingError
 from ..calibration import Calibration
 from ..settings import NodeSettings
-from .follower import Follower, leader_topic
+from .exposure_follower import ExposureFollower
+from .named_topics import NamedTopics
 from .publishing import FramePublisher
 from .sim_time import SimTime
+from .stamping.board_stamps import BoardStamps
+from .stamping.leader_stamps import LeaderStamps
+from .stamping.waiting import WaitingFrames
 
 
 class Change(NamedTuple):
@@ -23,31 +27,31 @@ class Change(NamedTuple):
 
     settings: NodeSettings
     calibration: Calibration
-    leader_topic: str
+    topics: NamedTopics
 
 
 class Output:
     """``take`` runs on the frame thread, ``report`` on any one, and all else on the executor's."""
 
-    def __init__(self, node: Node, settings: NodeSettings, on_overflow: Callable[[], None]) -> None:
+    def __init__(self, node: Node, settings: NodeSettings, camera: Camera) -> None:
         self.settings = settings
         calibration = Calibration.load(settings.camera_info_url, settings.camera_name)
         self.frames = FramePublisher(node, calibration, settings.frame_id)
+        self.exposure = ExposureFollower(node, camera)
         self._node = node
-        self._on_overflow = on_overflow
+        self._on_overflow = camera.note_overflow
         self._clock = node.get_clock()
         self._sim_time = SimTime()
-        self._follower: Follower | None = None
-        self._own_stamps = 0
-        self._follow(self._leader_topic(settings))
+        self._waiting: WaitingFrames | None = None
+        self._listen(NamedTopics.of(node, settings))
 
     def take(self, frame: Frame) -> None:
-        if self._read_sim_time() is not None:
-            frame.stamp_ns = self._sim_time.at(frame.stamp_ns)
-        if follower := self._follower:
-            follower.offer(frame)
+        if self.exposure.topic:
+            self.exposure.label(frame)
+        if waiting := self._waiting:
+            waiting.offer(frame)
         else:
-            self.frames.publish(frame)
+            self._publish(frame)
 
     def prepare(self, values: Mapping[str, Value]) -> Change:
         """Raises ``SettingError``, and changes nothing. A named calibration is read anew."""
@@ -56,13 +60,13 @@ class Output:
             raise SettingError("dds.wait_for_slow_links is read at start; restart the node with it")
         if {"camera_info_url", "camera_name"} & set(values):
             calibration = _calibration_for(wanted, calibration.sensor)
-        return Change(wanted, calibration, self._leader_topic(wanted))
+        return Change(wanted, calibration, NamedTopics.of(self._node, wanted))
 
     def apply(self, change: Change) -> Callable[[], None]:
         """Returns how to undo it. That leaves alone what a later change has set."""
         old, new = self.settings.values(), change.settings.values()
         self.settings, self.frames.calibration = change.settings, change.calibration
-        self._follow(change.leader_topic)
+        self._listen(change.topics)
 
         def undo() -> None:
             now = self.settings.values()
@@ -87,19 +91,21 @@ class Output:
                 "use_sim_time is on, but no time has come on /clock, so stamps are 0; publish "
                 "/clock, or set use_sim_time false"
             )
-        if follower := self._follower:
-            values["stamps_not_adopted"] = follower.own_stamps
-            if follower.own_stamps > self._own_stamps:
-                warnings.append(
-                    f"no matching stamp came from {follower.topic}, so frames keep their own; "
-                    "check that the leader runs and that one pulse triggers both cameras"
-                )
-            self._own_stamps = follower.own_stamps
+        warnings += self.exposure.warnings()
+        for source in self._waiting.sources if self._waiting else ():
+            more_warnings, more_values = source.report()
+            warnings, values = warnings + more_warnings, values | more_values
         return warnings, values
 
     def close(self) -> None:
-        self._follow("")
+        if self._waiting:
+            self._waiting.close()
         self.frames.pictures.close()
+
+    def _publish(self, frame: Frame) -> None:
+        if self._read_sim_time() is not None and "stamp_source" not in frame.notes:
+            frame.stamp_ns = self._sim_time.at(frame.stamp_ns)
+        self.frames.publish(frame)
 
     def _read_sim_time(self) -> int | None:
         """None unless ``use_sim_time`` is on."""
@@ -109,17 +115,17 @@ class Output:
         self._sim_time.note(time.time_ns(), now_ns)
         return now_ns
 
-    def _leader_topic(self, settings: NodeSettings) -> str:
-        return leader_topic(self._node, settings.stamp_leader) if settings.stamp_leader else ""
-
-    def _follow(self, topic: str) -> None:
-        old, publish = self._follower, self.frames.publish
-        if topic == (old.topic if old else ""):
-            return
-        new = Follower(self._node, topic, publish, self._on_overflow) if topic else None
-        if old:
-            old.close()  # First, so that no new frame overtakes those that wait in it.
-        self._follower, self._own_stamps = new, 0
+    def _listen(self, topics: NamedTopics) -> None:
+        self.topics = topics
+        self.exposure.follow(topics.exposure_leader)
+        named = {BoardStamps: topics.board, LeaderStamps: topics.stamp_leader}
+        if sources := {kind: topic for kind, topic in named.items() if topic}:
+            waiting = self._waiting or WaitingFrames(self._node, self._publish, self._on_overflow)
+            waiting.listen(sources)
+            self._waiting = waiting
+        elif self._waiting:
+            self._waiting.close()  # First, so that no new frame overtakes those that wait in it.
+            self._waiting = None
 
 
 def _calibration_for(settings: NodeSettings, sensor: tuple[int, int]) -> Calibration:

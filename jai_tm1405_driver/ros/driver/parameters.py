@@ -15,7 +15,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ...camera import Status
-from ...camera.planning.usage import why_unused
+from ...camera.planning.usage import LED_BY_EXPOSURE_LEADER, why_unused
 from ...camera.settings import Value, display_order, unknown_name_message
 from ...camera.settings.kinds import plain
 from ...errors import CameraError, SettingError
@@ -106,12 +106,11 @@ class Parameters:
         status = self._status()
         if not status.profile.info.model:
             return ""  # The camera's own modes are not known yet.
-        now = status.plan.settings
+        now, led = status.plan.settings, bool(self._own_settings().exposure_leader)
         # A default asks for nothing, such as no delay. A rate always asks for something.
-        asking = (
-            n for n in names if n == "trigger.rate" or self._shown[n] != PARAMETERS[n].default
-        )
-        reasons = {name: why_unused(name, now) for name in sorted(asking)}
+        always = ("trigger.rate", *LED_BY_EXPOSURE_LEADER * led)
+        asking = (n for n in names if n in always or self._shown[n] != PARAMETERS[n].default)
+        reasons = {name: why_unused(name, now, led) for name in sorted(asking)}
         warnings = [
             f"{name} is kept but not used: it {why}" for name, why in reasons.items() if why
         ]

@@ -60,8 +60,8 @@ class FramePublisher:
         """Whether any picture topic has a subscriber."""
         return self._image.get_subscription_count() > 0 or self.pictures.wanted()
 
-    def publish(self, frame: Frame, leader_stamp_ns: int | None = None) -> None:
-        stamp_ns, frame_id = leader_stamp_ns or frame.stamp_ns, self.frame_id
+    def publish(self, frame: Frame) -> None:
+        stamp_ns, frame_id = frame.stamp_ns, self.frame_id
         with self._publishing:  # Two threads bring frames while a leader is being changed.
             if subscribers := self._image.get_subscription_count():
                 size = frame.width * frame.height * frame.bytes_per_pixel
@@ -70,12 +70,11 @@ class FramePublisher:
             for info in self._infos:
                 info.publish(self.calibration, frame, stamp_ns, frame_id)
         if self._frame_info.get_subscription_count():
-            adopted = leader_stamp_ns is not None
-            self._frame_info.publish(self._describe(frame, _header(stamp_ns, frame_id), adopted))
+            self._frame_info.publish(self._describe(frame, _header(stamp_ns, frame_id)))
         if self.pictures.wanted():
             self.pictures.take(frame, _header(stamp_ns, frame_id))
 
-    def _describe(self, frame: Frame, header: Header, adopted: bool) -> DiagnosticArray:
+    def _describe(self, frame: Frame, header: Header) -> DiagnosticArray:
         status = DiagnosticStatus(name=self._name, hardware_id=self.serial)
         status.values = key_values(
             {
@@ -88,7 +87,7 @@ class FramePublisher:
                 "triggers_missed": frame.triggers_missed,
                 "frames_lost": frame.frames_lost,
                 "stamp_reference": frame.stamp_reference,
-                "stamp_source": "leader" if adopted else "own",
+                "stamp_source": "own",  # Unless the notes name another.
                 "exposure_start_ns": frame.exposure_start_ns,
                 "exposure_end_ns": frame.exposure_end_ns,
                 "rotation": frame.rotation,

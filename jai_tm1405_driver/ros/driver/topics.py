@@ -13,6 +13,7 @@ from ..arguments import Remap
 _IMAGES = ("~/image_raw", "~/image_color")
 COLOR_TOPICS = ("~/image_color", "~/image_color/compressed")
 """These appear only once a colour camera is connected."""
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def topic_names(node: Node, name: str) -> list[str]:
@@ -35,7 +36,7 @@ def topic_names(node: Node, name: str) -> list[str]:
 
 
 def unused_remaps(node: Node, remaps: Iterable[Remap], topics: set[str]) -> list[str]:
-    """A warning for each rule that changes nothing. ``topics`` are those that are published."""
+    """A warning for each rule that changes nothing. ``topics`` are those that are in use."""
     in_use = topics | {node.resolve_topic_name(each.topic) for each in node.subscriptions}
     in_use |= {node.resolve_service_name(each.srv_name) for each in node.services}
     in_use |= set(map(node.resolve_topic_name, ("~/transition_event", "/rosout", "/clock", "bond")))
@@ -68,8 +69,7 @@ class LatchedText:
     """A text that late subscribers get too. It is sent when it changes."""
 
     def __init__(self, node: Node, topic: str) -> None:
-        qos = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._publisher = node.create_publisher(String, topic, qos)
+        self._publisher = node.create_publisher(String, topic, LATCHED)
         self._text = ""
 
     def show(self, text: str) -> None:

@@ -60,6 +60,8 @@ class Rig:
     namespace: str
     trigger: RigTrigger | None
     cameras: tuple[RigCamera, ...]
+    exposure_leader: str = ""
+    """The camera whose exposure and gain all use."""
 
 
 def read_names(file: Path) -> tuple[str, list[str]]:
@@ -76,13 +78,16 @@ def read_rig(file: Path, folder: Path, simulated: bool | None = None) -> Rig:
     top, entries = _top(file)
     cameras = tuple(_camera(name, entry, top, folder, simulated) for name, entry in entries.items())
     _check_identities(cameras)
-    return Rig(top["namespace"].text(), _trigger(top["trigger"], cameras), cameras)
+    exposure = top["exposure"].fields("leader")
+    leader = _leader(exposure["leader"], cameras) if top["exposure"] else ""
+    return Rig(top["namespace"].text(), _trigger(top["trigger"], cameras), cameras, leader)
 
 
 def _top(file: Path) -> tuple[dict[str, Entry], dict[str, Entry]]:
     top = Entry.read(file).fields(
-        "namespace", "simulated", "trigger", "links", "parameters", "simulator", "cameras"
-    )
+        "namespace", "simulated", "trigger", "exposure", "links", "parameters", "simulator",
+        "cameras",
+    )  # fmt: skip
     join_namespaces(top["namespace"].text())
     entries = top["cameras"].mapping()
     if not 1 <= len(entries) <= MAX_CAMERAS:
@@ -147,15 +152,19 @@ def _check_identities(cameras: tuple[RigCamera, ...]) -> None:
             )
 
 
+def _leader(entry: Entry, cameras: tuple[RigCamera, ...]) -> str:
+    names = [camera.name for camera in cameras]
+    if (leader := entry.text(names[0])) not in names:
+        raise entry.error(f"must be one of the cameras: {', '.join(names)}")
+    return leader
+
+
 def _trigger(entry: Entry, cameras: tuple[RigCamera, ...]) -> RigTrigger | None:
     if not entry:
         return None
     fields = entry.fields("mode", "leader", "rate", "polarity")
     mode = Pulse(fields["mode"].choice([pulse.value for pulse in Pulse]))
-    names = [camera.name for camera in cameras]
-    leader = fields["leader"].text(names[0])
-    if leader not in names:
-        raise fields["leader"].error(f"must be one of the cameras: {', '.join(names)}")
+    leader = _leader(fields["leader"], cameras)
     simulated = [camera.name for camera in cameras if camera.simulated]
     if 0 < len(simulated) < len(cameras):
         raise entry.error(

@@ -22,6 +22,7 @@ from .rig_file import OWN_NAME, Pulse, Rig, RigCamera, read_names, read_rig
 _FIRST_SIMULATED_ADDRESS = "127.0.0.2"
 _LIMIT = "network.bandwidth_limit_mbps"
 _POLARITY = "trigger.polarity"
+_EXPOSURE_LEADER = "exposure.leader"
 
 
 def rig_nodes(
@@ -80,7 +81,8 @@ def _with_arguments(rig: Rig, arguments: Mapping[str, Value]) -> Rig:
         cameras = tuple(replace(c, parameters=_without(c, "trigger.rate")) for c in cameras)
     if trigger and _POLARITY in arguments:
         trigger = replace(trigger, polarity=str(arguments[_POLARITY]))
-    return replace(rig, trigger=trigger, cameras=cameras)
+    leader = "" if _EXPOSURE_LEADER in arguments else rig.exposure_leader
+    return replace(rig, trigger=trigger, cameras=cameras, exposure_leader=leader)
 
 
 def _without(camera: RigCamera, name: str) -> dict[str, Value]:
@@ -99,7 +101,11 @@ def _nodes(rig: Rig, namespace: str, parent: Parent) -> list[NodeSpec]:
     for camera in rig.cameras:
         name = camera.name
         identity = addresses[name] if camera.simulated else camera.camera
+        given = _without_itself_as_leader(camera, namespace)
         fixed = _trigger_settings(rig, camera, namespace)
+        if rig.exposure_leader:
+            leads = name == rig.exposure_leader
+            fixed[_EXPOSURE_LEADER] = "" if leads else full_name(namespace, rig.exposure_leader)
         _warn_of_overridden(name, written[name], fixed, parent)
         if identity:
             if not camera.simulated:
@@ -107,8 +113,8 @@ def _nodes(rig: Rig, namespace: str, parent: Parent) -> list[NodeSpec]:
             fixed["camera"] = identity
         defaults = _defaults(rig, camera, namespace)
         parameters = {key: defaults[key] for key in defaults if key not in written[name]}
-        _refuse_conflicts(name, camera.parameters, fixed)
-        parameters |= {**camera.parameters, **fixed}
+        _refuse_conflicts(name, given, fixed)
+        parameters |= {**given, **fixed}
         driver = NodeSpec(Executable.DRIVER, name, namespace, parameters, files[name])
         if camera.simulated:
             wiring = _wiring(rig, camera, addresses)
@@ -125,6 +131,13 @@ def _nodes(rig: Rig, namespace: str, parent: Parent) -> list[NodeSpec]:
         raise SettingError(f"camera name '{twice[0]}' is taken by a simulator's node: rename it")
     _warn_of_what_cannot_work(rig, in_force, parent)
     return nodes
+
+
+def _without_itself_as_leader(camera: RigCamera, namespace: str) -> Mapping[str, Value]:
+    """A value for all cameras reaches the one that it names too."""
+    if camera.parameters.get(_EXPOSURE_LEADER) in (camera.name, full_name(namespace, camera.name)):
+        return {**camera.parameters, _EXPOSURE_LEADER: ""}
+    return camera.parameters
 
 
 def _with_polarity(rig: Rig, written: Mapping[str, Mapping[str, Typed]]) -> Rig:
@@ -186,8 +199,9 @@ def _refuse_conflicts(camera: str, given: Mapping[str, object], fixed: Mapping[s
     for name, value in fixed.items():
         if name in given and not _means(given[name], value):
             raise SettingError(
-                f"camera {camera} is given {name}: {given[name]}, but the rig needs {value} "
-                "there and sets it by itself. Remove that line or argument"
+                f"camera {camera} is given {name}: {given[name]}, but the rig needs "
+                f"{'none' if value == '' else value} there and sets it by itself. Remove that line "
+                "or argument"
             )
 
 

@@ -40,6 +40,34 @@ def test_an_outside_pulse_still_has_one_stamp_leader(plan):
     assert "strobe.mode" not in nodes["/a"]
 
 
+@pytest.mark.parametrize(
+    ("text", "arguments", "leaders"),
+    [
+        ("exposure: {leader: b}", {}, ["/robot/b", ""]),
+        ("exposure: {leader: b}", {"exposure.leader": "a"}, ["", "a"]),
+        ("exposure: {leader: b}", {"exposure.leader": ""}, ["", ""]),
+        ("parameters: {exposure.leader: /robot/a}", {}, ["", "/robot/a"]),
+        ("", {}, [None, None]),
+    ],
+)
+def test_all_cameras_but_the_exposure_leader_follow_it(plan, text, arguments, leaders):
+    nodes = plan(PAIR + text, namespace="robot", parameters=arguments)
+    assert [node.get("exposure.leader") for node in nodes.values()] == leaders
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("exposure: {leader: c}", r"exposure.leader \(line 2\) must be one of the cameras: a, b"),
+        ("exposure: {time_us: 5}", r"exposure.time_us \(line 2\) is not known"),
+        ("exposure: {leader: a}\nparameters: {exposure.leader: b}", "a is given exposure.leader"),
+    ],
+)
+def test_an_exposure_leader_that_cannot_work_is_refused(plan, text, cause):
+    with pytest.raises(SettingError, match=cause):
+        plan(PAIR + text)
+
+
 def test_without_a_trigger_each_camera_chooses_its_own(plan):
     nodes = plan(
         "cameras: {a: {camera: x, parameters: {trigger: {mode: software}}}, b: {camera: y}}"

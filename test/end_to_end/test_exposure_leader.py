@@ -1,0 +1,117 @@
+"""A simulated pair in unequal light, whose rig file asks for one exposure."""
+
+import time
+
+import pytest
+import yaml
+from std_msgs.msg import String
+
+from jai_tm1405_driver.ros.driver.topics import LATCHED
+from jai_tm1405_driver.ros.launching.rig_plan import rig_nodes
+from support.library import SMALL
+from support.node import watch_frame_info
+from support.probe import wait_for
+
+LEFT, RIGHT = "/left", "/right"
+TIME, GAIN = "exposure.time_us", "analog.gain_raw"
+RIG = {
+    "trigger": {"mode": "timer", "rate": 15},
+    "exposure": {"leader": "left"},
+    "parameters": SMALL | {"exposure.auto": True},
+    "cameras": {"left": {}, "right": {"simulator": {"light.level": 0.4}}},
+}
+
+
+class Pair:
+    def __init__(self, ros):
+        (file := ros.directory / "rig.yaml").write_text(yaml.safe_dump(RIG))
+        ros.launch(rig_nodes(file, simulated=True))
+        self.probe = ros.probe
+        self.left, self.right = (watch_frame_info(ros.probe, node) for node in (LEFT, RIGHT))
+
+    def set(self, node, values):
+        result = self.probe.set_atomically(node, values)
+        assert result.successful, result.reason
+        return result.reason
+
+    def equal(self, until=lambda exposure_us, gain: True):
+        """The exposure and the gain of the next five pairs in a row that agree in both."""
+        since_ns = time.time_ns()
+
+        def agreed():
+            lefts = {each["stamp"]: each for each in self.left.messages if each["stamp"] > since_ns}
+            pairs = [(lefts[r["stamp"]], r) for r in self.right.messages if r["stamp"] in lefts]
+            del pairs[:-5]
+            used = {(each["exposure_us"], each["gain_raw"]) for pair in pairs for each in pair}
+            if len(pairs) < 5 or len(used) > 1 or "unknown" in (found := used.pop()):
+                return None
+            assert pairs[-1][1]["exposure_source"] == "leader"
+            return until(*(values := (float(found[0]), int(found[1])))) and values
+
+        return wait_for(agreed, what="pairs with one exposure")
+
+    def warning(self, text):
+        self.probe.diagnostics(lambda keys: text in keys["_message"])
+
+
+@pytest.fixture(scope="module")
+def started(module_ros):
+    return Pair(module_ros)
+
+
+@pytest.fixture
+def pair(started):
+    started.set(LEFT, {"exposure.leader": "", "exposure.auto": False, TIME: 5000.0, GAIN: 100})
+    started.set(RIGHT, {"exposure.leader": LEFT})
+    started.equal(lambda _, gain: gain == 100)
+    return started
+
+
+def test_both_cameras_use_what_the_leaders_auto_exposure_finds(started):
+    before_us, _ = started.equal()
+    started.set("/simulated_left", {"light.level": 4.0})
+    started.equal(lambda exposure_us, _: exposure_us < before_us / 2)
+    assert started.probe.get(RIGHT, "exposure.auto") is False
+    settings = started.probe.subscribe(f"{RIGHT}/settings", String, qos=LATCHED).wait()[0]
+    assert yaml.safe_load(settings.data)["/**"]["ros__parameters"]["exposure.leader"] == LEFT
+    started.set(RIGHT, {"exposure.leader": ""})
+    assert started.probe.get(RIGHT, "exposure.auto") is True
+
+
+def test_the_followers_own_values_wait_until_it_has_no_leader(pair):
+    reason = pair.set(RIGHT, {TIME: 1000.0, GAIN: 150, "exposure.auto": False})
+    assert "exposure.time_us is kept but not used: it needs an empty exposure.leader" in reason
+    assert not pair.probe.try_set(RIGHT, GAIN, 5).successful
+    exposure_us, _ = pair.equal()
+    assert pair.probe.get_many(RIGHT, [TIME, GAIN]) == {TIME: exposure_us, GAIN: 100}
+    pair.set(RIGHT, {"exposure.leader": ""})
+    pair.right.find(lambda each: each["gain_raw"] == "150" and "exposure_source" not in each)
+    assert pair.probe.get(RIGHT, TIME) == pytest.approx(1000, abs=17)
+
+
+@pytest.mark.parametrize("service", ["/simulated_right/power_cycle", "/right/user_sets/set1/load"])
+def test_the_follower_comes_back_to_the_leaders_values(pair, service):
+    assert pair.probe.call(service).success
+    pair.set(RIGHT, SMALL | {"trigger.mode": "hardware"})
+    assert pair.equal() == (pytest.approx(5000, abs=17), 100)
+
+
+def test_what_keeps_the_exposures_apart_is_reported(pair):
+    pair.set(LEFT, {"exposure.mode": "pulse_width", TIME: 90_000.0})
+    pair.warning("µs and gain 100, but this camera only reaches 66912 µs")
+    assert pair.right.take(1)[0]["exposure_source"] == "own"
+    pair.set(LEFT, {"exposure.mode": "timed", TIME: 5000.0, "exposure.sequence_us": "500, 900"})
+    pair.warning("the leader takes brackets")
+    pair.set(LEFT, {"exposure.sequence_us": "", "exposure.leader": "right"})
+    pair.warning("the leader itself follows")
+    pair.set(RIGHT, {"exposure.leader": "nobody"})
+    pair.warning("nothing comes on /nobody/settings")
+
+
+@pytest.mark.parametrize("leader", ["right", "no spaces"])
+def test_an_impossible_leader_is_refused(started, leader):
+    before = started.probe.get(RIGHT, "exposure.leader")
+    result = started.probe.try_set(RIGHT, "exposure.leader", leader)
+    assert not result.successful
+    assert "exposure.leader" in result.reason
+    assert started.probe.get(RIGHT, "exposure.leader") == before
