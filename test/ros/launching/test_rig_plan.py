@@ -280,7 +280,7 @@ LAUGHS = "".join(
         (PAIR + "parameters: {ros__parameters: {roi.x: 1}}", "does not belong here"),
         (PAIR + "parameters: &p {a: *p}", "nested too deeply"),
         pytest.param(PAIR + "parameters:\n  l0: &l0 1\n" + LAUGHS, "more than 2000", id="aliases"),
-        pytest.param("cameras: " + "[" * 1000, "nested more than 16 deep", id="deep"),
+        pytest.param("cameras: " + "[" * 20 + "]" * 20, "nested more than 16 deep", id="deep"),
         pytest.param(PAIR + "#" * 300_000, "limit of 256 KiB", id="huge"),
     ],
 )

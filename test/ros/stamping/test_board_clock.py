@@ -157,7 +157,9 @@ def test_after_a_restart_of_the_board_frames_take_its_new_clock(case, data):
 def test_a_node_that_starts_at_any_moment_never_takes_another_pulse(case, data):
     run, calm = case
     for pulse in run.pulses[: data.draw(st.integers(0, calm // 2))]:
-        setattr(pulse, *data.draw(st.sampled_from([("has_frame", False), ("late_ns", None)])))
+        pulse.has_frame = False
+    for pulse in run.pulses[: data.draw(st.integers(0, calm // 2))]:
+        pulse.late_ns = None
     results = run.results()
     assert_true(results)
     assert results[-1][1].source is not Source.OWN
@@ -195,6 +197,17 @@ def test_a_step_of_the_hosts_clock_changes_no_stamp(by_s):
     for part in (pulses[:40], pulses[40:]):
         results = Run(part, clock=clock).results()
         assert [placed.board_ns for _, placed in results] == [pulse.board_ns for pulse in part]
+
+
+def test_a_wrong_first_guess_from_too_few_reports_does_not_last():
+    pulses = steady(60, 20 * MS, late_ns=0)
+    pulses[0].has_frame = False
+    for pulse in (pulses[1], *pulses[3:10]):
+        pulse.late_ns = None
+    results = Run(pulses).results()
+    assert results[0][1].board_ns == pulses[2].board_ns
+    assert_true(results[9:])
+    assert set(sources(results[9:])) == {Source.TOPIC}
 
 
 def test_a_stray_trigger_does_not_take_the_report_of_the_pulse_that_it_displaced():

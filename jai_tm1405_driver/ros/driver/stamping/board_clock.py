@@ -37,6 +37,8 @@ _NEARBY_NS = 1_000_000_000
 _AGEING = 0.001
 """An old report counts as that much later, lest a slow board make it look prompt."""
 _ENOUGH_REPORTS = 3
+_CERTAIN_REPORTS = 8
+"""Among fewer, so many may be missing that the pulses look further apart than they are."""
 _NEAR_MISSES = 2
 _BRIDGED_NS = 10_000_000_000
 _BRIDGED_FRAMES = 3
@@ -65,6 +67,13 @@ class _Survey(NamedTuple):
     """The frame's moment on that clock, too early by the delay of the promptest report."""
     ready: bool
 
+    def report_of_pulse(self) -> Report | None:
+        """Only among steady pulses can one that seems very late not be of another pulse."""
+        steady = steady_pulse_near(self.reports, self.board_ns) is not None
+        start_ns = self.board_ns - early_ns(self.spacing_ns)
+        latest_ns = self.board_ns + (MOST_LATE_NS if steady else FAST_SPACING_NS)
+        return _last_in(self.reports, start_ns, min(start_ns + self.spacing_ns, latest_ns))
+
 
 class BoardClock:
     """Give it the frames in order, each until it is placed. None means: wait for more reports."""
@@ -72,6 +81,7 @@ class BoardClock:
     def __init__(self) -> None:
         self.reports = ReportLog()
         self._line: ClockLine | None = None
+        self._certain = False
         self._spacing_ns = _ASSUMED_SPACING_NS
         self._last_frame_ns: int | None = None
         self._bridged: deque[int] = deque(maxlen=64)
@@ -84,12 +94,9 @@ class BoardClock:
         sharp = changed = passed = near_miss = False
         if line:
             expectation = Expectation(line, self.reports, pulse_ns, spacing_ns)
-            sharp, passed, near_miss = (
-                expectation.sharp,
-                expectation.passed,
-                bool(expectation.near_miss),
-            )
-            if report := expectation.own_report:
+            sharp, passed = expectation.sharp and self._certain, expectation.passed
+            near_miss = expectation.near_miss is not None
+            if sharp and (report := expectation.own_report):
                 return self._take(pulse_ns, report, keep_line=True)
             changed = expectation.shows_new_clock(self._bridged) or (
                 near_miss and (self._near_misses >= _NEAR_MISSES or expectation.left_its_rhythm())
@@ -100,14 +107,11 @@ class BoardClock:
             survey = self._survey(pulse_ns, _NEARBY_NS, since_ns, most_spacing_ns, over)
             if survey and not survey.ready and waited_ns < LONGEST_WAIT_NS:
                 return None
-            if survey and survey.ready:
-                start_ns = survey.board_ns - early_ns(survey.spacing_ns)
-                end_ns = min(start_ns + survey.spacing_ns, survey.board_ns + MOST_LATE_NS)
-                if report := _last_in(survey.reports, start_ns, end_ns):
-                    self.reports.forget_before(since_ns)
-                    self._spacing_ns = survey.spacing_ns
-                    same_clock = not changed and self._fits(pulse_ns, report)
-                    return self._take(pulse_ns, report, same_clock)
+            if survey and survey.ready and (report := survey.report_of_pulse()):
+                self.reports.forget_before(since_ns)
+                self._spacing_ns = survey.spacing_ns
+                self._certain = len(survey.reports) >= _CERTAIN_REPORTS
+                return self._take(pulse_ns, report, not changed and self._fits(pulse_ns, report))
         if not (over or (passed and sharp and not changed)):
             return None
         self._last_frame_ns = pulse_ns
