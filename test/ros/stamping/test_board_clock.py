@@ -14,6 +14,8 @@ MS, S = 10**6, 10**9
 START_NS = 1_800_000_000 * S
 TARGET_NS = 50_000
 HALF_LINE_NS = 16_080
+YOUNG_RATE_ERROR = 100e-6
+"""After only a few frames, the two clocks' rates are known no better."""
 
 
 @dataclass
@@ -78,11 +80,14 @@ def sources(results):
 
 
 def assert_true(results):
+    reported_ns = None
     for pulse, placed in results:
         if placed.source is Source.TOPIC:
             assert placed.board_ns == pulse.board_ns
+            reported_ns = pulse.host_ns
         elif placed.source is Source.BRIDGED:
-            assert abs(placed.board_ns - pulse.board_ns) <= TARGET_NS
+            drift_ns = (pulse.host_ns - (reported_ns or pulse.host_ns)) * YOUNG_RATE_ERROR
+            assert abs(placed.board_ns - pulse.board_ns) <= TARGET_NS + drift_ns
 
 
 @st.composite
