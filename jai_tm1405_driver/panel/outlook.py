@@ -82,7 +82,7 @@ class Outlook:
             return unit.lacking[name]
         if name in CONNECTION and unit.model:
             return "chosen at start"
-        return why_unused(name, self.settings)
+        return why_unused(name, self.settings, bool(self.values.get("exposure.leader")))
 
     def rate_text(self, roi: Region) -> str:
         """The frame rate that the present settings give with this ROI."""
