@@ -10,9 +10,9 @@ from concurrent.futures import Future
 from typing import TypeVar
 
 from ..errors import CameraError, ClosedError, LinkError, SettingError
-from .control.commands import SETTLED, Steps, Verb
+from .commands.command import SETTLED, Steps, Verb
+from .commands.queue import CommandQueue
 from .control.connection import Connection
-from .control.queue import CommandQueue
 from .drop_queue import DropQueue
 from .goal import RunMode
 from .processing.color import white_balance_gains

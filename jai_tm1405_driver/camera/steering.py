@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 
 from ..transport import Limits
-from .control.queue import CommandQueue
+from .commands.queue import CommandQueue
 from .planning import Plan
 from .planning.exposure import MOST_TRIGGERED_LINES, time_applies
 from .processing.auto_exposure import AutoExposure, AutoLimits, brightness

@@ -11,9 +11,9 @@ from contextlib import suppress
 from ..errors import CameraBusyError, CameraError, CameraNotFoundError, LinkError
 from ..transport import DeviceInfo, Transport, find_again, find_camera, select_transport
 from ..transport.discovery import discover, label
+from .commands.queue import CommandQueue, Lease
 from .control.connection import Handover
 from .control.loop import ControlLoop
-from .control.queue import CommandQueue, Lease
 from .status import Health
 from .stream.delivery import Outlet
 

@@ -159,7 +159,7 @@ def test_pulses_that_a_busy_head_ignores_do_not_look_like_a_stall(connect):
 
 @pytest.mark.parametrize("mode", ["free_run", "timer"])
 def test_frames_that_vanish_just_before_a_stop_are_counted(connect, mode, monkeypatch):
-    monkeypatch.setattr("jai_tm1405_driver.camera.control.watchdog._PATIENCE_NS", 10**12)
+    monkeypatch.setattr("jai_tm1405_driver.camera.stream.watchdog._PATIENCE_NS", 10**12)
     bench = connect(SMALL | {"trigger.mode": mode, "trigger.rate": 20, "exposure.time_us": 100})
     bench.take(2)
     bench.simulator.drop_frames(1000)

@@ -1,1 +1,1 @@
-"""The control thread of one connection, and the queue that feeds it."""
+"""The control thread of one connection."""

@@ -7,6 +7,8 @@ import time
 from dataclasses import replace
 
 from ...errors import FeatureError, SettingError
+from ..commands.command import SETTLED, CancelledError, Steps, Wait
+from ..commands.queue import Lease
 from ..features.mirror import UndoError
 from ..features.plc import Plc
 from ..features.unit import Unit
@@ -19,8 +21,6 @@ from ..stream.delivery import Outlet
 from ..stream.history import History
 from .acquisition import Acquisition, Order
 from .clock_sync import ClockSync
-from .commands import SETTLED, CancelledError, Steps, Wait
-from .queue import Lease
 
 _log = logging.getLogger(__name__)
 _SPARE_NS = 1_000_000_000

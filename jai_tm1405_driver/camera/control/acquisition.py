@@ -17,7 +17,7 @@ from ..stream.blocks import BlockSequence, Numbering
 from ..stream.delivery import Outlet
 from ..stream.pulses import PulseLedger
 from ..stream.receiver import Receiver
-from .watchdog import Watchdog
+from ..stream.watchdog import Watchdog
 
 _BUFFERED_NS = 500_000_000
 _MOST_BUFFER_BYTES = 24 * 2**20

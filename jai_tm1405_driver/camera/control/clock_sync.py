@@ -8,9 +8,9 @@ import time
 from ...errors import FeatureError
 from ...transport.bootstrap import Register
 from ..clock import ClockModel
+from ..commands.queue import Lease
 from ..features.clock_latch import ClockLatch
 from ..features.unit import Unit
-from .queue import Lease
 
 _LONGEST_BURST_NS = 400_000_000
 _USUAL_NS, _IDLE_NS = 250_000_000, 400_000_000

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from ..clock import ClockModel
+from ..commands.queue import Lease
 from ..features.state import Knee
 from ..features.unit import Unit
 from .acquirer import Acquirer
 from .apply import Applier
 from .frame_store import FrameStore, StoredFrames
 from .knee import KneeLoader
-from .queue import Lease
 from .user_sets import SetLoader
 
 

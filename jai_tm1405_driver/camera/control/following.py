@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...errors import FeatureError
+from ..commands.command import Command
 from ..features.group import GroupError
 from ..features.mirror import UndoError
 from ..features.size import Size
 from ..goal import Goal, RunMode
 from ..settings import TABLE, Part, TriggerMode
-from .commands import Command
 from .connection import Connection
 
 _log = logging.getLogger(__name__)

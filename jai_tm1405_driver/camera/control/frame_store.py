@@ -12,6 +12,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from ...errors import FeatureError, SettingError
+from ..commands.command import SETTLED, CancelledError, Steps, Wait
+from ..commands.queue import Lease
 from ..features.frame_store import Store, StoreIndex
 from ..goal import RunMode
 from ..planning import Plan, resolve
@@ -20,8 +22,6 @@ from ..stream.history import History
 from .acquirer import Acquirer
 from .acquisition import Acquisition, Order, Purpose
 from .apply import Applier
-from .commands import SETTLED, CancelledError, Steps, Wait
-from .queue import Lease
 
 _log = logging.getLogger(__name__)
 _SILENCE_NS = 500_000_000

@@ -17,6 +17,8 @@ from typing import Any
 from ...errors import CameraError, FeatureError, LinkError, SettingError, SilenceError
 from ...transport import Device
 from ...transport.bootstrap import Register
+from ..commands.command import CancelledError, Command, Steps, Verb, Wait
+from ..commands.queue import Lease
 from ..features.group import GroupError
 from ..features.lookup_table import LookupTable
 from ..features.mirror import UndoError
@@ -27,11 +29,9 @@ from ..stream.delivery import Outlet
 from .acquirer import Acquirer
 from .chores import Chores
 from .clock_sync import ClockSync
-from .commands import CancelledError, Command, Steps, Verb, Wait
 from .connection import Handover
 from .following import SettingsFollower
 from .pace import PaceWatch
-from .queue import Lease
 from .startup import Startup
 
 _log = logging.getLogger(__name__)

@@ -10,6 +10,8 @@ from statistics import median_low
 
 from ...errors import FeatureError
 from ...transport.bootstrap import STANDARD_PACKET
+from ..commands.command import Steps, Wait
+from ..commands.queue import Lease
 from ..features.mirror import UndoError
 from ..planning import Plan, describe, measuring, resolve
 from ..profile import Profile
@@ -20,8 +22,6 @@ from ..stream.tally import Tally
 from .acquirer import Acquirer
 from .acquisition import Acquisition, Order
 from .apply import Applier
-from .commands import Steps, Wait
-from .queue import Lease
 
 _log = logging.getLogger(__name__)
 _PROBE_PATIENCE_NS = 500_000_000

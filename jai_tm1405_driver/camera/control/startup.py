@@ -8,6 +8,8 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ...errors import FeatureError
+from ..commands.command import Steps
+from ..commands.queue import Lease
 from ..features.lookup_table import LookupTable
 from ..features.mirror import Mirror
 from ..features.unit import Unit
@@ -19,12 +21,10 @@ from ..settings import FEATURES, TABLE, USER_SET_ENTRIES, Settings, UserSet, Val
 from .acquirer import Acquirer
 from .apply import Applier
 from .clock_sync import ClockSync
-from .commands import Steps
 from .connection import Connection, Handover
 from .frame_store import FrameStore
 from .knee import KneeLoader
 from .pace import probe
-from .queue import Lease
 from .user_sets import SetLoader, in_steps
 
 _log = logging.getLogger(__name__)

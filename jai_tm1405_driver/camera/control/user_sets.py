@@ -7,6 +7,8 @@ import time
 from dataclasses import replace
 
 from ...errors import FeatureError, SettingError
+from ..commands.command import SETTLED, Steps, Wait
+from ..commands.queue import Lease
 from ..features.lookup_table import LookupTable
 from ..features.user_sets import Pauses, UserSets
 from ..planning import describe
@@ -16,9 +18,7 @@ from ..requested import Requested
 from ..settings import TABLE, USER_SET_ENTRIES, UserSet, Wishes
 from .acquirer import Acquirer
 from .apply import Applier
-from .commands import SETTLED, Steps, Wait
 from .knee import KneeLoader
-from .queue import Lease
 
 _log = logging.getLogger(__name__)
 _AUDITS_S = (0.5, 1.5, 4, 8, 15, 30)

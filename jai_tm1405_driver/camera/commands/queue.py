@@ -22,7 +22,7 @@ from ...errors import CameraError, FeatureError, LinkError, SettingError
 from ..goal import Goal, RunMode
 from ..requested import Requested
 from ..settings import Settings, Value
-from .commands import CANCELS, Command, Verb, Work
+from .command import CANCELS, Command, Verb, Work
 
 _OPEN = object()
 

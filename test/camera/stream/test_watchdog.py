@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from jai_tm1405_driver.camera.control.watchdog import Watchdog
+from jai_tm1405_driver.camera.stream.watchdog import Watchdog
 from support.planning import plan_after
 
 CHECK_MS, RETRY_MS = 100, 600

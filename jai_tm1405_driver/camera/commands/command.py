@@ -12,7 +12,7 @@ from ...errors import FeatureError
 from ..settings import Value
 
 if TYPE_CHECKING:
-    from .connection import Connection
+    from ..control.connection import Connection
 
 _T = TypeVar("_T")
 
