@@ -77,7 +77,8 @@ class Output:
     def follow_camera(self, status: Status) -> None:
         self.frames.serial = status.profile.info.serial
         sensor = status.profile.sensor.width, status.profile.sensor.height
-        if status.connected and sensor != self.frames.calibration.sensor:
+        # The profile is known before the first frame, and the connection is reported after it.
+        if status.profile.info.model and sensor != self.frames.calibration.sensor:
             self.frames.calibration = _calibration_for(self.settings, sensor)
         if status.profile.color:
             self.frames.pictures.enable_color()
