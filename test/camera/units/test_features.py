@@ -101,13 +101,14 @@ def test_a_group_that_refuses_at_connect_is_switched_off(
 
 
 @pytest.mark.parametrize(
-    ("feature", "group"), [("CounterValue", "counter"), ("GevTimestampValue", "clock latch")]
+    ("access", "feature", "group"),
+    [("read", "CounterValue", "counter"), ("write", "GevTimestampControlLatch", "clock latch")],
 )
 def test_a_group_that_begins_to_refuse_is_switched_off_while_frames_go_on(
-    connect, make_unit, refuse, feature, group
+    connect, make_unit, refuse, access, feature, group
 ):
     bench = connect(SMALL | TIMER, simulator=make_unit())
-    refuse("read", feature)
+    refuse(access, feature)
     bench.wait_until(lambda status: list(status.unavailable) == [group])
     assert bench.take(2)
     assert bench.status.counts.reconnects == 0

@@ -18,6 +18,8 @@ def true_rate(bench, frames):
 def await_scale(bench, error_ppm):
     scale = pytest.approx(1 / (1 + error_ppm / 1e6), abs=5e-4)
     bench.wait_until(lambda status: status.profile.timer_scale == scale)
+    bench.camera.sync()
+    bench.take(2)  # The period that was under way is the old one.
 
 
 @pytest.mark.parametrize("mode", ["timed", "pulse_width"])
