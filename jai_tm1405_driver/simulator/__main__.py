@@ -77,7 +77,7 @@ def main(
                 camera.stats()  # raises if the camera has failed
     except SimulatorError as error:
         print(f"error: {error}", file=sys.stderr)
-        return 1
+        return error.exit_code
     return 0
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from .config import SimulatorConfig
 from .controls import Result, Simulator
 from .engine import Engine
-from .errors import SimulatorError
+from .errors import RunError
 from .records import Listener
 
 
@@ -49,7 +49,7 @@ class SimulatedCamera(Simulator):
         result: Future[Result] = Future()
         with self._lock:
             if not self._waker:
-                raise SimulatorError("the simulated camera is not running; call start()")
+                raise RunError("the simulated camera is not running; call start()")
             self._calls.append((lambda engine: operation(engine, *arguments), result))
             self._waker.send(b"!")
         return result.result()
@@ -82,7 +82,7 @@ class SimulatedCamera(Simulator):
         finally:
             self._close_waker()
             while self._calls:
-                self._calls.popleft()[1].set_exception(SimulatorError("the camera has stopped"))
+                self._calls.popleft()[1].set_exception(RunError("the camera has stopped"))
             streamer.close()
             sender.join()
             engine.close()

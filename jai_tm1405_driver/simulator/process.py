@@ -16,7 +16,7 @@ from typing import Any, cast
 from .camera import SimulatedCamera
 from .config import SimulatorConfig
 from .controls import Result, Simulator
-from .errors import SimulatorError
+from .errors import RunError
 
 _EXIT_TIMEOUT_S = 5.0
 
@@ -80,7 +80,7 @@ class SimulatorProcess(Simulator):
 
     def _running(self) -> tuple[subprocess.Popen[bytes], Connection]:
         if not self._child:
-            raise SimulatorError("the simulated camera is not running; call start()")
+            raise RunError("the simulated camera is not running; call start()")
         return self._child
 
     def _exchange(self, message: object) -> Any:
@@ -90,7 +90,7 @@ class SimulatorProcess(Simulator):
                 pipe.send(message)
                 answer = pipe.recv()
             except (EOFError, OSError):
-                raise SimulatorError("the simulated camera's process has ended") from None
+                raise RunError("the simulated camera's process has ended") from None
         if isinstance(answer, Exception):
             raise answer
         return answer

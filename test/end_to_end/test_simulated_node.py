@@ -1,6 +1,8 @@
 """The simulated camera's ROS node, driven as a user would."""
 
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from std_srvs.srv import SetBool
 
 from jai_tm1405_driver.ros.simulated.scene_topic import pixels_of
 from jai_tm1405_driver.simulator import Lens, SimulatorConfig, SimulatorError
+from jai_tm1405_driver.simulator.fixture import free_address
 from support.gige import Client
 from support.probe import stamp_ns
 
@@ -147,6 +150,24 @@ def test_a_raw_mosaic_from_a_bag_keeps_its_colours(order):
 )
 def test_an_impossible_value_stops_the_node_with_the_way_out(ros, parameters, message):
     node = ros.simulator(parameters)
-    assert node.wait() == 1
+    assert node.wait() == 2
     assert message in node.output
     assert "Traceback" not in node.output
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "--address {} --light-level -1",
+        "--ros-args -p address:={} -p light.level:=-1",
+        "--ros-args -p use_sim_time:=maybe",
+        "--ros-args --params-file absent.yaml",
+    ],
+)
+def test_a_bad_argument_ends_in_exit_code_2(arguments):
+    words = arguments.format(free_address()).split()
+    command = [sys.executable, "-m", "jai_tm1405_driver", "sim", *words]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+    assert done.returncode == 2
+    assert done.stderr
+    assert "Traceback" not in done.stderr

@@ -19,6 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import CameraInfo, TimeReference
 from std_srvs.srv import SetBool, Trigger
 
+from ...errors import SettingError
 from ...simulator import Exposure, Lens, SimulatedCamera, SimulatorError, Strobe
 from ...simulator.ending import Ending
 from .parameters import SETTINGS, Value, apply, make_config, understand
@@ -26,7 +27,7 @@ from .scene_topic import SceneTopic
 
 _POLL_S = 0.2
 _QUEUE_DEPTH = 200
-_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+_OF_ROS = ("use_sim_time", "start_type_description_service")
 
 
 class _RetypingNode(Node):  # type: ignore[misc]
@@ -99,7 +100,9 @@ class SimulatedNode:
             if name in SETTINGS:
                 values[name] = understand(name, parameter.value)
                 self._node.undeclare_parameter(name)
-            elif not name.startswith(_OF_ROS):
+            elif name == "use_sim_time" and not isinstance(parameter.value, bool):
+                raise SimulatorError(f"{name} is {parameter.value!r}; it must be true or false")
+            elif name not in _OF_ROS:
                 near = difflib.get_close_matches(name, SETTINGS, 1, cutoff=0.75)
                 hint = f"did you mean {near[0]}?" if near else "it has no effect"
                 self._node.get_logger().warning(f"{name} is unknown; {hint}")
@@ -184,13 +187,18 @@ def _run(node: Any, ending: Ending) -> None:
 
 def main(argv: list[str] | None = None) -> int:
     ending = Ending()
-    rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
-    node = _RetypingNode("simulated_camera", automatically_declare_parameters_from_overrides=True)
+    try:
+        rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
+        node = _RetypingNode(
+            "simulated_camera", automatically_declare_parameters_from_overrides=True
+        )
+    except Exception as error:  # rclpy has no common base for a bad argument.
+        raise SettingError(f"ROS cannot start the node: {error}") from error
     try:
         _run(node, ending)
     except SimulatorError as error:
         node.get_logger().fatal(str(error))
-        return 1
+        return error.exit_code
     finally:
         node.destroy_node()
         rclpy.try_shutdown()

@@ -13,7 +13,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..config import SimulatorConfig, check_address
-from ..errors import SimulatorError
+from ..errors import RunError, SimulatorError
 from .packets import Run
 
 PORT = 3956
@@ -173,7 +173,7 @@ def _open_sockets(address: Address) -> list[socket.socket]:
         except OSError as error:
             taken = error.errno == errno.EADDRINUSE
             cause = "another camera or program has it" if taken else error.strerror
-            raise SimulatorError(
+            raise (RunError if taken else SimulatorError)(
                 f"cannot listen on {address.ip}:{PORT}: {cause}."
                 " Choose another address; 127.0.0.2 and up need no set-up"
             ) from None
@@ -204,7 +204,7 @@ def _ip(*arguments: str) -> str:
     try:
         done = subprocess.run(["ip", *arguments], capture_output=True, text=True, check=False)
     except OSError:
-        raise SimulatorError("an address off loopback needs `ip`: install iproute2") from None
+        raise RunError("an address off loopback needs `ip`: install iproute2") from None
     if done.returncode:
-        raise SimulatorError(f"`ip {' '.join(arguments)}` failed: {done.stderr.strip()}")
+        raise RunError(f"`ip {' '.join(arguments)}` failed: {done.stderr.strip()}")
     return done.stdout
