@@ -55,6 +55,10 @@ def parse_yaml(data: bytes) -> yaml.Node | None:
     return nodes[0] if nodes else None
 
 
+def error_at(node: yaml.Node, message: str) -> ValueError:
+    return ValueError(f"line {node.start_mark.line + 1}: {message}")
+
+
 def _check_events(data: bytes) -> None:
     depth = 0
     for event in yaml.parse(data, yaml.CSafeLoader):

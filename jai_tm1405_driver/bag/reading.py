@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import yaml
 from mcap import records
 from mcap.stream_reader import StreamReader
 from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_typestore
 
+from ..bag_metadata import read_bag_metadata
 from ..errors import SettingError
 
 _STORAGE_SUFFIXES = (".mcap", ".db3")
@@ -72,15 +72,13 @@ class Bag:
 
     def _files_in_folder(self) -> list[Path]:
         try:
-            text = (self.path / "metadata.yaml").read_bytes()
-            metadata = yaml.safe_load(text)["rosbag2_bagfile_information"]
-            self._promised = int(metadata["message_count"])
-            self._compressed = bool(metadata.get("compression_format"))
-            return [self.path / Path(name).name for name in metadata["relative_file_paths"]]
+            metadata = read_bag_metadata(self.path)
+            self._promised, self._compressed = metadata.message_count, metadata.compressed
+            return metadata.files
         except FileNotFoundError:
             self.damage.append("there is no metadata.yaml: the recorder still runs, or was killed")
-        except (yaml.YAMLError, KeyError, TypeError, ValueError):
-            self.damage.append("metadata.yaml is damaged")
+        except ValueError as error:
+            self.damage.append(str(error))
         files = (file for file in self.path.iterdir() if file.suffix in _STORAGE_SUFFIXES)
         return sorted(files, key=lambda file: [int(n) for n in re.findall("[0-9]+", file.stem)])
 

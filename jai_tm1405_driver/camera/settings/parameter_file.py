@@ -12,7 +12,7 @@ from pathlib import Path
 import yaml
 
 from ...errors import SettingError
-from ...files import parse_yaml, read_limited
+from ...files import error_at, parse_yaml, read_limited
 from .kinds import Value, plain
 from .names import LONGEST_NAME, shortened
 from .table import CONNECTION, TABLE, Settings
@@ -74,7 +74,9 @@ def parse_parameters(data: bytes) -> list[Section]:
         if isinstance(node, yaml.MappingNode) or (keys[-1] == _KEY and not node.value):
             continue
         if not flat and _KEY not in keys[:-1]:
-            raise _error(node, f"{shortened(keys[-1])} is not under {_KEY}; check the indentation")
+            raise error_at(
+                node, f"{shortened(keys[-1])} is not under {_KEY}; check the indentation"
+            )
         split = 0 if flat else keys.index(_KEY)
         owner = "/" + "/".join(key.strip("/") for key in keys[:split]) if split else EVERY_NODE
         name, value = usual_name(".".join(keys if flat else keys[split + 1 :])), typed_value(node)
@@ -127,21 +129,17 @@ def _line(name: str, value: Value) -> str:
 def _entries(node: yaml.Node, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], yaml.Node]]:
     """Everything below a mapping, each with the keys that lead to it."""
     if not isinstance(node, yaml.MappingNode):
-        raise _error(node, "a parameter file holds lines of the form 'name: value'")
+        raise error_at(node, "a parameter file holds lines of the form 'name: value'")
     for key_node, value in node.value:
         key = key_node.value
         if not isinstance(key, str):
-            raise _error(key_node, "a name must be a single word")
+            raise error_at(key_node, "a name must be a single word")
         if len(".".join((*keys, key))) > LONGEST_NAME:  # So an alias to itself ends too.
-            raise _error(key_node, f"a name is longer than {LONGEST_NAME} characters")
+            raise error_at(key_node, f"a name is longer than {LONGEST_NAME} characters")
         if key != _KEY and re.fullmatch(r"ros_*par\w*", key, re.IGNORECASE):
-            raise _error(key_node, f"{key} must read {_KEY}, with two underscores")
+            raise error_at(key_node, f"{key} must read {_KEY}, with two underscores")
         if key == "<<":
-            raise _error(key_node, "ROS cannot merge with <<; give the parameters themselves")
+            raise error_at(key_node, "ROS cannot merge with <<; give the parameters themselves")
         yield (*keys, key), value
         if isinstance(value, yaml.MappingNode):
             yield from _entries(value, (*keys, key))
-
-
-def _error(node: yaml.Node, message: str) -> ValueError:
-    return ValueError(f"line {node.start_mark.line + 1}: {message}")

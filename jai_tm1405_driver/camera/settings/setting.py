@@ -65,10 +65,6 @@ class Setting:
     """What to use on a firmware that lacks it."""
 
     @property
-    def attribute(self) -> str:
-        return attribute_of(self.name)
-
-    @property
     def needs_plc(self) -> bool:
         needed = self.target.name if isinstance(self.target, Feature) else self.needs
         return (needed or "").startswith("PLC_")

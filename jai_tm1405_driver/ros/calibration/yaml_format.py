@@ -11,7 +11,7 @@ import re
 
 import yaml
 
-from ...files import parse_yaml
+from ...files import error_at, parse_yaml
 from .intrinsics import COEFFICIENTS, Intrinsics, implied_model
 
 MAX_FILE_BYTES = 64 * 1024
@@ -138,13 +138,13 @@ class _Mapping:
 
     def __init__(self, node: yaml.Node, name: str) -> None:
         if not isinstance(node, yaml.MappingNode):
-            raise _error(node, f"{name} must hold 'key: value' lines")
+            raise error_at(node, f"{name} must hold 'key: value' lines")
         self._name = name
         self._values: dict[str, yaml.Node] = {}
         for key_node, value in node.value:
             key = _text(key_node, "a key")
             if self.has(key):
-                raise _error(key_node, f"{key[:40]} is given twice")
+                raise error_at(key_node, f"{key[:40]} is given twice")
             self._values[_spelling(key)] = value
 
     def has(self, *keys: str) -> bool:
@@ -162,7 +162,7 @@ class _Mapping:
         node = self.node(*keys)
         value = _number(node, keys[0])
         if value < 0 or not value.is_integer():
-            raise _error(node, f"{keys[0]} must be a whole number, not {value:g}")
+            raise error_at(node, f"{keys[0]} must be a whole number, not {value:g}")
         return int(value)
 
     def matrix(
@@ -172,19 +172,19 @@ class _Mapping:
         data, name = self.node(*keys), keys[0]
         if isinstance(data, yaml.MappingNode):
             if "numpy" in data.tag:
-                raise _error(data, f"{name} is a pickled NumPy array; save its tolist()")
+                raise error_at(data, f"{name} is a pickled NumPy array; save its tolist()")
             fields = _Mapping(data, name)
             stated, data = (fields.count("rows"), fields.count("cols")), fields.node("data")
             if shape and stated != shape:
-                raise _error(data, "{} must be {}×{}, not {}×{}".format(name, *shape, *stated))
+                raise error_at(data, "{} must be {}×{}, not {}×{}".format(name, *shape, *stated))
             shape = stated
         if not isinstance(data, yaml.SequenceNode):
-            raise _error(data, f"the data of {name} must be a list in [ ]")
+            raise error_at(data, f"the data of {name} must be a list in [ ]")
         rows = [row.value if isinstance(row, yaml.SequenceNode) else [row] for row in data.value]
         count = sum(map(len, rows))
         if count > 99 or (shape and count != shape[0] * shape[1]):  # Aliases can repeat a row.
             size = "is {}×{} but ".format(*shape) if shape else ""
-            raise _error(
+            raise error_at(
                 data,
                 f"{name} {size}has {count} numbers; commas go between numbers, and decimals take "
                 "a point",
@@ -198,18 +198,14 @@ def _spelling(key: str) -> str:
 
 def _text(node: yaml.Node, name: str) -> str:
     if not isinstance(node, yaml.ScalarNode):
-        raise _error(node, f"{name} has a list or mapping where one value belongs")
+        raise error_at(node, f"{name} has a list or mapping where one value belongs")
     return str(node.value).strip()
 
 
 def _number(node: yaml.Node, name: str) -> float:
     text = _text(node, name)
     if not _NUMBER.fullmatch(text):
-        raise _error(node, f"{text[:40]!r} in {name} is not a number")
+        raise error_at(node, f"{text[:40]!r} in {name} is not a number")
     if not math.isfinite(float(text)):
-        raise _error(node, f"{text[:40]} in {name} is not finite")
+        raise error_at(node, f"{text[:40]} in {name} is not finite")
     return float(text)
-
-
-def _error(node: yaml.Node, message: str) -> ValueError:
-    return ValueError(f"line {node.start_mark.line + 1}: {message}")

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import yaml
 
+from ...bag_metadata import read_bag_metadata
 from ...errors import SettingError
 from ..release import current_release
 from .nodes import full_name
@@ -110,16 +111,10 @@ class Recording:
     def problems(self, exit_code: int, recorder_output: str) -> list[str]:
         """What is wrong with the bag once the recorder has ended, by its own counts."""
         try:
-            text = (self.output / "metadata.yaml").read_bytes()
-            metadata = yaml.safe_load(text)["rosbag2_bagfile_information"]
-            seconds = metadata["duration"]["nanoseconds"] / 1e9
-            counts = {
-                each["topic_metadata"]["name"]: each["message_count"]
-                for each in metadata["topics_with_message_count"]
-            }
-        except (OSError, yaml.YAMLError, KeyError, TypeError):
+            metadata = read_bag_metadata(self.output)
+        except (OSError, ValueError):
             return [f"the recorder ended with code {exit_code} and did not close the bag"]
-        problems = []
+        counts, problems = metadata.topic_counts, []
         if lost := sum(map(int, re.findall(r"Total lost: (\d+)", recorder_output))):
             cause = "the disk" if self.preset != "zstd_fast" else "zstd_fast or the disk"
             problems.append(f"rosbag2 dropped {lost} messages, since {cause} was too slow")
@@ -129,7 +124,7 @@ class Recording:
             if not most:
                 problems.append(f"it holds no frame of {camera}")
                 continue
-            slack = 2 + most * _UNEVEN_ENDS_S / max(seconds, _UNEVEN_ENDS_S)
+            slack = 2 + most * _UNEVEN_ENDS_S / max(metadata.seconds, _UNEVEN_ENDS_S)
             problems += [
                 f"{topic} has {count} of {most} frames"
                 for topic, count in found.items()

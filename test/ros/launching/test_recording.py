@@ -86,7 +86,12 @@ def test_what_a_finished_bag_lacks_is_named(tmp_path, counts, output, problem):
             {"topic_metadata": {"name": topic}, "message_count": count}
             for topic, count in zip(recording.frame_topics, counts, strict=True)
         ]
-        metadata = {"duration": {"nanoseconds": 20 * 10**9}, "topics_with_message_count": topics}
+        metadata = {
+            "relative_file_paths": ["bag_0.mcap"],
+            "duration": {"nanoseconds": 20 * 10**9},
+            "message_count": sum(counts),
+            "topics_with_message_count": topics,
+        }
         text = yaml.safe_dump({"rosbag2_bagfile_information": metadata})
         (recording.output / "metadata.yaml").write_text(text)
     found = recording.problems(0, output)
