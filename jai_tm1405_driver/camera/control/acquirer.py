@@ -14,7 +14,7 @@ from ..features.plc import Plc
 from ..features.unit import Unit
 from ..goal import Goal, Run, RunMode
 from ..planning import Plan
-from ..settings import TriggerMode
+from ..planning.usage import check_software_trigger
 from ..stream.assembler import Timeline
 from ..stream.blocks import Numbering
 from ..stream.delivery import Outlet
@@ -148,7 +148,7 @@ class Acquirer:
 
     def trigger(self) -> Steps[None]:
         """One software trigger. It ends when the frame has been delivered, or stored."""
-        _check_trigger(self._lease.goal.requested.plan)
+        check_software_trigger(self._lease.goal.requested.plan.settings)
         while time.monotonic_ns() < self._trigger_idle_ns:
             yield Wait(self._trigger_idle_ns)
         yield SETTLED
@@ -156,7 +156,7 @@ class Acquirer:
         if acquisition is None or plc is None:
             raise SettingError("the camera is not acquiring; start it first")
         plan, receiver = acquisition.plan, acquisition.receiver
-        _check_trigger(plan)
+        check_software_trigger(plan.settings)
         blocks, frames = (receiver.blocks, receiver.frames) if receiver else (0, 0)
         self._fire(acquisition, plc)
         if receiver is None:
@@ -216,14 +216,3 @@ class Acquirer:
             return replace(goal, run=replace(goal.run, batches=left, batch_began_at=began_at))
 
         self._lease.update(change)
-
-
-def _check_trigger(plan: Plan) -> None:
-    settings = plan.settings
-    if settings.trigger_mode is not TriggerMode.SOFTWARE:
-        raise SettingError(f"trigger.mode is {settings.trigger_mode}; set it to software first")
-    if settings.image_frames_to_skip:
-        raise SettingError(
-            f"image.frames_to_skip is {settings.image_frames_to_skip}, so the camera could drop "
-            "the frame; set it to 0"
-        )

@@ -16,12 +16,9 @@ from ..stream.assembler import Assembler, Timeline
 from ..stream.blocks import BlockSequence, Numbering
 from ..stream.delivery import Outlet
 from ..stream.pulses import PulseLedger
-from ..stream.receiver import Receiver
+from ..stream.receiver import Receiver, buffer_count
 from ..stream.watchdog import Watchdog
 
-_BUFFERED_NS = 500_000_000
-_MOST_BUFFER_BYTES = 24 * 2**20
-_FEWEST_BUFFERS, _MOST_BUFFERS = 8, 1024
 _OVERDUE_NS = 300_000_000
 
 
@@ -104,7 +101,8 @@ class Acquisition:
         elif order.blocks and order.blocks != plan.batch_size:
             self._borrow("acquisition.frame_count", order.blocks)
         if not order.purpose.records:
-            stream = self._unit.access.device.open_stream(self._buffer_count())
+            burst = (order.blocks or 0) if order.purpose is Purpose.READ_ALL else None
+            stream = self._unit.access.device.open_stream(buffer_count(plan, burst))
             interval_ns = plan.cycle_ns if self.live else 100_000
             sequence = BlockSequence(time.monotonic_ns(), interval_ns, numbering)
             self.receiver = Receiver(stream, self.assembler, sequence, self._outlet, self._wake)
@@ -211,10 +209,3 @@ class Acquisition:
         if single := self._unit.single(name):
             self._borrowed.append(name)
             single.write(value)
-
-    def _buffer_count(self) -> int:
-        wanted = _BUFFERED_NS // self.plan.cycle_ns + 1
-        if self.order.purpose is Purpose.READ_ALL:  # The store empties in one burst.
-            wanted = (self.order.blocks or _MOST_BUFFERS) + 1
-        most = min(_MOST_BUFFER_BYTES // self.plan.payload_bytes, _MOST_BUFFERS)
-        return max(min(wanted, most), _FEWEST_BUFFERS)

@@ -13,9 +13,9 @@ from ...transport.bootstrap import STANDARD_PACKET
 from ..commands.command import Steps, Wait
 from ..commands.queue import Lease
 from ..features.mirror import UndoError
-from ..planning import Plan, describe, measuring, resolve
+from ..planning import Plan, measuring
 from ..profile import Profile
-from ..settings import AcquisitionMode, Settings, TriggerMode, Value, Variant, Wishes
+from ..settings import Settings, TriggerMode, Variant
 from ..stream.delivery import Outlet
 from ..stream.history import History
 from ..stream.tally import Tally
@@ -28,16 +28,6 @@ _PROBE_PATIENCE_NS = 500_000_000
 _UNANSWERED_NS = 400_000_000
 _AGES = 6
 _ESTIMATE_ERROR = 0.05
-_PROBE: dict[str, Value] = {
-    "trigger.mode": TriggerMode.FREE_RUN,
-    "sync.external": False,
-    "roi.partial_scan": False,
-    "roi.y": 0,
-    "roi.height": 16,
-    "image.frames_to_skip": 0,
-    "network.packet_delay_us": 0.0,
-    "acquisition.mode": AcquisitionMode.CONTINUOUS,
-}
 NO_TEST_PACKETS = "test packets"
 
 
@@ -51,8 +41,7 @@ def probe(
         and profile.largest_packet
     ):
         return profile
-    base = describe(applier.mirror.held, profile, profile.timing)
-    plan = resolve(Wishes(base, _PROBE), profile)
+    plan = measuring.probing_plan(applier.mirror.held, profile)
     outlet = Outlet(acquirer.outlet.delivery, Tally(), lambda _frame, _exposure: None)
     try:
         applier.apply(plan)
@@ -72,7 +61,7 @@ def probe(
         reason = f"none arrives although frames do, so packets keep {STANDARD_PACKET} bytes"
         applier.mirror.unit.switch_off(NO_TEST_PACKETS, reason)
         profile = replace(profile, largest_packet=STANDARD_PACKET)
-    return _with_period(profile, plan, _intervals_ns(run, profile, 0))
+    return measuring.with_period(profile, plan, _intervals_ns(run, profile, 0))
 
 
 class PaceWatch:
@@ -102,7 +91,7 @@ class PaceWatch:
             self._ages_ns.clear()
             if run.assembler.changes:
                 self._since, self._missed = run.blocks + 2, missed or 0
-        elif not _same_pace(self._watched[1], plan):
+        elif not measuring.same_pace(self._watched[1], plan):
             self._watched, self._since, self._missed = (run, plan), run.blocks + 2, missed or 0
             self._ages_ns.clear()
         self._watch_arrivals(run)
@@ -153,10 +142,10 @@ class PaceWatch:
         period_ns, self._pace_warning = median_low(intervals_ns), ""
         error = abs(period_ns / plan.readout_ns - 1)
         if not profile.timing_measured and plan.settings.timing_variant is Variant.AUTO:
-            self._learn(_with_period(profile, plan, intervals_ns))
+            self._learn(measuring.with_period(profile, plan, intervals_ns))
         elif not profile.timing.known:
             if error > _ESTIMATE_ERROR:
-                self._learn(_with_period(profile, plan, intervals_ns))
+                self._learn(measuring.with_period(profile, plan, intervals_ns))
         elif error > 0.01:
             auto = plan.settings.timing_variant is Variant.AUTO
             self._pace_warning = (
@@ -207,21 +196,8 @@ class PaceWatch:
         self._lease.wake()
 
 
-def _same_pace(old: Plan, new: Plan) -> bool:
-    return (old.state.wiring, old.exposure_ns) == (new.state.wiring, new.exposure_ns) and (
-        old.period_ns == new.period_ns
-    )
-
-
 def _intervals_ns(run: Acquisition, profile: Profile, since: int, most: int = 256) -> list[float]:
     """Between the exposures of the latest frames, from the block at position ``since`` on."""
     latest = list(run.receiver.intervals)[-most:] if run.receiver and profile.has_timestamps else []
     per_tick_ns = 1e9 / profile.tick_hz / (run.plan.settings.image_frames_to_skip + 1)
     return [ticks * per_tick_ns for position, ticks in latest if position > since and ticks]
-
-
-def _with_period(profile: Profile, plan: Plan, intervals_ns: list[float]) -> Profile:
-    if not intervals_ns:
-        return profile
-    timing = measuring.timing_from(median_low(intervals_ns), plan, profile.timing)
-    return replace(profile, timing=timing, timing_measured=True)

@@ -15,9 +15,10 @@ from ..features.mirror import Mirror
 from ..features.unit import Unit
 from ..features.user_sets import UserSets
 from ..planning import describe, resolve
+from ..planning.loading import in_colour, neutral_values
 from ..planning.resolve import timing_for
 from ..profile import Profile
-from ..settings import FEATURES, TABLE, USER_SET_ENTRIES, Settings, UserSet, Value, Wishes
+from ..settings import FEATURES, USER_SET_ENTRIES, Settings, UserSet, Wishes
 from .acquirer import Acquirer
 from .apply import Applier
 from .clock_sync import ClockSync
@@ -33,11 +34,6 @@ _T = TypeVar("_T")
 _LATCHES_AT_START = 6
 _GOOD_AT_START_NS = 400_000
 _LONGEST_LATCHING_NS = 2_000_000_000
-_SURELY_IN_A_SET = ("analog.", "lut.", "user_set.", "device.")
-_LEFT_BEHIND = [
-    name for name, row in TABLE.items() if row.target and not name.startswith(_SURELY_IN_A_SET)
-]
-"""What an earlier program may have left in the camera, if a user set does not hold it."""
 
 
 class Startup:
@@ -56,7 +52,7 @@ class Startup:
         connection = self._assemble(Handover())
         applier = connection.applier
         base = describe(applier.mirror.held, unit.updated(profile), profile.timing)
-        neutral = _neutral(unit.updated(profile), base)
+        neutral = neutral_values(unit.updated(profile), base)
         if user_set is not UserSet.KEEP and base.with_values(neutral) != base:
             # Either the set holds this, or it was left behind. So undo it, and let the set speak.
             self._try_plan(applier, Wishes(base, neutral), unit.updated(profile))
@@ -69,7 +65,7 @@ class Startup:
         profile = unit.updated(profile)
         base = describe(found, profile, timing_for(wanted.timing_variant, profile))
         if user_set in (UserSet.BOOT, UserSet.DEFAULT):
-            base = _in_colour(base, profile)
+            base = in_colour(base, profile)
         lease.request(lambda requested: requested.met(profile, base))
         clock.take(stamping=False)  # It shows the drift.
         self._beat_jitter()
@@ -162,25 +158,3 @@ class Startup:
             self._lease.wait(wait.until_ns)
             if time.monotonic_ns() - self._unit.access.heard_ns > 250_000_000:
                 self._clock.take(stamping=False)
-
-
-def _neutral(profile: Profile, base: Settings) -> dict[str, Value]:
-    defaults = profile.fitted(Settings())
-    values = {name: defaults.value(name) for name in _LEFT_BEHIND}
-    plain = base.image_pixel_format.bits == 8
-    values["image.pixel_format"] = base.image_pixel_format if plain else profile.narrow_format
-    if base.exposure_time_us * 1000 >= profile.timing.line_ns * (profile.sensor.height + 13):
-        del values["exposure.time_us"]  # No shutter, whatever this sensor's frame period.
-    if UserSets.name in profile.unavailable and not profile.timing.known:
-        # Nothing tells which window such a camera starts with, so it keeps the one that it has.
-        return {name: value for name, value in values.items() if not name.startswith("roi.")}
-    return values
-
-
-def _in_colour(base: Settings, profile: Profile) -> Settings:
-    """A colour unit may hold a mono format, in which its mosaic would pass for a grey picture."""
-    held = base.image_pixel_format
-    if not profile.color or held.is_bayer:
-        return base
-    bayer = (each for each in profile.formats if each.is_bayer and each.bits == held.bits)
-    return replace(base, image_pixel_format=next(bayer, profile.narrow_format))

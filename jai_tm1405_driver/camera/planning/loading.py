@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+from dataclasses import replace
 
 from ...errors import SettingError
 from ...model.geometry import Region
 from ..features.state import CameraState
 from ..profile import Profile
-from ..settings import TABLE, Part, Value, Wishes
+from ..settings import TABLE, Part, Settings, Value, Wishes
 from .describe import describe
 from .resolve import resolve, timing_for
 
@@ -16,6 +17,11 @@ _NOT_IN_A_SET = ("network.packet_size",)
 """It belongs to the link."""
 _DELAY = "network.packet_delay_us"
 _HELD = [name for name, row in TABLE.items() if row.target and name not in _NOT_IN_A_SET]
+_SURELY_IN_A_SET = ("analog.", "lut.", "user_set.", "device.")
+_LEFT_BEHIND = [
+    name for name, row in TABLE.items() if row.target and not name.startswith(_SURELY_IN_A_SET)
+]
+"""What an earlier program may have left in the camera, if a user set does not hold it."""
 
 
 def wishes_after_load(
@@ -52,3 +58,26 @@ def _held_values(wishes: Wishes, part: Part | None = None) -> dict[str, Value]:
         for name in names
         if name in _HELD and part in (None, TABLE[name].target)
     }
+
+
+def neutral_values(profile: Profile, base: Settings) -> dict[str, Value]:
+    """What undoes all that an earlier program may have left in a camera that holds ``base``."""
+    defaults = profile.fitted(Settings())
+    values = {name: defaults.value(name) for name in _LEFT_BEHIND}
+    plain = base.image_pixel_format.bits == 8
+    values["image.pixel_format"] = base.image_pixel_format if plain else profile.narrow_format
+    if base.exposure_time_us * 1000 >= profile.timing.line_ns * (profile.sensor.height + 13):
+        del values["exposure.time_us"]  # No shutter, whatever this sensor's frame period.
+    if "user_set.startup" in profile.lacking and not profile.timing.known:
+        # Nothing tells which window such a camera starts with, so it keeps the one that it has.
+        return {name: value for name, value in values.items() if not name.startswith("roi.")}
+    return values
+
+
+def in_colour(base: Settings, profile: Profile) -> Settings:
+    """A colour unit may hold a mono format, in which its mosaic would pass for a grey picture."""
+    held = base.image_pixel_format
+    if not profile.color or held.is_bayer:
+        return base
+    bayer = (each for each in profile.formats if each.is_bayer and each.bits == held.bits)
+    return replace(base, image_pixel_format=next(bayer, profile.narrow_format))

@@ -4,9 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import median_low
 
 from ...model.timing import Timing
+from ..features.state import CameraState
+from ..profile import Profile
+from ..settings import AcquisitionMode, TriggerMode, Value, Wishes
+from .describe import describe
 from .plan import Plan
+from .resolve import resolve
 
 _SAME = 0.005
 _NEAR = 0.1
@@ -19,6 +25,34 @@ _MISSES, _WATCHED = 3, 64
 _BACK_OFF = 1.03
 _TELLING_EXPOSURE_NS = 8_000_000
 """A busy host could delay every frame by a shorter one."""
+_PROBE: dict[str, Value] = {
+    "trigger.mode": TriggerMode.FREE_RUN,
+    "sync.external": False,
+    "roi.partial_scan": False,
+    "roi.y": 0,
+    "roi.height": 16,
+    "image.frames_to_skip": 0,
+    "network.packet_delay_us": 0.0,
+    "acquisition.mode": AcquisitionMode.CONTINUOUS,
+}
+
+
+def probing_plan(held: CameraState, profile: Profile) -> Plan:
+    """The least change of the camera with which it runs free and sends small frames."""
+    return resolve(Wishes(describe(held, profile, profile.timing), _PROBE), profile)
+
+
+def same_pace(old: Plan, new: Plan) -> bool:
+    return (old.state.wiring, old.exposure_ns) == (new.state.wiring, new.exposure_ns) and (
+        old.period_ns == new.period_ns
+    )
+
+
+def with_period(profile: Profile, plan: Plan, intervals_ns: list[float]) -> Profile:
+    if not intervals_ns:
+        return profile
+    timing = timing_from(median_low(intervals_ns), plan, profile.timing)
+    return replace(profile, timing=timing, timing_measured=True)
 
 
 def timing_from(frame_period_ns: float, plan: Plan, before: Timing) -> Timing:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ...errors import SettingError
 from ..settings import (
     AcquisitionMode,
     ExposureMode,
@@ -26,6 +27,17 @@ def why_unused(name: str, settings: Settings, has_exposure_leader: bool = False)
     if has_exposure_leader and name.startswith(LED_BY_EXPOSURE_LEADER):
         return "needs an empty exposure.leader"
     return next((reason for names, reason in _unused(settings) if name.startswith(names)), "")
+
+
+def check_software_trigger(settings: Settings) -> None:
+    """Raises ``SettingError`` unless a trigger gives a frame with these settings."""
+    if settings.trigger_mode is not TriggerMode.SOFTWARE:
+        raise SettingError(f"trigger.mode is {settings.trigger_mode}; set it to software first")
+    if settings.image_frames_to_skip:
+        raise SettingError(
+            f"image.frames_to_skip is {settings.image_frames_to_skip}, so the camera could drop "
+            "the frame; set it to 0"
+        )
 
 
 def _unused(now: Settings) -> list[tuple[tuple[str, ...], str]]:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 from ...errors import CameraError
 from ...transport.protocol import Block, Stream
+from ..planning import Plan
 from .assembler import Assembler
 from .blocks import BlockSequence, LossCauses
 from .delivery import Outlet
@@ -20,6 +21,16 @@ _QUIET_POLL_S = 0.2
 _QUIET_AFTER_NS = 1_000_000_000
 _DRAIN_S = 0.002
 _LONGEST_DRAIN_NS = 300_000_000
+_BUFFERED_NS = 500_000_000
+_MOST_BUFFER_BYTES = 24 * 2**20
+_FEWEST_BUFFERS, _MOST_BUFFERS = 8, 1024
+
+
+def buffer_count(plan: Plan, burst: int | None) -> int:
+    """``burst`` is how many frames the store sends at once, or 0 if it does not tell."""
+    wanted = _BUFFERED_NS // plan.cycle_ns if burst is None else burst or _MOST_BUFFERS
+    most = min(_MOST_BUFFER_BYTES // plan.payload_bytes, _MOST_BUFFERS)
+    return max(min(wanted + 1, most), _FEWEST_BUFFERS)
 
 
 class Receiver:
