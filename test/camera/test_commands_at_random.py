@@ -13,11 +13,10 @@ from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
-from jai_tm1405_driver import plc
 from jai_tm1405_driver.camera import Activity
 from jai_tm1405_driver.errors import CameraError, LinkError
 from support.library import FAST, shift_phase
-from support.oracle import check_features
+from support.oracle import check_features, check_wiring
 from support.probe import wait_for
 from support.process import TIMEOUT_S
 
@@ -110,8 +109,7 @@ class Commanding(RuleBasedStateMachine):
         if shown.trigger_mode == "custom" and status.plan.free_running:
             shown = shown.with_values({"trigger.mode": "free_run"})
         check_features(lambda n: borrowed.get(n) or self.simulator.feature(n), shown, "full")
-        held = plc.read_wiring(lambda name, at: self.simulator.feature(name, at and at[1]))
-        assert held == status.plan.state.wiring
+        check_wiring(self.simulator, status.plan.state.wiring)
         assert not status.unavailable
 
     @invariant()

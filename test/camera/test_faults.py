@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from jai_tm1405_driver import plc
 from jai_tm1405_driver.camera import Camera, Counts
 from jai_tm1405_driver.simulator import patterns
 from support.library import FAST, SMALL, Connected
-from support.oracle import check_features
+from support.oracle import check_features, check_wiring
 from support.probe import wait_for
 
 TUNED = SMALL | {"trigger.mode": "timer", "exposure.time_us": 700, "analog.gain_raw": 150}
@@ -27,8 +26,7 @@ def assert_restored(bench, reconnects):
     frame = bench.take()[0]
     simulator = bench.simulator
     check_features(simulator.feature, bench.settings, "full")
-    held = plc.read_wiring(lambda name, at: simulator.feature(name, at and at[1]))
-    assert held == bench.status.plan.state.wiring
+    check_wiring(simulator, bench.status.plan.state.wiring)
     assert frame.exposure_end_ns == pytest.approx(bench.truth(frame).end_ns, abs=1e6)
 
 

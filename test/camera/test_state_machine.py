@@ -11,11 +11,10 @@ from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
-from jai_tm1405_driver import plc
 from jai_tm1405_driver.camera.settings import TABLE
 from jai_tm1405_driver.errors import CameraError
 from jai_tm1405_driver.simulator.features import feature_table
-from support.oracle import check_features, expected_encoding
+from support.oracle import check_features, check_wiring, expected_encoding
 
 BYTE = st.integers(-5, 260)
 VALUES = {
@@ -107,8 +106,7 @@ class Tuning(RuleBasedStateMachine):
         self.bench.camera.sync()
         check_features(self.simulator.feature, self.bench.settings, self.firmware)
         if self.firmware == "full":
-            held = plc.read_wiring(lambda name, at: self.simulator.feature(name, at and at[1]))
-            assert held == self.bench.status.plan.state.wiring
+            check_wiring(self.simulator, self.bench.status.plan.state.wiring)
 
     @invariant()
     def the_next_frame_is_as_the_parameters_describe(self):

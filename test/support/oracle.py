@@ -1,7 +1,11 @@
 """What the camera's features must read for given settings, written from the manual alone."""
 
+from dataclasses import replace
+
 import pytest
 
+from jai_tm1405_driver import plc
+from jai_tm1405_driver.plc.wiring import BRACKETED
 from support.library import LINE_US, TRANSFER_US
 
 PATTERNS = {
@@ -91,3 +95,15 @@ def _check_shutter(read, s, firmware):
         assert mode == modes[s.exposure_mode]
     if mode in (continuous, triggered):
         assert (read(mode) + 1) * LINE_US + TRANSFER_US == pytest.approx(s.exposure_time_us)
+
+
+def check_wiring(simulator, wanted):
+    """Brackets mean nothing in an output whose three operators are the same."""
+
+    def plain(term):
+        fields = tuple(field.removesuffix(BRACKETED) for field in term)
+        return fields if len(set(fields[1::2])) == 1 else term
+
+    held = plc.read_wiring(lambda name, at: simulator.feature(name, at and at[1]))
+    assert list(map(plain, held.outputs)) == list(map(plain, wanted.outputs))
+    assert replace(held, outputs=wanted.outputs) == wanted
