@@ -8,9 +8,10 @@ from ..clock import ClockModel
 from ..commands.queue import Lease
 from ..features.state import Knee
 from ..features.unit import Unit
+from ..stored import StoredFrames
 from .acquirer import Acquirer
 from .apply import Applier
-from .frame_store import FrameStore, StoredFrames
+from .frame_store import FrameStore
 from .knee import KneeLoader
 from .user_sets import SetLoader
 

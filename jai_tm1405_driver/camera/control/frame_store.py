@@ -8,17 +8,15 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from ...errors import FeatureError, SettingError
 from ..commands.command import SETTLED, CancelledError, Steps, Wait
 from ..commands.queue import Lease
 from ..features.frame_store import Store, StoreIndex
 from ..goal import RunMode
-from ..planning import Plan, resolve
-from ..settings import TABLE, Part, Settings, Value
-from ..stream.history import History
+from ..planning import Plan
+from ..stored import StoredFrames, geometry_of
 from .acquirer import Acquirer
 from .acquisition import Acquisition, Order, Purpose
 from .apply import Applier
@@ -28,19 +26,7 @@ _SILENCE_NS = 500_000_000
 _STORING_NS = 1_000_000_000
 _POLL_NS = 20_000_000
 _MOST_SILENCES = 3
-_GEOMETRY = [name for name, row in TABLE.items() if row.target is Part.GEOMETRY]
 _LAST_INDEX = 65535
-
-
-@dataclass(frozen=True)
-class StoredFrames:
-    """What is known about the frames in the store."""
-
-    geometry: Mapping[str, Value] | None = None
-    """Of every frame; None if they differ, or may be an earlier program's."""
-    history: History = field(default_factory=History)
-    """The live one forgets after some hundred changes, and stored frames can wait."""
-    until_ns: int | None = None
 
 
 @dataclass
@@ -102,7 +88,7 @@ class FrameStore:
         if recording is None:
             raise CancelledError("a later start or stop cancelled it")
         self._recording, before = recording, self.stored
-        geometry = {name: plan.settings.value(name) for name in _GEOMETRY}
+        geometry = geometry_of(plan.settings)
         kept = self._frames_kept(recording)
         if kept == 0 or (kept is None and not single):
             self.stored = StoredFrames(geometry)
@@ -134,7 +120,7 @@ class FrameStore:
         if (index := self._unit.group(StoreIndex)) and self.count is not None:
             wanted = wanted or self.count - first
             index.seek(first)
-        self._applier.apply(self._reading_plan())
+        self._applier.apply(self.stored.reading_plan(self._lease.goal.requested))
         readout = _Readout()
         if everything and self.stored.geometry:
             yield from self._fetch(Order(Purpose.READ_ALL, wanted), readout)
@@ -191,16 +177,6 @@ class FrameStore:
         before = self.count or 0
         self.refresh()
         return max(index - max(before - (self.count or 0), 0), 0)
-
-    def _reading_plan(self) -> Plan:
-        """The receive buffers take their size from the camera's present geometry."""
-        requested = self._lease.goal.requested
-        profile, geometry = requested.profile, self.stored.geometry
-        if geometry is None:
-            widest = max(profile.formats, key=lambda each: each.wire_bits)
-            largest = profile.fitted(Settings(image_pixel_format=widest))
-            geometry = {name: largest.value(name) for name in _GEOMETRY}
-        return resolve(requested.wishes.asking(geometry), profile)
 
     def _fetch(self, order: Order, readout: _Readout) -> Steps[int]:
         """Returns how many blocks the camera is known to have sent."""
