@@ -57,6 +57,8 @@ class Stats:
     """Reads and writes of the head's registers, each of which takes ``head_delay_us``."""
     plc_overloads: int = 0
     """Times that signals toggled too fast to follow, so that edges were left out."""
+    frames_unsent: int = 0
+    """They still waited to leave at a stop, and have no record. A short CPU makes them wait."""
 
 
 Listener = Callable[[Exposure | Strobe], None]

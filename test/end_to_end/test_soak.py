@@ -26,10 +26,10 @@ def test_a_short_soak_passes_both_wraps_without_a_violation(ros):
     assert "wraps: block ID passed, 32-bit timestamp passed" in soak.output
 
 
-def audited(block_ids, published, *, outage=False, flaw=lambda info: info, phase=None):
+def audited(block_ids, published, *, outage=False, unsent=0, flaw=lambda info: info, phase=None):
     """The kinds of violation. ``published`` maps a place in ``block_ids`` to its frames_lost."""
     findings = Findings()
-    audit = Audit(findings)
+    audit = Audit(findings, lambda: unsent)
     sent = [
         Exposure(block_id, n, n * PERIOD_NS, n * PERIOD_NS + 2000, n * PERIOD_NS + 9000)
         for n, block_id in enumerate(block_ids)
@@ -67,6 +67,12 @@ def test_the_audit_finds_a_count_that_does_not_add_up(block_ids, published, viol
 
 def test_frames_sent_into_an_outage_need_not_be_counted():
     assert audited([*range(1, 9), 1], {0: 0, 8: 0}, outage=True) == set()
+
+
+def test_frames_that_a_stop_left_in_the_camera_may_count_as_lost_once():
+    stops = [1, 2, 1, 2, 1], {0: 0, 1: 0, 2: 2, 3: 2, 4: 4}
+    assert audited(*stops, unsent=4) == set()
+    assert audited(*stops, unsent=3) == {"counts"}
 
 
 def test_the_audit_finds_a_wrong_stamp_a_wrong_picture_and_a_missing_message():

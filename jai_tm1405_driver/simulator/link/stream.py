@@ -97,6 +97,7 @@ class Streamer:
         with self._changed:
             count = len(self._waiting)
             self._waiting.clear()
+            self._journal.count("frames_unsent", count)
             return count
 
     def drop_frames(self, count: int) -> None:
