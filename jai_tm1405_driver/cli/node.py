@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib.util
 from argparse import ArgumentParser, Namespace
 
+from ..ros.allocator import keep_image_memory
 from ..ros.release import current_release
 from .main import NotInstalledError
 
@@ -25,6 +26,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     args.parser.parse_args(outside_ros_args(args.argv))
+    keep_image_memory()  # Importing numpy and OpenCV starts threads.
     require_ros()
     from ..ros.node import main
 

@@ -11,11 +11,11 @@ _libc = ctypes.CDLL(None)
 
 
 def keep_image_memory() -> None:
-    """Call before threads start. It does nothing with another C library.
+    """Call before any thread starts. It does nothing with another C library.
 
     By default glibc gives an image's memory back to the kernel after each frame, and faulting it
     in again costs more than all the rest of publishing. With one arena, what a thread that has
-    ended leaves behind serves the next.
+    ended leaves behind serves the next, and all that is free can be given back.
     """
     with contextlib.suppress(AttributeError):
         mallopt = _libc.mallopt

@@ -13,7 +13,6 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ..errors import CameraError, SettingError
-from .allocator import keep_image_memory
 from .arguments import read_arguments
 from .dds import prepare_dds
 from .driver.camera_node import CameraNode
@@ -31,7 +30,6 @@ def main(argv: list[str] | None = None) -> int:
         signal.signal(number, lambda *_: endings.put(None))
     arguments = read_arguments(sys.argv[1:] if argv is None else argv)
     overrides = Overrides.of(arguments)
-    keep_image_memory()
     prepare_dds()
     try:
         rclpy.init(args=list(arguments.for_ros), signal_handler_options=SignalHandlerOptions.NO)
