@@ -7,7 +7,7 @@ real number, refuse the file that rqt saves, and pass over a section for another
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -40,6 +40,23 @@ class Source(NamedTuple):
     file: Path | None
     """None for ``-p``."""
     sections: Sequence[Section]
+
+    def warnings(self, full_name: str, telling: Collection[str]) -> list[str]:
+        """Of what a node passes over. Names in ``telling`` mark a section for its kind."""
+        if not self.sections:
+            return [f"{self.file} holds no parameters"]
+        own = [each for each in self.sections if each.applies_to(full_name)]
+        others = [each for each in self.sections if each not in own]
+        if own:  # The file may be for a whole robot, or for several cameras.
+            named = any(each.node != EVERY_NODE for each in own)
+            others = [each for each in others if not named and each.values.keys() & telling]
+        if not others:
+            return []
+        return [
+            f"{self.file or '-p'} has parameters for "
+            f"{', '.join(each.node for each in others[:5])}, but this node is "
+            f"{full_name}, so they are ignored. Give that name, or {EVERY_NODE} in a file"
+        ]
 
 
 @dataclass(frozen=True)

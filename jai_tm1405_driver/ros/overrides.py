@@ -13,7 +13,7 @@ from pathlib import Path
 from ..camera.settings import Setting
 from ..camera.settings.kinds import Flag
 from ..camera.settings.names import chooses_camera, describe_unknown, shortened
-from ..camera.settings.parameter_file import EVERY_NODE, Section, Typed
+from ..camera.settings.parameter_file import Section, Typed
 from .arguments import Arguments, Source
 from .driver.facts import FACTS
 from .settings import PARAMETERS, SAVED_FOLDER, default_frame, label_of
@@ -51,20 +51,10 @@ class Overrides:
         return overrides
 
     def _own_sections(self, source: Source) -> list[Section]:
-        own = [each for each in source.sections if each.applies_to(self.full_name)]
-        others = [each for each in source.sections if each not in own]
-        if own:  # The file may be for a whole robot, or for several cameras.
-            named = any(each.node != EVERY_NODE for each in own)
-            others = [each for each in others if not named and _is_for_a_camera(each)]
-        if not source.sections:
-            self.warnings.append(f"{source.file} holds no parameters")
-        if others:
-            self.warnings.append(
-                f"{source.file or '-p'} has parameters for "
-                f"{', '.join(each.node for each in others[:5])}, but this node is "
-                f"{self.full_name}, so they are ignored. Give that name, or {EVERY_NODE} in a file"
-            )
-        return own
+        self.warnings += source.warnings(
+            self.full_name, PARAMETERS.keys() - {"autostart", "frame_id"}
+        )
+        return [each for each in source.sections if each.applies_to(self.full_name)]
 
     def _take(self, section: Section, file: Path | None) -> dict[str, Typed]:
         """Returns the values whose names are not known."""
@@ -133,10 +123,6 @@ def foreign_identity(
         return []
     derived_frame = values.get("frame_id") == default_frame(label_of(saver))
     return ["camera_name", "frame_id"] if derived_frame else ["camera_name"]
-
-
-def _is_for_a_camera(section: Section) -> bool:
-    return any(name in section.values for name in PARAMETERS.keys() - {"autostart", "frame_id"})
 
 
 def _saver(values: Mapping[str, Typed], file: Path | None, own_name: str) -> str:

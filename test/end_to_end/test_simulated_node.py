@@ -155,6 +155,14 @@ def test_an_impossible_value_stops_the_node_with_the_way_out(ros, parameters, me
     assert "Traceback" not in node.output
 
 
+def test_a_section_with_a_misspelt_node_name_is_reported(ros, tmp_path):
+    path = tmp_path / "simulator.yaml"
+    path.write_text("simulated_camra:\n  ros__parameters:\n    model: color\n")
+    words = ["--ros-args", "-p", f"address:={free_address()}", "--params-file", path]
+    node = ros.start([sys.executable, "-m", "jai_tm1405_driver", "sim", *words])
+    assert "this node is /simulated_camera" in node.wait_for_log("parameters for .*simulated_camra")
+
+
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import queue
+import sys
 import threading
 from collections.abc import Callable
 from functools import partial
@@ -22,6 +24,7 @@ from std_srvs.srv import SetBool, Trigger
 from ...errors import SettingError
 from ...simulator import Exposure, Lens, SimulatedCamera, SimulatorError, Strobe
 from ...simulator.ending import Ending
+from ..arguments import read_arguments
 from .parameters import SETTINGS, Value, apply, make_config, understand
 from .scene_topic import SceneTopic
 
@@ -161,6 +164,14 @@ def _time(time_ns: int) -> Any:
     return Time(sec=time_ns // 10**9, nanosec=time_ns % 10**9)
 
 
+def _warn_of_other_sections(node: Any, argv: list[str]) -> None:
+    """ROS has read the files, and passed over the sections for other nodes in silence."""
+    with contextlib.suppress(SettingError):  # What ROS has accepted stands.
+        for source in read_arguments(argv).sources:
+            for warning in source.warnings(node.get_fully_qualified_name(), SETTINGS):
+                node.get_logger().warning(warning)
+
+
 def _run(node: Any, ending: Ending) -> None:
     simulated = SimulatedNode(node)
     executor = SingleThreadedExecutor()
@@ -195,6 +206,7 @@ def main(argv: list[str] | None = None) -> int:
     except Exception as error:  # rclpy has no common base for a bad argument.
         raise SettingError(f"ROS cannot start the node: {error}") from error
     try:
+        _warn_of_other_sections(node, sys.argv[1:] if argv is None else argv)
         _run(node, ending)
     except SimulatorError as error:
         node.get_logger().fatal(str(error))
