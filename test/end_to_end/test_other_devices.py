@@ -122,4 +122,4 @@ def test_the_node_runs_every_trigger_and_a_user_set_on_the_siblings_description(
     assert shown == {"trigger.mode": "timer", "trigger.rate": 20.0, "analog.gain_raw": 99}
     assert images.take(2)
     assert "Traceback" not in node.output
-    assert (calibrations.messages[-1].width, calibrations.messages[-1].height) == (640, 480)
+    assert {(each.width, each.height) for each in calibrations.messages} == {(640, 480)}

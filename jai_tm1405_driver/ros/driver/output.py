@@ -39,13 +39,15 @@ class Output:
         self.frames = FramePublisher(node, calibration, settings.frame_id)
         self.exposure = ExposureFollower(node, camera)
         self._node = node
-        self._on_overflow = camera.note_overflow
+        self._camera = camera
         self._clock = node.get_clock()
         self._sim_time = SimTime()
         self._waiting: WaitingFrames | None = None
         self._listen(NamedTopics.of(node, settings))
 
     def take(self, frame: Frame) -> None:
+        if not self.frames.serial:  # The first frame can be here before the executor has followed.
+            self._follow_unit(self._camera.status())
         if self.exposure.topic:
             self.exposure.label(frame)
         if waiting := self._waiting:
@@ -75,11 +77,7 @@ class Output:
         return undo
 
     def follow_camera(self, status: Status) -> None:
-        self.frames.serial = status.profile.info.serial
-        sensor = status.profile.sensor.width, status.profile.sensor.height
-        # The profile is known before the first frame, and the connection is reported after it.
-        if status.profile.info.model and sensor != self.frames.calibration.sensor:
-            self.frames.calibration = _calibration_for(self.settings, sensor)
+        self._follow_unit(status)
         if status.profile.color:
             self.frames.pictures.enable_color()
         self.frames.apply(status.plan.settings, self.settings)
@@ -103,6 +101,13 @@ class Output:
             self._waiting.close()
         self.frames.pictures.close()
 
+    def _follow_unit(self, status: Status) -> None:
+        profile = status.profile
+        sensor = profile.sensor.width, profile.sensor.height
+        if profile.info.model and sensor != self.frames.calibration.sensor:
+            self.frames.calibration = _calibration_for(self.settings, sensor)
+        self.frames.serial = profile.info.serial
+
     def _publish(self, frame: Frame) -> None:
         if self._read_sim_time() is not None and "stamp_source" not in frame.notes:
             frame.stamp_ns = self._sim_time.at(frame.stamp_ns)
@@ -121,7 +126,8 @@ class Output:
         self.exposure.follow(topics.exposure_leader)
         named = {BoardStamps: topics.board, LeaderStamps: topics.stamp_leader}
         if sources := {kind: topic for kind, topic in named.items() if topic}:
-            waiting = self._waiting or WaitingFrames(self._node, self._publish, self._on_overflow)
+            overflow = self._camera.note_overflow
+            waiting = self._waiting or WaitingFrames(self._node, self._publish, overflow)
             waiting.listen(sources)
             self._waiting = waiting
         elif self._waiting:
