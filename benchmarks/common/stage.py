@@ -39,8 +39,8 @@ class Stage:
     def driver(self, parameters: Parameters | None = None) -> Process:
         return self.ros.driver({"network.packet_size": STANDARD_PACKET, **(parameters or {})})
 
-    def module(self, name: str, *arguments: object) -> Process:
-        return self.ros.start([sys.executable, "-m", name, *arguments])
+    def module(self, name: str, *arguments: object, env: dict[str, str] | None = None) -> Process:
+        return self.ros.start([sys.executable, "-m", name, *arguments], env)
 
     def change(self, values: Parameters) -> None:
         result = self.ros.probe.set_atomically(NODE, values)

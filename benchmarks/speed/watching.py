@@ -19,6 +19,8 @@ SETTLE_S = 1.5
 GRACE_S = 0.7
 """For the last frames of a window to arrive."""
 _SAME_FRAME_NS = 2_000_000
+_KEEPS_MEMORY = {"MALLOC_MMAP_THRESHOLD_": "8000000", "MALLOC_TRIM_THRESHOLD_": "32000000"}
+"""Else a subscriber may fault in fresh memory for each image, and that is most of its latency."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,8 @@ class Subscriber:
     """``subscriber.py`` in a process of its own."""
 
     def __init__(self, stage: Stage, reliability: str = "reliable") -> None:
-        self.process = stage.module(f"{__package__}.subscriber", IMAGE_TOPIC, reliability)
+        env = _KEEPS_MEMORY if reliability == "raw" else None
+        self.process = stage.module(f"{__package__}.subscriber", IMAGE_TOPIC, reliability, env=env)
         self.process.wait_for_log("^subscribed")
         self._receipts: list[Receipt] = []
         self._lines_read = 0
