@@ -103,11 +103,10 @@ class Startup:
 
     def _beat_jitter(self) -> None:
         """For a link with milliseconds of it. A reconnect cannot spare the time."""
-        end_ns = time.monotonic_ns() + _LONGEST_LATCHING_NS
-        while (model := self._clock.model) and time.monotonic_ns() < end_ns:
-            if model.settled or model.uncertainty_ns < _GOOD_AT_START_NS:
-                return
-            self._clock.take(stamping=True)
+        clock, end_ns = self._clock, time.monotonic_ns() + _LONGEST_LATCHING_NS
+        if clock.model and clock.model.uncertainty_ns >= _GOOD_AT_START_NS:
+            while clock.model and not clock.model.settled and time.monotonic_ns() < end_ns:
+                clock.take(stamping=True)
 
     def _assemble(self, earlier: Handover) -> Connection:
         lease, acquirer, mirror = self._lease, self._acquirer, Mirror(self._unit)
