@@ -30,5 +30,6 @@ def test_memory_returns_after_a_pause_and_an_emptied_dev_shm_is_reported(
     for lock in segment_locks(node.pid):  # As logind would, but only the node's own files.
         Path(lock).unlink()
         Path(lock.removesuffix("_el")).unlink()
-    assert probe.diagnostics(lambda report: "RemoveIPC" in report["_message"])["_level"] == 1
+    # Subscribers soon let go of a deleted segment, and /diagnostics then reaches nobody here.
+    assert "[WARN]" in node.wait_for_log("RemoveIPC")
     assert any("were deleted" in finding.text for finding in check_dds())

@@ -15,7 +15,7 @@ SMALL_SHARED_MEMORY = (
     "(Docker: --shm-size=512m), or clear leftovers with 'fastdds shm clean'"
 )
 EMPTIED_SHARED_MEMORY = (
-    "Fast DDS's files in /dev/shm were deleted, so new subscribers on this host get nothing. "
+    "Fast DDS's files in /dev/shm were deleted, so subscribers on this host get nothing. "
     "systemd does that at logout unless logind.conf says RemoveIPC=no: set it, and restart the node"
 )
 
