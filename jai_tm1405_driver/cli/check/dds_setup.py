@@ -77,7 +77,7 @@ def check_shared_memory(segment_bytes: int, emptied: bool, at_risk: bool) -> Fin
         return Finding(name, Level.WARNING, advice.SMALL_SHARED_MEMORY, (command,))
     if at_risk:
         text = (
-            "systemd empties /dev/shm when you log out (RemoveIPC), and new subscribers then get "
+            "systemd empties /dev/shm when you log out (RemoveIPC), and subscribers then get "
             "nothing from a node that still runs"
         )
         return Finding(name, Level.WARNING, text, _KEEP_SHARED_MEMORY)
