@@ -99,7 +99,9 @@ def test_the_follower_comes_back_to_the_leaders_values(pair, service):
 def test_what_keeps_the_exposures_apart_is_reported(pair):
     pair.set(LEFT, {"exposure.mode": "pulse_width", TIME: 90_000.0})
     pair.warning("µs and gain 100, but this camera only reaches 66912 µs")
-    assert pair.right.take(1)[0]["exposure_source"] == "own"
+    # A frame from before the change may still be on its way, and that one is the leader's.
+    capped = pair.right.find(lambda info: info["exposure_us"].startswith("669"))
+    assert capped["exposure_source"] == "own"
     pair.set(LEFT, {"exposure.mode": "timed", TIME: 5000.0, "exposure.sequence_us": "500, 900"})
     pair.warning("the leader takes brackets")
     pair.set(LEFT, {"exposure.sequence_us": "", "exposure.leader": "right"})
