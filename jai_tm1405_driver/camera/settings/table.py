@@ -78,6 +78,9 @@ class Settings(SettingValues):
         "mono or color opens a unit whatever its model name. That does not make other models "
         "supported.")
 
+    network_interface: str = setting(
+        "network.interface", Text(15), "",
+        "The host's port through which the camera is reached, such as eth1. Empty looks on all.")
     network_packet_size: int = setting(
         "network.packet_size", Whole(0, 16260, slider=False), 0,
         "Bytes in a stream packet, in steps of 4. 0 negotiates the largest that the link carries.",
@@ -214,6 +217,10 @@ class Settings(SettingValues):
     trigger_delay_us: float = setting(
         "trigger.delay_us", _PULSE_US, 0.0, "From pin 6 to the exposure.",
         Part.WIRING, PLC_FEATURE, _NO_PLC)
+    trigger_pulse_us: float = setting(
+        "trigger.pulse_us", Real(1, 10_000, slider=(20, 2020), digits=1), 100.0,
+        "The width of the pulse with which the timer, a delay or a software trigger starts the "
+        "head.", Part.WIRING, PLC_FEATURE, _NO_PLC)
     trigger_divider: int = setting(
         "trigger.divider", Whole(1, _INT32, slider=(1, 30)), 1,
         "One frame for this many pulses on pin 6.",
@@ -323,5 +330,5 @@ WRITE_ORDER: tuple[Target, ...] = tuple(
     dict.fromkeys(row.target for row in TABLE.values() if row.target))
 FEATURES: dict[str, Feature] = {
     name: row.target for name, row in TABLE.items() if isinstance(row.target, Feature)}
-CONNECTION = ("camera", "transport", "gentl_producer", "assume_model")
+CONNECTION = ("camera", "transport", "gentl_producer", "assume_model", "network.interface")
 """The settings that choose the camera."""
