@@ -74,7 +74,7 @@ setup(
         "aravis": ["PyGObject<3.52"],
         # For tm1405 view. scripts/setup takes the distribution's Qt instead.
         "view": ["pyqtgraph>=0.12.4", "PySide6-Essentials"],
-        "test": ["hypothesis", "pytest>=7", "pytest-timeout", "pytest-xdist", "xacro"],
+        "test": ["greenlet", "hypothesis", "pytest>=7", "pytest-timeout", "pytest-xdist", "xacro"],
         # Pinned, because a new release of a linter finds new faults in unchanged code.
         "lint": [
             "import-linter==2.18",
