@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>jai_tm1405_driver</name>
-  <version>1.0.0</version>
+  <version>2.0.0</version>
   <description>ROS 2 driver and simulator for the JAI RM/TM-1405GE GigE Vision cameras</description>
   <maintainer email="maintainers@users.noreply.jaitm1405driver.example">Jaitm1405driver maintainers</maintainer>
   <license file="LICENSE">Apache-2.0</license>
