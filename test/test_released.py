@@ -6,7 +6,6 @@ and the simulated camera its state after a save of user set 2. ``rig.yaml`` is t
 """
 
 import shutil
-import sys
 from pathlib import Path
 
 import pytest
@@ -29,14 +28,11 @@ def released(*kinds):
 
 
 def test_commands_and_flags_are_kept():
-    assert released("command", "flag") - set(public_names.command_line()) == set()
+    assert released("flag") - set(public_names.command_line()) == set()
 
 
 def test_python_names_are_kept():
-    names = released("python")
-    if sys.version_info < (3, 11):
-        names.remove("python simulator.SimulatorError.add_note")  # Python's own, from 3.11 on.
-    assert names - set(public_names.python()) == set()
+    assert released("python") - set(public_names.python()) == set()
 
 
 def test_parameters_keys_topics_and_services_are_kept(ros, probe):

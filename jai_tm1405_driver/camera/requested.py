@@ -15,7 +15,6 @@ from .settings import CONNECTION, TABLE, Settings, Value, Wishes
 
 _STEERED = ("exposure.time_us", "analog.gain_raw")
 _DELAY, _LIMIT = "network.packet_delay_us", "network.bandwidth_limit_mbps"
-_NOT_FROM_A_SET = ("network.packet_size", "user_set.boot", "device.user_id")
 
 
 @dataclass(frozen=True)
@@ -102,7 +101,7 @@ class Requested:
         """The next camera starts from its own set, and may be another model."""
         wishes, held = self.wishes, {}
         if self.from_set:
-            names = (n for n, row in TABLE.items() if row.target and n not in _NOT_FROM_A_SET)
+            names = (name for name, row in TABLE.items() if row.comes_with_user_set)
             held = {name: wishes.base.value(name) for name in names if name not in wishes.asked}
         return replace(
             self,

@@ -7,7 +7,7 @@ from collections import deque
 from ..transport import Limits
 from .commands.queue import CommandQueue
 from .planning import Plan
-from .planning.exposure import MOST_TRIGGERED_LINES, time_applies
+from .planning.exposure import MOST_TRIGGERED_LINES
 from .processing.auto_exposure import AutoExposure, AutoLimits, brightness
 from .processing.auto_white_balance import next_gains
 from .processing.geometry import part_of
@@ -15,7 +15,8 @@ from .processing.tone_curve import GAMMA45, LINEAR, ToneCurve
 from .profile import Profile
 from .requested import Requested
 from .settings import LutMode, Pattern, Settings, TriggerMode, Value
-from .settings.image_kinds import region_of
+from .settings.kinds import region_of
+from .settings.table import time_applies
 from .stream.exposures import Exposure
 from .stream.frame import Frame
 

@@ -9,8 +9,8 @@ from itertools import groupby
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from ..camera.settings import Feature, Part, Setting, Value, display_order
-from ..camera.settings.display import group_of
 from ..camera.settings.kinds import Real
+from ..camera.settings.setting import group_of
 from .editors import editor_for
 from .knee_curve import KneeCurve
 from .outlook import Outlook
@@ -100,7 +100,7 @@ class ControlPages(QtWidgets.QTabWidget):
         self._answering = False
         self._changing: Collection[str] = ()
         self.controls = {
-            name: Control(table[name]) for name in display_order(table) if name != PROGRAM
+            name: Control(table[name]) for name in display_order(table, table) if name != PROGRAM
         }
         self.timing = TimingDiagram()
         self.knee = KneeCurve(self._request)

@@ -12,25 +12,27 @@ from dataclasses import dataclass
 
 from ..camera.settings import TABLE, Value, parse_values
 from ..camera.settings.kinds import Flag, Real, Text, Whole
-from ..camera.settings.setting import SettingValues, setting, table_of
+from ..camera.settings.setting import Saved, SettingValues, setting, table_of
 from ..model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
 
 
 @dataclass(frozen=True)
 class NodeSettings(SettingValues):
     autostart: bool = setting(
-        "autostart", Flag(), True, "False leaves configure and activate to a lifecycle manager.")
+        "autostart", Flag(), True, "False leaves configure and activate to a lifecycle manager.",
+        saved=Saved.NEVER)
     frame_id: str = setting(
         "frame_id", Text(256, takes_numbers=False), "",
-        "The optical frame of the images. The node starts with <camera_name>_optical_frame.")
+        "The optical frame of the images. The node starts with <camera_name>_optical_frame.",
+        place=1)
     camera_name: str = setting(
         "camera_name", Text(200, takes_numbers=False), "",
         "The name in the calibration file. The node starts with its own namespace and name, "
-        "joined by underscores.")
+        "joined by underscores.", place=2)
     camera_info_url: str = setting(
         "camera_info_url", Text(), "",
         "The calibration file, as a path, file:// or package://. Empty means "
-        "${ROS_HOME}/camera_info/${NAME}.yaml.")
+        "${ROS_HOME}/camera_info/${NAME}.yaml.", place=3)
     stamp_leader: str = setting(
         "stamp.leader", Text(200), "",
         "Another camera node, whose stamps and pulse numbers this one adopts for the same pulse.")
@@ -54,10 +56,10 @@ class NodeSettings(SettingValues):
         "The most that the preview takes of a link. Its quality and rate give way.")
     preview_detail_x: int = setting(
         "preview.detail_x", Whole(0, 65535, slider=(0, SENSOR_WIDTH)), 0,
-        "The column of ~/image_raw at which ~/detail/compressed begins.")
+        "The column of ~/image_raw at which ~/detail/compressed begins.", saved=Saved.NEVER)
     preview_detail_y: int = setting(
         "preview.detail_y", Whole(0, 65535, slider=(0, SENSOR_HEIGHT)), 0,
-        "The row of ~/image_raw at which ~/detail/compressed begins.")
+        "The row of ~/image_raw at which ~/detail/compressed begins.", saved=Saved.NEVER)
     compressed_jpeg_quality: int = setting(
         "compressed.jpeg_quality", Whole(1, 100), 95,
         "The quality of the full-size compressed topics, in the 8-bit formats.")

@@ -358,8 +358,8 @@ def test_a_fresh_frame_is_exposed_after_the_call(simulated_camera, mode):
 
 
 def test_settings_can_be_read_by_their_names():
-    settings = Camera({"roi.x": 8, "frame_id": "lens"}).settings
-    assert (settings["roi.x"], settings["frame_id"]) == (8, "lens")
+    settings = Camera({"roi.x": 8, "roi.y": 4}).settings
+    assert (settings["roi.x"], settings["roi.y"]) == (8, 4)
     with pytest.raises(KeyError):
         settings["roi.z"]
 

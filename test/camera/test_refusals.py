@@ -92,7 +92,7 @@ def test_the_knee_loads_behind_the_call_and_a_failure_is_reported(connect):
     assert bench.simulator.feature("KneeInForce") == 0x010203FF
     bench.simulator.fail_write("KneeSet")
     bench.set({"lut.knee_y2": 4})
-    bench.set({"frame_id": "unrelated"})
+    bench.set({"stamp.offset_us": 5})
     assert "knee table was not loaded" in bench.status.failure
     bench.take()
 

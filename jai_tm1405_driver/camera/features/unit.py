@@ -47,8 +47,7 @@ _NEEDS = {
 }
 _EARLY_LACKS = frozenset(
     {Crop.name, Plc.name, Timers.name, PulseCounter.name, StoreIndex.name}
-    | {"image.invert", "image.frames_to_skip", "buffer.wrap_around", "buffer.water_level"}
-    | {"plc.ctrl0", "plc.ctrl2", "plc.ctrl3", "user_set.boot", "device.user_id"}
+    | {name for name, feature in FEATURES.items() if feature.early_lacks}
 )
 _IN_A_SENTENCE = {
     PartialScan.name: "a partial scan",

@@ -9,18 +9,6 @@ from ..features.state import CameraState, Shutter, ShutterMode
 from ..settings import FEATURES, Feature, Part, Target, TriggerMode
 from .plan import Plan
 
-_HEAD: frozenset[Target] = frozenset(
-    {
-        Part.SHUTTER,
-        Part.WIRING,
-        Part.BLACK_LEVEL,
-        Part.LUT,
-        FEATURES["trigger.polarity"],
-        FEATURES["analog.gain_raw"],
-        FEATURES["analog.v_top"],
-    }
-)
-
 
 def needs_restart(old: Plan, new: Plan, held: CameraState, wanted: CameraState) -> bool:
     targets = wanted.differences(held)
@@ -60,7 +48,7 @@ def detours(
 
 
 def touches_head(targets: list[Target]) -> bool:
-    return not _HEAD.isdisjoint(targets)
+    return any(target.in_head for target in targets)
 
 
 def settling_ns(old: Plan, new: Plan) -> int:

@@ -13,6 +13,7 @@ from ...plc.wiring import Counter
 from ..features.state import NO_SHUTTER, Shutter, ShutterMode
 from ..profile import Profile
 from ..settings import ExposureMode, Polarity, Settings, StrobeMode, TriggerMode, Value
+from ..settings.table import runs_free, time_applies
 
 MOST_TRIGGERED_LINES = 2079
 LONG_PULSE_NS = 1_000_000
@@ -31,23 +32,6 @@ class HeadPlan:
     trigger_lag_ns: int = 0
     shown: dict[str, Value] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
-
-
-def runs_free(wanted: Settings) -> bool:
-    """A program that never triggers the head leaves it running free."""
-    if wanted.trigger_mode is TriggerMode.CUSTOM:
-        return not plc.triggers_head(plc.compile_program(wanted.plc_program))
-    return wanted.trigger_mode is TriggerMode.FREE_RUN
-
-
-def time_applies(wanted: Settings) -> bool:
-    """Whether ``exposure.time_us`` sets the exposure in the present modes."""
-    if runs_free(wanted) or wanted.exposure_mode is ExposureMode.TIMED:
-        return True
-    if wanted.exposure_mode is ExposureMode.STROBE or wanted.trigger_mode is TriggerMode.CUSTOM:
-        return False
-    shaped = wanted.trigger_delay_us > 0 or wanted.trigger_divider > 1
-    return wanted.trigger_mode is not TriggerMode.HARDWARE or shaped
 
 
 def plan_exposure(

@@ -9,17 +9,17 @@ from ...errors import SettingError
 from ...model.geometry import Region
 from ..features.state import CameraState
 from ..profile import Profile
-from ..settings import TABLE, Part, Settings, Value, Wishes
+from ..settings import TABLE, Part, Settings, Stored, Value, Wishes
 from .describe import describe
 from .resolve import resolve, timing_for
 
-_NOT_IN_A_SET = ("network.packet_size",)
-"""It belongs to the link."""
 _DELAY = "network.packet_delay_us"
-_HELD = [name for name, row in TABLE.items() if row.target and name not in _NOT_IN_A_SET]
-_SURELY_IN_A_SET = ("analog.", "lut.", "user_set.", "device.")
+_IN_CAMERA = {name: row.stored for name, row in TABLE.items() if row.target}
+_HELD = [name for name, stored in _IN_CAMERA.items() if stored is not Stored.NOT_AT_ALL]
 _LEFT_BEHIND = [
-    name for name, row in TABLE.items() if row.target and not name.startswith(_SURELY_IN_A_SET)
+    name
+    for name, stored in _IN_CAMERA.items()
+    if stored in (Stored.PERHAPS_IN_USER_SET, Stored.NOT_AT_ALL)
 ]
 """What an earlier program may have left in the camera, if a user set does not hold it."""
 

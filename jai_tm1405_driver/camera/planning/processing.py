@@ -6,7 +6,7 @@ from ...errors import SettingError
 from ...model.geometry import Region
 from ..processing.geometry import block_size, overlap
 from ..settings import Settings
-from ..settings.image_kinds import region_of
+from ..settings.kinds import region_of
 
 
 def check_processing(wanted: Settings) -> tuple[str, ...]:

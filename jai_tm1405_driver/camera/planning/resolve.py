@@ -24,10 +24,10 @@ from ..settings import (
     Variant,
     Wishes,
 )
-from ..settings.kinds import Real, tidy
-from ..settings.series import series_text, series_values
+from ..settings.kinds import Real, series_text, series_values, tidy
+from ..settings.table import time_applies
 from .crowding import make_room
-from .exposure import plan_exposure, time_applies
+from .exposure import plan_exposure
 from .plan import Plan
 from .processing import check_processing
 

@@ -14,11 +14,10 @@ from .choices import (
     UserSet,
     Variant,
 )
-from .display import display_order
 from .kinds import Value
-from .setting import Feature, Part, Setting, Target
-from .table import CONNECTION, FEATURES, PLC_FEATURE, TABLE, WRITE_ORDER, Settings
-from .wishes import Wishes, parse_values, unknown_name_message
+from .setting import Feature, Part, Saved, Setting, Stored, Target, display_order
+from .table import CONNECTION, FEATURES, PLC_FEATURE, TABLE, WRITE_ORDER, Settings, parse_values
+from .wishes import Wishes
 
 __all__ = [
     "CONNECTION",
@@ -35,9 +34,11 @@ __all__ = [
     "Part",
     "Pattern",
     "Polarity",
+    "Saved",
     "Setting",
     "Settings",
     "StampReference",
+    "Stored",
     "StrobeMode",
     "Target",
     "TriggerMode",
@@ -47,5 +48,4 @@ __all__ = [
     "Wishes",
     "display_order",
     "parse_values",
-    "unknown_name_message",
 ]

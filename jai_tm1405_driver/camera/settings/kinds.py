@@ -5,10 +5,14 @@ from __future__ import annotations
 import math
 import numbers
 import re
+from array import array
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Protocol, cast
+
+from ...model.geometry import Region
+from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
 
 Value = bool | int | float | str
 _LONGEST_WORD = 400
@@ -47,15 +51,18 @@ def _spelling(given: object) -> str:
 
 @dataclass(frozen=True)
 class Flag:
+    """True or false. ``aliases`` holds further words, which suit this one setting."""
+
+    aliases: Mapping[str, bool] = field(default_factory=dict)
     allowed = "true or false"
 
     def parse(self, given: object) -> bool | None:
         spelling = _spelling(given)
-        if spelling in ("true", "yes", "on", "1", "enable", "enabled", "negative"):
+        if spelling in ("true", "yes", "on", "1", "enable", "enabled"):
             return True
-        if spelling in ("false", "no", "off", "0", "disable", "disabled", "positive"):
+        if spelling in ("false", "no", "off", "0", "disable", "disabled"):
             return False
-        return None
+        return self.aliases.get(spelling)
 
 
 @dataclass(frozen=True)
@@ -132,3 +139,85 @@ class OneOf:
         known |= {_spelling(option): option for option in self.options}
         spelling = _spelling(given)
         return known.get("off" if spelling == "false" else spelling)
+
+
+@dataclass(frozen=True)
+class OneNumberOf(Whole):
+    options: tuple[int, ...] = ()
+
+    @classmethod
+    def these(cls, *options: int) -> OneNumberOf:
+        return cls(min(options), max(options), slider=False, options=options)
+
+    @property
+    def allowed(self) -> str:
+        return "one of " + ", ".join(map(str, self.options))
+
+    def parse(self, given: object) -> int | None:
+        number = Real.parse(self, given)
+        return next((option for option in self.options if option == number), None)
+
+
+@dataclass(frozen=True)
+class Rectangle(Text):
+    """Text such as ``400, 300, 600, 440``, or empty. A file may give a list."""
+
+    longest_bytes: int = 80
+
+    @property
+    def allowed(self) -> str:
+        return (
+            f"empty, or x, y, width, height in whole pixels of the {SENSOR_WIDTH}×{SENSOR_HEIGHT} "
+            "sensor, such as '400, 300, 600, 440'"
+        )
+
+    def parse(self, given: object) -> str | None:
+        if isinstance(given, list | tuple) and len(given) <= 4:
+            given = " ".join(super(Rectangle, self).parse(each) or "?" for each in given)
+        if (text := super().parse(given)) is None:
+            return None
+        words = [word.removesuffix(".0") for word in re.findall(r"[^\s,;()\[\]]+", text)]
+        if not words:
+            return ""
+        if len(words) != 4 or not all(re.fullmatch("[0-9]+", word) for word in words):
+            return None
+        x, y, width, height = map(int, words)
+        fits = 0 < width <= SENSOR_WIDTH - x and 0 < height <= SENSOR_HEIGHT - y
+        return f"{x}, {y}, {width}, {height}" if fits else None
+
+
+def region_of(text: str) -> Region | None:
+    """The region in a text that ``Rectangle`` has parsed, or None for an empty one."""
+    return Region(*map(int, text.split(","))) if text else None
+
+
+@dataclass(frozen=True)
+class Series(Text):
+    """A few numbers in a row. They are kept as text, since rqt cannot show a list."""
+
+    longest_bytes: int = 200
+    each: Real = field(default_factory=lambda: Real(0, 1))
+    most: int = 8
+
+    @property
+    def allowed(self) -> str:
+        return f"empty, or up to {self.most} values with commas between, each {self.each.allowed}"
+
+    def parse(self, given: object) -> str | None:
+        if isinstance(given, list | tuple | array):
+            words = list(given[: self.most + 1])
+        elif (text := super().parse(given)) is not None:
+            words = [word for word in re.split(r"[\s,;]+", text.strip("[] ")) if word]
+        else:
+            return None
+        values = [value for word in words if (value := self.each.parse(word)) is not None]
+        return series_text(values) if len(values) == len(words) <= self.most else None
+
+
+def series_text(values: Iterable[float]) -> str:
+    return ", ".join(f"{value:.12g}" for value in values)
+
+
+def series_values(text: str) -> list[float]:
+    """The numbers in a text that ``Series`` has parsed."""
+    return [float(word) for word in text.split(", ") if word]

@@ -15,17 +15,14 @@ from ...errors import SettingError
 from ...files import error_at, parse_yaml, read_limited
 from .kinds import Value, plain
 from .names import LONGEST_NAME, shortened
-from .table import CONNECTION, TABLE, Settings
+from .setting import Saved, Stored
+from .table import TABLE, Settings
 
 MAX_FILE_BYTES = 1024 * 1024
 EVERY_NODE = "/**"
 _MAX_ENTRIES = 50_000
 """YAML aliases can make a small file stand for a huge one."""
 _KEY = "ros__parameters"
-_NOT_PORTABLE = (*CONNECTION, "buffer.index")
-"""These belong to one installation or one moment, and a file should suit any camera."""
-_IN_FLASH = ("user_set.boot", "device.user_id")
-"""Left out while they are as from the factory, so that a file never erases them."""
 
 Typed = str | list[str]
 """A value as it was typed. The setting's kind gives it its meaning."""
@@ -101,11 +98,13 @@ def typed_value(node: yaml.Node) -> Typed:
 
 def portable_values(settings: Settings, wishes: Settings | None = None) -> dict[str, Value]:
     """What a saved file holds. ``wishes`` has the packet delay without a bandwidth limit's part."""
-    values = {name: settings.value(name) for name in TABLE if name not in _NOT_PORTABLE}
+    values = {
+        name: settings.value(name) for name, row in TABLE.items() if row.saved is not Saved.NEVER
+    }
     if wishes and settings.network_bandwidth_limit_mbps:
         values["network.packet_delay_us"] = wishes.network_packet_delay_us
-    for name in _IN_FLASH:
-        if values[name] == TABLE[name].default:
+    for name, row in TABLE.items():
+        if row.stored is Stored.IN_FLASH and values[name] == row.default:
             del values[name]
     return values
 

@@ -1,8 +1,8 @@
-"""One row of the settings table."""
+"""What a row of a settings table holds: the meaning of each column."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from typing import Any, TypeVar, cast
@@ -14,6 +14,13 @@ from .names import shortened
 
 _T = TypeVar("_T")
 _Values = TypeVar("_Values", bound="SettingValues")
+_UNPLACED = 100
+_GROUP_ORDER = (
+    "exposure", "analog", "trigger", "roi", "image", "lut", "color", "strobe", "sync", "status",
+    "preview", "compressed", "acquisition", "buffer", "stamp", "timing", "plc", "user_set",
+    "network", "dds", "", "device",
+)  # fmt: skip
+"""As panels show them: what is tuned most comes first."""
 
 
 class Part(Enum):
@@ -25,6 +32,11 @@ class Part(Enum):
     SHUTTER = "exposure"
     WIRING = "PLC"
 
+    @property
+    def in_head(self) -> bool:
+        """See ``Feature.in_head``."""
+        return self is not Part.GEOMETRY
+
 
 @dataclass(frozen=True, eq=False)
 class Feature:
@@ -35,8 +47,13 @@ class Feature:
     """The camera's name for each value of the setting."""
     locked: bool = False
     """The camera locks it while streaming, or a change could make a stray frame."""
+    in_head: bool = False
+    """A change acts on the sensor head, so it shows only in exposures that begin after it."""
     early_name: str | None = None
+    """Its name on the early firmware, where that differs. Likewise ``early_entries``."""
     early_entries: Mapping[Any, str] | None = None
+    early_lacks: bool = False
+    """The early firmware is known not to have it, so its absence there is no fault."""
 
     def encode(self, value: Value) -> FeatureValue:
         return self.entries[value] if self.entries else value
@@ -51,18 +68,58 @@ class Feature:
 Target = Feature | Part
 
 
+class Stored(Enum):
+    """How the camera keeps a setting over a power cycle."""
+
+    IN_USER_SET = "every user set holds it"
+    PERHAPS_IN_USER_SET = "some units' user sets hold it, and others' do not"
+    IN_FLASH = "each write goes to the flash at once, apart from the user sets"
+    NOT_AT_ALL = "it belongs to the connection"
+
+
+class Saved(Enum):
+    """Whether a saved parameter file holds a setting."""
+
+    FOR_ANY_UNIT = "it is saved"
+    NEVER = "it belongs to one installation or one moment"
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Something that other settings must allow before a setting has any effect."""
+
+    holds: Callable[[Any], bool]
+    """Takes the values of the whole table."""
+    remedy: str
+    """What makes it hold, worded to follow "needs"."""
+
+
 @dataclass(frozen=True)
 class Setting:
     name: str
     kind: Kind
     default: Value
     summary: str
+    """For users: the parameter's description, its tool tip and its line on the reference page."""
     target: Target | None = None
     """Where the camera holds it; None for a setting of the host."""
     needs: str | None = None
     """A feature without which only the default is accepted. A ``Feature`` target needs itself."""
     instead: str = ""
     """What to use on a firmware that lacks it."""
+    used_if: tuple[Condition, ...] = ()
+    """While one of these does not hold, the value is kept but has no effect."""
+    stored: Stored = Stored.PERHAPS_IN_USER_SET
+    """It means nothing for a setting of the host."""
+    saved: Saved = Saved.FOR_ANY_UNIT
+    place: int = _UNPLACED
+    """Panels show the settings of a group by rising place, and then in the table's order."""
+
+    @property
+    def comes_with_user_set(self) -> bool:
+        """Whether loading a user set may change it."""
+        in_set = self.stored in (Stored.IN_USER_SET, Stored.PERHAPS_IN_USER_SET)
+        return in_set and self.target is not None
 
     @property
     def needs_plc(self) -> bool:
@@ -88,15 +145,48 @@ def setting(
     target: Target | None = None,
     needs: str | None = None,
     instead: str = "",
+    *,
+    used_if: tuple[Condition, ...] = (),
+    stored: Stored = Stored.PERHAPS_IN_USER_SET,
+    saved: Saved = Saved.FOR_ANY_UNIT,
+    place: int = _UNPLACED,
 ) -> _T:
     """A dataclass field that carries its row of the table."""
-    row = Setting(name, kind, cast(Value, default), summary, target, needs, instead)
+    row = Setting(
+        name,
+        kind,
+        cast(Value, default),
+        summary,
+        target,
+        needs,
+        instead,
+        used_if,
+        stored,
+        saved,
+        place,
+    )
     return field(default=default, metadata={"setting": row})
 
 
 def table_of(values: type[SettingValues]) -> dict[str, Setting]:
     """The rows of a dataclass whose fields are made by ``setting``."""
     return {each.metadata["setting"].name: each.metadata["setting"] for each in fields(values)}
+
+
+def group_of(name: str) -> str:
+    """``roi`` for ``roi.x``. Names without a dot form the group with the empty name."""
+    return name.partition(".")[0] if "." in name else ""
+
+
+def display_order(names: Iterable[str], table: Mapping[str, Setting]) -> list[str]:
+    """The names as panels show them, group by group. Those that ``table`` lacks are kept."""
+
+    def key(name: str) -> tuple[int, int]:
+        group = group_of(name)
+        rank = _GROUP_ORDER.index(group) if group in _GROUP_ORDER else len(_GROUP_ORDER)
+        return rank, table[name].place if name in table else _UNPLACED
+
+    return sorted(names, key=key)
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from ...errors import SettingError
 from .kinds import Value
-from .names import describe_unknown
-from .setting import Setting
-from .table import ACCEPTED, Settings
+from .table import Settings
 
 
 @dataclass(frozen=True)
@@ -33,17 +30,3 @@ class Wishes:
     def is_later(self, name: str, other: str) -> bool:
         order = [each for each in self.asked if each in (name, other)]
         return order[-1:] == [name]
-
-
-def parse_values(
-    given: Mapping[str, object], table: Mapping[str, Setting] = ACCEPTED
-) -> dict[str, Value]:
-    """Read values as people type them, or raise a ``SettingError`` that names the first bad one."""
-    for name in given:
-        if name not in table:
-            raise SettingError(unknown_name_message(name, table))
-    return {name: table[name].parse(value) for name, value in given.items()}
-
-
-def unknown_name_message(name: str, table: Mapping[str, Setting] = ACCEPTED) -> str:
-    return describe_unknown(name, table)

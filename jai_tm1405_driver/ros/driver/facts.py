@@ -26,6 +26,10 @@ FACTS = {
     ),
     "device.address": Fact("The camera's IP address.", lambda s: s.profile.info.address),
     "device.mac": Fact("The camera's MAC address.", lambda s: s.profile.info.mac),
+    "status.frame_rate": Fact(
+        "The rate that the settings give, in Hz; 0 where the camera does not set the pace.",
+        lambda s: round(s.plan.frame_rate, 6),
+    ),
     "status.connected": Fact(
         "Until it is first true, a camera setting that you did not give is a stand-in.",
         lambda s: s.connected,
@@ -35,10 +39,6 @@ FACTS = {
         lambda s: ", ".join(s.unavailable),
     ),
     "status.transport": Fact("The transport in use.", lambda s: s.transport),
-    "status.frame_rate": Fact(
-        "The rate that the settings give, in Hz; 0 where the camera does not set the pace.",
-        lambda s: round(s.plan.frame_rate, 6),
-    ),
     "status.packet_size": Fact("The packet size in use.", lambda s: s.plan.packet_size),
     "status.variant": Fact(
         "The timing in use: fps30 or fps15.",

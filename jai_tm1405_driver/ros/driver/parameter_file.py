@@ -5,13 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 
 from ...camera import Camera
+from ...camera.settings import Saved
 from ...camera.settings.parameter_file import parameter_text, portable_values
 from ...errors import SettingError
 from ...files import write_atomically
 from ..calibration.url import ros_home
-from ..settings import SAVED_FOLDER, NodeSettings, default_frame
-
-_NOT_PORTABLE = ("autostart", "preview.detail_x", "preview.detail_y")
+from ..settings import NODE_TABLE, SAVED_FOLDER, NodeSettings, default_frame
 
 
 def settings_text(camera: Camera, own: NodeSettings, node_label: str) -> str:
@@ -20,7 +19,7 @@ def settings_text(camera: Camera, own: NodeSettings, node_label: str) -> str:
     own_values = {
         name: value
         for name, value in own.values().items()
-        if name not in _NOT_PORTABLE and value != by_default.get(name)
+        if NODE_TABLE[name].saved is not Saved.NEVER and value != by_default.get(name)
     }
     return parameter_text(portable_values(camera.settings, camera.wishes) | own_values)
 

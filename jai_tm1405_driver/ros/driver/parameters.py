@@ -16,8 +16,9 @@ from rclpy.parameter import Parameter
 
 from ...camera import Status
 from ...camera.planning.usage import LED_BY_EXPOSURE_LEADER, why_unused
-from ...camera.settings import Value, display_order, unknown_name_message
+from ...camera.settings import Value, display_order
 from ...camera.settings.kinds import plain
+from ...camera.settings.names import describe_unknown
 from ...errors import CameraError, SettingError
 from ..overrides import foreign_identity, is_saved_state
 from ..settings import PARAMETERS, NodeSettings
@@ -136,7 +137,7 @@ class Parameters:
     def _list(self, request: Any, response: Any) -> Any:
         response = self._rclpy_list(request, response)
         names = response.result.names
-        ours = display_order(name for name in self._shown if name in names)
+        ours = display_order((name for name in self._shown if name in names), PARAMETERS)
         response.result.names = ours + [name for name in names if name not in self._shown]
         return response
 
@@ -212,7 +213,7 @@ class Parameters:
             if name in PARAMETERS:
                 values[name] = from_slider(PARAMETERS[name], value)
             elif not node.has_parameter(name):
-                raise SettingError(unknown_name_message(name, PARAMETERS))
+                raise SettingError(describe_unknown(name, PARAMETERS))
             elif value == node.get_parameter(name).value:
                 continue
             elif not node.describe_parameter(name).read_only:

@@ -6,9 +6,8 @@ python -m jai_tm1405_driver.ros.driver.reference > docs/parameters.md
 from __future__ import annotations
 
 from ...camera.settings import Feature, Part, Setting
-from ...camera.settings.display import display_order, group_of
-from ...camera.settings.image_kinds import OneNumberOf
-from ...camera.settings.kinds import OneOf, Real, Text, plain
+from ...camera.settings.kinds import OneNumberOf, OneOf, Real, Text, plain
+from ...camera.settings.setting import display_order, group_of
 from ..settings import PARAMETERS
 from .facts import FACTS
 
@@ -29,7 +28,7 @@ _RESTARTING = (Part.GEOMETRY, Part.WIRING)
 
 def reference_page() -> str:
     groups: dict[str, list[Setting]] = {}
-    for name in display_order(PARAMETERS):
+    for name in display_order(PARAMETERS, PARAMETERS):
         groups.setdefault(group_of(name), []).append(PARAMETERS[name])
     lines = [_HEAD]
     for prefix, rows in groups.items():

@@ -5,14 +5,14 @@ import pytest
 from jai_tm1405_driver.camera import Camera
 from jai_tm1405_driver.camera.planning.usage import why_unused
 from jai_tm1405_driver.camera.settings import TABLE, Settings, display_order, parse_values
-from jai_tm1405_driver.camera.settings.display import group_of
 from jai_tm1405_driver.camera.settings.names import OTHER_DRIVERS, meant_name
+from jai_tm1405_driver.camera.settings.setting import group_of
 from jai_tm1405_driver.errors import SettingError
 from jai_tm1405_driver.ros.settings import PARAMETERS
 
 
 def test_exposure_gain_and_trigger_come_first_and_groups_stay_together():
-    order = display_order(PARAMETERS)
+    order = display_order(PARAMETERS, PARAMETERS)
     groups = [group for group, _ in groupby(map(group_of, order))]
     assert order[0] == "exposure.time_us" and groups[:3] == ["exposure", "analog", "trigger"]
     assert len(groups) == len(set(groups)) and groups[-1] == "device"
@@ -88,3 +88,14 @@ def test_the_remedy_for_an_unused_setting_works(name, modes):
 def test_the_common_settings_are_in_use_by_default():
     for name in ("exposure.time_us", "exposure.auto", "analog.gain_raw", "lut.mode", "roi.x"):
         assert why_unused(name, Settings()) == ""
+
+
+def test_negative_and_positive_suit_the_lookup_table_alone():
+    assert [TABLE["lut.inverted"].parse(word) for word in ("Negative", "positive")] == [True, False]
+    with pytest.raises(SettingError, match="must be true or false"):
+        parse_values({"exposure.auto": "negative"})
+
+
+def test_a_camera_refuses_a_setting_that_only_the_node_has():
+    with pytest.raises(SettingError, match="no parameter 'frame_id'"):
+        Camera({"frame_id": "left"})
