@@ -1,12 +1,33 @@
 """The errors that the driver raises. Each message names the cause and the way out."""
 
+from enum import Enum
+
 
 class CameraError(Exception):
     """Base of every error here."""
 
 
+class NextStep(Enum):
+    """A call that must come first. The value is the library's wording; the node has its own."""
+
+    START = "start it first"
+    RECORD = "record into it first"
+    CLOSE = "close it first"
+
+
 class SettingError(CameraError):
     """A request cannot work. Nothing was changed."""
+
+
+class OutOfOrderError(SettingError):
+    """A request that can work only after another call."""
+
+    def __init__(self, problem: str, next_step: NextStep) -> None:
+        super().__init__(problem, next_step)
+        self.problem, self.next_step = problem, next_step
+
+    def __str__(self) -> str:
+        return f"{self.problem}; {self.next_step.value}"
 
 
 class LackingError(SettingError):

@@ -9,7 +9,7 @@ from concurrent import futures
 from concurrent.futures import Future
 from typing import TypeVar
 
-from ..errors import CameraError, ClosedError, LinkError, SettingError
+from ..errors import CameraError, ClosedError, LinkError, NextStep, OutOfOrderError, SettingError
 from .commands.command import SETTLED, Steps, Verb
 from .commands.queue import CommandQueue
 from .control.connection import Connection
@@ -137,7 +137,9 @@ class Camera:
         for name in CONNECTION:
             moves = parsed.get(name, self.settings[name]) != self.settings[name]
             if moves and supervisor and supervisor.has_met_camera:
-                raise SettingError(f"{name} cannot change while a camera is open; close it first")
+                raise OutOfOrderError(
+                    f"{name} cannot change while a camera is open", NextStep.CLOSE
+                )
         with self._processor.changing(parsed):
             return self._commands.change(parsed)
 

@@ -7,8 +7,8 @@ import os
 import sys
 from argparse import ArgumentParser, Namespace
 
-from ..backend.protocol import Backend
 from ..errors import CameraError, SettingError
+from ..panel.backend import Backend
 from ..panel.installed import missing_software
 from .main import NotInstalledError
 from .node import has_ros, require_ros
@@ -86,7 +86,7 @@ def _node_backend(name: str | None) -> Backend | None:
 
 
 def _direct_backend(settings: dict[str, str]) -> Backend:
-    from ..backend.direct import DirectBackend
+    from ..panel.direct import DirectBackend
     from ..transport import select_transport
 
     select_transport(settings["transport"], settings["gentl_producer"])  # Says what to install.

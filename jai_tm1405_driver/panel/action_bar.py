@@ -9,8 +9,8 @@ from pathlib import Path
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from ..backend.protocol import Backend, State
 from ..camera.settings import USER_SET_ENTRIES, TriggerMode, UserSet
+from .backend import Backend, State
 from .outlook import Outlook
 from .requests import Requests
 from .saving import save, save_picture

@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 import numpy.typing as npt
 
-from ..backend.protocol import Picture
 from ..camera.processing.color import to_bgr
+from .backend import Picture
 
 CLIPPED_BLACK, CLIPPED_WHITE = 1, 2
 _WHITE_16 = 1023 << 6

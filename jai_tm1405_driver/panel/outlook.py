@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import cached_property
 
-from ..backend.capabilities import Capabilities
 from ..camera import Settings
 from ..camera.planning import Plan, resolve
 from ..camera.planning.usage import why_unused
@@ -15,6 +14,7 @@ from ..camera.settings.kinds import Real
 from ..errors import SettingError
 from ..model.geometry import Region
 from ..model.timing import Sensor
+from ..wire_format import Capabilities
 
 EXPOSURE = "exposure.time_us"
 _ROI = ("roi.x", "roi.y", "roi.width", "roi.height")

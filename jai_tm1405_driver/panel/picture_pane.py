@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from ..backend.detail import detail_of
-from ..backend.protocol import Backend, Picture, Quality, State
 from ..camera.settings import Value
 from ..model.geometry import Region
+from ..wire_format import detail_of
+from .backend import Backend, Picture, Quality, State
 from .gauges import FocusAid, Histogram
 from .measuring import clipped, for_screen, levels, sharpness
 from .outlook import Outlook, roi_values

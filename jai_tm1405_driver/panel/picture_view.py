@@ -10,9 +10,9 @@ import numpy.typing as npt
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from ..backend.detail import detail_region
-from ..backend.protocol import Picture
 from ..model.geometry import Region
+from ..wire_format import detail_region
+from .backend import Picture
 from .measuring import CLIPPED_BLACK, CLIPPED_WHITE, value_text
 from .placement import Placement
 

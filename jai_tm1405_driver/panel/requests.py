@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from ..backend.protocol import Backend
 from ..camera.settings import Value
 from ..errors import CameraError
+from .backend import Backend
 
 _T = TypeVar("_T")
 _log = logging.getLogger(__name__)

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import cv2
 
-from ..backend.protocol import Picture
 from ..errors import CameraError, SettingError
 from ..files import write_atomically
+from .backend import Picture
 from .measuring import developed
 
 _PICTURE_SUFFIXES = (".png", ".tif", ".tiff")

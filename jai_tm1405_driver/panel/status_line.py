@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from ..backend.protocol import Health, Level
+from .backend import Health, Level
 from .theme import Colors, Note
 
 

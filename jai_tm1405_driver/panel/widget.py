@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from ..backend.protocol import Backend, State
 from ..camera.settings import Value
 from .action_bar import ActionBar
+from .backend import Backend, State
 from .controls import ControlPages
 from .outlook import Outlook
 from .picture_pane import PicturePane

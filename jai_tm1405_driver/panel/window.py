@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from ..backend.protocol import Backend
+from .backend import Backend
 from .theme import apply_theme
 from .widget import Panel
 

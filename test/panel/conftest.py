@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pytest
 
-from jai_tm1405_driver.backend.direct import DirectBackend
+from jai_tm1405_driver.panel.direct import DirectBackend
 from jai_tm1405_driver.simulator import SimulatorConfig, SimulatorProcess
 from jai_tm1405_driver.simulator.fixture import free_address
 from support.node import NODE

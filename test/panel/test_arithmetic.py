@@ -6,15 +6,14 @@ import cv2
 import numpy as np
 import pytest
 
-from jai_tm1405_driver.backend.capabilities import Capabilities
-from jai_tm1405_driver.backend.detail import detail_region
-from jai_tm1405_driver.backend.protocol import Picture
 from jai_tm1405_driver.camera import Camera
 from jai_tm1405_driver.model.geometry import Region
+from jai_tm1405_driver.panel.backend import Picture
 from jai_tm1405_driver.panel.measuring import clipped, levels, sharpness, value_text
 from jai_tm1405_driver.panel.outlook import Outlook
 from jai_tm1405_driver.panel.placement import Placement
 from jai_tm1405_driver.panel.timing import diagram
+from jai_tm1405_driver.wire_format import Capabilities, detail_region
 
 
 def outlook(**values):

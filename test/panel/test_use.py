@@ -94,7 +94,7 @@ def test_clipped_pixels_are_counted_and_marked(desk, user):
 
 @pytest.mark.parametrize("quality", ["Full picture", "Preview"])
 def test_the_focus_aid_holds_its_peak_and_follows_its_square(desk, user, quality):
-    from jai_tm1405_driver.backend.protocol import Picture
+    from jai_tm1405_driver.panel.backend import Picture
     from jai_tm1405_driver.panel.measuring import sharpness
 
     focus, preview = user.panel.picture.focus, quality == "Preview"

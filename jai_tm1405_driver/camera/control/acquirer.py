@@ -6,7 +6,7 @@ import logging
 import time
 from dataclasses import replace
 
-from ...errors import FeatureError, SettingError
+from ...errors import FeatureError, NextStep, OutOfOrderError
 from ..commands.command import SETTLED, CancelledError, Steps, Wait
 from ..commands.queue import Lease
 from ..features.mirror import UndoError
@@ -154,7 +154,7 @@ class Acquirer:
         yield SETTLED
         acquisition, plc = self.current, self._unit.group(Plc)
         if acquisition is None or plc is None:
-            raise SettingError("the camera is not acquiring; start it first")
+            raise OutOfOrderError("the camera is not acquiring", NextStep.START)
         plan, receiver = acquisition.plan, acquisition.receiver
         check_software_trigger(plan.settings)
         blocks, frames = (receiver.blocks, receiver.frames) if receiver else (0, 0)

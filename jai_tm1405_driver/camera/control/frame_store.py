@@ -10,7 +10,7 @@ import logging
 import time
 from dataclasses import dataclass, replace
 
-from ...errors import FeatureError, SettingError
+from ...errors import FeatureError, NextStep, OutOfOrderError, SettingError
 from ..commands.command import SETTLED, CancelledError, Steps, Wait
 from ..commands.queue import Lease
 from ..features.frame_store import Store, StoreIndex
@@ -256,7 +256,7 @@ class FrameStore:
     def _check_readable(self, index: int) -> None:
         self.refresh()
         if self.count == 0:
-            raise SettingError("the frame store is empty; record into it first")
+            raise OutOfOrderError("the frame store is empty", NextStep.RECORD)
         if self.count is not None and index >= self.count:
             raise SettingError(
                 f"buffer.index {index} is past the {self.count} frames in the store; set it to 0 "

@@ -12,10 +12,10 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.parameter import Parameter
 from sensor_msgs.srv import SetCameraInfo
 
-from ...backend.capabilities import Capabilities
 from ...camera import Camera, Frame, Status
 from ...camera.processing.geometry import used_region
 from ...errors import CameraError, SettingError
+from ...wire_format import Capabilities
 from ..allocator import release_free_memory
 from ..arguments import DEFAULT_NAME, Remap
 from ..overrides import Overrides

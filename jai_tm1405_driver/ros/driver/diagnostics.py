@@ -17,7 +17,6 @@ from ...camera import Counts, Status
 from ...camera.status import Activity
 from ..calibration import Calibration
 from .key_values import key_values
-from .replies import in_ros_terms
 
 _log = logging.getLogger(__name__)
 _WARNING_LASTS_REPORTS = 5
@@ -95,7 +94,7 @@ class Diagnostics:
         self._log_new(warnings)
         if not self._publisher.get_subscription_count():
             return
-        errors = [in_ros_terms(status.failure)] if status.failure else []
+        errors = [status.failure] if status.failure else []
         if expected_to_connect and not status.connected:
             errors.insert(0, f"no camera: {status.connection_problem}")
         state = "waiting for trigger" if status.waiting_for_trigger else status.activity

@@ -16,12 +16,12 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import Header
 
-from ...backend.detail import detail_of
 from ...camera import Frame, Settings
 from ...camera.processing.color import to_bgr8
 from ...camera.processing.compression import FAST_PNG, to_jpeg, to_png
 from ...camera.processing.preview import HIGHEST_QUALITY, jpeg_within, preview
 from ...camera.settings import AcquisitionMode, TriggerMode
+from ...wire_format import detail_of
 from ..settings import NodeSettings
 from .picture_topic import Picture, PictureTopic
 from .topics import topic_names

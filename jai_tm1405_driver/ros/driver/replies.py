@@ -13,17 +13,17 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.task import Future
 
+from ...errors import NextStep, OutOfOrderError
+
 _POLL_S = 0.05
 _GIVEN_UP_S = 0.095
 """Fast DDS looks for a client for 0.1 s, and no other Python thread runs meanwhile."""
 _TRIES, _TRY_AGAIN_EVERY = 2, 32
-_REMEDIES = {
-    "start it first": "call ~/start first",
-    "record into it first": "fill it with ~/buffer/record",
-    "before you record again": "before you call ~/buffer/record again",
-    "close it first": "restart the node, or take it through the lifecycle's cleanup",
+_NEXT_STEPS = {
+    NextStep.START: "call ~/start first",
+    NextStep.RECORD: "fill it with ~/buffer/record",
+    NextStep.CLOSE: "restart the node, or take it through the lifecycle's cleanup",
 }
-"""The library's words for a way out, and the node's."""
 
 
 class Answers:
@@ -128,11 +128,10 @@ async def ended(node: Node, work: futures.Future[Any], timeout_s: float | None =
     timer.cancel()
 
 
-def in_ros_terms(error: BaseException | str) -> str:
-    text = str(error)
-    for library, node in _REMEDIES.items():
-        text = text.replace(library, node)
-    return text
+def in_ros_terms(error: BaseException) -> str:
+    if isinstance(error, OutOfOrderError):
+        return f"{error.problem}; {_NEXT_STEPS[error.next_step]}"
+    return str(error)
 
 
 def service_of(node: Node, kind: type) -> Any:

@@ -16,10 +16,10 @@ from rclpy.task import Future as RosFuture
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from ...backend.capabilities import Capabilities, this_host
-from ...backend.protocol import ACTIONS, Health, Level, Quality, State
 from ...camera.settings import Value
 from ...errors import LinkError
+from ...panel.backend import ACTIONS, Health, Level, Quality, State
+from ...wire_format import Capabilities, this_host
 from ..settings import PARAMETERS
 from .pictures import PictureTopics
 

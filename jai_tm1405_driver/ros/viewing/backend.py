@@ -21,9 +21,9 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_full_topic_name import validate_full_topic_name
 from std_srvs.srv import Trigger
 
-from ...backend.protocol import Health, Level, Picture, Quality, State
 from ...camera.settings import Value
 from ...errors import CameraError, LinkError, SettingError
+from ...panel.backend import Health, Level, Picture, Quality, State
 from ..settings import PARAMETERS
 from .attachment import Attachment
 

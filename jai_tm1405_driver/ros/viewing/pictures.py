@@ -13,8 +13,8 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CompressedImage, Image
 
-from ...backend.protocol import Picture, Quality
 from ...errors import LinkError
+from ...panel.backend import Picture, Quality
 
 _LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 """A panel that is slow or far away must never hold the node up."""

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy.typing as npt
 
 from ..camera.settings import USER_SET_ENTRIES, Setting, Value
-from .capabilities import Capabilities
+from ..wire_format import Capabilities
 
 ACTIONS = (
     "start",

@@ -1,4 +1,8 @@
-"""What one camera is and can do, in a form that travels to a panel on another machine."""
+"""What the node and the panel must agree on, beyond standard ROS messages.
+
+``Capabilities`` is the content of ``~/capabilities``: what one camera is and can do. The *detail*
+on ``~/detail/compressed`` is a small square of the picture at full resolution, for focusing.
+"""
 
 from __future__ import annotations
 
@@ -11,10 +15,15 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from ..camera import Status
-from ..camera.settings import TABLE, TriggerMode
-from ..camera.settings.kinds import Real
-from ..model.timing import SENSOR_HEIGHT, SENSOR_WIDTH, Timing
+import numpy.typing as npt
+
+from .camera import Status
+from .camera.settings import TABLE, TriggerMode
+from .camera.settings.kinds import Real
+from .model.geometry import Region
+from .model.timing import SENSOR_HEIGHT, SENSOR_WIDTH, Timing
+
+DETAIL_SIZE = 192
 
 
 @dataclass(frozen=True)
@@ -89,3 +98,15 @@ def this_host() -> str:
     """A word that two programs share only if no network lies between them."""
     boot = Path("/proc/sys/kernel/random/boot_id").read_text()
     return hashlib.sha256(f"{boot}{os.stat('/proc/self/ns/net').st_ino}".encode()).hexdigest()[:16]
+
+
+def detail_region(picture_width: int, picture_height: int, x: int, y: int) -> Region:
+    """The square at that corner, moved into the picture. Even offsets keep the Bayer order."""
+    width, height = min(DETAIL_SIZE, picture_width), min(DETAIL_SIZE, picture_height)
+    x, y = max(min(x, picture_width - width), 0), max(min(y, picture_height - height), 0)
+    return Region(x - x % 2, y - y % 2, width, height)
+
+
+def detail_of(pixels: npt.NDArray[Any], x: int, y: int) -> npt.NDArray[Any]:
+    region = detail_region(pixels.shape[1], pixels.shape[0], x, y)
+    return pixels[region.y : region.y + region.height, region.x : region.x + region.width]

@@ -12,8 +12,8 @@ from ..camera import Camera, Counts, Frame, Status
 from ..camera.settings import TABLE, USER_SET_ENTRIES, Value
 from ..camera.settings.parameter_file import parameter_text, portable_values
 from ..errors import CameraError, SettingError
-from .capabilities import Capabilities
-from .protocol import Health, Level, Picture, Quality, State
+from ..wire_format import Capabilities
+from .backend import Health, Level, Picture, Quality, State
 
 _WARNING_LASTS_S = 5
 
