@@ -29,6 +29,11 @@ class Release:
         return self > HUMBLE
 
     @property
+    def has_localhost_only(self) -> bool:
+        """Whether ``ROS_LOCALHOST_ONLY`` is read."""
+        return self < KILTED
+
+    @property
     def loopback_environment(self) -> dict[str, str]:
         """What keeps DDS on this host. Humble ignores the new variable; Jazzy warns of the old."""
         if self.has_discovery_range:
@@ -40,6 +45,11 @@ class Release:
         """What names a profile. Up to Jazzy only the old name is read, and Kilted warns of it."""
         new, old = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
         return (new,) if self >= KILTED else (new, old)
+
+    @property
+    def fastdds_heartbeat_tag(self) -> str:
+        """Kilted has Fast DDS 3, which renamed this element of a profile."""
+        return "heartbeat_period" if self >= KILTED else "heartbeatPeriod"
 
     def bag_record_arguments(self, topics: Sequence[str]) -> list[str]:
         """The end of a ``ros2 bag record`` command that has no terminal to read keys from."""

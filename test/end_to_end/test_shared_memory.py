@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.common.figures import MEMORY_LIMIT_MB, memory_mb
 from jai_tm1405_driver.cli.check.dds_setup import check_dds
-from jai_tm1405_driver.ros.dds.host import segment_locks
+from jai_tm1405_driver.ros.dds.fastdds_internals import segment_locks
 from support.laptop import Viewer
 from support.node import start_driver, watch_frame_info
 from support.probe import wait_for

@@ -11,7 +11,7 @@ from sensor_msgs.msg import Image
 from std_msgs.msg import UInt32
 
 from jai_tm1405_driver.ros.dds import environment, large_image_environment
-from jai_tm1405_driver.ros.release import HUMBLE, JAZZY
+from jai_tm1405_driver.ros.release import HUMBLE, JAZZY, KILTED
 
 SOURCE = [sys.executable, Path(__file__).with_name("image_source.py")]
 MIB = 2**20
@@ -118,6 +118,12 @@ def test_no_transport_of_ours_gets_round_localhost_only(monkeypatch, release):
         added = make({"ROS_LOCALHOST_ONLY": "1", "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"})
         assert in_profile(added, "type") == ["SHM"]
         assert "ROS_AUTOMATIC_DISCOVERY_RANGE" not in added
+
+
+def test_kilted_ignores_localhost_only_so_the_profile_brings_udp(monkeypatch):
+    monkeypatch.setattr(environment, "current_release", lambda: KILTED)
+    added = environment.driver_environment({"ROS_LOCALHOST_ONLY": "1"})
+    assert in_profile(added, "type") == ["SHM", "UDPv4"]
 
 
 def test_cyclone_gets_the_shipped_configuration_and_the_users_overrides_it():

@@ -17,6 +17,7 @@ from ...ros.dds.environment import (
     uses_cyclone,
     uses_fastdds,
 )
+from ...ros.dds.fastdds_internals import segment_locks
 from .findings import Finding, Level
 
 _SEND_BUFFER_FOR_AN_IMAGE = 4 * host.MIB
@@ -102,5 +103,5 @@ def removes_ipc(uid: int, root: Path = Path("/")) -> bool:
 
 def _emptied() -> bool:
     """Whether a running program has lost its segment."""
-    locks = (f"/proc/{pid}/root{lock}" for pid in psutil.pids() for lock in host.segment_locks(pid))
+    locks = (f"/proc/{pid}/root{lock}" for pid in psutil.pids() for lock in segment_locks(pid))
     return not all(map(os.path.exists, locks))

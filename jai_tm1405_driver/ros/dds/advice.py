@@ -14,6 +14,15 @@ SMALL_SHARED_MEMORY = (
     "/dev/shm has too little room for images, so subscribers may lose frames. Enlarge it "
     "(Docker: --shm-size=512m), or clear leftovers with 'fastdds shm clean'"
 )
+REJECTED = (
+    "Fast DDS rejected the node's profile, so subscribers can lose large frames, and a slow link "
+    "can delay them all. Its XMLPARSER error, earlier in the output, has the reason. Please report "
+    "that with your ROS release"
+)
+NO_SEGMENT = (
+    "the shared-memory segment that the node asked Fast DDS for was not found in /dev/shm, so "
+    "subscribers on this host may lose frames. See whether /dev/shm is full or read-only"
+)
 EMPTIED_SHARED_MEMORY = (
     "Fast DDS's files in /dev/shm were deleted, so subscribers on this host get nothing. "
     "systemd does that at logout unless logind.conf says RemoveIPC=no: set it, and restart the node"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import contextlib
 import functools
 import logging
 import os
@@ -12,7 +13,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..release import current_release
-from . import host
+from . import fastdds_internals, host
 from .fastdds_profile import fastdds_profile
 
 _log = logging.getLogger(__name__)
@@ -43,23 +44,69 @@ def large_image_environment(environment: Environment | None = None) -> dict[str,
 
 def prepare_dds() -> None:
     """Set this process's environment for the driver. Call it before ``rclpy.init``."""
+    environment = running_environment()
+    added = driver_environment(environment)
+    os.environ.update(added)
+    # For the range LOCALHOST, rmw_fastrtps adds a UDP transport that blocks. The driver's profile
+    # has that range's rules itself, so rmw_fastrtps can be told to add nothing. But without the
+    # profile that would open discovery to the whole subnet, so the profile is tried out first.
+    if _QOS_FROM_XML in added and _localhost_peers(environment) and _fastdds_accepts_profile():
+        os.environ[_RANGE] = "SYSTEM_DEFAULT"
+
+
+def running_environment() -> dict[str, str]:
+    """This process's environment, with the middleware that ROS has really loaded."""
     from rclpy.utilities import get_rmw_implementation_identifier
 
-    environment = {**os.environ, "RMW_IMPLEMENTATION": get_rmw_implementation_identifier()}
-    os.environ.update(driver_environment(environment))
+    return {**os.environ, "RMW_IMPLEMENTATION": get_rmw_implementation_identifier()}
 
 
 def driver_environment(environment: Environment) -> dict[str, str]:
-    """What to add to the driver's own environment."""
+    """What to add to the driver's own environment. It never changes the discovery range."""
     if not uses_fastdds(environment) or own_set_up(environment):
         return large_image_environment(environment)
-    # The UDP transport that rmw_fastrtps adds for LOCALHOST blocks, so the profile does its work.
     peers = _localhost_peers(environment)
     udp = bool(peers) or not _rmw_adds_udp(environment)
     added = _naming(fastdds_profile(host.segment_bytes(), udp=udp, driver=True, peers=peers))
-    if not added:
-        return {}
-    return added | {_QOS_FROM_XML: "1"} | ({_RANGE: "SYSTEM_DEFAULT"} if peers else {})
+    return added | {_QOS_FROM_XML: "1"} if added else {}
+
+
+def _fastdds_accepts_profile() -> bool:
+    """Start a node with discovery switched off, look for signs of the profile, and end it.
+
+    Fast DDS reads its profile once in a process, so the answer holds for every later node.
+    """
+    import rclpy
+
+    trial = {_RANGE: "OFF", "ROS_STATIC_PEERS": "", "ROS_SECURITY_ENABLE": "false"}
+    # What stops this node, such as a bad domain ID, stops the real one too, and is reported there.
+    with contextlib.suppress(RuntimeError), contextlib.ExitStack() as undo:
+        for name, value in trial.items():
+            undo.callback(_set_variable, name, os.environ.get(name))
+            _set_variable(name, value)
+        context = rclpy.Context()
+        context.init([], initialize_logging=False)
+        undo.callback(context.try_shutdown)
+        node = rclpy.create_node(
+            "_tm1405_trial", context=context, enable_rosout=False, start_parameter_services=False
+        )
+        undo.callback(node.destroy_node)
+        return fastdds_internals.profile_took_effect()
+    return False
+
+
+def _set_variable(name: str, value: str | None) -> None:
+    if value is None:
+        del os.environ[name]
+    else:
+        os.environ[name] = value
+
+
+def names_our_profile(environment: Environment) -> bool:
+    """Whether Fast DDS is told to read a profile that this package wrote."""
+    return (
+        uses_fastdds(environment) and _OUR_PROFILE in environment and not own_profile(environment)
+    )
 
 
 def uses_cyclone(environment: Environment) -> bool:
@@ -98,7 +145,11 @@ def _for_cyclone(environment: Environment) -> dict[str, str]:
 
 
 def _rmw_adds_udp(environment: Environment) -> bool:
-    return environment.get("ROS_LOCALHOST_ONLY") == "1" or _range_is_localhost(environment)
+    return _localhost_only(environment) or _range_is_localhost(environment)
+
+
+def _localhost_only(environment: Environment) -> bool:
+    return current_release().has_localhost_only and environment.get("ROS_LOCALHOST_ONLY") == "1"
 
 
 def _range_is_localhost(environment: Environment) -> bool:
@@ -109,7 +160,7 @@ def _range_is_localhost(environment: Environment) -> bool:
 
 def _localhost_peers(environment: Environment) -> list[str]:
     """The addresses that the range LOCALHOST asks. Empty where that is left to rmw_fastrtps."""
-    if environment.get("ROS_LOCALHOST_ONLY") == "1" or not _range_is_localhost(environment):
+    if _localhost_only(environment) or not _range_is_localhost(environment):
         return []
     names = filter(None, environment.get("ROS_STATIC_PEERS", "").split(";"))
     try:

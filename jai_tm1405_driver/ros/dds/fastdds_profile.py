@@ -1,9 +1,14 @@
-"""Fast DDS's XML profile. It is built here because Humble expands no variables in a file."""
+"""Fast DDS's XML profile. It is built here because Humble expands no variables in a file.
+
+Fast DDS rejects a whole profile for one element that it does not know. So every element here must
+exist in versions 2.6 (Humble), 2.14 (Jazzy) and 3 (Kilted), or be named by ``release.py``.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..release import current_release
 from .host import ADVISED_BUFFER_BYTES
 
 _LOOPBACK_PARTICIPANTS = 32
@@ -44,7 +49,7 @@ _ENDPOINTS = """
     </reliability>
     <disable_heartbeat_piggyback>true</disable_heartbeat_piggyback>
   </qos>
-  <times><heartbeatPeriod><sec>0</sec><nanosec>20000000</nanosec></heartbeatPeriod></times>
+  <times><{heartbeat}><sec>0</sec><nanosec>20000000</nanosec></{heartbeat}></times>
 </data_writer>
 <data_writer profile_name="service">
   <historyMemoryPolicy>DYNAMIC</historyMemoryPolicy>
@@ -92,11 +97,12 @@ def fastdds_profile(
     if transports:
         descriptors = f"<transport_descriptors>{descriptors}</transport_descriptors>"
         names = f"<userTransports>{names}</userTransports>"
+    endpoints = _ENDPOINTS.format(heartbeat=current_release().fastdds_heartbeat_tag)
     return f"""<?xml version="1.0" encoding="UTF-8"?>
 <dds xmlns="http://www.eprosima.com"><profiles>{descriptors}
 <participant profile_name="tm1405" is_default_profile="true"><rtps>
   {names}<useBuiltinTransports>false</useBuiltinTransports>
   <builtin>{builtin}</builtin>
-</rtps></participant>{_ENDPOINTS if driver else ""}
+</rtps></participant>{endpoints if driver else ""}
 </profiles></dds>
 """

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import shutil
 from pathlib import Path
 
@@ -47,26 +46,6 @@ def segment_bytes() -> int:
     except OSError:
         return 0
     return MIB * min(_SEGMENT_MIB, usage.total // 8 // MIB, usage.free // 2 // MIB)
-
-
-def open_files(pid: int | str = "self") -> dict[int, str]:
-    """What each descriptor of a process leads to. Empty where that may not be read."""
-    files = {}
-    with contextlib.suppress(OSError):
-        for name in os.listdir(f"/proc/{pid}/fd"):
-            with contextlib.suppress(OSError):
-                files[int(name)] = os.readlink(f"/proc/{pid}/fd/{name}")
-    return files
-
-
-def segment_locks(pid: int | str = "self") -> list[str]:
-    """The files by which a process holds its Fast DDS segments. They may have been deleted."""
-    paths = (path.removesuffix(" (deleted)") for path in open_files(pid).values())
-    return [
-        path
-        for path in paths
-        if path.startswith("/dev/shm/fast") and path.endswith("_el") and "_port" not in path
-    ]
 
 
 def dropped_datagrams() -> int:

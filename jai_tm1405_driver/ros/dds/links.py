@@ -12,12 +12,10 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import ReliabilityPolicy
-from rclpy.utilities import get_rmw_implementation_identifier
 
-from . import advice, host
-from .environment import own_profile, uses_cyclone, uses_fastdds
+from . import advice, fastdds_internals, host
+from .environment import names_our_profile, running_environment, uses_cyclone
 from .gate import Flow, Gate
-from .sockets import find_send_sockets
 
 _WATCHED_MESSAGES = 100
 _UNWATCHED_MESSAGES = 30
@@ -25,7 +23,6 @@ _LONG_PUBLISH_S = 0.03
 _LINK_WAIT_S, _OTHER_WAIT_S = 0.25, 0.8
 """Of each second. A busy CPU also makes a publish long, so it takes more without a backlog."""
 _WARNING_LASTS_S = 5.0
-_HOST_IN_GID = slice(4)
 
 
 @dataclass
@@ -44,11 +41,8 @@ class Links:
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._environment = {
-            **os.environ,
-            "RMW_IMPLEMENTATION": get_rmw_implementation_identifier(),
-        }
-        self._sockets = find_send_sockets()
+        self._environment = running_environment()
+        self._sockets = fastdds_internals.find_send_sockets()
         self._users_choice = advice.why_publishing_waits(self._environment)
         ours = self._sockets and not self._users_choice and not self._sockets[0].waits
         self._socket = self._sockets[0] if ours else None
@@ -59,7 +53,7 @@ class Links:
         self._held_back = 0
         self._dropped: int | None = None
         self._warnings: dict[str, tuple[float, str]] = {}
-        self._segment_locks = host.segment_locks()
+        self._segment_locks = fastdds_internals.segment_locks()
         self._standing_warning = self._host_warning()
 
     def wait_for_slow_links(self, wait: bool) -> None:
@@ -190,13 +184,13 @@ class Links:
     def _has_reliable_remote_subscriber(self, topic: str) -> bool:
         node = self._node
         here = [
-            each.endpoint_gid[_HOST_IN_GID]
+            fastdds_internals.host_of(each.endpoint_gid)
             for each in node.get_publishers_info_by_topic(topic)
             if (each.node_name, each.node_namespace) == (node.get_name(), node.get_namespace())
         ]
         return any(
             each.qos_profile.reliability != ReliabilityPolicy.BEST_EFFORT
-            and each.endpoint_gid[_HOST_IN_GID] not in here
+            and fastdds_internals.host_of(each.endpoint_gid) not in here
             for each in node.get_subscriptions_info_by_topic(topic)
         )
 
@@ -204,8 +198,10 @@ class Links:
         if uses_cyclone(self._environment):
             self._node.get_logger().info(advice.CYCLONE_SUBSCRIBERS)
             return advice.small_cyclone_buffer(host.sysctl("net/core/rmem_max"))
-        if uses_fastdds(self._environment) and not own_profile(self._environment):
-            sizes = [os.path.getsize(lock.removesuffix("_el")) for lock in self._segment_locks]
-            if max(sizes, default=0) < host.TWO_IMAGES_BYTES:
-                return advice.SMALL_SHARED_MEMORY
-        return ""
+        if not names_our_profile(self._environment):
+            return ""
+        if fastdds_internals.largest_segment_bytes() >= host.TWO_IMAGES_BYTES:
+            return ""
+        if host.segment_bytes() < host.TWO_IMAGES_BYTES:
+            return advice.SMALL_SHARED_MEMORY
+        return advice.NO_SEGMENT if fastdds_internals.profile_took_effect() else advice.REJECTED
