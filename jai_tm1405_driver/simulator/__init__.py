@@ -7,11 +7,12 @@ from .errors import SimulatorError
 from .lens import Lens
 from .process import SimulatorProcess
 from .quirks import Quirk
-from .records import Exposure, Stats, Strobe
+from .records import Exposure, Pin8Level, Stats, Strobe
 
 __all__ = [
     "Exposure",
     "Lens",
+    "Pin8Level",
     "Quirk",
     "SimulatedCamera",
     "Simulator",

@@ -15,7 +15,7 @@ from .features import description_of
 from .imaging.defects import HotPixels
 from .imaging.view import Picture, view_of
 from .lens import Lens
-from .records import Exposure, Stats, Strobe
+from .records import Exposure, Pin8Level, Stats, Strobe
 
 Result = TypeVar("Result")
 Self = TypeVar("Self", bound="Simulator")
@@ -171,6 +171,13 @@ class Simulator(ABC):
     def strobes(self, since_ns: int = 0) -> list[Strobe]:
         """The latest pulses on pin 8 that ended after ``since_ns``, oldest first."""
         return self._run(operations.strobes, since_ns)
+
+    def pin8(self, since_ns: int = 0) -> list[Pin8Level]:
+        """Each level that pin 8 took after ``since_ns``, oldest first. Empty if it lay still.
+
+        Unlike ``strobes``, it also has what a power cycle or a change of the PLC's program caused.
+        """
+        return self._run(operations.pin8, since_ns)
 
     def stats(self) -> Stats:
         return self._run(operations.stats)

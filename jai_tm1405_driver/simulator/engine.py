@@ -14,7 +14,8 @@ from functools import partial
 
 from .config import SimulatorConfig
 from .device.board import Board
-from .device.unit import Unit
+from .device.timeline import Clock
+from .device.unit import Firmware, Unit
 from .errors import SimulatorError
 from .features.plc import PIN6
 from .imaging.picture import Sensor
@@ -39,7 +40,7 @@ class Engine:
     def __init__(self, config: SimulatorConfig, listener: Listener | None = None) -> None:
         sensor = Sensor(config)
         sensor.warm_up()  # Else the first frames would pile up while the scene is painted.
-        self.unit = unit = Unit(config, sensor, listener)
+        self.unit = unit = Unit(config, Firmware.of(config), sensor, Clock(), listener)
         self.board = Board(unit, config.initial_ticks)
         self.control: Control | None = Control(unit, self.board, self._force_ip)
         """None while the power is off."""

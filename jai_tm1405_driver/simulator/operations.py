@@ -9,7 +9,7 @@ from .engine import Engine
 from .errors import check_range
 from .features.plc import INTEGRATION
 from .imaging.view import View
-from .records import Exposure, Stats, Strobe
+from .records import Exposure, Pin8Level, Stats, Strobe
 
 
 def address(engine: Engine) -> str:
@@ -92,6 +92,10 @@ def exposures(engine: Engine, since_ns: int) -> list[Exposure]:
 
 def strobes(engine: Engine, since_ns: int) -> list[Strobe]:
     return engine.unit.journal.strobes(since_ns)
+
+
+def pin8(engine: Engine, since_ns: int) -> list[Pin8Level]:
+    return engine.unit.connector.pin8_levels(since_ns)
 
 
 def stats(engine: Engine) -> Stats:

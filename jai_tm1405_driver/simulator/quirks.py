@@ -18,12 +18,9 @@ class Quirk(str, Enum):
     HALF_RATE_BY_IDLING = "half_rate_by_idling"
     TIMESTAMP_AT_EXPOSURE_START = "timestamp_at_exposure_start"
     TIMESTAMP_AT_STORE_READOUT = "timestamp_at_store_readout"
-    LONGER_TRIGGERED_EXPOSURE = "longer_triggered_exposure"
-    OTHER_FREE_RUN_SHUTTER = "other_free_run_shutter"
     OVERLAPPING_EXPOSURE = "overlapping_exposure"
     QUEUED_TRIGGER = "queued_trigger"
     SLOW_RECOVERY = "slow_recovery"
-    LATE_SETTINGS = "late_settings"
     CLOCK_STARTS_ANYWHERE = "clock_starts_anywhere"
     FAST_CLOCK = "fast_clock"
     FAST_TIMER = "fast_timer"
@@ -52,19 +49,13 @@ class Quirk(str, Enum):
     NO_TIMESTAMP_LATCH = "no_timestamp_latch"
     NO_TICK_FREQUENCY = "no_tick_frequency"
     # Early firmware
-    PIN6_NOT_CONNECTED = "pin6_not_connected"
     SHUTTER_VALUE_KEEPS_MODE = "shutter_value_keeps_mode"
     BLACK_TARGET_KEEPS_MODE = "black_target_keeps_mode"
     BOOTS_FROM_FACTORY_SET = "boots_from_factory_set"
     LOAD_ANSWERED_EARLY = "load_answered_early"
     # PLC
-    TIMER_RESTARTS = "timer_restarts"
     NEEDS_LONG_PULSE = "needs_long_pulse"
     REWIRING_CLEARS_COUNTER = "rewiring_clears_counter"
-    IDLE_OUTPUT_CANNOT_RESET = "idle_output_cannot_reset"
-    Q5_IGNORED = "q5_ignored"
-    NO_FEEDBACK_WITH_PIN_SYNC = "no_feedback_with_pin_sync"
-    WEAK_PIN8 = "weak_pin8"
     # Network
     SILENT_ACROSS_SUBNETS = "silent_across_subnets"
     IGNORES_FORCE_IP = "ignores_force_ip"
@@ -87,15 +78,10 @@ _FULL_ONLY = {
     Quirk.OTHER_CODES,
     Quirk.NO_AUTO_BLACK_LEVEL,
     Quirk.MODE_SWITCH_RESETS_VALUE,
-    Quirk.TIMER_RESTARTS,
     Quirk.REWIRING_CLEARS_COUNTER,
-    Quirk.IDLE_OUTPUT_CANNOT_RESET,
-    Quirk.Q5_IGNORED,
-    Quirk.NO_FEEDBACK_WITH_PIN_SYNC,
     Quirk.STREAM_NEEDS_WRITEREG,
 }
 _EARLY_ONLY = {
-    Quirk.PIN6_NOT_CONNECTED,
     Quirk.SHUTTER_VALUE_KEEPS_MODE,
     Quirk.BLACK_TARGET_KEEPS_MODE,
     Quirk.BOOTS_FROM_FACTORY_SET,

@@ -32,6 +32,17 @@ class Strobe:
 
 
 @dataclass(frozen=True)
+class Pin8Level:
+    """Pin 8 from one change to the next, whatever caused them."""
+
+    start_ns: int
+    width_ns: int | None
+    """None while it lasts. A glitch within the PLC's logic has the width 0."""
+    high: bool | None
+    """None while the camera has no power."""
+
+
+@dataclass(frozen=True)
 class Stats:
     """Totals since the simulator started, through power cycles, and its present state."""
 

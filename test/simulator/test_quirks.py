@@ -1,7 +1,6 @@
 """Each quirk makes a difference that a client can see."""
 
 import contextlib
-import os
 import re
 import socket
 import time
@@ -11,7 +10,6 @@ import pytest
 
 from jai_tm1405_driver.simulator import Quirk, SimulatorConfig, SimulatorError
 from jai_tm1405_driver.simulator.link.control import Control
-from jai_tm1405_driver.simulator.link.wire import Pin8Outlet
 from jai_tm1405_driver.simulator.status import Refusal
 from support import gige
 from support.descriptions import own_xml
@@ -104,16 +102,9 @@ def stored_timestamp_ms(camera):
     return round(camera.captures[0].ticks * 480e-6)
 
 
-@shows(longer_triggered_exposure=(100, 102))
 def triggered_lines(camera):
     arm(camera)
     return (length(pulses(camera, 50)[0]) - TRANSFER) / L
-
-
-@shows(other_free_run_shutter=(100, 102))
-def free_running_lines(camera):
-    frames = streamed(camera, ExposureMode="ContinuousProgrammable", ContinuousProgrammable=99)
-    return (length(frames[-1]) - TRANSFER) / L
 
 
 @shows(overlapping_exposure=([0], [0, 35]), queued_trigger=([0], [0, 37]))
@@ -123,7 +114,7 @@ def starts_ms_with_a_trigger_during_the_readout(camera):
     return [round((each.start_ns - frames[0].start_ns) / 1e6) for each in frames]
 
 
-@shows(slow_recovery=(2, 1), pin6_not_connected=(2, 0))
+@shows(slow_recovery=(2, 1))
 def frames_at_the_highest_rate(camera):
     arm(camera)
     return len(pulses(camera, 37.2, 50))
@@ -134,14 +125,6 @@ def frames_of_a_short_and_a_long_pulse(camera):
     arm(camera)
     pulses(camera, 50, width_us=67)
     return len(pulses(camera, 50, width_us=201))
-
-
-@shows(late_settings=([10, 10], [100, 10]))
-def lines_after_a_change(camera):
-    arm(camera)
-    pulses(camera, 50)
-    camera.set(AsyncProgrammable=9)
-    return [(length(each) - TRANSFER) / L for each in pulses(camera, 50, 50)[1:]]
 
 
 @shows(clock_starts_anywhere=(True, False))
@@ -285,40 +268,12 @@ def modes_after_their_values(camera):
     return camera.get("ShutterMode"), camera.get("AutoBlackLevelStatus")
 
 
-@shows(timer_restarts=(30, 40))
-def ms_to_the_timers_pulse(camera):
-    camera.set(TimerGranularityFactor=999, TimerDelayRaw=999, TimerDurationRaw=1)
-    camera.route(Q9="I0_Not", Q0="I7")
-    began = camera.now
-    pulses(camera, 10, 50)
-    return round((camera.strobes()[0].start_ns - began) / 1e6)
-
-
-@shows(rewiring_clears_counter=([2, 0], [0, 0]), idle_output_cannot_reset=([2, 0], [2, 2]))
+@shows(rewiring_clears_counter=([2, 0], [0, 0]))
 def count_after_a_rewiring_and_a_reset(camera):
     camera.set(PLC_Q17_Variable0="PLC_I0", CounterEventSource="PLC_Q17_FallingEdge")
     camera.set(CounterResetSource="PLC_Q16", CounterResetActivation="RisingEdge")
     pulses(camera, 1, 1)
     return [(camera.route(**{q: "One"}), camera.get("CounterValue"))[1] for q in ("Q2", "Q16")]
-
-
-@shows(q5_ignored=(0, 8))
-def frames_with_q5_low(camera):
-    return len(streamed(camera, PLC_Q5_Variable0="Zero"))
-
-
-@shows(no_feedback_with_pin_sync=(True, False))
-def pin8_through_q6(camera):
-    camera.set(PLC_Q6_Configuration="One", PLC_I2="PLC_Q6")
-    camera.route(Q6="One", Q0="I2")
-    return camera.connector.pin8
-
-
-@shows(weak_pin8=(True, False))
-def drives_a_follower(camera):
-    config = SimulatorConfig(serial=f"W{os.getpid()}", quirks=camera.unit.quirks)
-    with contextlib.closing(Pin8Outlet(config, camera.connector)) as outlet:
-        return bool(outlet.sockets)
 
 
 @shows(ignores_force_ip=([1, 2], [0, 0]), force_ip_twice=([1, 2], [0, 1]))
@@ -411,7 +366,7 @@ def test_every_quirk_is_tested_and_in_the_manual():
 
 @pytest.mark.parametrize(
     ("quirks", "message"),
-    [("fast_timr", "did you mean fast_timer"), ("pin6_not_connected", "needs firmware early")],
+    [("fast_timr", "did you mean fast_timer"), ("load_answered_early", "needs firmware early")],
 )
 def test_a_quirk_that_cannot_be_had_is_refused(quirks, message):
     assert SimulatorConfig(quirks="Fast-Timer,  slow_head").quirks == ("fast_timer", "slow_head")

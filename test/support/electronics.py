@@ -4,25 +4,26 @@ from functools import cache
 
 from jai_tm1405_driver.simulator import SimulatorConfig
 from jai_tm1405_driver.simulator.device.board import Board
-from jai_tm1405_driver.simulator.device.unit import Unit
+from jai_tm1405_driver.simulator.device.timeline import Clock
+from jai_tm1405_driver.simulator.device.unit import Firmware, Unit
 from jai_tm1405_driver.simulator.features.feature import Kind
 from jai_tm1405_driver.simulator.imaging.picture import Sensor
 
-_sensor = cache(Sensor)
+_sensor, _firmware = cache(Sensor), cache(Firmware.of)
 
 
 class Electronics:
     def __init__(self, **config):
         config = SimulatorConfig(**config)
         self._sensor = _sensor(config)
-        self.unit = Unit(config, self._sensor)
+        self.unit = Unit(config, _firmware(config), self._sensor, Clock())
         self.unit.network.link_up = False
         self.board = Board(self.unit)
         self.connector = self.unit.connector
         self.captures = []
         self.unit.streamer.send = self.captures.append
         # One fixed offset, so that intervals between records are exact to the nanosecond.
-        self.unit.clock.to_wall = lambda *times: list(times)
+        self.unit.clock.wall_offset_ns = lambda: 0
 
     @property
     def now(self):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ipaddress
-import time
 from collections.abc import Callable
 
 from ..features.bootstrap import TICKS_PER_SECOND
@@ -42,9 +41,7 @@ class Board:
     def __init__(self, unit: Unit, initial_ticks: int = 0) -> None:
         self._unit = unit
         self.registers = registers = Registers(unit.table)
-        self.grabber = Grabber(
-            registers, unit.streamer, unit.quirks, lambda: self._ticks(unit.timeline.now)
-        )
+        self.grabber = Grabber(unit, registers, lambda: self._ticks(unit.timeline.now))
         self._user_sets = UserSets(unit, registers, self._follow_registers)
         self._clock_origin = (unit.timeline.now, initial_ticks or self._first_ticks())
         self._actions: dict[str, Callable[[int], None]] = {
@@ -187,7 +184,7 @@ class Board:
     def _latch(self) -> None:
         """At the moment of the write itself: the timeline stands still while a packet is parsed."""
         unit = self._unit
-        now = max(unit.timeline.now, unit.clock.from_host(time.monotonic_ns()))
+        now = max(unit.timeline.now, unit.clock.from_host(unit.clock.host_ns()))
         self.registers.put("GevTimestampValue", self._ticks(now))
 
     def _start(self, _: int) -> None:

@@ -9,7 +9,7 @@ from functools import partial
 
 from ..errors import SimulatorError, check_range
 from ..features.plc import INTEGRATION, PIN6, PIN7, PIN9
-from ..records import Journal, Strobe
+from ..records import HISTORY, Journal, Pin8Level, Strobe
 from .timeline import Clock, Timeline, Wave
 
 _SYNC_LINES = 9
@@ -34,9 +34,10 @@ class Connector:
         self._pin9_followed = False
         self._strobe_start: int | None = None
         self.listener: Callable[[str, bool], None] | None = None
-        self.pin8 = True
-        self.pin8_edges: deque[tuple[int, bool]] = deque(maxlen=2048)
-        """The latest edges, on the host's monotonic clock."""
+        self.pin8: bool | None = None
+        """None while nothing drives it, since the power is off."""
+        self.pin8_edges: deque[tuple[int, bool | None]] = deque(maxlen=2 * HISTORY)
+        """The latest changes, on the host's monotonic clock."""
         self.pin8_edge_count = 0
 
     def levels(self) -> dict[str, bool]:
@@ -116,7 +117,7 @@ class Connector:
             first -= round(period_ns * rate)
         self._waves[pin].run(first, period_ns * rate, width_ns * rate)
 
-    def drive_pin8(self, level: bool, rests_high: bool) -> None:
+    def drive_pin8(self, level: bool | None, rests_high: bool) -> None:
         if level == self.pin8:
             return
         now, self.pin8 = self._timeline.now, level
@@ -125,7 +126,18 @@ class Connector:
         if level == rests_high and self._strobe_start is not None:
             start_ns, end_ns = self._clock.to_wall(self._strobe_start, now)
             self._journal.add(Strobe(start_ns, end_ns, high=not level))
-        self._strobe_start = None if level == rests_high else now
+        self._strobe_start = None if level in (rests_high, None) else now
+
+    def pin8_levels(self, since_ns: int) -> list[Pin8Level]:
+        offset_ns, levels = self._clock.wall_offset_ns(), []
+        end_ns: int | None = None
+        for start_ns, high in reversed(self.pin8_edges):
+            if start_ns + offset_ns <= since_ns:
+                break
+            width_ns = None if end_ns is None else end_ns - start_ns
+            levels.append(Pin8Level(start_ns + offset_ns, width_ns, high))
+            end_ns = start_ns
+        return levels[::-1]
 
     def forget_strobe(self) -> None:
         """What began under another program is not a pulse."""

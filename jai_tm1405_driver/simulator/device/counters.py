@@ -25,11 +25,10 @@ class TimerSettings:
     high_ns: int
     continuous: bool
     activation: str
-    restarts: bool = False
 
 
 class Timer:
-    """Low for its delay, then high. A start during a run is ignored, unless it ``restarts``."""
+    """Low for its delay, then high. A start during a run is ignored."""
 
     def __init__(self, timeline: Timeline, drive: Callable[[bool], None]) -> None:
         self._timeline = timeline
@@ -63,8 +62,6 @@ class Timer:
 
     def feed(self, level: bool) -> None:
         before, self._input, settings = self._input, level, self._settings
-        if self._running and settings.restarts and _edge(settings.activation, before, level):
-            self.stop()
         if settings.continuous or self._running:
             return
         if _edge(settings.activation, before, level) or (

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import time
 from collections import deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 
 from ..features.shared import bits_per_pixel
 from ..imaging.picture import Capture, Format
 from ..link.packets import HEADER_BYTES, packet_count
-from ..link.stream import MEMORY_BYTES, Streamer
+from ..link.stream import MEMORY_BYTES
 from ..quirks import Quirk
 from ..status import Refusal, Status
 from . import settings
 from .registers import Registers
+from .unit import Unit
 
 _WATER_LEVELS = (0.5, 0.75, 0.875, 1.0)
 
@@ -30,17 +30,12 @@ def _can_draw(crop: Format, registers: Registers) -> bool:
 
 
 class Grabber:
-    def __init__(
-        self,
-        registers: Registers,
-        streamer: Streamer,
-        quirks: Collection[str],
-        ticks: Callable[[], int],
-    ) -> None:
-        self._quirks = quirks
+    def __init__(self, unit: Unit, registers: Registers, ticks: Callable[[], int]) -> None:
+        self._quirks = unit.quirks
+        self._clock = unit.clock
         self._ticks = ticks
         self._registers = registers
-        self._streamer = streamer
+        self._streamer = unit.streamer
         self._mode = ""
         self._remaining: int | None = None
         self._to_skip = 0
@@ -89,7 +84,7 @@ class Grabber:
         for capture, size in list(self._store)[self.index :][: self._remaining]:
             if Quirk.TIMESTAMP_AT_STORE_READOUT in self._quirks:
                 capture = replace(capture, ticks=self._ticks())
-            self._streamer.send(replace(capture, ready_ns=time.monotonic_ns(), line_ns=0))
+            self._streamer.send(replace(capture, ready_ns=self._clock.host_ns(), line_ns=0))
             if Quirk.READOUT_REMOVES in self._quirks:
                 del self._store[self.index]
                 self._stored_bytes -= size

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Protocol
 
@@ -92,7 +92,6 @@ class Head:
         self._trigger_active = False
         self._triggered_at: int | None = None
         self._queued = False
-        self._latched: tuple[int, Analog] | None = None
         self._busy_until = 0
         self._last_vd = 0
         self._locked_period: int | None = None
@@ -190,44 +189,34 @@ class Head:
         if self._exposure or not settings.shutter.free_running:
             return
         length = period = self._frame_ns()
-        value, analog = self._latch()
         if settings.shutter is Shutter.CONTINUOUS:
-            lines = value + (3 if Quirk.OTHER_FREE_RUN_SHUTTER in self._quirks else 1)
-            length = min(self._shutter_ns(lines), period)
+            length = min(self._shutter_ns(settings.shutter_value + 1), period)
         end = self._timeline.now + period
         if self.locked:
             earliest = end - self._pixel_ns * LINE_PIXELS
             end = earliest + (self._last_vd - earliest) % period
-        self._expose(max(end - length, self._timeline.now), end, analog)
+        self._expose(max(end - length, self._timeline.now), end)
 
-    def _latch(self) -> tuple[int, Analog]:
-        """The shutter value and the amplifier's settings for the frame that begins now."""
-        before, self._latched = self._latched, (self._settings.shutter_value, self._wiring.analog())
-        if before and Quirk.LATE_SETTINGS in self._quirks:
-            return before[0], replace(before[1], light=self._latched[1].light)
-        return self._latched
-
-    def _triggered_ns(self, shutter_value: int) -> int:
-        lines = 9 if self._settings.shutter is Shutter.STROBE else shutter_value + 1
-        return self._shutter_ns(lines + 2 * (Quirk.LONGER_TRIGGERED_EXPOSURE in self._quirks))
+    def _triggered_ns(self) -> int:
+        strobed = self._settings.shutter is Shutter.STROBE
+        return self._shutter_ns(9 if strobed else self._settings.shutter_value + 1)
 
     def _takes_triggers_from(self) -> int:
         if Quirk.OVERLAPPING_EXPOSURE not in self._quirks:
             return self._busy_until + _SLOW_RECOVERY_NS * (Quirk.SLOW_RECOVERY in self._quirks)
         if self._settings.shutter is Shutter.PULSE_WIDTH:
             return 0
-        return self._busy_until - self._triggered_ns(self._settings.shutter_value)
+        return self._busy_until - self._triggered_ns()
 
     def _on_trigger(self) -> None:
         now, by_pulse = self._timeline.now, self._settings.shutter is Shutter.PULSE_WIDTH
         if not self._exposure and now >= self._takes_triggers_from():
             self._triggered_at = now if self._trigger_active else None
-            value, analog = self._latch()
             if by_pulse:
-                self._expose(now + _PULSE_LATENCY_PIXELS * self._pixel_ns, None, analog)
+                self._expose(now + _PULSE_LATENCY_PIXELS * self._pixel_ns, None)
             else:
                 start = self._next_line(now)
-                self._expose(start, start + self._triggered_ns(value), analog)
+                self._expose(start, start + self._triggered_ns())
         elif Quirk.QUEUED_TRIGGER in self._quirks and not (self._queued or by_pulse):
             self._queued = True
             if not self._exposure:
@@ -240,8 +229,8 @@ class Head:
         if queued and self._settings.shutter in (Shutter.TRIGGERED, Shutter.STROBE):
             self._on_trigger()
 
-    def _expose(self, start_ns: int, end_ns: int | None, analog: Analog) -> None:
-        self._exposure = (start_ns, analog)
+    def _expose(self, start_ns: int, end_ns: int | None) -> None:
+        self._exposure = (start_ns, self._wiring.analog())
         self._follows_pulse = self._by_pulse = end_ns is None
         self._at(start_ns, lambda: self._wiring.exposing(True))
         if end_ns is not None:
@@ -249,14 +238,13 @@ class Head:
 
     def _end_pulse(self) -> None:
         self._follows_pulse = False
-        longer = 2 * LINE_PIXELS * (Quirk.LONGER_TRIGGERED_EXPOSURE in self._quirks)
-        tail_ns = (_PULSE_LATENCY_PIXELS + _TRANSFER_PIXELS + longer) * self._pixel_ns
+        tail_ns = (_PULSE_LATENCY_PIXELS + _TRANSFER_PIXELS) * self._pixel_ns
         self._at(max(self._timeline.now + tail_ns, self._busy_until), self._transfer)
 
     def _transfer(self) -> None:
         """The charge moves off the photosites, which ends the exposure."""
         assert self._exposure
-        if not self._may_read and Quirk.Q5_IGNORED not in self._quirks:
+        if not self._may_read:
             self._held = True
             return
         (start, analog), self._exposure = self._exposure, None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from ..features import plc as names
@@ -68,7 +68,6 @@ class Plc:
         self, timeline: Timeline, changed: Callable[[int], None], quirks: Collection[str] = ()
     ) -> None:
         self._quirks = quirks
-        self._fed_back_outputs = -1
         self._changed = changed
         self._signals = _IDLE
         self._outputs = 0
@@ -85,10 +84,6 @@ class Plc:
         inputs = {f"PLC_I{k}": _BIT.get(registers.entry(f"PLC_I{k}"), 0) for k in range(8)}
         before = self._expressions
         self._expressions = [Expression.read(registers, q, inputs) for q in range(names.OUTPUTS)]
-        if Quirk.NO_FEEDBACK_WITH_PIN_SYNC in self._quirks:
-            from_pin = (q for q in (6, 7) if registers.entry(f"PLC_Q{q}_Configuration") == "One")
-            self._fed_back_outputs = ~sum(1 << q for q in from_pin)
-            self._signals = _fed_back(self._signals, self._outputs & self._fed_back_outputs)
         self._read, self._truth = _signals_read(self._expressions), {}
         resting = _IDLE | _BIT[names.STROBE] * (Quirk.STROBE_ACTIVE_LOW in self._quirks)
         for _ in _FEEDBACK:
@@ -96,14 +91,8 @@ class Plc:
         self.pin8_rests_high = bool(self._evaluate(resting) & 1)
         for index, timer in enumerate(self._timers):
             watched = bool(self._read & _BIT[f"Timer{index + 1}Out"])
-            settings = _timer_settings(registers, index, timer_error_ppm)
-            timer.configure(
-                replace(settings, restarts=Quirk.TIMER_RESTARTS in self._quirks), watched
-            )
+            timer.configure(_timer_settings(registers, index, timer_error_ppm), watched)
         counting = _counter_settings(registers)
-        own_function = {16: counting.down, 17: counting.up}.get(counting.reset_output)
-        if own_function == "Off" and Quirk.IDLE_OUTPUT_CANNOT_RESET in self._quirks:
-            counting = replace(counting, reset="Off")
         clears = Quirk.REWIRING_CLEARS_COUNTER in self._quirks
         self.counter.configure(counting, clear=clears and self._expressions != before)
         for name in names.CONTROL_BITS:
@@ -152,7 +141,7 @@ class Plc:
             if outputs == self._outputs:
                 break
             self._outputs = outputs
-            self._signals = _fed_back(self._signals, outputs & self._fed_back_outputs)
+            self._signals = _fed_back(self._signals, outputs)
             for timer, q in zip(self._timers, _TIMER_STARTS, strict=True):
                 timer.feed(bool(outputs >> q & 1))
             self.counter.feed(outputs)

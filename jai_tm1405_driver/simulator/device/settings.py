@@ -80,7 +80,7 @@ def analog(registers: Registers, tuning: Tuning, light: float, quirks: Collectio
         black = registers.number(_either(registers, "AutoBlackLevelRaw", "AutoBlackLevelValue")) / 2
     else:
         black = _FACTORY_BLACK + tuning.v_bottom - registers.number("VBottom")
-    return Analog(light, gain, black)
+    return Analog(light, gain, black, registers.number("GainRaw"))
 
 
 def picture_format(registers: Registers, scanned: Scan) -> Format:

@@ -77,7 +77,7 @@ class Signals:
         if self._plc:
             self._plc.stop()
         self.head.stop()
-        connector.drive_pin8(True, rests_high=True)
+        connector.drive_pin8(None, rests_high=True)
 
     @property
     def sync_disturbed(self) -> bool:
@@ -89,7 +89,7 @@ class Signals:
             self._plc.set(pin, level)
             if pin == names.PIN7 and self._direct_sync[0]:
                 self._drive_vd(level)
-        elif pin == names.PIN6 and Quirk.PIN6_NOT_CONNECTED not in self._unit.quirks:
+        elif pin == names.PIN6:
             self.head.trigger(level)
 
     def _outputs_changed(self, outputs: int) -> None:

@@ -12,7 +12,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 EVENT_BUDGET = 2000
 """Events in one advance, past which signals are taken to toggle faster than Python can follow."""
@@ -22,8 +22,18 @@ class Clock:
     """Converts between the camera's drifting time and the host's ``time.monotonic_ns``."""
 
     def __init__(self) -> None:
-        now = time.monotonic_ns()
+        now = self.host_ns()
         self._segments = deque([(now, now, 0.0)], maxlen=64)
+
+    def host_ns(self) -> int:
+        return time.monotonic_ns()
+
+    def wall_offset_ns(self) -> int:
+        """From the host's monotonic clock to that of ``time.time_ns``."""
+        # The thread can be preempted between two readings, so the tightest pair of three counts.
+        readings = [(time.monotonic_ns(), time.time_ns(), time.monotonic_ns()) for _ in range(3)]
+        before, wall, after = min(readings, key=lambda reading: reading[2] - reading[0])
+        return wall - (before + after) // 2
 
     @property
     def rate(self) -> float:
@@ -42,18 +52,17 @@ class Clock:
 
     def to_wall(self, *camera_ns: int) -> list[int]:
         """On the clock of ``time.time_ns``."""
-        # The thread can be preempted between two readings, so the tightest pair of three counts.
-        readings = [(time.monotonic_ns(), time.time_ns(), time.monotonic_ns()) for _ in range(3)]
-        before, wall, after = min(readings, key=lambda reading: reading[2] - reading[0])
-        return [self.to_host(each) + wall - (before + after) // 2 for each in camera_ns]
+        offset_ns = self.wall_offset_ns()
+        return [self.to_host(each) + offset_ns for each in camera_ns]
 
     def _segment(self, column: int, time_ns: int) -> tuple[int, int, float]:
-        begun = (each for each in reversed(self._segments) if each[column] <= time_ns)
-        return next(begun, self._segments[0])
+        for segment in reversed(self._segments):
+            if segment[column] <= time_ns:
+                break
+        return segment
 
 
-@dataclass(frozen=True)
-class Event:
+class Event(NamedTuple):
     action: Callable[[], None]
     owner: object
     elastic: bool

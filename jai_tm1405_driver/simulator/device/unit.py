@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import random
-import time
+from dataclasses import dataclass
 
 from ..config import Faults, SimulatorConfig
 from ..features import description_of, feature_table
 from ..features.description import zipped
+from ..features.feature import Feature
 from ..imaging.picture import Sensor
 from ..link.network import Network
 from ..link.stream import Streamer
@@ -19,19 +20,34 @@ from .registers import Registers
 from .timeline import Clock, Timeline
 
 
+@dataclass(frozen=True)
+class Firmware:
+    table: tuple[Feature, ...]
+    zipped_description: bytes
+
+    @classmethod
+    def of(cls, config: SimulatorConfig) -> Firmware:
+        return cls(feature_table(config), zipped(description_of(config)))
+
+
 class Unit:
     def __init__(
-        self, config: SimulatorConfig, sensor: Sensor, listener: Listener | None = None
+        self,
+        config: SimulatorConfig,
+        firmware: Firmware,
+        sensor: Sensor,
+        clock: Clock,
+        listener: Listener | None = None,
     ) -> None:
         self.config = config
         self.quirks = quirks = config.quirks
         slow = config.variant == "fps15" and Quirk.HALF_RATE_BY_IDLING not in quirks
         self.pixel_ns = (21 if Quirk.LONGER_LINE in quirks else 20) * (2 if slow else 1)
-        self.table = feature_table(config)
-        self.description = zipped(description_of(config))
+        self.table = firmware.table
+        self.description = firmware.zipped_description
         self.journal = Journal(listener)
-        self.clock = Clock()
-        self.timeline = Timeline(self.clock.from_host(time.monotonic_ns()))
+        self.clock = clock
+        self.timeline = Timeline(clock.from_host(clock.host_ns()))
         self.flash = Flash(config, Registers(self.table), self.journal)
         self.connector = Connector(self.timeline, self.clock, self.journal)
         self.network = Network(config)

@@ -34,6 +34,8 @@ class Analog:
     light: float
     gain: float
     black: float
+    gain_raw: int
+    """The register's value, for a test to compare a frame's label with."""
 
 
 class Converter:

@@ -67,8 +67,13 @@ class Control:
         self._board.registers.put("GevPrimaryApplicationIPAddress", int(ipaddress.IPv4Address(ip)))
         self._board.registers.put("GevPrimaryApplicationSocket", port)
 
+    def hear(self, peer: Peer) -> None:
+        """Any packet of the controller's serves as its heartbeat."""
+        if peer == self.controller:
+            self._heard_ns = self._unit.timeline.now
+
     def check_heartbeat(self) -> None:
-        timeout_ns = self._board.registers.number("GevHeartbeatTimeout") * 10**6
+        timeout_ns = self._board.registers.words[HEARTBEAT] * 10**6
         if self.controller and self._unit.timeline.now - self._heard_ns > timeout_ns:
             log.info("%s:%d was silent for too long, and has lost control", *self.controller)
             self.release()
@@ -96,8 +101,7 @@ class Control:
         _, flags, command, length, request_id = _HEADER.unpack_from(packet)
         if broadcast and command not in (_DISCOVERY, _FORCE_IP):
             return None
-        if peer == self.controller:
-            self._heard_ns = self._unit.timeline.now
+        self.hear(peer)
         if peer in self._answered and self._answered[peer][0] == packet:
             return self._answered[peer][1]
         status, self._words_written = Status.SUCCESS, 0

@@ -173,11 +173,14 @@ class Streamer:
                 self._changed.wait(left_ns / 1e9)
             return not block.abandoned
 
+    def _wall_ns(self) -> int:
+        return time.time_ns()
+
     def _record(self, block: _Block) -> None:
         capture = block.capture
         self._journal.add(
             Exposure(
-                block.block_id, capture.ticks, capture.start_ns, capture.end_ns, time.time_ns()
+                block.block_id, capture.ticks, capture.start_ns, capture.end_ns, self._wall_ns()
             )
         )
 

@@ -17,7 +17,6 @@ from dataclasses import dataclass
 
 from ..config import SimulatorConfig
 from ..device.connector import Connector
-from ..quirks import Quirk
 
 _PREFIX = b"\0tm1405-pin8/"
 _NUDGE = b"!"
@@ -25,6 +24,7 @@ _QUESTION = struct.Struct("=qqq")  # its number, the leader's identity, edges se
 _ANSWER = struct.Struct("=qqqq?")  # the same three, the leader's time, its level
 _EDGE = struct.Struct("=q?")
 _PATIENCE_S = 0.2
+_MOST_EDGES = 2048
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Pin8Outlet:
         self._questions: dict[bytes, bytes] = {}
         self._announced = 0
         self.sockets: list[socket.socket] = []
-        for name in () if Quirk.WEAK_PIN8 in config.quirks else config.names:
+        for name in config.names:
             with contextlib.suppress(OSError):  # the first camera of a name keeps it
                 self.sockets.append(_unix(_PREFIX + name.encode()))
 
@@ -88,9 +88,11 @@ class Pin8Outlet:
         number, identity, seen = _QUESTION.unpack(question)
         count, edges = self._connector.pin8_edge_count, self._connector.pin8_edges
         unseen = max(count - seen, 0) if identity == self._identity else 0
-        latest = list(itertools.islice(reversed(edges), unseen))
-        header = _ANSWER.pack(number, self._identity, count, until_ns, self._connector.pin8)
-        return header + b"".join(_EDGE.pack(*edge) for edge in reversed(latest))
+        latest = list(itertools.islice(reversed(edges), min(unseen, _MOST_EDGES)))
+        # The follower's input idles high while the leader has no power.
+        level = self._connector.pin8 is not False
+        header = _ANSWER.pack(number, self._identity, count, until_ns, level)
+        return header + b"".join(_EDGE.pack(at, high is not False) for at, high in latest[::-1])
 
     def close(self) -> None:
         for each in self.sockets:

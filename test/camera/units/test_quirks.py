@@ -12,7 +12,7 @@ from jai_tm1405_driver.camera import Camera
 from jai_tm1405_driver.camera.control import knee
 from jai_tm1405_driver.errors import CameraChoiceError, FeatureError
 from jai_tm1405_driver.simulator.quirks import Quirk
-from support.library import FAST, LINE_US
+from support.library import FAST
 from support.probe import wait_for
 from support.units import await_every_trigger_taken
 
@@ -98,14 +98,6 @@ def test_a_timestamp_that_is_no_first_line_is_reported(unit):
     )
 
 
-@quirks("longer_triggered_exposure", "other_free_run_shutter")
-def test_another_shutter_formula_costs_two_lines_and_no_frame(unit, quirk):
-    bench = unit(TIMER if "triggered" in quirk else {"exposure.time_us": 3000})
-    assert errors_us(bench, await_every_trigger_taken(bench)[-1])[0] == pytest.approx(
-        2 * LINE_US, abs=1
-    )
-
-
 @quirks("overlapping_exposure")
 def test_a_head_that_overlaps_can_be_driven_past_the_cap(unit):
     bench = unit(TIMER)
@@ -121,17 +113,6 @@ def test_a_queued_trigger_gives_a_frame_with_a_true_stamp(unit):
     bench.simulator.set_pin6(150, 100)
     assert all(is_true(bench, frame) for frame in bench.take(6))
     bench.wait_until(lambda status: status.triggers_missed)
-
-
-@quirks("late_settings")
-def test_settings_that_come_a_frame_late_mislabel_one_frame(unit):
-    bench = unit(TIMER | {"trigger.rate": 50})
-    bench.take(2)
-    bench.frames.clear()
-    bench.set({"exposure.time_us": 1000})
-    assert is_true(bench, bench.take(3)[2])
-    labelled = [frame for frame in list(bench.frames) if frame.exposure_ns]
-    assert sum(errors_us(bench, frame)[0] > 5 for frame in labelled) <= 1
 
 
 @quirks("clock_starts_anywhere")
@@ -325,22 +306,6 @@ def test_a_mode_that_does_not_read_back_is_refused(unit, values):
     assert is_true(bench, bench.picture())
 
 
-@quirks("pin6_not_connected", "weak_pin8")
-def test_a_pulse_that_never_arrives_shows_as_waiting_for_a_trigger(unit, make_unit, connect, quirk):
-    bench = follower = unit(HARDWARE if "pin6" in quirk else {})
-    if "pin8" in quirk:
-        follower = connect(
-            FAST | HARDWARE, simulator=make_unit(pin6_source=bench.simulator.address)
-        )
-        bench.take(3)
-    else:
-        bench.simulator.pulse()
-    with pytest.raises(TimeoutError, match="waits for a trigger"):
-        follower.camera.grab(0.2, fresh=True)
-    follower.set({"trigger.mode": "free_run"})
-    assert follower.take()
-
-
 @quirks("needs_long_pulse")
 def test_the_timers_pulse_is_lengthened_for_a_head_that_needs_it(unit, caplog):
     bench = unit(TIMER)
@@ -353,15 +318,6 @@ def test_the_timers_pulse_is_lengthened_for_a_head_that_needs_it(unit, caplog):
     bench.wait_until(lambda status: not status.timing_warning)
 
 
-@quirks("timer_restarts")
-def test_a_delay_that_is_started_again_and_again_is_reported(unit):
-    bench = unit(HARDWARE | {"trigger.delay_us": 20_000})
-    bench.simulator.set_pin6(100, 100)
-    bench.wait_until(lambda status: "faster than trigger.delay_us" in status.timing_warning)
-    bench.simulator.set_pin6(25, 100)
-    assert is_true(bench, bench.take()[0])
-
-
 @quirks("rewiring_clears_counter")
 def test_a_cleared_counter_leaves_the_pulses_numbered(unit):
     bench = unit(HARDWARE)
@@ -369,24 +325,3 @@ def test_a_cleared_counter_leaves_the_pulses_numbered(unit):
     bench.set({"strobe.inverted": True})
     counts.append(bench.pulse().trigger_count)
     assert (counts, bench.status.triggers_missed) == ([1, 2], 0)
-
-
-@quirks("idle_output_cannot_reset")
-def test_a_divider_that_does_not_divide_is_reported(unit):
-    bench = unit(HARDWARE | {"trigger.divider": 3})
-    bench.simulator.set_pin6(50, 100)
-    await_warning(bench, "trigger.divider lets every pulse through")
-
-
-@quirks("q5_ignored")
-def test_a_program_that_holds_the_readout_claims_no_exposure_time(unit):
-    bench = unit({"trigger.mode": "custom", "plc.program": "integration = int_in"})
-    bench.simulator.hold_readout(True)
-    assert [each.exposure_ns for each in bench.take(3)] == [None] * 3
-
-
-@quirks("no_feedback_with_pin_sync")
-def test_the_ready_made_modes_need_no_feedback_of_the_sync_outputs(unit):
-    bench = unit(TIMER | {"sync.external": True, "strobe.mode": "timed"})
-    assert await_every_trigger_taken(bench)
-    assert bench.simulator.strobes()
