@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from sensor_msgs.msg import CompressedImage
 
-from jai_tm1405_driver.camera.defects_file import Defects
+from jai_tm1405_driver.config.defects_file import Defects
 from jai_tm1405_driver.simulator import SimulatorConfig
 from support.probe import wait_for
 

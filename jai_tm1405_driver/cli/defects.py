@@ -8,8 +8,8 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ..camera.defects_file import Defects
 from ..camera.processing.defects import find_hot_pixels
+from ..config.defects_file import Defects
 from ..errors import SettingError
 from ..files import write_atomically
 from ..model.geometry import Region

@@ -8,10 +8,9 @@ from argparse import ArgumentParser, Namespace
 from contextlib import closing
 from typing import BinaryIO
 
-import yaml
-
+from ..config.document import Entry, naming
+from ..config.parameter_file import MAX_ENTRIES
 from ..errors import SettingError
-from ..files import parse_yaml
 from ..plc import Wiring, compile_program, decompile, read_wiring
 from ..plc.timers import format_time
 from ..plc.wiring import (
@@ -130,24 +129,15 @@ def _read(file: BinaryIO, name: str) -> str:
 
 
 def _from_parameters(text: str, name: str) -> str:
-    try:
-        pending = [("", parse_yaml(text.encode()))]
-    except ValueError as error:
-        raise SettingError(f"{name}: {error}") from None
-    programs, seen = set(), set()
-    while pending:
-        path, node = pending.pop()
-        if isinstance(node, yaml.ScalarNode) and path.endswith(".plc.program"):
-            programs.add(node.value)
-        elif isinstance(node, yaml.MappingNode) and id(node) not in seen:  # An alias repeats it.
-            seen.add(id(node))
-            named = [(key, value) for key, value in node.value if isinstance(key, yaml.ScalarNode)]
-            pending += [(f"{path}.{key.value}", value) for key, value in named]
+    with naming(name):
+        entries = Entry.parse(text.encode()).descendants(MAX_ENTRIES)
+    named = (each for each in entries if ".".join(("", *each.keys)).endswith(".plc.program"))
+    programs = {each.text() for each in named if not (each.is_list or each.is_mapping)}
     if not programs:
         raise SettingError(f"{name} does not set plc.program to a text")
     if len(programs) > 1:
         raise SettingError(f"{name} holds {len(programs)} programs; give one of them as text")
-    return str(programs.pop())
+    return programs.pop()
 
 
 def _print_wiring(wiring: Wiring) -> None:

@@ -10,7 +10,8 @@ from functools import partial
 
 from ..camera import Camera, Counts, Frame, Status
 from ..camera.settings import TABLE, USER_SET_ENTRIES, Value
-from ..camera.settings.parameter_file import parameter_text, portable_values
+from ..camera.settings.saved import portable_values
+from ..config.parameter_file import parameter_text
 from ..errors import CameraError, SettingError
 from ..wire_format import Capabilities
 from .backend import Health, Level, Picture, Quality, State

@@ -12,8 +12,8 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
+from ..config.command_line import read_arguments
 from ..errors import CameraError, SettingError
-from .arguments import read_arguments
 from .dds import prepare_dds
 from .driver.camera_node import CameraNode
 from .overrides import Overrides

@@ -12,9 +12,10 @@ from pathlib import Path
 
 from ..camera.settings import Setting
 from ..camera.settings.kinds import Flag
-from ..camera.settings.names import chooses_camera, describe_unknown, shortened
-from ..camera.settings.parameter_file import Section, Typed
-from .arguments import Arguments, Source
+from ..camera.settings.names import chooses_camera, describe_unknown
+from ..config.command_line import Arguments, ParameterSource
+from ..config.parameter_file import Section
+from ..config.values import Typed, shortened
 from .driver.facts import FACTS
 from .settings import PARAMETERS, SAVED_FOLDER, default_frame, label_of
 
@@ -50,7 +51,7 @@ class Overrides:
         values.setdefault("frame_id", default_frame(str(values["camera_name"])))
         return overrides
 
-    def _own_sections(self, source: Source) -> list[Section]:
+    def _own_sections(self, source: ParameterSource) -> list[Section]:
         self.warnings += source.warnings(
             self.full_name, PARAMETERS.keys() - {"autostart", "frame_id"}
         )

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from jai_tm1405_driver.camera import Camera
-from jai_tm1405_driver.camera.defects_file import Defects, read_defects
 from jai_tm1405_driver.camera.processing.color import to_bgr8
+from jai_tm1405_driver.config.defects_file import Defects, read_defects
 from jai_tm1405_driver.errors import SettingError
 from support.library import SMALL
 
@@ -47,7 +47,7 @@ def test_a_rotated_picture_is_upside_down(connect):
         ({"exposure.auto_region": "1000, 0, 400, 10"}, "1392×1040"),
         ({"exposure.auto_region": [0.25, 0.25, 0.5, 0.5]}, "whole pixels"),
         ({"image.defects_url": "/absent.yaml", "roi.x": 2}, "No such file"),
-        ({"image.defects_url": "http://host/a.yaml"}, "file:// or package://"),
+        ({"image.defects_url": "http://host/a.yaml"}, "file:///.* or package://"),
         ({"image.defects_url": "package://absent/a.yaml"}, "not installed"),
     ],
 )
@@ -83,9 +83,9 @@ def test_a_defects_file_reads_back_by_any_kind_of_url(tmp_path, monkeypatch, url
     ("text", "message"),
     [
         ("", "no list of hot_pixels"),
-        ("hot_pixels:\n- [1, 2]\n- [1392, 2]", "line 3 is not an"),
-        ("hot_pixels:\n- [1, 2, 3]", "line 2 is not an"),
-        ("hot_pixels: []\nhot_pixels: [[1, 2]]", "a key twice"),
+        ("hot_pixels:\n- [1, 2]\n- [1392, 2]", r"\(line 3\) is not an"),
+        ("hot_pixels:\n- [1, 2, 3]", r"\(line 2\) is not an"),
+        ("hot_pixels: []\nhot_pixels: [[1, 2]]", "given twice"),
         ("#" * 600_000, "larger than the limit"),
     ],
     ids=range(5),

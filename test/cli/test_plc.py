@@ -56,7 +56,7 @@ def test_timers_and_the_counter_are_shown_as_achieved(plc):
         ("a=b.plc", PROGRAM),
         ("flat.yaml", f"/camera:\r\n  ros__parameters:\r\n    plc.program: {PROGRAM}\r\n"),
         ("dump", f"rig:\n  left:\n    ros__parameters:\n      plc: {{program: '{PROGRAM}'}}\n"),
-        ("aliases.YML", f"ros__parameters: &a0 {{plc.program: '{PROGRAM}'}}\n{DOUBLING_ALIASES}"),
+        ("flat.YML", f"plc.program: '{PROGRAM}'"),
     ],
     ids=lambda value: repr(value[:12]),
 )
@@ -77,6 +77,7 @@ def test_a_file_or_standard_input_gives_what_the_text_gives(
         (b"", "does not set plc.program"),
         (b"plc.program: !!python/object/apply:print [x]", "does not set plc.program"),
         (b"a: {plc.program: trigger=1}\nb: {plc.program: trigger=0}", "holds 2 programs"),
+        (f"a: &a0 {{x: 1}}\n{DOUBLING_ALIASES}".encode(), "more than 10000 entries"),
         (b"\xff\xfe", "not UTF-8"),
         (b"a:\n" + b" -" * 2000, "nested more than 16 deep"),
         (b" " * (MAX_FILE_BYTES + 1), f"limit of {MAX_FILE_BYTES} bytes"),

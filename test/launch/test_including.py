@@ -11,7 +11,7 @@ import sys
 import pytest
 from ament_index_python.packages import get_packages_with_prefixes
 
-from jai_tm1405_driver.camera.settings.parameter_file import parameters_for
+from jai_tm1405_driver.config.parameter_file import parameters_for
 from support.ros import CHECKOUT
 
 pytestmark = pytest.mark.skipif(

@@ -4,8 +4,8 @@ import pytest
 import yaml
 
 from jai_tm1405_driver.camera.settings.kinds import plain
+from jai_tm1405_driver.config.command_line import read_arguments
 from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.ros.arguments import read_arguments
 from jai_tm1405_driver.ros.overrides import Overrides
 from jai_tm1405_driver.ros.settings import PARAMETERS
 

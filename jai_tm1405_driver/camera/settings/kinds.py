@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import math
-import numbers
 import re
 from array import array
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Protocol, cast
+from typing import Protocol
 
+from ...config.values import as_word, parse_flag, parse_number, parse_whole, spelling
 from ...model.geometry import Region
 from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
 
 Value = bool | int | float | str
-_LONGEST_WORD = 400
 
 
 class Kind(Protocol):
@@ -37,18 +36,6 @@ def tidy(number: float) -> float:
     return round(number, max(3, 5 - math.floor(math.log10(abs(number))))) if number else 0.0
 
 
-def _word(given: object) -> str:
-    """Empty for what is too large to be a number or a choice, so that it costs no work."""
-    if isinstance(given, str):
-        return str(plain(given)).strip() if len(given) <= _LONGEST_WORD else ""
-    small = isinstance(given, numbers.Real) and -1e300 < cast(float, given) < 1e300
-    return str(given) if small else ""
-
-
-def _spelling(given: object) -> str:
-    return re.sub(r"(?<=.)[\s_-]", "", _word(given)).lower().removesuffix(".0")
-
-
 @dataclass(frozen=True)
 class Flag:
     """True or false. ``aliases`` holds further words, which suit this one setting."""
@@ -57,12 +44,7 @@ class Flag:
     allowed = "true or false"
 
     def parse(self, given: object) -> bool | None:
-        spelling = _spelling(given)
-        if spelling in ("true", "yes", "on", "1", "enable", "enabled"):
-            return True
-        if spelling in ("false", "no", "off", "0", "disable", "disabled"):
-            return False
-        return self.aliases.get(spelling)
+        return self.aliases.get(spelling(given), parse_flag(given))
 
 
 @dataclass(frozen=True)
@@ -85,12 +67,10 @@ class Real:
         return f"a number from {self.minimum:.12g} to {self.maximum:.12g}"
 
     def parse(self, given: object) -> float | None:
-        word = _word(given)
-        try:
-            number = float.fromhex(word) if word.lower().startswith("0x") else float(word)
-        except (ValueError, OverflowError):
+        number = parse_number(given)
+        if number is None or not self.minimum <= number <= self.maximum:
             return None
-        return tidy(number) if self.minimum <= number <= self.maximum else None
+        return tidy(number)
 
 
 @dataclass(frozen=True)
@@ -117,7 +97,7 @@ class Text:
         number = isinstance(given, int | float) and not isinstance(given, bool)
         if not (isinstance(given, str) or (number and self.takes_numbers)):
             return None
-        text = str(given) if isinstance(given, str) else _word(given).removesuffix(".0")
+        text = str(given) if isinstance(given, str) else as_word(given).removesuffix(".0")
         if len(text) > self.longest_bytes or re.search("[\0\ud800-\udfff]", text):
             return None
         return text if len(text.encode()) <= self.longest_bytes and (text or not number) else None
@@ -135,10 +115,10 @@ class OneOf:
         return "one of " + ", ".join(self.options)
 
     def parse(self, given: object) -> str | None:
-        known = {_spelling(alias): option for alias, option in self.aliases.items()}
-        known |= {_spelling(option): option for option in self.options}
-        spelling = _spelling(given)
-        return known.get("off" if spelling == "false" else spelling)
+        known = {spelling(alias): option for alias, option in self.aliases.items()}
+        known |= {spelling(option): option for option in self.options}
+        word = spelling(given)
+        return known.get("off" if word == "false" else word)
 
 
 @dataclass(frozen=True)
@@ -176,12 +156,13 @@ class Rectangle(Text):
             given = " ".join(super(Rectangle, self).parse(each) or "?" for each in given)
         if (text := super().parse(given)) is None:
             return None
-        words = [word.removesuffix(".0") for word in re.findall(r"[^\s,;()\[\]]+", text)]
+        words = re.findall(r"[^\s,;()\[\]]+", text)
         if not words:
             return ""
-        if len(words) != 4 or not all(re.fullmatch("[0-9]+", word) for word in words):
+        numbers = [n for n in map(parse_whole, words) if n is not None and n >= 0]
+        if not len(numbers) == len(words) == 4:
             return None
-        x, y, width, height = map(int, words)
+        x, y, width, height = numbers
         fits = 0 < width <= SENSOR_WIDTH - x and 0 < height <= SENSOR_HEIGHT - y
         return f"{x}, {y}, {width}, {height}" if fits else None
 

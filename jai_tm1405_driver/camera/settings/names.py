@@ -6,7 +6,9 @@ import difflib
 import re
 from collections.abc import Collection
 
-LONGEST_NAME = 512
+from ...config.document import LONGEST_NAME
+from ...config.values import shortened
+
 _NEAR = 0.8
 
 _THEIR_NAMES = {
@@ -80,17 +82,6 @@ def describe_unknown(name: str, known: Collection[str]) -> str:
     else:
         hint = f"the nearest is {meant}{_NOTES.get(meant, '')}"
     return f"there is no parameter {shortened(name)}; {hint}"
-
-
-def shortened(given: object) -> str:
-    """For a message, however large the value is."""
-    if isinstance(given, str):
-        shown = repr(given[:60])
-    elif isinstance(given, Collection):
-        shown = f"a list of {len(given)}"
-    else:
-        shown = "huge" if isinstance(given, int) and given.bit_length() > 200 else repr(given)
-    return shown if len(shown) <= 60 else f"{shown[:57]}..."
 
 
 def _letters(name: str) -> str:

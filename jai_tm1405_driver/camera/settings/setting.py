@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from typing import Any, TypeVar, cast
 
+from ...config.values import shortened
 from ...errors import SettingError
 from ...transport.protocol import FeatureValue
 from .kinds import Kind, Value
-from .names import shortened
 
 _T = TypeVar("_T")
 _Values = TypeVar("_Values", bound="SettingValues")

@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 import numpy.typing as npt
 
+from ...config.defects_file import Defects, read_defects
 from ...model.geometry import Region
-from ..defects_file import Defects, read_defects
 from ..processing.defects import Correction, correct, plan_correction
 from ..processing.geometry import bin_pixels, rotate_180, rotated_encoding, used_region
 from ..requested import Requested

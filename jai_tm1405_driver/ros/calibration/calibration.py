@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from sensor_msgs.msg import CameraInfo
 
+from ...config.document import ContentError, naming, read_limited
+from ...config.urls import resolve_url
+from ...config.values import shortened
 from ...errors import SettingError
-from ...files import read_limited, write_atomically
+from ...files import write_atomically
 from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
 from . import yaml_format
 from .intrinsics import MAX_COEFFICIENTS, Intrinsics, implied_model
-from .url import resolve_url
 
 Size = tuple[int, int]
 _SENSOR = (SENSOR_WIDTH, SENSOR_HEIGHT)
+_DEFAULT_URL = "file://${ROS_HOME}/camera_info/${NAME}.yaml"
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Calibration:
     @classmethod
     def load(cls, url: str, camera_name: str, sensor: Size = _SENSOR) -> Calibration:
         """Raises ``SettingError`` for a bad URL or name. A bad file only sets ``problem``."""
-        path = resolve_url(url, camera_name)
+        path = calibration_path(url, camera_name)
         uncalibrated = Intrinsics(*sensor)
         try:
             name, intrinsics = _read(path, sensor)
@@ -133,6 +137,29 @@ class Calibration:
     def _corner(self, x: int, y: int, width: int, height: int, rotation: int) -> tuple[int, int]:
         """Where a ROI begins in the full frame, once both are rotated."""
         return (self.sensor[0] - x - width, self.sensor[1] - y - height) if rotation else (x, y)
+
+
+def calibration_path(url: str, camera_name: str) -> Path:
+    """The file that ``camera_info_url`` names. Raises ``SettingError``.
+
+    The node also writes there, so it must be a YAML file, and neither ``${NAME}`` nor ``..`` may
+    lead out of the folder that the URL names.
+    """
+    if not re.fullmatch(r"\w{1,200}", camera_name, re.ASCII):
+        raise SettingError(
+            f"camera_name {shortened(camera_name)} must be 1 to 200 letters, digits and _"
+        )
+    with naming(f"camera_info_url {url[:200]!r} cannot be used"):
+        path = resolve_url(url.strip() or _DEFAULT_URL, NAME=camera_name)
+        if ".." in url.split("/"):
+            raise ContentError("it holds '..'; name the folder directly")
+        if path.suffix.lower() not in (".yaml", ".yml"):
+            raise ContentError(
+                "it must name a .yaml or .yml file. Of the calibrator's files, use ost.yaml; "
+                "camera_calibration_parsers converts an .ini file, and OpenCV's FileStorage "
+                "writes YAML in place of XML or JSON if the file's name ends in .yaml"
+            )
+    return path
 
 
 def _names_another_camera(name: str, camera_name: str) -> bool:

@@ -6,17 +6,17 @@ Numbers such as ``1e-05``, which yaml-cpp writes and YAML 1.1 takes for text, re
 
 from __future__ import annotations
 
-import math
 import re
 
 import yaml
 
-from ...files import error_at, parse_yaml
+from ...config.document import Entry
+from ...config.values import spelling
 from .intrinsics import COEFFICIENTS, Intrinsics, implied_model
 
 MAX_FILE_BYTES = 64 * 1024
 """A real file has about 1 KiB."""
-_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_MOST_NUMBERS = 99
 _IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 _K = ("camera_matrix", "k", "mtx", "camera_mat")
 _D = (
@@ -38,17 +38,17 @@ _NOT_READ = {
 
 def parse(data: bytes) -> tuple[str, Intrinsics]:
     """The camera's name (empty if none is given) and its calibration. Raises ``ValueError``."""
-    root = parse_yaml(re.sub(rb"\A(\xef\xbb\xbf)?%YAML:.*", b"", data))  # OpenCV's is not YAML.
-    if root is None:
+    root = Entry.parse(re.sub(rb"\A(\xef\xbb\xbf)?%YAML:.*", b"", data))  # OpenCV's is not YAML.
+    if not root:
         raise ValueError("it is empty")
-    fields = _Mapping(root, "the file")
+    fields = _Fields(root)
     if cameras := [key for key in map("cam{}".format, range(16)) if fields.has(key)]:
         if len(cameras) > 1:
             raise ValueError(
                 f"it is Kalibr's chain of {len(cameras)} cameras; save a copy that keeps only this "
                 f"camera's section of {', '.join(cameras)}"
             )
-        return "", _from_kalibr(_Mapping(fields.node(cameras[0]), cameras[0]))
+        return "", _from_kalibr(_Fields(fields.entry(cameras[0])))
     if fields.has("intrinsics") and fields.has("resolution"):
         return "", _from_kalibr(fields)
     for key, problem in _NOT_READ.items():
@@ -79,7 +79,7 @@ def dump(camera_name: str, intrinsics: Intrinsics) -> str:
     return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=1000)
 
 
-def _from_matrices(fields: _Mapping) -> Intrinsics:
+def _from_matrices(fields: _Fields) -> Intrinsics:
     k, d = fields.matrix(_K, (3, 3)), fields.matrix(_D)
     if not fields.has("image_width", "width", "image_size"):
         raise ValueError(
@@ -101,7 +101,7 @@ def _from_matrices(fields: _Mapping) -> Intrinsics:
     return Intrinsics(width, height, model, d, k, r, p)
 
 
-def _model(fields: _Mapping) -> str:
+def _model(fields: _Fields) -> str:
     """Empty if the file does not say. The calibrator of 2019 wrote ``camera_model``."""
     if fields.has("fisheye_model") and fields.count("fisheye_model"):
         return "equidistant"
@@ -109,7 +109,7 @@ def _model(fields: _Mapping) -> str:
     return "" if model == "pinhole" else model
 
 
-def _from_kalibr(fields: _Mapping) -> Intrinsics:
+def _from_kalibr(fields: _Fields) -> Intrinsics:
     projection = fields.text("camera_model")
     model = model_name(fields.text("distortion_model").replace("radial-tangential", "radtan"))
     if projection != "pinhole" or model not in ("plumb_bob", "equidistant", "none"):
@@ -133,79 +133,48 @@ def _unrectified(
     return Intrinsics(width, height, model, d, k, _IDENTITY, p)
 
 
-class _Mapping:
-    """Reads a YAML mapping by the first of several keys, whatever their case and underscores."""
+class _Fields:
+    """A mapping's entries, each found by the first of the several names that tools give it."""
 
-    def __init__(self, node: yaml.Node, name: str) -> None:
-        if not isinstance(node, yaml.MappingNode):
-            raise error_at(node, f"{name} must hold 'key: value' lines")
-        self._name = name
-        self._values: dict[str, yaml.Node] = {}
-        for key_node, value in node.value:
-            key = _text(key_node, "a key")
-            if self.has(key):
-                raise error_at(key_node, f"{key[:40]} is given twice")
-            self._values[_spelling(key)] = value
+    def __init__(self, parent: Entry) -> None:
+        self._name = ".".join(parent.keys) or "the file"
+        self._entries = parent.mapping(spelling)
 
     def has(self, *keys: str) -> bool:
-        return any(_spelling(key) in self._values for key in keys)
+        return any(spelling(key) in self._entries for key in keys)
 
-    def node(self, *keys: str) -> yaml.Node:
+    def entry(self, *keys: str) -> Entry:
         for key in filter(self.has, keys):
-            return self._values[_spelling(key)]
+            return self._entries[spelling(key)]
         raise ValueError(f"{self._name} has no {keys[0]}")
 
     def text(self, *keys: str) -> str:
-        return _text(self.node(*keys), keys[0]) if self.has(*keys) else ""
+        return self.entry(*keys).text().strip() if self.has(*keys) else ""
 
     def count(self, *keys: str) -> int:
-        node = self.node(*keys)
-        value = _number(node, keys[0])
-        if value < 0 or not value.is_integer():
-            raise error_at(node, f"{keys[0]} must be a whole number, not {value:g}")
-        return int(value)
+        return self.entry(*keys).count()
 
     def matrix(
         self, keys: tuple[str, ...], shape: tuple[int, int] | None = None
     ) -> tuple[float, ...]:
         """From rows, cols and data, from a list, or from a list of rows."""
-        data, name = self.node(*keys), keys[0]
-        if isinstance(data, yaml.MappingNode):
-            if "numpy" in data.tag:
-                raise error_at(data, f"{name} is a pickled NumPy array; save its tolist()")
-            fields = _Mapping(data, name)
-            stated, data = (fields.count("rows"), fields.count("cols")), fields.node("data")
+        matrix = data = self.entry(*keys)
+        if matrix.is_mapping:
+            if "numpy" in matrix.tag:
+                raise matrix.error("is a pickled NumPy array; save its tolist()")
+            fields = _Fields(matrix)
+            stated, data = (fields.count("rows"), fields.count("cols")), fields.entry("data")
             if shape and stated != shape:
-                raise error_at(data, "{} must be {}×{}, not {}×{}".format(name, *shape, *stated))
+                raise matrix.error("must be {}×{}, not {}×{}".format(*shape, *stated))
             shape = stated
-        if not isinstance(data, yaml.SequenceNode):
-            raise error_at(data, f"the data of {name} must be a list in [ ]")
-        rows = [row.value if isinstance(row, yaml.SequenceNode) else [row] for row in data.value]
-        count = sum(map(len, rows))
-        if count > 99 or (shape and count != shape[0] * shape[1]):  # Aliases can repeat a row.
-            size = "is {}×{} but ".format(*shape) if shape else ""
-            raise error_at(
-                data,
-                f"{name} {size}has {count} numbers; commas go between numbers, and decimals take "
-                "a point",
+        numbers: list[Entry] = []
+        for row in data.items():
+            numbers += row.items() if row.is_list else [row]
+            if len(numbers) > _MOST_NUMBERS:  # Aliases can repeat a long row many times.
+                raise data.error(f"has more than {_MOST_NUMBERS} numbers")
+        if shape and len(numbers) != shape[0] * shape[1]:
+            raise data.error(
+                f"is {shape[0]}×{shape[1]} but has {len(numbers)} numbers; commas go between "
+                "numbers, and decimals take a point"
             )
-        return tuple(_number(item, name) for row in rows for item in row)
-
-
-def _spelling(key: str) -> str:
-    return key.lower().replace("_", "")
-
-
-def _text(node: yaml.Node, name: str) -> str:
-    if not isinstance(node, yaml.ScalarNode):
-        raise error_at(node, f"{name} has a list or mapping where one value belongs")
-    return str(node.value).strip()
-
-
-def _number(node: yaml.Node, name: str) -> float:
-    text = _text(node, name)
-    if not _NUMBER.fullmatch(text):
-        raise error_at(node, f"{text[:40]!r} in {name} is not a number")
-    if not math.isfinite(float(text)):
-        raise error_at(node, f"{text[:40]} in {name} is not finite")
-    return float(text)
+        return tuple(each.number() for each in numbers)

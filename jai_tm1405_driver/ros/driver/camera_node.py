@@ -14,10 +14,10 @@ from sensor_msgs.srv import SetCameraInfo
 
 from ...camera import Camera, Frame, Status
 from ...camera.processing.geometry import used_region
+from ...config.command_line import DEFAULT_NAME, Remap
 from ...errors import CameraError, SettingError
 from ...wire_format import Capabilities
 from ..allocator import release_free_memory
-from ..arguments import DEFAULT_NAME, Remap
 from ..overrides import Overrides
 from ..settings import PARAMETERS, NodeSettings, label_of, split_values
 from .bond import ManagerBond

@@ -14,8 +14,8 @@ from std_msgs.msg import String
 from ...camera import Camera, Frame, Settings
 from ...camera.planning.usage import LED_BY_EXPOSURE_LEADER
 from ...camera.settings import Value, parse_values
-from ...camera.settings.parameter_file import parse_parameters
 from ...camera.settings.table import time_applies
+from ...config.parameter_file import parse_parameters
 from ...errors import SettingError
 from ..settings import PARAMETERS
 from .topics import LATCHED

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from ...camera import Camera
 from ...camera.settings import Saved
-from ...camera.settings.parameter_file import parameter_text, portable_values
+from ...camera.settings.saved import portable_values
+from ...config.parameter_file import parameter_text
+from ...config.urls import ros_home
 from ...errors import SettingError
 from ...files import write_atomically
-from ..calibration.url import ros_home
 from ..settings import NODE_TABLE, SAVED_FOLDER, NodeSettings, default_frame
 
 

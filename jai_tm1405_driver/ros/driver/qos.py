@@ -13,7 +13,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from ...camera.settings import Setting
 from ...camera.settings.kinds import Kind, OneOf, Whole
-from ...camera.settings.names import shortened
+from ...config.values import shortened
 
 _CHOICES = {
     "history": (qos.HistoryPolicy, "keep_last keep_all"),

@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
 
-from ..arguments import Remap
+from ...config.command_line import Remap
 
 _IMAGES = ("~/image_raw", "~/image_color")
 COLOR_TOPICS = ("~/image_color", "~/image_color/compressed")

@@ -21,10 +21,10 @@ from launch.frontend.parse_substitution import parse_substitution
 from launch.utilities import perform_substitutions
 from launch_ros.actions import Node
 
-from ...camera.settings.names import shortened
-from ...camera.settings.parameter_file import MAX_FILE_BYTES
+from ...config.document import read_limited
+from ...config.parameter_file import MAX_FILE_BYTES
+from ...config.values import shortened
 from ...errors import SettingError
-from ...files import read_limited
 from ..dds import large_image_environment
 from . import arguments as texts
 from .include import Include, IncludedDescription

@@ -7,8 +7,9 @@ from collections.abc import Collection, Mapping
 
 from ...camera.settings import Value, parse_values
 from ...camera.settings.kinds import plain
-from ...camera.settings.names import chooses_camera, describe_unknown, meant_name, shortened
-from ...camera.settings.parameter_file import Typed, usual_name
+from ...camera.settings.names import chooses_camera, describe_unknown, meant_name
+from ...config.parameter_file import usual_name
+from ...config.values import Typed, shortened
 from ...errors import SettingError
 from ..settings import PARAMETERS
 from .nodes import optional_flag

@@ -11,7 +11,7 @@ from enum import Enum
 from pathlib import Path
 
 from ...camera.settings.kinds import Flag, Value
-from ...camera.settings.names import shortened
+from ...config.values import shortened
 from ...errors import SettingError
 
 PACKAGE = "jai_tm1405_driver"

@@ -9,7 +9,8 @@ from ipaddress import IPv4Address
 from itertools import count
 from pathlib import Path
 
-from ...camera.settings.parameter_file import Typed, parameters_for
+from ...config.parameter_file import parameters_for
+from ...config.values import Typed
 
 
 @dataclass(frozen=True)

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
+from typing import TypeVar
 
 from ...camera.settings import Value
-from ...camera.settings.parameter_file import Typed
+from ...config.document import Entry
+from ...config.parameter_file import usual_name
+from ...config.values import Typed
 from ...errors import SettingError
 from ...transport.finder import as_address
 from .arguments import parameter_value
-from .document import Entry
 from .nodes import checked_name, existing_file, join_namespaces
 
+_T = TypeVar("_T")
+MAX_FILE_BYTES = 256 * 1024
+_MAX_PARAMETERS = 2000
 MAX_CAMERAS = 64
 GIGABIT_MBPS = 1000.0
 OWN_NAME = "$(var name)"
@@ -84,7 +89,7 @@ def read_rig(file: Path, folder: Path, simulated: bool | None = None) -> Rig:
 
 
 def _top(file: Path) -> tuple[dict[str, Entry], dict[str, Entry]]:
-    top = Entry.read(file).fields(
+    top = Entry.read(file, MAX_FILE_BYTES).fields(
         "namespace", "simulated", "trigger", "exposure", "links", "parameters", "simulator",
         "cameras",
     )  # fmt: skip
@@ -119,9 +124,32 @@ def _camera(
         link=_link(own["link"], top["links"]),
         simulated=in_file if simulated is None else simulated,
         params_file=params_file,
-        parameters=top["parameters"].parameters(parsed) | own["parameters"].parameters(parsed),
-        simulator=top["simulator"].parameters(typed) | own["simulator"].parameters(typed),
+        parameters=_parameters(top["parameters"], parsed) | _parameters(own["parameters"], parsed),
+        simulator=_parameters(top["simulator"], typed) | _parameters(own["simulator"], typed),
     )
+
+
+def _parameters(section: Entry, read: Callable[[str, Typed], _T]) -> dict[str, _T]:
+    """Nested or dotted names, as in a ROS parameter file. ``read`` gives each value its type."""
+    values: dict[str, _T] = {}
+    for entry in section.descendants(_MAX_PARAMETERS):
+        if entry.keys[-1] in ("ros__parameters", "<<"):
+            raise entry.error("does not belong here: give the parameters themselves")
+        if not entry.is_mapping:
+            name = usual_name(".".join(entry.keys[len(section.keys) :]))
+            if name in values:
+                raise entry.error("is given twice")
+            values[name] = _parameter(entry, name, read)
+    return values
+
+
+def _parameter(entry: Entry, name: str, read: Callable[[str, Typed], _T]) -> _T:
+    if not entry:
+        raise entry.error("has no value")
+    try:
+        return read(name, entry.typed())
+    except SettingError as error:
+        raise entry.error(f"cannot work: {error}") from None
 
 
 def _link(entry: Entry, section: Entry) -> Link:
@@ -176,7 +204,7 @@ def _trigger(entry: Entry, cameras: tuple[RigCamera, ...]) -> RigTrigger | None:
         raise fields["rate"].error(f"is missing: give the rate of {source} in Hz")
     if fields["rate"] and mode is Pulse.TIMER:
         fields["rate"].positive()
-        fields["rate"].parameter(parameter_value, "trigger.rate")
+        _parameter(fields["rate"], "trigger.rate", parameter_value)
     return RigTrigger(
         mode,
         leader,

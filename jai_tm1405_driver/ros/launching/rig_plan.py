@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from ...camera.settings import Value
-from ...camera.settings.parameter_file import Typed
+from ...config.document import Entry, naming
+from ...config.values import Typed, parse_number
 from ...errors import SettingError
 from ...model.bandwidth import share_mbps
 from .arguments import parameter_value
 from .companions import rectifier_for
-from .document import Entry
 from .nodes import Executable, NodeSpec, existing_file, full_name, join_namespaces, simulator_for
 from .parent import Parent
-from .rig_file import OWN_NAME, Pulse, Rig, RigCamera, read_names, read_rig
+from .rig_file import MAX_FILE_BYTES, OWN_NAME, Pulse, Rig, RigCamera, read_names, read_rig
 
 _FIRST_SIMULATED_ADDRESS = "127.0.0.2"
 _LIMIT = "network.bandwidth_limit_mbps"
@@ -39,7 +38,7 @@ def rig_nodes(
     """
     file, parent = existing_file(rig, "rig"), parent or Parent()
     expanded = expand_rig(file, parent)
-    with _naming(file):
+    with naming(f"rig file {file}"):
         description = _with_arguments(read_rig(expanded, file.parent, simulated), parameters or {})
         namespace = join_namespaces(namespace, description.namespace)
         nodes = _nodes(description, namespace, parent)
@@ -52,25 +51,17 @@ def rig_nodes(
 
 
 def expand_rig(file: Path, parent: Parent) -> Path:
-    with _naming(file):
-        Entry.read(file)  # What is too large, or is not YAML, is refused first.
+    with naming(f"rig file {file}"):
+        Entry.read(file, MAX_FILE_BYTES)  # What is too large, or is not YAML, is refused first.
     return parent.expand(file, {"name": OWN_NAME})
 
 
 def driver_names(rig: str | Path, namespace: str = "") -> tuple[str, ...]:
     """The full names, also for a file that runs only with ``simulated:=true``."""
     file = existing_file(rig, "rig")
-    with _naming(file):
+    with naming(f"rig file {file}"):
         own, names = read_names(file)
         return tuple(full_name(join_namespaces(namespace, own), name) for name in names)
-
-
-@contextlib.contextmanager
-def _naming(file: Path) -> Iterator[None]:
-    try:
-        yield
-    except SettingError as error:
-        raise SettingError(f"rig file {file}: {error}") from None
 
 
 def _with_arguments(rig: Rig, arguments: Mapping[str, Value]) -> Rig:
@@ -197,18 +188,12 @@ def _wiring(rig: Rig, camera: RigCamera, addresses: Mapping[str, str]) -> dict[s
 
 def _refuse_conflicts(camera: str, given: Mapping[str, object], fixed: Mapping[str, Value]) -> None:
     for name, value in fixed.items():
-        if name in given and not _means(given[name], value):
+        if name in given and value not in (given[name], parse_number(given[name])):
             raise SettingError(
                 f"camera {camera} is given {name}: {given[name]}, but the rig needs "
                 f"{'none' if value == '' else value} there and sets it by itself. Remove that line "
                 "or argument"
             )
-
-
-def _means(given: object, value: Value) -> bool:
-    with contextlib.suppress(ValueError):
-        return given == value or float(str(given)) == value
-    return False
 
 
 def _warn_of_overridden(

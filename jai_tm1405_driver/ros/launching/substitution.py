@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import yaml
 
-from ...files import parse_yaml
+from ...config.document import Entry
 
 _LONGEST = 8192
 _NUMBER = r"-?(0|[1-9]\d*)(\.\d+)?"
@@ -24,7 +24,7 @@ _NO_TEXT = re.compile(rf"[Tt]rue|[Ff]alse|{_NUMBER}|\[ *{_NUMBER}( *, *{_NUMBER}
 def substitute(data: bytes, perform: Callable[[str], str]) -> str | None:
     """The new text, or None if there is nothing to replace. Raises ``ValueError``, as may
     ``perform``."""
-    parse_yaml(data)
+    Entry.parse(data)  # Refuses what is not YAML.
     utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = data.decode("utf-16" if utf16 else "utf-8-sig")
     parts, done = [], 0

@@ -21,10 +21,10 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import CameraInfo, TimeReference
 from std_srvs.srv import SetBool, Trigger
 
+from ...config.command_line import read_arguments
 from ...errors import SettingError
 from ...simulator import Exposure, Lens, SimulatedCamera, SimulatorError, Strobe
 from ...simulator.ending import Ending
-from ..arguments import read_arguments
 from .parameters import SETTINGS, Value, apply, make_config, understand
 from .scene_topic import SceneTopic
 

@@ -152,11 +152,11 @@ BROKEN = {
     "has no projection_matrix": CLEAN[: CLEAN.index("projection")],
     "line 20 is not valid YAML": CLEAN[:-10],
     "has 10 numbers": CLEAN.replace("1720.5", "1720,5"),
-    "line 7: '17x0.5' in camera_matrix": CLEAN.replace("1720.5", "17x0.5"),
+    "(line 7) must be a finite number, not '17x0.5'": CLEAN.replace("1720.5", "17x0.5"),
     "must be 3×4, not 3×3": CLEAN.replace("cols: 4", "cols: 3"),
-    "not finite": CLEAN.replace("0.13", "1e999"),
+    "finite number, not '1e999'": CLEAN.replace("0.13", "1e999"),
     "must be above 0": CLEAN.replace("1720.5", "-1"),
-    "image_width is given twice": CLEAN + "image_width: 1392\n",
+    "image_width (line 21) is given twice": CLEAN + "image_width: 1392\n",
     "several YAML documents": f"{CLEAN}---\n{CLEAN}",
     "limit of 64 KiB": CLEAN + "#" * 65536,
     "line 2 holds characters": ("#\n# 4.65 µm\n" + CLEAN).encode("latin-1"),
@@ -171,8 +171,8 @@ BROKEN = {
     "nested more than": "[" * 17 + "]" * 17,
     "nest": "[" * 60000,  # Later versions of libyaml refuse this themselves.
     "characters that YAML does not allow": b"\x89PNG\x00\x01",
-    "camera_name has a list": BOMB + CLEAN.replace("left", "*a60"),
-    "camera_matrix has a list": CLEAN.replace("[1720.5", "[&self [*self]"),
+    "camera_name (line 61) must be a single value": BOMB + CLEAN.replace("left", "*a60"),
+    "data (line 7) must be a single value": CLEAN.replace("[1720.5", "[&self [*self]"),
 }
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.ros.calibration.url import resolve_url
+from jai_tm1405_driver.ros.calibration.calibration import calibration_path
 
 
 @pytest.fixture(autouse=True)
@@ -30,13 +30,13 @@ def workspace(tmp_path, monkeypatch):
 def test_urls_and_plain_paths_resolve(tmp_path, monkeypatch, url, path):
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     monkeypatch.chdir(tmp_path)
-    assert resolve_url(url, "left") == tmp_path / path
+    assert calibration_path(url, "left") == tmp_path / path
 
 
 def test_ros_home_defaults_to_the_users_home(tmp_path, monkeypatch):
     monkeypatch.delenv("ROS_HOME")
     monkeypatch.setenv("HOME", str(tmp_path))
-    assert resolve_url("", "left") == tmp_path / ".ros/camera_info/left.yaml"
+    assert calibration_path("", "left") == tmp_path / ".ros/camera_info/left.yaml"
 
 
 @pytest.mark.parametrize(
@@ -55,10 +55,10 @@ def test_ros_home_defaults_to_the_users_home(tmp_path, monkeypatch):
 )
 def test_a_bad_url_is_refused_with_the_cause(url, cause):
     with pytest.raises(SettingError, match=cause):
-        resolve_url(url, "left")
+        calibration_path(url, "left")
 
 
 @pytest.mark.parametrize("name", ["", "../left", "a/b", "left\n", "${ROS_HOME}", "a" * 201])
 def test_a_name_cannot_lead_out_of_the_folder(name):
     with pytest.raises(SettingError, match="letters, digits and _"):
-        resolve_url("", name)
+        calibration_path("", name)

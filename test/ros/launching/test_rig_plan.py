@@ -272,7 +272,7 @@ LAUGHS = "".join(
         (PAIR + "parameters: {exposure.time_us: fast}", r"\(line 2\) .* must be a number"),
         ("cameras: {a: {camera: 10.0.0.2}, b: {camera: 10.0.0.002}}", "a and b are both"),
         (PAIR + "parameters: {roi.x: 1, roi: {x: 2}}", "is given twice"),
-        (PAIR + "parameters: {roi.x: }", "parameters.roi.x has no value"),
+        (PAIR + "parameters: {roi.x: }", r"parameters.roi.x \(line 2\) has no value"),
         (PAIR + "parameters: {roi.x: [1]}", "roi.x is a list of 1"),
         (PAIR + "trigger: {mode: hardware}\nparameters: {Trigger.Mode: timer}", "needs hardware"),
         (PAIR + "parameters: {use_sim_time: maybe}", "must be true or false"),

@@ -1,7 +1,7 @@
 import pytest
 import yaml
 
-from jai_tm1405_driver.camera.settings.parameter_file import parameter_text
+from jai_tm1405_driver.config.parameter_file import parameter_text
 from jai_tm1405_driver.ros.launching.substitution import substitute
 
 

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jai_tm1405_driver.camera.settings import TABLE, Settings, parse_values
-from jai_tm1405_driver.camera.settings.parameter_file import (
+from jai_tm1405_driver.camera.settings.saved import portable_values
+from jai_tm1405_driver.config.parameter_file import (
     Section,
     parameter_text,
     parameters_for,
     parse_parameters,
-    portable_values,
 )
 from jai_tm1405_driver.errors import SettingError
 
@@ -62,12 +62,13 @@ def test_files_as_people_save_them_mean_the_same(read, form):
 
 BROKEN = {
     "line 3 is not valid YAML.*not tabs": CLEAN.replace("    camera", "\tcamera"),
-    "line 2: ros_parameters must read ros__parameters": CLEAN.replace("__", "_"),
-    "line 7: 'roi.x' is not under ros__parameters": CLEAN + "  roi.x: 1\n",
+    r"ros_parameters \(line 3\) must read ros__parameters": CLEAN.replace("__", "_"),
+    r"roi.x \(line 7\) is not under ros__parameters": CLEAN + "  roi.x: 1\n",
     "lines of the form": "- roi.x\n",
     "limit of 1024 KiB": CLEAN + "#" * 2**20,
-    "longer than 512": "a: &a {a: *a}\n",
-    "more than 50000 entries": "a0: &a0 {x: 1}\n"
+    "longer than 512": f"{'a' * 300}: {{{'b' * 300}: 1}}",
+    "nested too deeply": "a: &a {a: *a}\n",
+    "more than 10000 entries": "a0: &a0 {x: 1}\n"
     + "".join(f"a{n + 1}: &a{n + 1} {{x: *a{n}, y: *a{n}}}\n" for n in range(60)),
 }
 

@@ -1,4 +1,4 @@
-"""The node's command line. It imports no ROS.
+"""The node's command line.
 
 The node reads ``--params-file`` and ``-p`` itself. ROS would take the serial number 00189 for a
 real number, refuse the file that rqt saves, and pass over a section for another node in silence.
@@ -12,19 +12,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-import yaml
-
-from ..camera.settings.names import shortened
-from ..camera.settings.parameter_file import (
-    EVERY_NODE,
-    Section,
-    Typed,
-    read_parameter_file,
-    typed_value,
-    usual_name,
-)
 from ..errors import SettingError
-from ..files import parse_yaml
+from .document import Entry, naming
+from .parameter_file import EVERY_NODE, Section, read_parameter_file, usual_name
+from .values import Typed, shortened
 
 DEFAULT_NAME = "camera"
 
@@ -36,19 +27,24 @@ class Remap(NamedTuple):
     new: str
 
 
-class Source(NamedTuple):
+class ParameterSource(NamedTuple):
+    """One ``--params-file`` or ``-p``."""
+
     file: Path | None
     """None for ``-p``."""
     sections: Sequence[Section]
 
     def warnings(self, full_name: str, telling: Collection[str]) -> list[str]:
-        """Of what a node passes over. Names in ``telling`` mark a section for its kind."""
+        """Warns of sections that seem to be meant for this node, but name another.
+
+        ``telling`` holds the parameter names that only a node of this kind has.
+        """
         if not self.sections:
             return [f"{self.file} holds no parameters"]
         own = [each for each in self.sections if each.applies_to(full_name)]
-        others = [each for each in self.sections if each not in own]
+        others = [each for each in self.sections if not each.applies_to(full_name)]
         if own:  # The file may be for a whole robot, or for several cameras.
-            named = any(each.node != EVERY_NODE for each in own)
+            named = any(each.node not in ("", EVERY_NODE) for each in own)
             others = [each for each in others if not named and each.values.keys() & telling]
         if not others:
             return []
@@ -62,7 +58,8 @@ class Source(NamedTuple):
 @dataclass(frozen=True)
 class Arguments:
     for_ros: Sequence[str] = ()
-    sources: Sequence[Source] = ()
+    """The command line without the parameters, for ``rclpy.init``."""
+    sources: Sequence[ParameterSource] = ()
     remaps: Sequence[Remap] = ()
 
     @property
@@ -84,10 +81,10 @@ def read_arguments(argv: Sequence[str]) -> Arguments:
         option = for_ros[-1] if for_ros else ""
         if option == "--params-file":
             path = Path(argument).expanduser()
-            sources.append(Source(path, read_parameter_file(path)))
+            sources.append(ParameterSource(path, read_parameter_file(path)))
             for_ros.pop()
         elif option in ("-p", "--param"):
-            sources.append(Source(None, [_parameter(argument)]))
+            sources.append(ParameterSource(None, [_parameter(argument)]))
             for_ros.pop()
         else:
             rule = re.fullmatch(r"(?:(\w+):(?!//))?(?:ros\w+://)?(.*):=(.*)", argument)
@@ -104,9 +101,6 @@ def _parameter(argument: str) -> Section:
     node, name, text = match.groups("")
     value: Typed = text
     if text.startswith(('"', "'", "[", "!!", "|")):
-        try:
-            parsed = parse_yaml(text.encode(errors="surrogateescape"))
-        except ValueError as error:
-            raise SettingError(f"the value of -p {shortened(name)}: {error}") from None
-        value = typed_value(parsed or yaml.ScalarNode("", ""))
-    return Section(f"{EVERY_NODE}/{node}" if node else EVERY_NODE, {usual_name(name): value})
+        with naming(f"the value of -p {shortened(name)}"):
+            value = Entry.parse(text.encode(errors="surrogateescape")).typed()
+    return Section(f"{EVERY_NODE}/{node}" if node else "", {usual_name(name): value})
