@@ -56,7 +56,7 @@ def test_timers_and_the_counter_are_shown_as_achieved(plc):
         ("a=b.plc", PROGRAM),
         ("flat.yaml", f"/camera:\r\n  ros__parameters:\r\n    plc.program: {PROGRAM}\r\n"),
         ("dump", f"rig:\n  left:\n    ros__parameters:\n      plc: {{program: '{PROGRAM}'}}\n"),
-        ("flat.YML", f"plc.program: '{PROGRAM}'"),
+        ("bare.YML", f"ros__parameters: {{plc.program: '{PROGRAM}'}}"),
     ],
     ids=lambda value: repr(value[:12]),
 )
