@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from jai_tm1405_driver.simulator import Exposure
@@ -38,10 +38,8 @@ class Outage:
 
 
 class Audit:
-    def __init__(self, findings: Findings, unsent: Callable[[], int]) -> None:
-        """``unsent`` gives the camera's total of frames that a stop found waiting to leave."""
-        self._findings, self._unsent = findings, unsent
-        self._counted_unsent = 0
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
         self._unclaimed: list[Exposure] = []
         self._last: tuple[FrameInfo, Exposure] | None = None
         self.outages: list[Outage] = []
@@ -124,14 +122,11 @@ class Audit:
         outage = any(
             each.start_ns <= until_ns + 10**9 and from_ns <= each.end_ns for each in self.outages
         )
-        # A frame that the camera broke off is lost to the driver, and not in the camera's record.
-        if (excess := counted - len(tail) - outage) > 0:
-            if excess <= self._unsent() - self._counted_unsent:
-                self._counted_unsent += excess
-            else:
-                self._findings.violation(
-                    "counts", f"{counted} frames count as lost at {where}; missing are {_ids(tail)}"
-                )
+        # An outage can break one frame off. The driver counts it, but the camera has no record.
+        if counted > len(tail) + outage:
+            self._findings.violation(
+                "counts", f"{counted} frames count as lost at {where}; missing are {_ids(tail)}"
+            )
         uncounted = tail[counted:]
         if outage:
             self.in_outages += len(uncounted)

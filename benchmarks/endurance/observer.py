@@ -37,7 +37,7 @@ class Observer:
         self._views: tuple[View, ...] = (view,)
         self._latest: tuple[int, View | None] = (0, None)
         self._fetched_ns = 0
-        self.audit = Audit(findings, lambda: stage.camera.stats().frames_unsent)
+        self.audit = Audit(findings)
         probe = stage.ros.probe
         for topic, kind, depth, note in (
             (IMAGE_TOPIC, Image, 300, self._note_image),

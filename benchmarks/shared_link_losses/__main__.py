@@ -1,7 +1,7 @@
 """Sends four cameras' frames through one gigabit link, and prints the losses as a Markdown table.
 
-Run it on a quiet machine. It exits with 1 if a frame was lost with the plan, or if the link was
-not overloaded without it.
+Run it on a quiet machine. It exits with 1 if a frame was lost with the plan, if the link was
+not overloaded without it, or if the driver counted none of the losses, or too many.
 """
 
 from __future__ import annotations
@@ -54,7 +54,9 @@ def main() -> int:
                 planned = rig.measure(arguments.seconds, planned=True)
                 unplanned = rig.measure(arguments.seconds, planned=False)
             rows += [_row(unplanned, resend), _row(planned, resend)]
-            met &= planned.sent > 0 and planned.lost == 0
+            met &= planned.sent > 0 and planned.lost == planned.counted_lost == 0
+            met &= unplanned.counted_lost <= unplanned.lost
+            met &= unplanned.counted_lost > 0 or not unplanned.lost
             met &= (unplanned.dropped_packets if resend else unplanned.lost) > 0
     except (*FAILURES, pytest.skip.Exception) as error:
         print(f"the measurement failed: {error}", file=sys.stderr)

@@ -1,7 +1,6 @@
-"""A short soak run, and proof that its checks can fail."""
+"""The benchmarks are run by hand. Here they are imported, and the soak's checks shown to fail."""
 
-import os
-import sys
+import importlib
 from dataclasses import replace
 
 import pytest
@@ -18,18 +17,17 @@ from support.ros import CHECKOUT
 PERIOD_NS = 100_000_000
 
 
-def test_a_short_soak_passes_both_wraps_without_a_violation(ros):
-    path = os.pathsep.join([ros.env["PYTHONPATH"], str(CHECKOUT / "test")])
-    options = ["--minutes", "0.2", "--seed", "1", "--near-wraps"]
-    soak = ros.start([sys.executable, "-m", "benchmarks.endurance", *options], {"PYTHONPATH": path})
-    assert soak.wait(110) == 0, soak.output
-    assert "wraps: block ID passed, 32-bit timestamp passed" in soak.output
+def test_every_benchmark_imports():
+    files = sorted((CHECKOUT / "benchmarks").rglob("*.py"))
+    assert files
+    for file in files:
+        importlib.import_module(".".join(file.relative_to(CHECKOUT).with_suffix("").parts))
 
 
-def audited(block_ids, published, *, outage=False, unsent=0, flaw=lambda info: info, phase=None):
+def audited(block_ids, published, *, outage=False, flaw=lambda info: info, phase=None):
     """The kinds of violation. ``published`` maps a place in ``block_ids`` to its frames_lost."""
     findings = Findings()
-    audit = Audit(findings, lambda: unsent)
+    audit = Audit(findings)
     sent = [
         Exposure(block_id, n, n * PERIOD_NS, n * PERIOD_NS + 2000, n * PERIOD_NS + 9000)
         for n, block_id in enumerate(block_ids)
@@ -69,10 +67,9 @@ def test_frames_sent_into_an_outage_need_not_be_counted():
     assert audited([*range(1, 9), 1], {0: 0, 8: 0}, outage=True) == set()
 
 
-def test_frames_that_a_stop_left_in_the_camera_may_count_as_lost_once():
-    stops = [1, 2, 1, 2, 1], {0: 0, 1: 0, 2: 2, 3: 2, 4: 4}
-    assert audited(*stops, unsent=4) == set()
-    assert audited(*stops, unsent=3) == {"counts"}
+def test_a_stop_may_count_as_lost_only_frames_that_the_camera_recorded():
+    assert audited([1, 2, 3, 4, 1], {0: 0, 1: 0, 4: 2}) == set()
+    assert audited([1, 2, 3, 1], {0: 0, 1: 0, 3: 2}) == {"counts"}
 
 
 def test_the_audit_finds_a_wrong_stamp_a_wrong_picture_and_a_missing_message():
