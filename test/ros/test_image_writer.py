@@ -4,6 +4,7 @@ from sensor_msgs.msg import Image
 
 from jai_tm1405_driver.camera import Frame
 from jai_tm1405_driver.model.geometry import Region
+from jai_tm1405_driver.ros import rclpy_internals
 from jai_tm1405_driver.ros.driver import image_writer
 from support.probe import stamp_ns
 
@@ -18,14 +19,14 @@ def frame_of(pixels, encoding, headroom=None):
 
 
 @pytest.mark.parametrize("direct", [True, False], ids=["through rcl", "through rclpy"])
-def test_a_subscriber_reads_what_was_written_at_every_alignment(probe, monkeypatch, direct):
-    assert image_writer._find_rcl_publish() is not None
+def test_a_subscriber_reads_what_was_written_at_every_alignment(probe, monkeypatch, caplog, direct):
     if not direct:
-        monkeypatch.setattr(image_writer, "_find_rcl_publish", lambda: None)
+        monkeypatch.setattr(rclpy_internals, "_find_rcl_publish", lambda: None)
     publisher = probe.node.create_publisher(Image, "/image", 20)
     images = probe.subscribe("/image", Image)
     probe.wait_for(publisher.get_subscription_count)
     writer = image_writer.ImageWriter(publisher)
+    assert ("each image is copied once more" in caplog.text) != direct
     for number, frame_id in enumerate(["", "a", "ab", "abc", "öptical"]):
         for dtype, encoding in (("u1", "mono8"), ("<u2", "bayer_rggb16")):
             pixels = np.arange(3 * (number + 1), dtype=dtype).reshape(3, -1)

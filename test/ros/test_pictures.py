@@ -11,20 +11,21 @@ from std_msgs.msg import Header
 
 from jai_tm1405_driver.camera import Settings
 from jai_tm1405_driver.camera.settings import TriggerMode
-from jai_tm1405_driver.ros.driver.pictures import Pictures
+from jai_tm1405_driver.ros.driver.diagnostics import Findings
+from jai_tm1405_driver.ros.driver.pictures import PictureTopics
 from jai_tm1405_driver.ros.settings import NodeSettings
 
 
 class Rig:
-    """``Pictures`` on the probe's node, with a note of each message as it is sent."""
+    """``PictureTopics`` on the probe's node, with a note of each message as it is sent."""
 
     def __init__(self, probe):
         self.probe, self.sent = probe, []
         self.entered, self.released = threading.Event(), threading.Event()
         self.released.set()
-        self.pictures = Pictures(probe.node, 10, self._send)
+        self.pictures = PictureTopics(probe.node, 10, self)
 
-    def _send(self, publisher, message):
+    def publish(self, publisher, message):
         self.sent.append((time.monotonic(), len(message.data)))
         self.entered.set()
         self.released.wait(30)
@@ -37,7 +38,7 @@ class Rig:
 
     def watch(self, topic, kind=CompressedImage):
         collector = self.probe.subscribe(f"~/{topic}", kind)
-        self.probe.wait_for(self.pictures.wanted)
+        self.probe.wait_for(self.pictures.has_subscriber)
         return collector
 
     def set(self, blue_gain=1.0, mode=TriggerMode.SOFTWARE, **own):
@@ -101,9 +102,9 @@ def test_a_compressed_frame_decodes_to_the_raw_one(rig, encoding, codec, error):
 
 def test_colour_is_offered_once_enabled_and_has_the_gains(rig, probe):
     colour = probe.subscribe("~/image_color", Image)
-    assert not rig.pictures.wanted()
+    assert not rig.pictures.has_subscriber()
     rig.pictures.enable_color()
-    probe.wait_for(rig.pictures.wanted)
+    probe.wait_for(rig.pictures.has_subscriber)
     rig.set(blue_gain=4.0)
     rig.offer("mono8", 1)
     rig.offer("bayer_rggb16", 2)
@@ -111,7 +112,7 @@ def test_colour_is_offered_once_enabled_and_has_the_gains(rig, probe):
     assert (message.encoding, message.header.stamp.sec) == ("bgr8", 2)
     bgr = CvBridge().imgmsg_to_cv2(message)
     assert bgr.mean(axis=(0, 1)) == pytest.approx((84, 21, 200), abs=2)
-    assert rig.pictures.report() == ([], {"pictures_dropped": 0})
+    assert rig.pictures.report() == Findings([], {"pictures_dropped": 0})
 
 
 @pytest.mark.parametrize(("topic", "width"), [("image_color", 64), ("preview", 32)])
@@ -158,7 +159,7 @@ def test_the_preview_goes_on_with_the_newest_frame_and_warns_of_nothing(rig):
     rig.offer_while_stuck(10)
     collector.find(lambda message: message.header.stamp.sec == 9)
     assert len(rig.sent) == 2
-    assert rig.pictures.report() == ([], {"pictures_dropped": 0})
+    assert rig.pictures.report() == Findings([], {"pictures_dropped": 0})
 
 
 def test_a_steady_stream_keeps_the_preview_going_and_costs_other_topics_no_frame(rig):
@@ -200,13 +201,13 @@ def test_without_subscribers_no_pixel_is_touched(rig):
     assert rig.sent == []
 
 
-def test_a_topic_that_passes_over_frames_is_named_for_some_seconds(rig):
+def test_a_topic_that_passes_over_frames_is_named_once(rig):
     collector = rig.watch("image_raw/compressed")
     rig.offer_while_stuck(10)
     assert numbers(collector.wait(5)) == [0, 6, 7, 8, 9]
-    reports = [rig.pictures.report() for _ in range(6)]
-    assert "/probe/image_raw/compressed passed over 5 frames" in reports[4][0][0]
-    assert reports[5] == ([], {"pictures_dropped": 5})
+    (notice,) = rig.pictures.report().notices
+    assert "/probe/image_raw/compressed passed over 5 frames" in notice.seen and notice.event
+    assert rig.pictures.report() == Findings([], {"pictures_dropped": 5})
 
 
 def test_a_frame_that_cannot_be_encoded_does_not_stop_the_next(rig):
@@ -214,7 +215,9 @@ def test_a_frame_that_cannot_be_encoded_does_not_stop_the_next(rig):
     rig.offer("mono8", 4, np.empty((0, 0), np.uint8))
     rig.offer("mono8", 5)
     assert numbers(collector.wait()) == [5]
-    assert rig.pictures.report()[1] == {"pictures_dropped": 1}
+    findings = rig.pictures.report()
+    assert [notice.kind for notice in findings.notices] == ["pictures failed"]
+    assert findings.values == {"pictures_dropped": 1}
 
 
 def test_close_ends_the_threads_and_withdraws_the_topics(rig, probe):

@@ -1,6 +1,5 @@
 """A real rclpy node that watches and calls other nodes, as a user's program would."""
 
-import contextlib
 import threading
 import time
 from collections import deque
@@ -16,8 +15,6 @@ from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
 from support.process import TIMEOUT_S
-
-_QUESTIONS = (srv.GetParameters, srv.ListParameters, srv.DescribeParameters)
 
 
 def stamp_ns(stamp):
@@ -150,11 +147,6 @@ class Probe:
             self._clients[service] = self.node.create_client(kind, service)
         client = self._clients[service]
         wait_for(client.service_is_ready, timeout_s, f"the service {service}")
-        # Fast DDS drops an answer if it takes over 0.1 s to discover the client, as it can on a
-        # busy machine. A question that changes nothing is asked again.
-        for _ in range(3 if kind in _QUESTIONS else 0):
-            with contextlib.suppress(AssertionError):
-                return self._result(client.call_async(kind.Request(**fields)), 3, service)
         return self._result(client.call_async(kind.Request(**fields)), timeout_s, service)
 
     def get(self, node, name):

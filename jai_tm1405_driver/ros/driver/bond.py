@@ -7,17 +7,17 @@ from typing import Any
 
 from rclpy.node import Node
 
-from .side_node import SideNode
+from .hidden_node import HiddenNode
 
 _log = logging.getLogger(__name__)
 _HEARTBEAT_PERIOD_S, _HEARTBEAT_TIMEOUT_S = 0.1, 4.0
-"""As in Nav2's own nodes."""
+"""The values that Nav2's own nodes use."""
 
 
 class ManagerBond:
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._made: tuple[SideNode, Any] | None = None
+        self._made: tuple[HiddenNode, Any] | None = None
 
     def make(self) -> None:
         try:
@@ -28,15 +28,15 @@ class ManagerBond:
                 "one, unless its bond_timeout is 0"
             )
             return
-        side = SideNode(self._node, "bond")
-        bond = Bond(side.node, self._node.resolve_topic_name("bond"), self._node.get_name())
+        hidden = HiddenNode(self._node, "bond")
+        bond = Bond(hidden.node, self._node.resolve_topic_name("bond"), self._node.get_name())
         bond.heartbeat_period, bond.heartbeat_timeout = _HEARTBEAT_PERIOD_S, _HEARTBEAT_TIMEOUT_S
         bond.start()
-        self._made = side, bond
+        self._made = hidden, bond
 
     def end(self) -> None:
         if self._made:
-            (side, bond), self._made = self._made, None
-            side.stop()
+            (hidden, bond), self._made = self._made, None
+            hidden.stop()
             bond.shutdown()
-            side.node.destroy_node()
+            hidden.node.destroy_node()

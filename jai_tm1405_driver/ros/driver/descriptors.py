@@ -1,6 +1,7 @@
 """What ``describe_parameters`` answers, made to suit rqt_reconfigure.
 
-A range is the useful one, since it becomes a slider. The node accepts more.
+rqt makes a slider of each range. So a range here spans the useful values, and the node accepts
+values beyond it too.
 """
 
 from __future__ import annotations
@@ -13,11 +14,11 @@ from ...camera.settings.kinds import OneOf, Real, Whole
 
 _RQT_STEPS = 100
 _ON_EVERY_UNIT = {"analog.gain_raw": (71, 231)}
-"""rqt never refreshes a range, so one that is given before the camera is known must last."""
+"""Ranges that suit every camera, for use before one is met: rqt never asks for a range again."""
 
 
 def describe(row: Setting, value: Value, profile: Profile, kind_of_value: int) -> object:
-    """rqt has no drop-down lists, so the choices are spelt out."""
+    """The description lists a text value's choices, since rqt has no drop-down lists."""
     descriptor = ParameterDescriptor(name=row.name, type=kind_of_value, description=row.summary)
     kind = row.kind
     if isinstance(kind, OneOf):
@@ -39,7 +40,10 @@ def describe(row: Setting, value: Value, profile: Profile, kind_of_value: int) -
 
 
 def from_slider(row: Setting, given: object) -> object:
-    """rqt counts its steps from zero, so a left end within half a step of it sends 0.0."""
+    """The value that the user meant. A slider whose left end is close to 0 sends 0.0 there.
+
+    That is because rqt counts its steps from zero, and rounds.
+    """
     kind = row.kind
     if isinstance(given, float) and given == 0 and isinstance(kind, Real) and kind.useful:
         low, high = kind.useful
@@ -49,7 +53,7 @@ def from_slider(row: Setting, given: object) -> object:
 
 
 def _slider(name: str, kind: Real, value: float, profile: Profile) -> tuple[float, float] | None:
-    """Within the camera's limits, and widened to a value in force that lies beyond it."""
+    """A slider's ends: the useful range within the camera's limits, widened to hold ``value``."""
     if kind.useful is None:
         return None
     live = profile.limits.get(name)

@@ -1,30 +1,48 @@
-"""``/diagnostics``, once a second."""
+"""Reports the node's health once a second, on ``/diagnostics`` and in the log."""
 
 from __future__ import annotations
 
 import logging
-import re
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from ...camera import Counts, Status
-from ...camera.status import Activity
-from ..calibration import Calibration
-from .key_values import key_values
+from ...camera import Activity, Counts, Status
+from ...notices import (
+    CAMERA_WAS_GONE,
+    LOST_IN_QUEUE,
+    LOST_ON_HOST,
+    PUBLISHING_HELD_UP,
+    Notice,
+    NoticeBoard,
+)
 
 _log = logging.getLogger(__name__)
-_WARNING_LASTS_REPORTS = 5
 _RATE_TOLERANCE = 0.1
+_RATE_IS_OFF = "rate is off"
+_EFFECTS_OF_A_HOLD_UP = (LOST_IN_QUEUE, LOST_ON_HOST, _RATE_IS_OFF)
+_OUTAGE_SHOWS_WITHIN_S = 1.5
+"""A pulled cable first costs a frame. The camera's silence is noticed up to this much later."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What one part of the node adds to a report. Each part is asked once a second."""
+
+    notices: list[Notice]
+    values: Mapping[str, object]
+
+    def __add__(self, other: Findings) -> Findings:
+        return Findings(self.notices + other.notices, {**self.values, **other.values})
 
 
 class EverySecond:
-    """A thread, since each tick of an rclpy timer costs several times as much as a report."""
+    """Calls ``work`` on a thread of its own. An rclpy timer would cost more than the work does."""
 
     def __init__(self, work: Callable[[], None]) -> None:
         self._closing = threading.Event()
@@ -43,57 +61,57 @@ class EverySecond:
                 _log.exception("a report failed")
 
 
-class RateWatch:
-    """Warns once the measured rate has been off for longer than a start or a change explains."""
-
-    def __init__(self) -> None:
-        self._expected = 0.0
-        self._reports_off = 0
-
-    def warning(self, status: Status) -> str:
-        expected = status.plan.frame_rate if status.plan.paced and not status.plan.steps else 0.0
-        off = abs(status.frame_rate - expected) > _RATE_TOLERANCE * expected
-        judged = expected == self._expected != 0 and status.activity is Activity.STREAMING
-        self._expected, self._reports_off = expected, self._reports_off + 1 if judged and off else 0
-        if not self._reports_off or self._reports_off < 4 + 3 / expected:
-            return ""
-        return (
-            f"frames come at {status.frame_rate:.2f} Hz, not {expected:.2f}; check timing.variant, "
-            "and test the link's bandwidth and MTU with `tm1405 check`"
-        )
-
-
 class Diagnostics:
+    """Only the reports' thread uses it."""
+
     def __init__(self, node: Node) -> None:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._earlier: deque[Counts] = deque([Counts()], maxlen=_WARNING_LASTS_REPORTS)
-        self._logged: set[str] = set()
-        self._rate = RateWatch()
+        self._board = NoticeBoard()
+        self._last_counts = Counts()
+        self._events_to_log: deque[tuple[float, Notice]] = deque()
 
     def report(
+        self, status: Status, expected_to_connect: bool, waits_for_subscriber: bool, own: Findings
+    ) -> None:
+        """``own`` has what the node found, and ``status`` what the library did."""
+        now_s, notices = time.monotonic(), [*_rate_notices(status), *own.notices]
+        if status.profile.info.model:  # Until a camera is met, its settings are stand-ins.
+            notices = [*_camera_notices(status, self._last_counts), *notices]
+            self._last_counts = status.counts
+        if _has(PUBLISHING_HELD_UP, [*notices, *self._board.shown]):
+            # That notice names the true cause of these. Theirs would blame the CPU or the link.
+            notices = [each for each in notices if each.kind not in _EFFECTS_OF_A_HOLD_UP]
+        new = self._board.update(notices, now_s)
+        in_outage = expected_to_connect and not status.connected
+        self._log(new, now_s, in_outage or _has(CAMERA_WAS_GONE, notices))
+        if self._publisher.get_subscription_count():
+            self._publish(status, expected_to_connect, waits_for_subscriber, own.values)
+
+    def _log(self, new: list[Notice], now_s: float, outage: bool) -> None:
+        """Log each notice once, but not the events that are part of an outage.
+
+        The library warns of the outage itself. An event waits a moment, in case one is beginning.
+        """
+        for notice in new:
+            if notice.event:
+                self._events_to_log.append((now_s + _OUTAGE_SHOWS_WITHIN_S, notice))
+            else:
+                _log.warning(str(notice))
+        if outage:
+            self._events_to_log.clear()
+        while self._events_to_log and self._events_to_log[0][0] <= now_s:
+            _log.warning(str(self._events_to_log.popleft()[1]))
+
+    def _publish(
         self,
         status: Status,
-        calibration: Calibration,
         expected_to_connect: bool,
         waits_for_subscriber: bool,
-        own_warnings: list[str],
         own_values: Mapping[str, object],
     ) -> None:
-        rate_warning = self._rate.warning(status)
-        if own_values.get("publishing_held_up"):  # That has its own warning, with the true cause.
-            now, rate_warning = status.counts, ""
-            for index, counts in enumerate(list(self._earlier)):
-                self._earlier[index] = replace(
-                    counts, lost_queue=now.lost_queue, lost_host=now.lost_host
-                )
-        warnings = status.warnings(self._earlier[0]) if status.connected else []
-        others = (rate_warning, calibration.problem, calibration.warning)
-        warnings += filter(None, (*others, *own_warnings))
-        self._earlier.append(status.counts)
-        self._log_new(warnings)
-        if not self._publisher.get_subscription_count():
-            return
+        warnings = list(map(str, self._board.shown))
+        held_up = {"publishing_held_up": _has(PUBLISHING_HELD_UP, self._board.shown)}
         errors = [status.failure] if status.failure else []
         if expected_to_connect and not status.connected:
             errors.insert(0, f"no camera: {status.connection_problem}")
@@ -106,7 +124,7 @@ class Diagnostics:
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: camera",
             hardware_id=status.profile.info.serial,
             message="; ".join(filter(None, (*errors, *warnings, state))),
-            values=key_values({**_values(status), **_calibration(calibration), **own_values}),
+            values=key_values({**_values(status), **own_values, **held_up}),
         )
         if errors or warnings:
             report.level = DiagnosticStatus.ERROR if errors else DiagnosticStatus.WARN
@@ -114,13 +132,34 @@ class Diagnostics:
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
 
-    def _log_new(self, warnings: list[str]) -> None:
-        """A warning is logged as it begins, not each time that its figures move."""
-        kinds = {re.sub(r"[\d.]+", "", warning): warning for warning in warnings}
-        for kind, warning in kinds.items():
-            if kind not in self._logged:
-                _log.warning(warning)
-        self._logged = set(kinds)
+
+def _has(kind: str, notices: list[Notice]) -> bool:
+    return any(each.kind == kind for each in notices)
+
+
+def _camera_notices(status: Status, earlier: Counts) -> list[Notice]:
+    states = status.warnings(status.counts)
+    gone = CAMERA_WAS_GONE if status.counts.reconnects > earlier.reconnects else "camera"
+    return [
+        Notice("camera" if text in states else gone, text, "", text[-20:], text not in states)
+        for text in status.warnings(earlier)
+    ]
+
+
+def _rate_notices(status: Status) -> list[Notice]:
+    expected = status.plan.frame_rate if status.plan.paced and not status.plan.steps else 0.0
+    is_off = abs(status.frame_rate - expected) > _RATE_TOLERANCE * expected
+    if not (expected and is_off and status.activity is Activity.STREAMING):
+        return []
+    notice = Notice(
+        _RATE_IS_OFF,
+        f"frames come at {status.frame_rate:.2f} Hz, not {expected:.2f}",
+        "likely causes are lost frames, a wrong timing.variant, or a link that is too slow, which "
+        "`tm1405 check` tests",
+        subject=str(expected),  # So the grace begins again with each new rate.
+        grace_s=4 + 3 / expected,  # The measured rate takes some frames to follow a change.
+    )
+    return [notice]
 
 
 def _values(status: Status) -> dict[str, object]:
@@ -154,5 +193,14 @@ def _values(status: Status) -> dict[str, object]:
     }
 
 
-def _calibration(calibration: Calibration) -> dict[str, object]:
-    return {"calibrated": calibration.calibrated, "calibration_file": calibration.path}
+def key_values(values: Mapping[str, object]) -> list[KeyValue]:
+    """The values as ``/diagnostics`` and ``~/frame_info`` carry them."""
+    return [KeyValue(key=key, value=_text(value)) for key, value in values.items()]
+
+
+def _text(value: object) -> str:
+    if value is None:
+        return "unknown"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(round(value, 3)) if isinstance(value, float) else str(value)

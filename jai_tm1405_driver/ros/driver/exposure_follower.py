@@ -17,6 +17,7 @@ from ...camera.settings import Value, parse_values
 from ...camera.settings.table import time_applies
 from ...config.parameter_file import parse_parameters
 from ...errors import SettingError
+from ...notices import START_UP_S, Notice
 from ..settings import PARAMETERS
 from .topics import LATCHED
 
@@ -24,7 +25,9 @@ _TIME, _GAIN = "exposure.time_us", "analog.gain_raw"
 _SEQUENCE, _LEADER = "exposure.sequence_us", "exposure.leader"
 _SWITCHED_OFF: dict[str, Value] = {"exposure.auto": False, _SEQUENCE: ""}
 _SAME_TIME_US = 33.0
-"""Half a line of the slowest head, to which its shutter rounds."""
+"""A shutter rounds to whole lines of the sensor. This is half a line of the slowest camera."""
+_CATCH_UP_S = 1.5
+"""The two exposures differ for a moment at each change, which is no fault."""
 
 
 class _Exposure(NamedTuple):
@@ -38,9 +41,9 @@ class _Exposure(NamedTuple):
 
 
 class ExposureFollower:
-    """``label`` and ``warnings`` run on any thread, and all else on the executor's.
+    """It reads the leader's ``~/settings``, which tell of a change before any frame shows it.
 
-    It reads the leader's ``~/settings``, which tell of a change before any frame shows it.
+    ``label`` and ``check`` may run on any thread. All else runs on the executor's.
     """
 
     def __init__(self, node: Node, camera: Camera) -> None:
@@ -50,24 +53,28 @@ class ExposureFollower:
         self._kept: dict[str, Value] = {}
         """What the user asked of this camera's own exposure, for when it has no leader."""
         self._heard: deque[_Exposure] = deque(maxlen=8)
-        self._problem = ""
+        self._problem: Notice | None = None
         self._copying = threading.Lock()
-        """No copy of the leader's values may land after the leader has been dropped."""
+        """Keeps ``check`` from copying the values of a leader that has just been given up."""
 
-    def submit(self, values: Mapping[str, object], topic: str) -> Future[Settings]:
-        """A user's change, after which the leader's settings are to come from ``topic``."""
-        led = self._camera.parse({n: values[n] for n in LED_BY_EXPOSURE_LEADER if n in values})
-        done = self._camera.submit({n: v for n, v in values.items() if not (topic and n in led)})
-        if topic or self.topic:
-            self._kept |= led
+    def submit(self, values: Mapping[str, object], will_follow: bool) -> Future[Settings]:
+        """Pass on a user's change that holds exposure values, and keep those for later.
+
+        They reach the camera now only if it will have no leader after this change.
+        """
+        own = self._camera.parse({n: values[n] for n in LED_BY_EXPOSURE_LEADER if n in values})
+        held_back = own if will_follow else {}
+        done = self._camera.submit({n: v for n, v in values.items() if n not in held_back})
+        self._kept |= own
         return done
 
     def follow(self, topic: str) -> None:
+        """Follow the leader that publishes this topic. With no topic, the kept values return."""
         if topic == self.topic:
             return
         if self._subscription:
             self._node.destroy_subscription(self._subscription)
-        self.topic, self._subscription, self._problem = topic, None, ""
+        self.topic, self._subscription, self._problem = topic, None, None
         with self._copying:
             self._heard.clear()
         if not topic:
@@ -81,49 +88,56 @@ class ExposureFollower:
         self._subscription = self._node.create_subscription(String, topic, self._hear, LATCHED)
 
     def label(self, frame: Frame) -> None:
+        """Note whether the frame was exposed with values that the leader has had lately."""
         time_us = frame.exposure_ns and frame.exposure_ns / 1000
         led = any(each.matches(time_us, frame.gain_raw) for each in self._heard.copy())
         frame.notes["exposure_source"] = "leader" if led else "own"
 
-    def warnings(self) -> list[str]:
-        """Once a second. It also puts right what a user set or a new camera has changed."""
+    def check(self) -> list[Notice]:
+        """Says what keeps the two exposures apart. Call it once a second.
+
+        It also copies the leader's values again, in case a user set or a reconnect replaced them.
+        """
         topic, heard = self.topic, self._heard.copy()
         if not topic:
             return []
-        if self._problem:
-            return [self._problem]
+        if problem := self._problem:
+            return [problem]
         if not (heard and self._node.count_publishers(topic)):
-            return [
-                f"nothing comes on {topic}, so exposure and gain stay as they are; check "
-                "exposure.leader, and that the leader has its camera"
-            ]
+            seen = f"nothing comes on {topic}, so exposure and gain stay as they are"
+            remedy = "check exposure.leader, and that the leader runs and has its camera"
+            return [Notice("leader is silent", seen, remedy, topic, grace_s=START_UP_S)]
         self._copy()
         leaders, own = heard[-1], self._camera.settings
         time_us = own.exposure_time_us if time_applies(own) else None
         if leaders.matches(time_us, own.analog_gain_raw):
             return []
-        return [
+        seen = (
             f"the leader has {leaders.time_us:.0f} µs and gain {leaders.gain_raw}, but this camera "
-            f"only reaches {own.exposure_time_us:.0f} µs and gain {own.analog_gain_raw}; give both "
-            "the same exposure.mode, and keep the leader within this camera's limits"
-        ]
+            f"only reaches {own.exposure_time_us:.0f} µs and gain {own.analog_gain_raw}"
+        )
+        remedy = "give both the same exposure.mode, and keep the leader within this camera's limits"
+        return [Notice("exposures differ", seen, remedy, grace_s=_CATCH_UP_S)]
 
     def _hear(self, message: String) -> None:
         try:
             values = _read(message.data)
             heard = _Exposure(float(values[_TIME]), int(values[_GAIN]))
         except (ValueError, LookupError, SettingError):
-            self._problem = f"{self.topic} holds no camera's settings; check exposure.leader"
+            seen = f"{self.topic} holds no camera's settings"
+            self._problem = Notice("leader is no camera", seen, "check exposure.leader")
             return
         if values.get(_LEADER):  # Two that follow each other would swap their values for ever.
-            self._problem = (
-                f"the leader itself follows {values[_LEADER]}, so exposure and gain stay as they "
-                "are; let exposure.leader name a camera that follows none"
+            self._problem = Notice(
+                "leader follows",
+                f"the leader itself follows {values[_LEADER]}, so this camera does not follow it",
+                "let exposure.leader name a camera that follows none",
             )
             return
-        self._problem = ""
+        self._problem = None
         if values.get(_SEQUENCE):
-            self._problem = f"the leader takes brackets, and no follower can; empty its {_SEQUENCE}"
+            seen = "the leader takes brackets, and no follower can"
+            self._problem = Notice("leader takes brackets", seen, f"empty its {_SEQUENCE}")
         if not self._heard or heard != self._heard[-1]:
             self._heard.append(heard)
             self._copy()
@@ -148,7 +162,7 @@ class ExposureFollower:
 
 
 def _read(text: str) -> dict[str, Value]:
-    """Auto exposure sends the text with each frame, so only the lines that matter are parsed."""
+    """Parses only the lines that matter, since under auto exposure a text comes with each frame."""
     wanted = tuple(f"    {name}:" for name in (_TIME, _GAIN, _SEQUENCE, _LEADER))
     lines = (line.lstrip() for line in text.split("\n") if line.startswith(wanted))
     return parse_values(parse_parameters("\n".join(lines).encode())[0].values, PARAMETERS)

@@ -13,7 +13,10 @@ _MOST_OF_A_KIND = 5
 
 
 class NodeLog(logging.Handler):
-    """In each window, a warning comes once, and only a few of its kind."""
+    """Within a window of 10 s, it passes the same warning only once.
+
+    It also passes only five messages that were made from the same format string.
+    """
 
     def __init__(self, node: Node) -> None:
         super().__init__()
@@ -38,7 +41,7 @@ class NodeLog(logging.Handler):
         self._kinds[str(record.msg)] += 1
         if record.levelno >= logging.WARNING:
             self._texts.add(text)
-        # rclpy ties a severity to each line of code that logs.
+        # rclpy lets one line of code log with only one severity, so each needs its own.
         if record.levelno >= logging.ERROR:
             self._logger.error(text)
         elif record.levelno >= logging.WARNING:

@@ -1,4 +1,4 @@
-"""Publishes frames, on the thread that brings them."""
+"""Publishes each frame on all its topics, on the thread that brings it."""
 
 from __future__ import annotations
 
@@ -13,12 +13,14 @@ from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
 from ...camera import Frame, Settings
+from ...notices import Notice
 from ..calibration import Calibration
 from ..dds.links import Links
 from ..settings import NodeSettings
+from .diagnostics import Findings, key_values
 from .image_writer import ImageWriter, InfoWriter
-from .key_values import key_values
-from .pictures import Pictures
+from .pictures import PictureTopics
+from .sim_time import SimTime
 from .topics import topic_names
 
 _IMAGE_DEPTH = 8  # Each can take 2.9 MB while a subscriber is behind.
@@ -26,7 +28,7 @@ _SMALL_DEPTH = 100
 
 
 class FramePublisher:
-    """The attributes may be replaced from another thread; the next frame uses them."""
+    """Another thread may replace the public attributes. The next frame then uses the new ones."""
 
     def __init__(self, node: Node, calibration: Calibration, frame_id: str) -> None:
         options = {"qos_overriding_options": QoSOverridingOptions.with_default_policies()}
@@ -39,8 +41,9 @@ class FramePublisher:
         self._frame_info = node.create_publisher(DiagnosticArray, "~/frame_info", _SMALL_DEPTH)
         self._links = Links(node)
         self._writer = ImageWriter(self._image)
+        self._sim_time = SimTime(node.get_clock())
         self._publishing = threading.Lock()
-        self.pictures = Pictures(node, _IMAGE_DEPTH, send=self._links.publish, **options)
+        self.pictures = PictureTopics(node, _IMAGE_DEPTH, self._links, **options)
         self.calibration = calibration
         self.frame_id = frame_id
         self.serial = ""
@@ -50,19 +53,25 @@ class FramePublisher:
         self._links.wait_for_slow_links(own.dds_wait_for_slow_links)
         self.pictures.apply(settings, own)
 
-    def report(self) -> tuple[list[str], dict[str, object]]:
-        """Warnings and values for the diagnostics, once a second."""
-        warnings, values = self._links.report()
-        more_warnings, more_values = self.pictures.report()
-        return warnings + more_warnings, values | more_values
+    def report(self) -> Findings:
+        calibration = self.calibration
+        texts = filter(None, (calibration.problem, calibration.warning))
+        notices = [Notice("calibration", text, subject=text) for text in texts]
+        values = {"calibrated": calibration.calibrated, "calibration_file": calibration.path}
+        own = Findings(notices + self._sim_time.notices(), values)
+        warnings, link_values = self._links.report()
+        kind = "publishing held up" if link_values["publishing_held_up"] else "link"
+        links = Findings([Notice(kind, each, subject=each[-20:]) for each in warnings], link_values)
+        return own + links + self.pictures.report()
 
-    def subscribed(self) -> bool:
-        """Whether any picture topic has a subscriber."""
-        return self._image.get_subscription_count() > 0 or self.pictures.wanted()
+    def has_picture_subscriber(self) -> bool:
+        return self._image.get_subscription_count() > 0 or self.pictures.has_subscriber()
 
     def publish(self, frame: Frame) -> None:
+        if "stamp_source" not in frame.notes:  # A leader's or a board's stamp stays as it is.
+            self._sim_time.restamp(frame)
         stamp_ns, frame_id = frame.stamp_ns, self.frame_id
-        with self._publishing:  # Two threads bring frames while a leader is being changed.
+        with self._publishing:  # Two threads bring frames while a StampQueue begins or ends.
             if subscribers := self._image.get_subscription_count():
                 size = frame.width * frame.height * frame.bytes_per_pixel
                 write = partial(self._writer.publish, frame, stamp_ns, frame_id)
@@ -71,7 +80,7 @@ class FramePublisher:
                 info.publish(self.calibration, frame, stamp_ns, frame_id)
         if self._frame_info.get_subscription_count():
             self._frame_info.publish(self._describe(frame, _header(stamp_ns, frame_id)))
-        if self.pictures.wanted():
+        if self.pictures.has_subscriber():
             self.pictures.take(frame, _header(stamp_ns, frame_id))
 
     def _describe(self, frame: Frame, header: Header) -> DiagnosticArray:
@@ -87,7 +96,7 @@ class FramePublisher:
                 "triggers_missed": frame.triggers_missed,
                 "frames_lost": frame.frames_lost,
                 "stamp_reference": frame.stamp_reference,
-                "stamp_source": "own",  # Unless the notes name another.
+                "stamp_source": "own",  # The notes below replace this if the stamp is another's.
                 "exposure_start_ns": frame.exposure_start_ns,
                 "exposure_end_ns": frame.exposure_end_ns,
                 "rotation": frame.rotation,

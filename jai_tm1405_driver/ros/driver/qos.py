@@ -1,4 +1,4 @@
-"""``qos_overrides``: every policy on every topic that the node publishes, read as typed."""
+"""Reads ``qos_overrides``, which can set any policy of any topic that the node publishes."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _NAME = re.compile(rf"qos_overrides\.(/[\w/]+)\.publisher\.({'|'.join(_KINDS)})"
 
 
 class QosOverrides:
-    """Raises ``SettingError`` for a bad value, also of a topic that appears only later."""
+    """It checks all values at once, also for topics that come later. Raises ``SettingError``."""
 
     def __init__(self, given: Mapping[str, object]) -> None:
         self._names = list(given)

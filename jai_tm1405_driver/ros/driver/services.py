@@ -2,153 +2,158 @@
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Callable
+import math
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from typing import TypeVar
+from typing import Any, NamedTuple
 
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from std_srvs.srv import Trigger
 
 from ...camera import Camera
 from ...camera.settings import USER_SET_ENTRIES, UserSet
-from ...errors import CameraError, SettingError
-from .replies import ended, in_ros_terms
-from .streaming import NO_SUBSCRIBER, Streaming
+from ...errors import CameraError, NextStep, OutOfOrderError, SettingError
+from ..replies import Later, Replies
+from .stream_switch import NO_SUBSCRIBER, SWITCH_WAIT_S, StreamSwitch
 
-_T = TypeVar("_T")
 _MOST_WAITING = 64
-RUN_S = 2.0
-"""The wait for a start or a stop. A camera that is silent follows when it is back."""
+_NEXT_STEPS = {
+    NextStep.START: "call ~/start first",
+    NextStep.RECORD: "fill it with ~/buffer/record",
+    NextStep.CLOSE: "restart the node, or take it through the lifecycle's cleanup",
+}
 
 
-class Services:
-    """A call joins the camera's queue as it arrives. The executor goes on while it waits."""
+def explain_error(error: BaseException) -> str:
+    """The error's message, for a user who calls the node and not the library."""
+    if isinstance(error, OutOfOrderError):
+        return f"{error.problem}; {_NEXT_STEPS[error.next_step]}"
+    if isinstance(error, CameraError):
+        return str(error)
+    return f"unexpected {type(error).__name__}: {error}"
+
+
+class _Job(NamedTuple):
+    """The work that a call has begun, and how to word its answer."""
+
+    work: Future[Any]
+    describe: Callable[[Any], str]
+    """Makes the message from the work's result."""
+    wait_s: float = math.inf
+    if_late: str = ""
+    """The message if the work has not ended after ``wait_s``."""
+
+    def respond(self) -> Trigger.Response:
+        try:
+            message = self.describe(self.work.result()) if self.work.done() else self.if_late
+        except Exception as error:
+            return Trigger.Response(message=explain_error(error))
+        return Trigger.Response(success=True, message=message)
+
+
+class TriggerServices:
+    """Each call queues its command as it arrives, and is answered when the camera has done it."""
 
     def __init__(
         self,
         node: Node,
+        replies: Replies,
         camera: Camera,
-        streaming: Streaming,
+        switch: StreamSwitch,
         save_parameters: Callable[[], str],
-        is_active: Callable[[], bool],
-        before_answer: Callable[[], None],
     ) -> None:
-        self._node = node
-        self._camera = camera
-        self._streaming = streaming
-        self._is_active = is_active
-        self._before_answer = before_answer
+        self._node, self._replies, self._camera, self._switch = node, replies, camera, switch
         self._worker = ThreadPoolExecutor(2, thread_name_prefix="service")
-        actions: dict[str, Callable[[], Awaitable[str]]] = {
-            "start": self._start,
-            "stop": self._stop,
-            "trigger": self._trigger,
-            "buffer/record": self._record,
-            "buffer/read_all": partial(self._read, everything=True),
-            "buffer/read_next": partial(self._read, everything=False),
-            "white_balance": self._white_balance,
-            "save_parameters": lambda: self._result(self._worker.submit(save_parameters)),
-        }
+        self._offer("start", self._start)
+        self._offer("stop", self._stop, most_waiting=math.inf)  # It ends the calls that wait.
+        self._offer("trigger", self._trigger)
+        self._offer("buffer/record", self._record)
+        self._offer("buffer/read_all", partial(self._read, everything=True))
+        self._offer("buffer/read_next", partial(self._read, everything=False))
+        self._offer("white_balance", self._white_balance)
+        self._offer("save_parameters", lambda: _Job(self._worker.submit(save_parameters), str))
         for user_set in USER_SET_ENTRIES:
-            actions[f"user_sets/{user_set}/load"] = partial(self._load, user_set)
+            self._offer(f"user_sets/{user_set}/load", partial(self._load, user_set))
             if user_set is not UserSet.DEFAULT:
-                actions[f"user_sets/{user_set}/save"] = partial(self._save, user_set)
-        # The usual depth of 10 would drop the rest of a burst of calls without an answer.
-        group, qos = ReentrantCallbackGroup(), QoSProfile(depth=16 * _MOST_WAITING)
-        for name, action in actions.items():
-            serve = self._serving(action, limited=name != "stop")
-            node.create_service(Trigger, f"~/{name}", serve, qos_profile=qos, callback_group=group)
+                self._offer(f"user_sets/{user_set}/save", partial(self._save, user_set))
 
     def close(self) -> None:
         self._worker.shutdown(wait=False, cancel_futures=True)
 
-    def _serving(self, action: Callable[[], Awaitable[str]], limited: bool) -> object:
-        waiting = 0
-
-        async def serve(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-            nonlocal waiting
-            if limited and waiting >= _MOST_WAITING:
-                response.message = f"{_MOST_WAITING} calls are waiting already; call less often"
-                return response
-            waiting += 1
+    def _offer(
+        self, name: str, begin: Callable[[], _Job], most_waiting: float = _MOST_WAITING
+    ) -> None:
+        def serve(_: Trigger.Request, __: Trigger.Response) -> Trigger.Response | Later:
             try:
-                response.message, response.success = await action(), True
-            except CameraError as error:
-                response.message = in_ros_terms(error)
-            except Exception as error:  # The caller must get an answer all the same.
-                response.message = f"unexpected {type(error).__name__}: {error}"
-            waiting -= 1
-            self._before_answer()
-            return response
+                if self._replies.count_waiting(service) >= most_waiting:
+                    raise SettingError(f"{most_waiting} calls are waiting already; call less often")
+                job = begin()
+            except Exception as error:  # The caller must get an answer, whatever went wrong.
+                return Trigger.Response(message=explain_error(error))
+            return Later([job.work], job.respond, job.wait_s)
 
-        return serve
-
-    async def _result(self, work: Future[_T]) -> _T:
-        await ended(self._node, work)
-        return work.result()
+        # The usual depth of 10 would drop the rest of a burst of calls without an answer.
+        qos = QoSProfile(depth=16 * _MOST_WAITING)
+        service = self._node.create_service(Trigger, f"~/{name}", serve, qos_profile=qos)
 
     def _require_active(self) -> None:
-        if not self._is_active():
+        if not self._switch.node_is_active:
             raise SettingError("the node is not active; activate it, or start it with autostart")
 
-    def _require_demand(self) -> None:
-        if self._streaming.withheld:
+    def _require_subscriber(self) -> None:
+        if self._switch.waits_for_subscriber:
             raise SettingError(f"{NO_SUBSCRIBER}, so the camera is stopped; subscribe first")
 
-    async def _start(self) -> str:
+    def _start(self) -> _Job:
         self._require_active()
-        started, withheld = self._streaming.start(), self._streaming.withheld
-        await ended(self._node, started, RUN_S)
-        if started.done() and started.result():
-            return "started"
-        if withheld:
-            return f"it starts with the first subscriber: {NO_SUBSCRIBER}"
-        return "it starts as soon as the camera answers"
+        work, not_yet = self._switch.start(), "it starts as soon as the camera answers"
+        if self._switch.waits_for_subscriber:
+            not_yet = f"it starts with the first subscriber: {NO_SUBSCRIBER}"
+        return _Job(work, lambda began: "started" if began else not_yet, SWITCH_WAIT_S, not_yet)
 
-    async def _stop(self) -> str:
-        stopped = self._streaming.stop()
-        await ended(self._node, stopped, RUN_S)
-        if not stopped.done():
-            return "it stops as soon as the camera answers"
-        stopped.result()
-        return "stopped"
+    def _stop(self) -> _Job:
+        not_yet = "it stops as soon as the camera answers"
+        return _Job(self._switch.stop(), lambda _: "stopped", SWITCH_WAIT_S, not_yet)
 
-    async def _trigger(self) -> str:
+    def _trigger(self) -> _Job:
         self._require_active()
-        self._require_demand()
-        await self._result(self._camera.submit_trigger())
-        return "one frame taken"
+        self._require_subscriber()
+        return _Job(self._camera.submit_trigger(), lambda _: "one frame taken")
 
-    async def _record(self) -> str:
+    def _record(self) -> _Job:
         self._require_active()
-        await self._result(self._streaming.give_way_to(self._camera.submit_record()))
-        return "recording to the camera's frame store; ~/start goes back to live frames"
-
-    async def _read(self, everything: bool) -> str:
-        self._require_active()
-        count = await self._result(
-            self._streaming.give_way_to(self._camera.submit_read(everything))
+        return _Job(
+            self._switch.give_way_to(self._camera.submit_record()),
+            lambda _: "recording to the camera's frame store; ~/start goes back to live frames",
         )
-        return f"{count} stored frame{'' if count == 1 else 's'} published"
 
-    async def _white_balance(self) -> str:
-        self._require_demand()
-        settings = await self._result(self._worker.submit(self._camera.white_balance))
-        return f"red gain {settings.color_red_gain:g}, blue gain {settings.color_blue_gain:g}"
-
-    async def _load(self, user_set: UserSet) -> str:
-        await self._result(self._camera.submit_load(user_set))
-        return f"{user_set} loaded"
-
-    async def _save(self, user_set: UserSet) -> str:
-        await self._result(self._camera.submit_save(user_set))
-        plan = self._camera.status().plan
-        if plan.roi == plan.state.geometry.window:
-            return f"{user_set} saved"
-        return (
-            f"{user_set} saved, but the camera cannot hold the part of the ROI that is cropped on "
-            "the host; ~/save_parameters keeps that"
+    def _read(self, everything: bool) -> _Job:
+        self._require_active()
+        return _Job(
+            self._switch.give_way_to(self._camera.submit_read(everything)),
+            lambda count: f"{count} stored frame{'' if count == 1 else 's'} published",
         )
+
+    def _white_balance(self) -> _Job:
+        self._require_subscriber()
+        return _Job(
+            self._worker.submit(self._camera.white_balance),
+            lambda now: f"red gain {now.color_red_gain:g}, blue gain {now.color_blue_gain:g}",
+        )
+
+    def _load(self, user_set: UserSet) -> _Job:
+        return _Job(self._camera.submit_load(user_set), lambda _: f"{user_set} loaded")
+
+    def _save(self, user_set: UserSet) -> _Job:
+        def describe(_: None) -> str:
+            plan = self._camera.status().plan
+            if plan.roi == plan.state.geometry.window:
+                return f"{user_set} saved"
+            return (
+                f"{user_set} saved, but the camera cannot hold the part of the ROI that is cropped "
+                "on the host; ~/save_parameters keeps that"
+            )
+
+        return _Job(self._camera.submit_save(user_set), describe)

@@ -1,18 +1,26 @@
-"""The names of the node's topics under remapping, and topics that keep their last message."""
+"""The names of the topics that the node publishes and reads, with remappings applied."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.expand_topic_name import expand_topic_name
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.validate_full_topic_name import validate_full_topic_name
 from std_msgs.msg import String
 
 from ...config.command_line import Remap
+from ...errors import SettingError
+from ..settings import NodeSettings
 
 _IMAGES = ("~/image_raw", "~/image_color")
 COLOR_TOPICS = ("~/image_color", "~/image_color/compressed")
 """These appear only once a colour camera is connected."""
+_MADE_LATER = ("/diagnostics", "/clock", "bond", "~/settings", "~/capabilities")
+"""Topics of the node that may not exist yet when ``stamp.topic`` is checked against them."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -47,7 +55,7 @@ def unused_remaps(node: Node, remaps: Iterable[Remap], topics: set[str]) -> list
         old, new = (node.resolve_topic_name(name, only_expand=True) for name in rule[1:])
         became = {node.resolve_topic_name(old), node.resolve_service_name(old)}
         if new in became & in_use or old.endswith("/frame_info") or old == new:
-            continue  # A leader's frame_info is read through a node of its own.
+            continue  # A leader's frame_info is read by a hidden node, so it is not in ``in_use``.
         private = f"~/{old.rpartition('/')[2]}"
         if rule.node not in ("", node.get_name()):
             hint = f"it is for the node {rule.node}, and this one is {node.get_name()}"
@@ -76,3 +84,65 @@ class LatchedText:
         if text != self._text:
             self._text = text
             self._publisher.publish(String(data=text))
+
+
+class InputTopics(NamedTuple):
+    """The topics that ``stamp.topic``, ``stamp.leader`` and ``exposure.leader`` make the node read.
+
+    Each is empty if its parameter is.
+    """
+
+    board: str
+    stamp_leader: str
+    exposure_leader: str
+
+    @classmethod
+    def of(cls, node: Node, settings: NodeSettings) -> InputTopics:
+        """Raises ``SettingError`` for a name that cannot work."""
+        leaders = (
+            _leader_topic(node, "stamp.leader", settings.stamp_leader, "frame_info"),
+            _leader_topic(node, "exposure.leader", settings.exposure_leader, "settings"),
+        )
+        return cls(_board_topic(node, settings.stamp_topic, leaders), *leaders)
+
+
+def _board_topic(node: Node, name: str, leaders: tuple[str, str]) -> str:
+    if not name:
+        return ""
+    topic = _expanded(node, name)
+    if topic is None:
+        raise SettingError(
+            f"stamp.topic is {name!r}; it must be a topic's name, such as /imu/pulse"
+        )
+    # In one process, DDS allows a topic only one type. A second use with another type fails.
+    taken = [each.topic for each in (*node.publishers, *node.subscriptions)]
+    taken += [name for color in COLOR_TOPICS for name in topic_names(node, color)]
+    resolved: str = node.resolve_topic_name(topic)
+    if resolved in (*leaders, *map(node.resolve_topic_name, (*taken, *_MADE_LATER))):
+        raise SettingError(
+            f"stamp.topic {name} is a topic that the driver uses itself; name the board's "
+            "sensor_msgs/TimeReference topic"
+        )
+    return resolved
+
+
+def _leader_topic(node: Node, parameter: str, leader: str, topic: str) -> str:
+    if not leader:
+        return ""
+    expanded = _expanded(node, f"{leader}/{topic}")
+    if expanded is None:
+        raise SettingError(
+            f"{parameter} is {leader!r}; it must be a node's name, such as /left/camera"
+        )
+    if expanded == f"{node.get_fully_qualified_name()}/{topic}":
+        raise SettingError(f"{parameter} {leader} is this node itself; name another camera")
+    return str(node.resolve_topic_name(expanded))
+
+
+def _expanded(node: Node, name: str) -> str | None:
+    try:
+        topic: str = expand_topic_name(name, node.get_name(), node.get_namespace())
+        validate_full_topic_name(topic)
+    except (InvalidTopicNameException, ValueError):
+        return None
+    return topic

@@ -25,6 +25,7 @@ from ...config.command_line import read_arguments
 from ...errors import SettingError
 from ...simulator import Exposure, Lens, SimulatedCamera, SimulatorError, Strobe
 from ...simulator.ending import Ending
+from ..replies import Replies
 from .parameters import SETTINGS, Value, apply, make_config, understand
 from .scene_topic import SceneTopic
 
@@ -66,6 +67,9 @@ class SimulatedNode:
         for name in ("pulse", "power_cycle", "drop_control", "stall_stream", "reset_clock"):
             node.create_service(Trigger, f"~/{name}", partial(_serve, getattr(camera, name)))
         node.create_service(SetBool, "~/set_link", self._set_link)
+        replies = Replies(node)
+        for service in node.services:
+            replies.take_over(service)
         node.get_logger().info(f"{camera.config.model_name} {camera.serial} is at {camera.address}")
 
     def publish(self, timeout_s: float) -> None:

@@ -7,8 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jai_tm1405_driver.ros.driver.stamping.board_clock import LONGEST_WAIT_NS, BoardClock, Source
-from jai_tm1405_driver.ros.driver.stamping.pulse_reports import Report
+from jai_tm1405_driver.ros.driver.stamping.board_clock import (
+    LONGEST_WAIT_NS,
+    BoardClock,
+    StampOrigin,
+)
+from jai_tm1405_driver.ros.driver.stamping.pulse_reports import PulseReport
 
 MS, S = 10**6, 10**9
 START_NS = 1_800_000_000 * S
@@ -49,7 +53,7 @@ class Run:
                 while coming and (heard_ns := coming[-1].host_ns + coming[-1].late_ns) <= now_ns:
                     sent = coming.pop()
                     header_ns = heard_ns if sent.header_ns is None else sent.header_ns
-                    self.clock.reports.add(Report(header_ns, sent.board_ns), heard_ns)
+                    self.clock.reports.add(PulseReport(header_ns, sent.board_ns), heard_ns)
                 if placed := self._place(seen_ns, now_ns - arrival_ns):
                     break
                 assert now_ns - arrival_ns < LONGEST_WAIT_NS
@@ -76,16 +80,16 @@ def step(pulses, by_ns):
 
 
 def sources(results):
-    return [placed.source for _, placed in results]
+    return [placed.origin for _, placed in results]
 
 
 def assert_true(results):
     reported_ns = None
     for pulse, placed in results:
-        if placed.source is Source.TOPIC:
+        if placed.origin is StampOrigin.TOPIC:
             assert placed.board_ns == pulse.board_ns
             reported_ns = pulse.host_ns
-        elif placed.source is Source.BRIDGED:
+        elif placed.origin is StampOrigin.BRIDGED:
             drift_ns = (pulse.host_ns - (reported_ns or pulse.host_ns)) * YOUNG_RATE_ERROR
             assert abs(placed.board_ns - pulse.board_ns) <= TARGET_NS + drift_ns
 
@@ -131,12 +135,12 @@ RUNS = st.one_of(
 def test_no_disturbance_makes_a_frame_slip_or_leave_the_boards_clock(case, delivery_ms):
     results = case[0].results(delivery_ms * MS)
     assert_true(results)
-    assert Source.OWN not in sources(results)
+    assert StampOrigin.OWN not in sources(results)
     for pulse, placed in results:
         if pulse.late_ns is None:
-            assert placed.source is Source.BRIDGED
+            assert placed.origin is StampOrigin.BRIDGED
         elif pulse.late_ns <= 20 * MS:
-            assert placed.source is Source.TOPIC
+            assert placed.origin is StampOrigin.TOPIC
 
 
 @settings(max_examples=60, deadline=None)
@@ -154,7 +158,7 @@ def test_after_a_restart_of_the_board_frames_take_its_new_clock(case, data):
         pulse.board_ns += shift_ns + steps * spacing_ns
     results = Run(before + after, run.divider).results()
     assert_true(results)
-    assert Source.OWN not in sources(results)
+    assert StampOrigin.OWN not in sources(results)
 
 
 @settings(max_examples=60, deadline=None)
@@ -167,7 +171,7 @@ def test_a_node_that_starts_at_any_moment_never_takes_another_pulse(case, data):
         pulse.late_ns = None
     results = run.results()
     assert_true(results)
-    assert results[-1][1].source is not Source.OWN
+    assert results[-1][1].origin is not StampOrigin.OWN
 
 
 @settings(max_examples=40, deadline=None)
@@ -178,11 +182,11 @@ def test_frames_that_know_only_the_pulses_end_get_its_start(case, width_ms):
     assert_true(results)
     for pulse, placed in results[1:]:  # One report alone does not tell the pulses' spacing.
         if pulse.late_ns is not None and pulse.late_ns <= 20 * MS:
-            assert placed.source is Source.TOPIC
+            assert placed.origin is StampOrigin.TOPIC
 
 
 def test_pulses_of_unknown_width_that_outrun_the_readout_are_not_guessed_at():
-    assert set(sources(Run(steady(40, 30 * MS), width_ns=5 * MS).results())) == {Source.OWN}
+    assert set(sources(Run(steady(40, 30 * MS), width_ns=5 * MS).results())) == {StampOrigin.OWN}
 
 
 @pytest.mark.parametrize("by_ms", [-70, -30, -3, 3, 20, 50, 80])
@@ -191,7 +195,7 @@ def test_a_small_step_of_the_boards_clock_is_followed_at_once(by_ms):
     step(pulses[20:], by_ms * MS)
     results = Run(pulses).results()
     assert_true(results)
-    assert set(sources(results)) == {Source.TOPIC}
+    assert set(sources(results)) == {StampOrigin.TOPIC}
 
 
 @pytest.mark.parametrize("by_s", [-3600, -1, 1, 3600])
@@ -212,7 +216,7 @@ def test_a_wrong_first_guess_from_too_few_reports_does_not_last():
     results = Run(pulses).results()
     assert results[0][1].board_ns == pulses[2].board_ns
     assert_true(results[9:])
-    assert set(sources(results[9:])) == {Source.TOPIC}
+    assert set(sources(results[9:])) == {StampOrigin.TOPIC}
 
 
 def test_a_stray_trigger_does_not_take_the_report_of_the_pulse_that_it_displaced():
@@ -221,7 +225,7 @@ def test_a_stray_trigger_does_not_take_the_report_of_the_pulse_that_it_displaced
     pulses.insert(10, Pulse(pulses[10].host_ns - 8 * MS, pulses[10].board_ns - 8 * MS, None))
     results = Run(pulses).results()
     assert_true(results)
-    assert sources(results)[9:12] == [Source.TOPIC, Source.BRIDGED, Source.TOPIC]
+    assert sources(results)[9:12] == [StampOrigin.TOPIC, StampOrigin.BRIDGED, StampOrigin.TOPIC]
 
 
 @pytest.mark.parametrize("spacing_ms", [10, 33, 200])
@@ -232,7 +236,7 @@ def test_reports_that_stall_and_then_come_in_a_burst_shift_nothing(spacing_ms):
             pulse.late_ns = START_NS + 1805 * MS - pulse.host_ns
     results = Run(pulses).results()
     assert_true(results)
-    assert Source.OWN not in sources(results)
+    assert StampOrigin.OWN not in sources(results)
 
 
 def test_a_board_with_a_ceramic_resonator_is_followed_and_bridged():
@@ -241,7 +245,7 @@ def test_a_board_with_a_ceramic_resonator_is_followed_and_bridged():
         pulse.late_ns = None
     results = Run(pulses).results()
     assert_true(results)
-    assert Source.OWN not in sources(results)
+    assert StampOrigin.OWN not in sources(results)
     assert results[-1][1].rate == pytest.approx(1.005, abs=1e-5)
 
 
@@ -252,9 +256,9 @@ def test_bridging_ends_after_ten_seconds_and_reports_are_taken_up_again():
     results = Run(pulses).results()
     assert_true(results)
     found = sources(results)
-    assert set(found[20:118]) == {Source.BRIDGED}
-    assert set(found[121:139]) == {Source.OWN}
-    assert set(found[140:]) == {Source.TOPIC}
+    assert set(found[20:118]) == {StampOrigin.BRIDGED}
+    assert set(found[121:139]) == {StampOrigin.OWN}
+    assert set(found[140:]) == {StampOrigin.TOPIC}
 
 
 def test_reports_without_a_host_time_count_from_their_arrival():
@@ -263,11 +267,11 @@ def test_reports_without_a_host_time_count_from_their_arrival():
         pulse.header_ns = 0
     results = Run(pulses).results()
     assert_true(results)
-    assert set(sources(results)) == {Source.TOPIC}
+    assert set(sources(results)) == {StampOrigin.TOPIC}
 
 
 def test_a_time_that_stands_still_is_taken_only_once():
     pulses = steady(10, 50 * MS)
     for pulse in pulses:
         pulse.board_ns = 0
-    assert sources(Run(pulses).results()).count(Source.TOPIC) == 1
+    assert sources(Run(pulses).results()).count(StampOrigin.TOPIC) == 1

@@ -1,9 +1,13 @@
 """Finds each frame's pulse among a board's reports. It imports no ROS.
 
-Nothing is counted, so no lost frame or report can shift the frames that follow. The first frame
-finds its report by the reports' rough host times. That ties the two clocks together, and the camera
-times its pulses so well that each further frame knows which board time to look for. How late the
-report is then no longer matters, and a pulse without one is still placed on the board's clock.
+The *board* is the IMU or GPS receiver that triggers the camera. For each pulse it sends a *report*:
+the exact time on its own clock, and a rough time on the host's. The camera knows the exact host
+time of each frame's pulse.
+
+The first frame finds its report by the rough host times (a ``_Survey``). That ties the two clocks
+together (a ``_ClockLine``). Each further frame then knows which board time to look for (an
+``_Expectation``), however late its report is. A pulse without a report is *bridged*: the line alone
+places it on the board's clock. Nothing is counted, so a lost frame or report shifts no other.
 """
 
 from __future__ import annotations
@@ -13,13 +17,11 @@ from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
-from .clock_line import ClockLine
-from .expectation import SAME_PULSE_NS, Expectation
 from .pulse_reports import (
     FAST_SPACING_NS,
     MOST_LATE_NS,
     USUAL_LATE_NS,
-    Report,
+    PulseReport,
     ReportLog,
     early_ns,
     least_spacing_ns,
@@ -27,60 +29,193 @@ from .pulse_reports import (
 )
 
 WAIT_NS = 150_000_000
-"""For a report. It is below a follower's wait, so that a bridged stamp still reaches it."""
+"""How long a frame waits for its report. A follower waits longer, so it gets bridged stamps."""
 LONGEST_WAIT_NS = 400_000_000
-"""For enough reports to tell fast pulses apart."""
+"""How long a frame waits for enough reports to tell fast pulses apart."""
 _FAST_SPAN_NS = 300_000_000
-"""Among the reports of this stretch, one is trusted to be prompt."""
+"""Of the reports within this much time, at least one is assumed to have come promptly."""
 _ASSUMED_SPACING_NS = 45_000_000
+"""The time between pulses, until the reports show it."""
 _NEARBY_NS = 1_000_000_000
+"""Reports this close to a pulse are looked at."""
 _AGEING = 0.001
-"""An old report counts as that much later, lest a slow board make it look prompt."""
+"""This share of a report's age is added to its delay, to allow for drift between the clocks."""
 _ENOUGH_REPORTS = 3
 _CERTAIN_REPORTS = 8
-"""Among fewer, so many may be missing that the pulses look further apart than they are."""
+"""With fewer reports, missing ones can make the pulses look further apart than they are."""
 _NEAR_MISSES = 2
-_BRIDGED_NS = 10_000_000_000
-_BRIDGED_FRAMES = 3
-"""Bridging ends when it has gone on for longer than both of these."""
+"""After this many near misses in a row, the board's clock is taken to have stepped."""
+_BRIDGED_NS, _BRIDGED_FRAMES = 10_000_000_000, 3
+"""Bridging ends when it has gone on for both this long and this many frames."""
+_SAME_PULSE_NS = 1_000_000
+"""A report this close to the expected board time is that of the frame's pulse."""
+_SNAP_NS = 200_000
+"""A time this close to the board's steady rhythm is taken to lie on it."""
+_KEPT_PAIRS, _ANCHOR_PAIRS = 64, 4
+"""How many of the latest pulses give the line's slope, and how many give its offset."""
+_PRIOR_S2 = 0.01
+"""A weight in the fit. It keeps the rate near 1 until the pulses span more than about 0.1 s."""
+_MOST_RATE_ERROR = 0.01
+"""Of a board's clock. A ceramic resonator can be half a percent off."""
+_WANDER = 200e-6
+"""How much a clock's rate may change after it was measured."""
 
 
-class Source(Enum):
+class StampOrigin(Enum):
+    """Where a frame's stamp comes from. The values are those of ``stamp_source``."""
+
     TOPIC = "topic"
     BRIDGED = "bridged"
     OWN = "own"
 
 
 class Placed(NamedTuple):
-    source: Source
+    """A moment of a frame, on the board's clock unless the stamp stays the camera's own."""
+
+    origin: StampOrigin
     board_ns: int = 0
     rate: float = 1.0
-    """Of the board's clock against the host's."""
+    """The board's seconds for each of the host's."""
 
 
 class _Survey(NamedTuple):
-    """The reports of one clock around a frame."""
+    """The reports around a frame, leaving out those from before a restart of the board's clock."""
 
-    reports: list[Report]
+    reports: list[PulseReport]
     spacing_ns: int
     board_ns: int
-    """The frame's moment on that clock, too early by the delay of the promptest report."""
+    """An estimate of the frame's board time. It is early by the delay of the promptest report."""
     ready: bool
+    """Whether there are enough reports to choose among them."""
 
-    def report_of_pulse(self) -> Report | None:
-        """Only among steady pulses can one that seems very late not be of another pulse."""
+    def report_of_pulse(self) -> PulseReport | None:
+        """A report that seems very late is taken only if the pulses are steady.
+
+        Otherwise it could as well belong to another pulse.
+        """
         steady = steady_pulse_near(self.reports, self.board_ns) is not None
         start_ns = self.board_ns - early_ns(self.spacing_ns)
         latest_ns = self.board_ns + (MOST_LATE_NS if steady else FAST_SPACING_NS)
         return _last_in(self.reports, start_ns, min(start_ns + self.spacing_ns, latest_ns))
 
 
+class _ClockLine:
+    """The board's clock as a straight line of the host's, fitted to pulses that both have timed."""
+
+    def __init__(self, host_ns: int, board_ns: int) -> None:
+        self._pairs: deque[tuple[int, int]] = deque(maxlen=_KEPT_PAIRS)
+        self.add(host_ns, board_ns)
+
+    def add(self, host_ns: int, board_ns: int) -> None:
+        self._pairs.append((host_ns, board_ns))
+        self.last_host_ns, self.last_board_ns = host_ns, board_ns
+        ages = [(host - host_ns) / 1e9 for host, _ in self._pairs]
+        leads = [(board - board_ns - host + host_ns) / 1e9 for host, board in self._pairs]
+        mean_age = sum(ages) / len(ages)
+        weight = sum((age - mean_age) ** 2 for age in ages) + _PRIOR_S2
+        points = list(zip(ages, leads, strict=True))
+        drift = sum((age - mean_age) * lead for age, lead in points) / weight
+        latest = points[-_ANCHOR_PAIRS:]
+        self._anchor_ns = board_ns + round(
+            1e9 * sum(lead - drift * age for age, lead in latest) / len(latest)
+        )
+        self.rate = 1 + drift
+        self._rate_doubt = _WANDER + _MOST_RATE_ERROR * _PRIOR_S2 / weight
+
+    def board_ns(self, host_ns: int) -> int:
+        return self._anchor_ns + round((host_ns - self.last_host_ns) * self.rate)
+
+    def doubt_ns(self, host_ns: int) -> int:
+        """How wrong ``board_ns`` can be, which grows with the time since the last pulse."""
+        return round(abs(host_ns - self.last_host_ns) * self._rate_doubt)
+
+
+class _Expectation:
+    """Compares the reports around one pulse with the board time that the line gives for it."""
+
+    def __init__(self, line: _ClockLine, log: ReportLog, pulse_ns: int, spacing_ns: int) -> None:
+        self._line, self._log, self._pulse_ns = line, log, pulse_ns
+        doubt_ns, expected_ns = line.doubt_ns(pulse_ns), line.board_ns(pulse_ns)
+        self._expected_ns = expected_ns
+        self._early_ns = 2 * early_ns(spacing_ns) + doubt_ns
+        self._late_ns = max(MOST_LATE_NS, spacing_ns * 9 // 10) + doubt_ns
+        self._margin_ns = min(_SAME_PULSE_NS, spacing_ns // 4) + doubt_ns
+        self._reports = log.between(pulse_ns - 2 * MOST_LATE_NS, pulse_ns + _NEARBY_NS)
+        self.sharp = doubt_ns < spacing_ns // 4
+        """Whether the expected time tells this pulse from its neighbours."""
+        nearest = min(
+            (each for each in self._reports if self._lateness_ns(each) <= self._late_ns),
+            key=lambda each: abs(each.board_ns - expected_ns),
+            default=None,
+        )
+        off_ns = abs(nearest.board_ns - expected_ns) if nearest and self.sharp else spacing_ns
+        exact = nearest if off_ns <= self._margin_ns and self.sharp else None
+        self.own_report = exact if exact and self._fits(exact) else None
+        self._before_its_pulse = exact is not None and self.own_report is None
+        self.near_miss = nearest if not exact and off_ns <= spacing_ns * 0.6 else None
+        """A report that misses the expected time, but is too close to be another pulse's."""
+
+    @property
+    def passed(self) -> bool:
+        """Whether a later pulse was reported, at a time when this one's report was overdue."""
+        overdue_ns = self._pulse_ns + FAST_SPACING_NS
+        return any(each.host_ns > overdue_ns for each in self._later())
+
+    def shows_new_clock(self, bridged: Sequence[int]) -> bool:
+        """Whether the reports no longer fit the line, as after a restart of the board.
+
+        ``bridged`` has the board times of bridged pulses. Their reports may come however late.
+        """
+        if self._before_its_pulse:
+            return True
+        return not self._later() and any(
+            each.host_ns >= self._pulse_ns - self._early_ns
+            and not self._fits(each)
+            and all(abs(each.board_ns - old_ns) > self._margin_ns for old_ns in bridged)
+            for each in self._reports
+        )
+
+    def left_its_rhythm(self) -> bool:
+        """Whether the near miss is a step of the board's clock, rather than a stray trigger."""
+        board_ns = self.near_miss.board_ns if self.near_miss else self._expected_ns
+        steady_ns = self._steady_pulse_near(board_ns)
+        return steady_ns is not None and abs(steady_ns - board_ns) > _SNAP_NS
+
+    def bridged_ns(self) -> int:
+        """The time of a pulse without a report. A steady rhythm is more exact than the line."""
+        steady_ns = self._steady_pulse_near(self._expected_ns)
+        if steady_ns is not None and abs(steady_ns - self._expected_ns) <= _SNAP_NS:
+            return steady_ns
+        return self._expected_ns
+
+    def _steady_pulse_near(self, board_ns: int) -> int | None:
+        """The nearest pulse in the rhythm of the reports, up to the last one that was used."""
+        line = self._line
+        until_ns = min(line.last_host_ns + MOST_LATE_NS, self._pulse_ns - self._early_ns // 2)
+        earlier = self._log.between(line.last_host_ns, until_ns, and_before=32)
+        taken = [r for r in earlier if r.board_ns <= line.last_board_ns and self._fits(r)]
+        return steady_pulse_near(taken, board_ns)
+
+    def _later(self) -> list[PulseReport]:
+        after_ns = self._expected_ns + self._margin_ns
+        return [each for each in self._reports if each.board_ns > after_ns and self._fits(each)]
+
+    def _lateness_ns(self, report: PulseReport) -> int:
+        return self._line.board_ns(report.host_ns) - report.board_ns
+
+    def _fits(self, report: PulseReport) -> bool:
+        return -self._early_ns <= self._lateness_ns(report) <= self._late_ns
+
+
 class BoardClock:
-    """Give it the frames in order, each until it is placed. None means: wait for more reports."""
+    """Places frames on the board's clock, in their order.
+
+    A method returns None if it needs more reports. Call it again then, for the same frame.
+    """
 
     def __init__(self) -> None:
         self.reports = ReportLog()
-        self._line: ClockLine | None = None
+        self._line: _ClockLine | None = None
         self._certain = False
         self._spacing_ns = _ASSUMED_SPACING_NS
         self._last_frame_ns: int | None = None
@@ -93,7 +228,7 @@ class BoardClock:
         line, spacing_ns = self._line, min(self._spacing_ns, most_spacing_ns or self._spacing_ns)
         sharp = changed = passed = near_miss = False
         if line:
-            expectation = Expectation(line, self.reports, pulse_ns, spacing_ns)
+            expectation = _Expectation(line, self.reports, pulse_ns, spacing_ns)
             sharp, passed = expectation.sharp and self._certain, expectation.passed
             near_miss = expectation.near_miss is not None
             if sharp and (report := expectation.own_report):
@@ -118,15 +253,16 @@ class BoardClock:
         self._unreported += 1
         self._near_misses = self._near_misses + 1 if near_miss else 0
         if not line or changed:
-            return Placed(Source.OWN)
+            return Placed(StampOrigin.OWN)
         board_ns = expectation.bridged_ns()
         self._bridged.append(board_ns)
-        return Placed(Source.BRIDGED, board_ns, line.rate)
+        return Placed(StampOrigin.BRIDGED, board_ns, line.rate)
 
     def place_pulse_ending(self, end_ns: int, readout_ns: int, waited_ns: int) -> Placed | None:
         """For a frame that knows only when its pulse ended. It gives the pulse's start.
 
-        No other pulse may come before the readout is over, so each frame has a spacing to itself.
+        The pulses must be further apart than a readout takes. The frame's pulse is then the last
+        one that began before its exposure ended.
         """
         over = waited_ns >= WAIT_NS
         survey = self._survey(end_ns, _BRIDGED_NS, 0, None, over)
@@ -135,21 +271,24 @@ class BoardClock:
         if survey and survey.ready and survey.spacing_ns > readout_ns:
             until_ns = survey.board_ns + min(FAST_SPACING_NS, readout_ns * 3 // 4)
             if report := _last_in(survey.reports, until_ns - survey.spacing_ns, until_ns):
-                return Placed(Source.TOPIC, report.board_ns)
+                return Placed(StampOrigin.TOPIC, report.board_ns)
             steady_ns = steady_pulse_near(survey.reports, until_ns - survey.spacing_ns // 2)
             if over and steady_ns is not None:
-                return Placed(Source.BRIDGED, steady_ns)
-        return Placed(Source.OWN) if over else None
+                return Placed(StampOrigin.BRIDGED, steady_ns)
+        return Placed(StampOrigin.OWN) if over else None
 
     def place_moment(self, host_ns: int) -> Placed:
         """For a frame that knows nothing of its pulse."""
         line = self._line
         if line is None or abs(host_ns - line.last_host_ns) > _BRIDGED_NS:
-            return Placed(Source.OWN)
-        return Placed(Source.BRIDGED, line.board_ns(host_ns), line.rate)
+            return Placed(StampOrigin.OWN)
+        return Placed(StampOrigin.BRIDGED, line.board_ns(host_ns), line.rate)
 
     def _begin(self, pulse_ns: int, divider: int) -> int | None:
-        """The most that the pulses' spacing can be, going by the frame before."""
+        """Drop a line that is out of date. Returns the most that the pulses' spacing can be.
+
+        That follows from the time since the last frame, and is None for the first.
+        """
         line, last_ns = self._line, self._last_frame_ns
         long_ago = line and pulse_ns - line.last_host_ns > _BRIDGED_NS
         if last_ns is None or pulse_ns <= last_ns:  # The first, or the host's clock was set back.
@@ -162,6 +301,7 @@ class BoardClock:
     def _survey(
         self, host_ns: int, back_ns: int, since_ns: int, most_spacing_ns: int | None, over: bool
     ) -> _Survey | None:
+        """Of the reports from ``back_ns`` before the frame. ``over`` says that its wait is over."""
         reports = self.reports.between(host_ns - back_ns, host_ns + _NEARBY_NS, and_before=8)
         reports = [each for each in reports if each.host_ns >= since_ns]
         if not reports:
@@ -180,28 +320,28 @@ class BoardClock:
         else:
             ready = over or len(reports) >= _ENOUGH_REPORTS
         if not ready and over and witness.host_ns < host_ns:
-            return None  # They have stopped, so waiting is of no use.
+            return None  # The reports have stopped, so waiting is of no use.
         return _Survey(reports, spacing_ns, board_ns, ready)
 
-    def _fits(self, pulse_ns: int, report: Report) -> bool:
+    def _fits(self, pulse_ns: int, report: PulseReport) -> bool:
         line = self._line
         return line is not None and (
             abs(report.board_ns - line.board_ns(pulse_ns))
-            <= SAME_PULSE_NS + line.doubt_ns(pulse_ns)
+            <= _SAME_PULSE_NS + line.doubt_ns(pulse_ns)
         )
 
-    def _take(self, pulse_ns: int, report: Report, keep_line: bool) -> Placed:
+    def _take(self, pulse_ns: int, report: PulseReport, keep_line: bool) -> Placed:
         if self._line and keep_line:
             self._line.add(pulse_ns, report.board_ns)
         else:
-            self._line = ClockLine(pulse_ns, report.board_ns)
+            self._line = _ClockLine(pulse_ns, report.board_ns)
         latest = self.reports.between(report.host_ns, report.host_ns, and_before=16)
         latest = [each for each in latest if each.shares_clock_with(report)]
         if len(latest) >= _ENOUGH_REPORTS:
             self._spacing_ns = least_spacing_ns(latest) or self._spacing_ns
         self._last_frame_ns, self._unreported, self._near_misses = pulse_ns, 0, 0
-        return Placed(Source.TOPIC, report.board_ns, self._line.rate)
+        return Placed(StampOrigin.TOPIC, report.board_ns, self._line.rate)
 
 
-def _last_in(reports: Sequence[Report], start_ns: int, end_ns: int) -> Report | None:
+def _last_in(reports: Sequence[PulseReport], start_ns: int, end_ns: int) -> PulseReport | None:
     return next((each for each in reversed(reports) if start_ns <= each.board_ns < end_ns), None)

@@ -13,33 +13,36 @@ from sensor_msgs.msg import TimeReference
 from ....camera import Frame
 from ....camera.planning import Plan
 from ....camera.settings import StampReference, TriggerMode
-from .board_clock import BoardClock, Placed, Source
-from .pulse_reports import Report
-from .source import StampSource, nanoseconds
+from ....notices import START_UP_S, Notice
+from ..diagnostics import Findings
+from .board_clock import BoardClock, Placed, StampOrigin
+from .pulse_reports import PulseReport
+from .queue import StampSource, nanoseconds
 
 _LAST_STAMP_NS = 2**31 * 10**9 - 1
 
 
 class BoardStamps(StampSource):
     purpose, kind = "board", TimeReference
-    qos = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)  # It suits any board.
+    # A best-effort subscription matches any publisher.
+    qos = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
     def __init__(self, node: Node, topic: str, changed: threading.Condition) -> None:
         self._clock = BoardClock()
-        self._counts = Counter(dict.fromkeys(Source, 0))
+        self._counts = Counter(dict.fromkeys(StampOrigin, 0))
         self._reported = self._counts.copy()
         self._triggers_missed: int | None = None
         super().__init__(node, topic, changed)
 
     def hear(self, message: TimeReference) -> None:
-        report = Report(nanoseconds(message.header.stamp), nanoseconds(message.time_ref))
+        report = PulseReport(nanoseconds(message.header.stamp), nanoseconds(message.time_ref))
         self._clock.reports.add(report, time.time_ns())
 
     def stamp(self, frame: Frame, waited_ns: int) -> bool:
         plan, start_ns, end_ns = frame.plan, frame.exposure_start_ns, frame.exposure_end_ns
         reference = frame.stamp_reference
-        placed: Placed | None = Placed(Source.OWN)
-        since_ns = 0  # From the moment that is placed to the one that the stamp marks.
+        placed: Placed | None = Placed(StampOrigin.OWN)
+        since_ns = 0  # How long after the placed moment comes the one that the stamp should mark.
         if plan and start_ns is not None:
             hardware = plan.settings.trigger_mode is TriggerMode.HARDWARE
             pulse_ns = start_ns - _lag_ns(plan) if hardware else start_ns
@@ -56,31 +59,38 @@ class BoardStamps(StampSource):
         if placed is None:
             return False
         self._triggers_missed = frame.triggers_missed
-        self._counts[placed.source] += 1
-        if placed.source is not Source.OWN:
+        if placed.origin is StampOrigin.TOPIC and not self._counts[StampOrigin.TOPIC]:
+            self._reported = self._counts.copy()  # The frames up to here only show the start.
+        self._counts[placed.origin] += 1
+        if placed.origin is not StampOrigin.OWN:
             stamp_ns = placed.board_ns + round(since_ns * placed.rate)
             frame.stamp_ns, frame.stamp_reference = min(max(stamp_ns, 0), _LAST_STAMP_NS), reference
-            frame.notes["stamp_source"] = placed.source.value
+            frame.notes["stamp_source"] = placed.origin.value
         return True
 
-    def report(self) -> tuple[list[str], dict[str, object]]:
+    def report(self) -> Findings:
         now = self._counts.copy()
         lately, self._reported = now - self._reported, now
         remedy = "check that the board sends a sensor_msgs/TimeReference there for each pulse"
-        warnings = []
-        if lately[Source.OWN]:
-            warnings.append(
-                f"no report on {self.topic} fits the frames, so their stamps are on the host's "
-                f"clock; {remedy}"
-            )
-        elif lately[Source.BRIDGED] and not lately[Source.TOPIC]:
-            warnings.append(f"reports on {self.topic} are missing, so stamps are bridged; {remedy}")
-        return warnings, {
-            "stamps_bridged": now[Source.BRIDGED],
-            "stamps_not_on_board_clock": now[Source.OWN],
+        no_fit = f"no report on {self.topic} fits the frames, so stamps are on the host's clock"
+        notices = []
+        if now[StampOrigin.OWN] and not now[StampOrigin.TOPIC]:  # The board may still be starting.
+            notices = [Notice("no report fits", no_fit, remedy, self.topic, grace_s=START_UP_S)]
+        elif lately[StampOrigin.OWN]:
+            notices = [Notice("no report fits", no_fit, remedy, self.topic, event=True)]
+        elif lately[StampOrigin.BRIDGED] and not lately[StampOrigin.TOPIC]:
+            seen = f"reports on {self.topic} are missing, so stamps are bridged"
+            notices = [Notice("stamps bridged", seen, remedy, self.topic, event=True)]
+        values = {
+            "stamps_bridged": now[StampOrigin.BRIDGED],
+            "stamps_not_on_board_clock": now[StampOrigin.OWN],
         }
+        return Findings(notices, values)
 
 
 def _lag_ns(plan: Plan) -> int:
-    """From pin 6 to the exposure. A timed one waits for the next line: half a line on average."""
+    """The time from a pulse on pin 6 to the start of its exposure.
+
+    A timed exposure also waits for the sensor's next line, which takes half a line on average.
+    """
     return plan.trigger_lag_ns + (0 if plan.pulse_width else plan.timing.line_ns // 2)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import threading
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -12,13 +13,17 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from ....camera import Frame
-from .source import StampSource, nanoseconds
+from ....notices import START_UP_S, Notice
+from ..diagnostics import Findings
+from .queue import StampSource, nanoseconds
 
 _SAME_PULSE_NS = 1_000_000
-_LONGEST_WAIT_NS = 300_000_000
-"""The leader's frame may be later by a shared link or a resend."""
-_MOST_EXTRA_WAIT_NS = 1_000_000_000
-"""For a leader that exposes longer."""
+"""Two exposures that start this close together belong to one pulse."""
+_WAIT_NS = 1_300_000_000
+"""How long a frame waits for the leader's. That can be late through a longer exposure, a shared
+link, a resend or a busy host. If it is lost, the leader's next frame ends the wait."""
+_SHORT_WAIT_NS = 300_000_000
+"""The wait once the leader has fallen silent, so that its absence delays the frames less."""
 _NUMBER = re.compile("[0-9]{1,20}")
 
 
@@ -29,7 +34,10 @@ class _LeaderFrame(NamedTuple):
     trigger_count: int | None
 
     def lead_ns(self, frame: Frame) -> int:
-        """How much later the leader exposed. Under an outside pulse only the ends are known."""
+        """How much later the leader exposed this frame than the follower did that one.
+
+        It compares the starts. Where a pulse's width sets the exposure, only the ends are known.
+        """
         if self.start_ns is not None and frame.exposure_start_ns is not None:
             return self.start_ns - frame.exposure_start_ns
         return self.end_ns - (frame.exposure_end_ns or 0)
@@ -41,6 +49,7 @@ class LeaderStamps(StampSource):
     def __init__(self, node: Node, topic: str, changed: threading.Condition) -> None:
         self._heard: deque[_LeaderFrame] = deque(maxlen=128)
         self._not_adopted = self._reported = 0
+        self._has_adopted, self._leader_is_silent = False, True
         self._count_lead: int | None = None
         """How far the leader's count of pulses is ahead of this camera's."""
         self._last_block_id = 0
@@ -55,38 +64,43 @@ class LeaderStamps(StampSource):
         if end_ns is not None:
             stamp_ns = nanoseconds(message.header.stamp)
             self._heard.append(_LeaderFrame(stamp_ns, start_ns, end_ns, count))
+            self._leader_is_silent = False
 
     def stamp(self, frame: Frame, waited_ns: int) -> bool:
         match = None
         if frame.exposure_end_ns is not None:
             passed = bool(self._heard) and self._heard[-1].lead_ns(frame) >= -_SAME_PULSE_NS
-            if not passed and waited_ns < self._patience_ns(frame):
-                return False
+            if not passed:  # The leader has told of neither this pulse nor a later one.
+                if waited_ns < (_SHORT_WAIT_NS if self._leader_is_silent else _WAIT_NS):
+                    return False
+                self._leader_is_silent = True
             near = (e for e in reversed(self._heard) if abs(e.lead_ns(frame)) <= _SAME_PULSE_NS)
             match = next(near, None)
         if match:
             frame.stamp_ns, frame.notes["stamp_source"] = match.stamp_ns, "leader"
+            if not self._has_adopted:  # The frames up to here only show how the rig started.
+                self._reported, self._has_adopted = self._not_adopted, True
         else:
             self._not_adopted += 1
         self._number(frame, match.trigger_count if match else None)
         return True
 
-    def report(self) -> tuple[list[str], dict[str, object]]:
+    def report(self) -> Findings:
         before, self._reported = self._reported, self._not_adopted
-        warning = (
-            f"no matching stamp came from {self.topic}, so frames keep their own; "
-            "check that the leader runs and that one pulse triggers both cameras"
+        notice = Notice(
+            "stamps not adopted",
+            f"no matching stamp came from {self.topic}, so frames keep their own",
+            "check that the leader runs and loses no frames, and that one pulse triggers both",
+            self.topic,
         )
-        return [warning] * (self._reported > before), {"stamps_not_adopted": self._reported}
-
-    def _patience_ns(self, frame: Frame) -> int:
-        if not self._heard or (start_ns := self._heard[-1].start_ns) is None:
-            return _LONGEST_WAIT_NS
-        longer_ns = self._heard[-1].end_ns - start_ns - (frame.exposure_ns or 0)
-        return _LONGEST_WAIT_NS + min(max(longer_ns, 0), _MOST_EXTRA_WAIT_NS)
+        if self._has_adopted:
+            notices = [replace(notice, event=True)] if self._reported > before else []
+        else:
+            notices = [replace(notice, grace_s=START_UP_S)] if self._reported else []
+        return Findings(notices, {"stamps_not_adopted": self._reported})
 
     def _number(self, frame: Frame, leaders: int | None) -> None:
-        """Where the leader gave no number, this camera's counter carries on from its last."""
+        """Give the frame the leader's pulse number. Without one, count on from the last it gave."""
         own = frame.notes["own_trigger_count"] = frame.trigger_count
         if frame.block_id <= self._last_block_id:  # Pulses can go uncounted in a restart.
             self._count_lead = None

@@ -8,24 +8,26 @@ from itertools import pairwise
 from typing import NamedTuple
 
 USUAL_LATE_NS = 20_000_000
-"""Up to this, a report's host time is as late as we expect."""
+"""A report's host time is expected to be at most this much later than its pulse."""
 FAST_SPACING_NS = USUAL_LATE_NS + 5_000_000
 """Pulses that are closer cannot be told apart by the host time of a single report."""
 MOST_LATE_NS = 100_000_000
-"""Reports whose two times disagree by more are not taken to be of one clock."""
+"""If the clocks' offset differs by more between two reports, the board's clock has stepped."""
 _KEPT = 4096
 _PLAUSIBLE_NS = 5_000_000_000
+"""A host time that is further from the report's arrival is unset, or on some other clock."""
 _EARLY_NS = 2_500_000
 _STEADY_NS = 10_000
+"""Pulses are steady if each is this close to an even rhythm."""
 _LEAST_FOR_STEADY = 4
 
 
-class Report(NamedTuple):
+class PulseReport(NamedTuple):
     host_ns: int
     """Roughly when the pulse came. It is late far more often than early."""
     board_ns: int
 
-    def shares_clock_with(self, other: Report) -> bool:
+    def shares_clock_with(self, other: PulseReport) -> bool:
         apart_ns = (self.board_ns - other.board_ns) - (self.host_ns - other.host_ns)
         return abs(apart_ns) <= MOST_LATE_NS
 
@@ -34,12 +36,12 @@ class ReportLog:
     """The latest reports, in the order of their host times."""
 
     def __init__(self) -> None:
-        self._reports: list[Report] = []
+        self._reports: list[PulseReport] = []
         self._heard_ns = 0
         self._last_board_ns: int | None = None
 
-    def add(self, report: Report, heard_ns: int) -> None:
-        """A host time that is unset, or on some other clock, gives way to ``heard_ns``."""
+    def add(self, report: PulseReport, heard_ns: int) -> None:
+        """``heard_ns`` is when the report arrived. It replaces an implausible host time."""
         if heard_ns < self._heard_ns:  # The host's clock was set back.
             self._reports.clear()
         self._heard_ns = heard_ns
@@ -47,12 +49,12 @@ class ReportLog:
             return
         self._last_board_ns = report.board_ns
         if abs(report.host_ns - heard_ns) > _PLAUSIBLE_NS:
-            report = Report(heard_ns, report.board_ns)
+            report = PulseReport(heard_ns, report.board_ns)
         insort(self._reports, report)
         del self._reports[:-_KEPT]
 
-    def between(self, earliest_ns: int, latest_ns: int, and_before: int = 0) -> list[Report]:
-        """``and_before`` adds that many earlier ones."""
+    def between(self, earliest_ns: int, latest_ns: int, and_before: int = 0) -> list[PulseReport]:
+        """The reports with host times in this span, and ``and_before`` earlier ones."""
         start, end = (bisect_left(self._reports, (each,)) for each in (earliest_ns, latest_ns + 1))
         return self._reports[max(start - and_before, 0) : end]
 
@@ -60,19 +62,25 @@ class ReportLog:
         del self._reports[: bisect_left(self._reports, (host_ns,))]
 
 
-def least_spacing_ns(reports: Sequence[Report]) -> int | None:
+def least_spacing_ns(reports: Sequence[PulseReport]) -> int | None:
     times = sorted({report.board_ns for report in reports})
     return min((later - earlier for earlier, later in pairwise(times)), default=None)
 
 
 def early_ns(spacing_ns: int) -> int:
-    """How far before its pulse a report's host time may lie. The rest of a spacing is late."""
+    """How far before its pulse a report's host time may lie.
+
+    A report that lies further before it is taken as a late report of the pulse before.
+    """
     spare_ns = min((spacing_ns - USUAL_LATE_NS) // 2, MOST_LATE_NS)
     return max(spare_ns, min(spacing_ns // 4, _EARLY_NS))
 
 
-def steady_pulse_near(reports: Sequence[Report], board_ns: int) -> int | None:
-    """The nearest pulse, if these came at a steady rate and are enough to tell that far."""
+def steady_pulse_near(reports: Sequence[PulseReport], board_ns: int) -> int | None:
+    """The time nearest to ``board_ns`` at which the reports' rhythm has a pulse.
+
+    None if they are not steady, or too few to carry their rhythm that far.
+    """
     times, spacing_ns = sorted({report.board_ns for report in reports}), least_spacing_ns(reports)
     if spacing_ns is None or len(times) < _LEAST_FOR_STEADY:
         return None

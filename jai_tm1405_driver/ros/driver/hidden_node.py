@@ -10,8 +10,8 @@ from rclpy.node import Node
 _CLOSE_S = 0.4
 
 
-class SideNode:
-    """It takes no remappings, so give it names that the driver has resolved."""
+class HiddenNode:
+    """Remappings do not apply to it, so give it topic names that the driver has resolved."""
 
     def __init__(self, driver: Node, purpose: str) -> None:
         self.node = Node(
