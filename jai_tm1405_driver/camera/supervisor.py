@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from ..errors import CameraBusyError, CameraError, CameraNotFoundError, LinkError
 from ..transport import DeviceInfo, Transport, find_again, find_camera, select_transport
-from ..transport.discovery import discover, label
+from ..transport.discovery import discover, label, same_unit
 from .commands.queue import CommandQueue, Lease
 from .control.connection import Handover
 from .control.loop import ControlLoop
@@ -103,10 +103,10 @@ class Supervisor:
         return self._transports[key]
 
     def _find(self, transport: Transport) -> DeviceInfo:
-        if self._known:
-            return find_again(transport, self._known)
         wanted = self._commands.goal.requested.wishes.settings
-        return find_camera(transport, wanted.camera, wanted.assume_model)
+        if self._known:
+            return find_again(transport, self._known, wanted.network_interface)
+        return find_camera(transport, wanted.camera, wanted.assume_model, wanted.network_interface)
 
     def _hold(self, transport: Transport, info: DeviceInfo) -> None:
         """Returns, or raises why, when the connection is over."""
@@ -145,8 +145,10 @@ class Supervisor:
     def _search_elsewhere(self, loop: ControlLoop, lease: Lease, info: DeviceInfo) -> None:
         """It searches without the transport, whose library may be waiting on the old address."""
         self._outlet.tally.begin_outage(loop.heard_ns)
-        found = discover("", lambda each: each.serial == info.serial)
-        addresses = {each.address for each in found if each.serial == info.serial}
+        port, found = self._commands.goal.requested.wishes.settings.network_interface, []
+        with suppress(CameraNotFoundError):  # The chosen port has no link at the moment.
+            found = discover("", lambda each: same_unit(each, info), port)
+        addresses = {each.address for each in found if same_unit(each, info)}
         if info.address and addresses and info.address not in addresses:
             moved = f"{label(info)} has moved to another address"
             self._commands.revoke(lease, moved)

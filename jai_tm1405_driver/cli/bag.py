@@ -16,9 +16,8 @@ from tqdm import tqdm
 
 from ..errors import SettingError
 from .main import ExitCode, NotInstalledError
-from .options import add_json_option
+from .options import add_json_option, require_writable
 from .output import print_json, print_table
-from .targets import require_writable
 
 if TYPE_CHECKING:
     from ..bag.report import BagReport, CameraReport

@@ -105,7 +105,7 @@ def given_settings(args: argparse.Namespace) -> dict[str, Value]:
         if not equals:
             raise SettingError(f"--set {item} has no value; write it as NAME=VALUE")
         if name in CONNECTION or name.startswith("acquisition."):
-            option = name.replace("_", "-") if name in CONNECTION else "count"
+            option = name.split(".")[-1].replace("_", "-") if name in CONNECTION else "count"
             raise SettingError(f"{name} cannot be given with --set; use --{option}")
         given[name] = value
     return parse_values(given)
@@ -120,15 +120,15 @@ def for_camera(
         raise SettingError(f"--bits {bits} contradicts {_FORMAT} {chosen.value}; give one")
     if chosen and color and not chosen.is_bayer:
         raise SettingError(f"--color needs a Bayer format, and {_FORMAT} is {chosen.value}")
-    info = find_camera(
-        select_transport(args.transport, args.gentl_producer), args.camera or "", args.assume_model
-    )
+    transport = select_transport(args.transport, args.gentl_producer)
+    info = find_camera(transport, args.camera or "", args.assume_model, args.interface)
     if color and not is_color(info, args.assume_model, tuple(PixelFormat)):
         raise SettingError(f"{discovery.label(info)} is a mono camera; leave out --color")
     if info.address:
         discovery.require_free(info)
     return {
         "camera": info.address or info.serial,
+        "network.interface": info.interface,  # A camera on another port may have that address too.
         "assume_model": args.assume_model,
         "transport": args.transport,
         "gentl_producer": args.gentl_producer,

@@ -22,8 +22,8 @@ from .capture import (
     for_camera,
     given_settings,
 )
+from .options import require_writable
 from .output import print_json
-from .targets import require_writable
 
 _COUNTS = range(3, 101)
 _FIXED = {

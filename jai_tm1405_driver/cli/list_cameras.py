@@ -10,16 +10,8 @@ from dataclasses import asdict
 from ..errors import CameraNotFoundError
 from ..transport import DeviceInfo, discovery, finder
 from .main import ExitCode
-from .options import add_json_option
+from .options import add_interface_option, add_json_option
 from .output import print_json, print_table
-
-_NONE_FOUND = """\
-No camera found. Check that:
-  - it has power, and the link light of its network port is on;
-  - the host's interface is up and has an IPv4 address;
-  - no firewall blocks UDP from port 3956;
-  - reverse-path filtering does not hide a camera on another subnet:
-    sudo sysctl -w net/ipv4/conf/all/rp_filter=0 net/ipv4/conf/INTERFACE/rp_filter=0"""
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -29,13 +21,14 @@ def configure(parser: ArgumentParser) -> None:
         metavar="ID",
         help="show only this one; an IP address is asked directly, also through a router",
     )
+    add_interface_option(parser)
     add_json_option(parser)
     parser.epilog = "Devices of other makes are shown too. The exit code is 3 if there is none."
 
 
 def run(args: Namespace) -> int:
     selector = args.camera.strip()
-    devices, others = _find(selector)
+    devices, others = _find(selector, args.interface)
     with ThreadPoolExecutor() as pool:
         states = list(pool.map(_state, devices))
     rows = list(zip(devices, states, strict=True))
@@ -55,17 +48,21 @@ def run(args: Namespace) -> int:
             if not info.reachable and finder.is_1405(info):
                 print(f"\n{finder.wrong_subnet_advice(info)}")
     if not devices:
-        print(finder.none_found(selector, others) if others else _NONE_FOUND, file=sys.stderr)
+        print(finder.none_found(selector, others, args.interface), file=sys.stderr)
         return ExitCode.NOT_FOUND
     return 0
 
 
-def _find(selector: str) -> tuple[list[DeviceInfo], list[DeviceInfo]]:
+def _find(selector: str, interface: str) -> tuple[list[DeviceInfo], list[DeviceInfo]]:
     """The devices to show, and all that answered a broadcast."""
     if address := finder.as_address(selector):
-        return discovery.discover(address), []
-    devices = discovery.discover(wanted=lambda _: False)  # Wait for the slowest.
+        return discovery.discover(address, _wait_for_all, interface), []
+    devices = discovery.discover("", _wait_for_all, interface)
     return finder.matching(devices, selector) if selector else devices, devices
+
+
+def _wait_for_all(_: DeviceInfo) -> bool:
+    return False
 
 
 def _state(info: DeviceInfo) -> tuple[str, str | None]:
@@ -76,7 +73,7 @@ def _state(info: DeviceInfo) -> tuple[str, str | None]:
         holder = discovery.holder(info)
     except CameraNotFoundError:
         return "no answer", None
-    return "held" if holder else "free", holder
+    return ("held", holder.description) if holder else ("free", None)
 
 
 def _cells(info: DeviceInfo, state: str, holder: str | None) -> list[str]:

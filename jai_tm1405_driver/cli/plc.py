@@ -60,9 +60,10 @@ def run(args: Namespace) -> int:
     count = None
     if args.program is None:
         transport = select_transport(args.transport, args.gentl_producer)
-        with closing(connect(transport, args.camera or "", args.assume_model)) as device:
+        device = connect(transport, args.camera or "", args.assume_model, args.interface)
+        with closing(device):
             wiring, count = _read_camera(device)
-    elif args.camera is None:
+    elif args.camera is None and not args.interface:
         wiring = compile_program(_program_text(args.program))
     else:
         raise SettingError(

@@ -42,7 +42,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     if args.dhcp and (args.persistent or args.gateway):
         raise SettingError("--dhcp takes neither --persistent nor --gateway.")
-    camera = finder.locate(_discover_anywhere, args.camera or "", args.assume_model)
+    camera = finder.locate(_discover_anywhere, args.camera or "", args.assume_model, args.interface)
     if args.dhcp:
         addressing.use_dhcp(select_transport(args.transport, args.gentl_producer), camera)
         news = (
@@ -68,13 +68,13 @@ def run(args: Namespace) -> int:
 
 
 def _discover_anywhere(
-    address: str, wanted: Callable[[DeviceInfo], bool] | None
+    address: str, wanted: Callable[[DeviceInfo], bool] | None, interface: str
 ) -> list[DeviceInfo]:
     """A camera on the wrong subnet answers only a broadcast."""
-    found = discovery.discover(address, wanted)
+    found = discovery.discover(address, wanted, interface)
     if found or not address:
         return found
-    everyone = discovery.discover(wanted=lambda info: info.address == address)
+    everyone = discovery.discover("", lambda info: info.address == address, interface)
     return [info for info in everyone if info.address == address]
 
 

@@ -26,8 +26,8 @@ from .capture import (
     given_settings,
 )
 from .main import ExitCode
+from .options import require_writable
 from .output import print_json
-from .targets import require_writable
 
 _SUFFIXES = (".png", ".tif", ".tiff")
 _UNCOMPRESSED = [cv2.IMWRITE_TIFF_COMPRESSION, 1]

@@ -47,6 +47,7 @@ def run(args: Namespace) -> int:
         "transport": args.transport,
         "gentl_producer": args.gentl_producer,
         "assume_model": args.assume_model,
+        "network.interface": args.interface,
     }
     wants_camera = args.camera is not None or not set(direct.values()) <= {"", "auto"}
     if args.node is not None and wants_camera:

@@ -15,6 +15,7 @@ NO_GATEWAY = IPv4Address(0)
 
 _USE_PERSISTENT = "GevCurrentIPConfigurationPersistentIP"
 _FORCE_TRIES = 4
+_FORCE_WAIT_S = gvcp.REPEAT_S
 _ARP_WAIT_S = 0.3
 
 
@@ -95,11 +96,11 @@ def set_temporary(camera: DeviceInfo, assignment: Assignment) -> DeviceInfo:
     for _ in range(_FORCE_TRIES):
         _force(camera, address, assignment.gateway)
         # Not every device acknowledges, so look for it.
-        for info in filter(moved, discovery.discover(wanted=moved)):
+        for info in filter(moved, discovery.discover("", moved, camera.interface)):
             return info
     raise LinkError(
-        f"{label(camera)} has not appeared at {address}. A camera ignores a new address while a "
-        "program holds it, the request passes no router, and some units never obey it. "
+        f"{label(camera)} has not appeared at {address}. Likely causes: a program holds it, a "
+        "router is in the way of the request, or the unit ignores it; some units never obey it. "
         "`tm1405 list` shows where it is."
     )
 
@@ -173,16 +174,16 @@ def _force(camera: DeviceInfo, address: IPv4Interface, gateway: IPv4Address) -> 
     """Owners have seen a unit ignore the first request, so one that gets no answer is repeated."""
     for _ in range(2):
         request = gvcp.force_ip_request(camera.mac, address, gateway)
-        with contextlib.closing(gvcp.broadcast([_interface_of(camera)], request, 1.0)) as answers:
-            if next(answers, None):
-                return
+        if gvcp.ask(gvcp.everyone_on(_interface_of(camera)), request, _FORCE_WAIT_S):
+            return
 
 
 def _interface_of(camera: DeviceInfo) -> host.Interface:
-    for interface in host.interfaces():
-        if interface.name == camera.interface:
-            return interface
-    raise CameraNotFoundError(f"The interface that led to {label(camera)} is down.")
+    if interface := host.interface_named(camera.interface):
+        return interface
+    raise CameraNotFoundError(
+        f"The port {camera.interface}, which led to {label(camera)}, is down."
+    )
 
 
 def _out_of_reach(camera: DeviceInfo) -> SettingError:
@@ -224,11 +225,12 @@ def _require_host_address(ip: IPv4Address, within: IPv4Interface) -> None:
 
 def _require_unused(camera: DeviceInfo, address: str, trust_arp: bool) -> None:
     # Any packet makes the kernel ask by ARP, which every host answers, firewall or not.
-    answer = gvcp.ask(address, gvcp.discovery_request(broadcast=False), _ARP_WAIT_S)
-    other = gvcp.device_in(answer) if answer else None
-    if other is not None and other.mac != camera.mac:
-        raise SettingError(f"{address} is taken by {label(other)}. Choose another.")
-    if trust_arp and (mac := host.neighbour_mac(address)) and mac != camera.mac:
+    for other in discovery.devices_at(address, host.interfaces_towards(address), None, _ARP_WAIT_S):
+        if other.mac != camera.mac:
+            raise SettingError(
+                f"{address} is taken by {label(other)} on {other.interface}. Choose another."
+            )
+    if trust_arp and (mac := host.neighbour_mac(address, camera.interface)) and mac != camera.mac:
         # The kernel remembers a neighbour for a while after it has gone.
         raise SettingError(
             f"{address} is taken by the device {mac}. Choose another, or add --force if that "

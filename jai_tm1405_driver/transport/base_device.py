@@ -10,9 +10,10 @@ from enum import Enum
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
-from ..errors import CameraError, FeatureError, LinkError, SilenceError
-from .bootstrap import PRIVILEGE_HELD, Register
-from .discovery import label
+from ..errors import CameraError, CameraNotFoundError, FeatureError, LinkError, SilenceError
+from .bootstrap import PRIVILEGE_HELD, SERIAL_BYTES, Register
+from .discovery import LIKELY_CAUSES_OF_SILENCE, label, same_unit
+from .gvcp import text_in
 from .packet_size import largest_packet_size
 from .protocol import DeviceInfo, FeatureValue, Kind, Limits, Stream
 
@@ -35,7 +36,7 @@ class Refusal(Exception):
 
 
 class BaseDevice(ABC):
-    """A ``Device``, less the calls into a library."""
+    """The part of a ``Device`` that needs no library. A subclass adds the calls into one."""
 
     _library_errors: tuple[type[Exception], ...]
 
@@ -51,6 +52,30 @@ class BaseDevice(ABC):
     @property
     def info(self) -> DeviceInfo:
         return self._info
+
+    def require_identity(self) -> None:
+        """Close the device and raise, unless the unit on this connection is the one in ``info``.
+
+        Discovery went by another socket, at another time. Since then, another camera may have taken
+        the address, or the routes may have led the library to another port.
+        """
+        try:
+            actual = self._call(self._read_identity, "read the serial number")
+        except CameraError as error:
+            self.close(timeout_s=0)
+            raise CameraNotFoundError(f"Cannot open {label(self._info)}. {error}") from None
+        if not same_unit(actual, self._info):
+            self.close()
+            raise CameraNotFoundError(
+                f"Cannot open {label(self._info)} on {self._info.interface}: the unit that "
+                f"answers there is {actual.serial or actual.mac}. It was left as it is."
+            )
+
+    def _read_identity(self) -> DeviceInfo:
+        if serial := text_in(self._read_memory(Register.SERIAL, SERIAL_BYTES)):
+            return DeviceInfo(serial=serial)
+        mac = (self._read(Register.MAC_HIGH) & 0xFFFF) << 32 | self._read(Register.MAC_LOW)
+        return DeviceInfo(mac=mac.to_bytes(6, "big").hex(":"))
 
     def has(self, name: str) -> bool:
         return self.kind(name) is not None
@@ -172,8 +197,8 @@ class BaseDevice(ABC):
         raise error_type(f"Cannot {what.format(*details)}: {reason}.")
 
     def _link_problem(self, failure: Failure) -> tuple[type[LinkError], str] | None:
-        """Why the link is to blame for a failure, if it is."""
-        silence = SilenceError, f"{label(self._info)} does not answer. Check its power and cable"
+        """The error to raise if a failure means silence or lost control; None for a refusal."""
+        silence = SilenceError, f"{label(self._info)} does not answer. {LIKELY_CAUSES_OF_SILENCE}"
         if failure is Failure.SILENCE:
             return silence
         if failure is Failure.DESCRIPTION or not self._info.address:
@@ -188,8 +213,8 @@ class BaseDevice(ABC):
             if self._diagnose(error)[0] is Failure.SILENCE:
                 return silence
         return LinkError, (
-            f"control of {label(self._info)} was lost: it restarted or missed the heartbeat, and "
-            "must be opened again"
+            f"control of {label(self._info)} was lost. Likely causes: it has restarted, or a "
+            "heartbeat came too late"
         )
 
     def _use_control(self) -> None:
@@ -275,6 +300,9 @@ class BaseDevice(ABC):
 
     @abstractmethod
     def _read(self, address: int) -> int: ...
+
+    @abstractmethod
+    def _read_memory(self, address: int, length: int) -> bytes: ...
 
     @abstractmethod
     def _write(self, address: int, value: int) -> None: ...

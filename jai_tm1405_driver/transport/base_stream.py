@@ -22,18 +22,20 @@ Bytes = npt.NDArray[np.uint8]
 _LONGEST_WAIT_S = 0.2
 """A wait is cut into parts, between which another thread can close the stream."""
 _HANDOVER_S = 0.05
-"""Frames that waited behind a broken one are handed over right after it, but not with it."""
+"""How long to wait for the frame after a broken one. The library hands it over a moment later."""
 
 
 class BaseStream(ABC):
-    """A ``Stream``, less the calls into a library."""
+    """The part of a ``Stream`` that needs no library. A subclass adds the calls into one."""
 
     def __init__(self) -> None:
         self._in_use = threading.Lock()
         self._closing = threading.Lock()
         self._closed = self._stopped = False
         self._lent: Buffer = None
+        """The buffer behind the block that the caller has now."""
         self._ahead: Buffer = None
+        """The next buffer, if it was taken early to learn its block ID."""
         self._last_id = 0
         self._final_counters = StreamCounters()
 
@@ -91,7 +93,10 @@ class BaseStream(ABC):
         return Block(block_id, 0, arrival_ns, 0, 0, "", np.empty(0, np.uint8), damaged=True)
 
     def _id_without_leader(self) -> int:
-        """The likeliest ID; 0 if its neighbours leave no room for one, so it was stray packets."""
+        """The ID of a frame whose first packet was lost, inferred from the frames around it.
+
+        It is 0 if no ID is missing between those two. The buffer then held only stray packets.
+        """
         self._ahead = self._take(_HANDOVER_S)
         next_id = self._block_id(self._ahead) if self._ahead is not None else 0
         guess = wire_id(self._last_id + 1)

@@ -6,6 +6,9 @@ from enum import IntEnum
 class Register(IntEnum):
     """Addresses of bootstrap registers."""
 
+    MAC_HIGH = 0x0008
+    MAC_LOW = 0x000C
+    SERIAL = 0x00D8
     HEARTBEAT_TIMEOUT = 0x0938
     TICK_FREQUENCY_HIGH = 0x093C
     TICK_FREQUENCY_LOW = 0x0940
@@ -24,9 +27,10 @@ class Register(IntEnum):
 LATCH = 2
 """Written to the timestamp control register, it copies the counter to the two after it."""
 LAST_BLOCK_ID = 65535
-"""IDs skip 0, so this is also how many there are."""
-STANDARD_PACKET = 1428
-"""The camera's default, which passes any Ethernet link."""
+"""Block IDs run from 1 to this and skip 0, so this is also how many there are."""
+STANDARD_PACKET = 1440
+"""The least that the manual advises. It passes any Ethernet link, whose MTU is 1500 or more."""
+SERIAL_BYTES = 16
 PRIVILEGE_HELD = 0b11
 """The control and exclusive bits of the privilege register."""
 

@@ -12,7 +12,7 @@ import select
 import socket
 import struct
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from ipaddress import IPv4Address, IPv4Interface
@@ -25,6 +25,8 @@ REPEAT_S = 0.1
 """A request is sent again this often, since it or its answer may be lost."""
 
 _EVERYONE = "255.255.255.255"
+_MOST_PACKETS_AT_ONCE = 1024
+"""A device that never stops sending must not keep a search from ending."""
 _KEY = 0x42
 _ACK_REQUIRED = 0x01
 _ACK_MAY_BE_BROADCAST = 0x10
@@ -33,7 +35,9 @@ _ACK = struct.Struct(">HHHH")
 _DISCOVERY_ACK = struct.Struct(">10x6s20x4s12x4s16x32s32s32s48x16s16s")
 _FORCE_IP = struct.Struct(">2x6s12x4s12x4s12x4s")
 _PACKET_INFO = struct.Struct("=i4s4s")
-_IP_PKTINFO = 8  # Linux's value; the socket module has it only from Python 3.12.
+# Linux's values. The socket module names them only in recent releases of Python.
+_IP_PKTINFO = 8
+_IP_RECVERR = 11
 
 
 class Command(IntEnum):
@@ -65,11 +69,33 @@ class Request:
 
 
 @dataclass(frozen=True)
+class Target:
+    """Where a request goes. It leaves through the named port, whatever the routes say."""
+
+    address: str
+    interface: str
+    sources: tuple[str, ...]
+    """The host's addresses. The request is sent once from each."""
+
+    @property
+    def is_broadcast(self) -> bool:
+        return self.address == _EVERYONE
+
+
+@dataclass(frozen=True)
 class Answer:
     status: int
     payload: bytes
-    interface_index: int
-    local_address: str
+    target: Target
+
+
+def target_of(device: DeviceInfo) -> Target:
+    return Target(device.address, device.interface, (device.interface_address,))
+
+
+def everyone_on(port: Interface) -> Target:
+    sources = tuple(str(own.ip) for own in port.addresses)
+    return Target(_EVERYONE, port.name, sources or ("0.0.0.0",))
 
 
 def discovery_request(broadcast: bool) -> Request:
@@ -78,6 +104,11 @@ def discovery_request(broadcast: bool) -> Request:
 
 def read_request(register: int) -> Request:
     return Request(Command.READ_REGISTER, struct.pack(">I", register))
+
+
+def read_memory_request(start: int, length: int) -> Request:
+    """The answer's payload is the address again, in four bytes, and then the data."""
+    return Request(Command.READ_MEMORY, struct.pack(">II", start, length))
 
 
 def force_ip_request(mac: str, address: IPv4Interface, gateway: IPv4Address) -> Request:
@@ -91,7 +122,7 @@ def device_in(answer: Answer) -> DeviceInfo | None:
     if answer.status != Status.SUCCESS or len(answer.payload) < _DISCOVERY_ACK.size:
         return None
     mac, address, mask, *texts = _DISCOVERY_ACK.unpack_from(answer.payload)
-    vendor, model, version, serial, user_id = map(_text, texts)
+    vendor, model, version, serial, user_id = map(text_in, texts)
     return DeviceInfo(
         vendor=vendor,
         model=model,
@@ -104,68 +135,83 @@ def device_in(answer: Answer) -> DeviceInfo | None:
     )
 
 
-def _text(raw: bytes) -> str:
-    """It comes from the network and goes to a terminal, so control characters are left out."""
+def text_in(raw: bytes) -> str:
+    """A device's string. It may go to a terminal, so control characters are left out."""
     text = raw.partition(b"\0")[0].decode(errors="replace")
     return "".join(filter(str.isprintable, text)).strip()
 
 
-def ask(address: str, request: Request, timeout_s: float) -> Answer | None:
-    """One device's answer, or None if it stays silent."""
-    deadline = time.monotonic() + timeout_s
-    with _control_socket() as sock:
-        try:
-            sock.connect((address, PORT))
-            while (now := time.monotonic()) < deadline:
-                sock.send(request.encode())
-                for answer in _answers(sock, request, min(deadline, now + REPEAT_S)):
-                    return answer
-        except OSError:  # No route, or nothing listens there.
-            return None
-    return None
+def ask(target: Target, request: Request, timeout_s: float) -> Answer | None:
+    """The first answer, or None if there is none."""
+    with contextlib.closing(ask_all([target], request, timeout_s)) as answers:
+        return next(filter(None, answers), None)
 
 
-def broadcast(
-    interfaces: list[Interface], request: Request, timeout_s: float
+def ask_all(
+    targets: Sequence[Target], request: Request, timeout_s: float
 ) -> Generator[Answer | None, None, None]:
-    """Answers as they come, and None at each repeat so that the caller can end it early."""
+    """Yield answers as they come, and None before each repeat, so that the caller can stop early.
+
+    It ends when time is up, or when no target is left: one that is not a broadcast is done once it
+    has answered, or the network has reported that nothing listens there.
+    """
     deadline = time.monotonic() + timeout_s
-    with _control_socket() as sock:
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
-        while (now := time.monotonic()) < deadline:
-            for interface in interfaces:
-                _send_on(sock, interface, request.encode())
-            yield from _answers(sock, request, min(deadline, now + REPEAT_S))
+    with contextlib.ExitStack() as sockets:
+        # Each target has its own socket. That tells which request an answer belongs to, even if it
+        # comes back through another port on the same switch.
+        poller, waiting = select.poll(), {}
+        for target in targets:
+            sock = sockets.enter_context(_socket_for(target))
+            poller.register(sock, select.POLLIN)
+            waiting[sock.fileno()] = sock, target
+        while waiting:
+            for sock, target in waiting.values():
+                _send(sock, target, request)
+            repeat_at = min(deadline, time.monotonic() + REPEAT_S)
+            left_s = REPEAT_S
+            while waiting and left_s > 0:
+                # The last look does not wait. It finds what came while a busy host held us up.
+                left_s = max(repeat_at - time.monotonic(), 0)
+                for number, events in poller.poll(left_s * 1000):
+                    sock, target = waiting[number]
+                    answers = _received(sock, target, request)
+                    yield from answers
+                    if events & select.POLLERR or (answers and not target.is_broadcast):
+                        poller.unregister(number)
+                        del waiting[number]
+            if repeat_at >= deadline:
+                return
             yield None
 
 
-def _control_socket() -> socket.socket:
+def _socket_for(target: Target) -> socket.socket:
+    """It stays on the wildcard address, the only one that receives an answer by broadcast."""
     sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-    sock.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
+    if target.is_broadcast:
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+    else:
+        sock.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 1)
     sock.setblocking(False)
     return sock
 
 
-def _send_on(sock: socket.socket, interface: Interface, packet: bytes) -> None:
-    # The socket stays on the wildcard address, the only one that receives broadcast answers,
-    # so each packet names its own interface and source.
-    for source in [own.ip.packed for own in interface.addresses] or [bytes(4)]:
-        route = _PACKET_INFO.pack(interface.index, source, bytes(4))
-        with contextlib.suppress(OSError):  # A tunnel, or an interface that just went down.
-            sock.sendmsg([packet], [(socket.IPPROTO_IP, _IP_PKTINFO, route)], 0, (_EVERYONE, PORT))
+def _send(sock: socket.socket, target: Target, request: Request) -> None:
+    for source in target.sources:
+        with contextlib.suppress(OSError):  # A tunnel, or a port or address that has just gone.
+            index = socket.if_nametoindex(target.interface)
+            way = _PACKET_INFO.pack(index, socket.inet_aton(source), bytes(4))
+            options = [(socket.IPPROTO_IP, _IP_PKTINFO, way)]
+            sock.sendmsg([request.encode()], options, 0, (target.address, PORT))
 
 
-def _answers(sock: socket.socket, request: Request, deadline: float) -> Iterator[Answer]:
-    poller = select.poll()
-    poller.register(sock, select.POLLIN)
-    while (left_s := deadline - time.monotonic()) > 0 and poller.poll(left_s * 1000):
-        try:
-            packet, extras, _, _ = sock.recvmsg(576, socket.CMSG_SPACE(_PACKET_INFO.size))
-        except BlockingIOError:  # The packet failed its checksum.
-            continue
-        if len(packet) < _ACK.size:
-            continue
-        status, code, _, number = _ACK.unpack_from(packet)
-        if (code, number) == (request.command + 1, request.number):
-            index, local, _ = _PACKET_INFO.unpack(extras[0][2])
-            yield Answer(status, packet[_ACK.size :], index, socket.inet_ntoa(local))
+def _received(sock: socket.socket, target: Target, request: Request) -> list[Answer]:
+    """The answers to this request among the packets that are waiting."""
+    answers = []
+    with contextlib.suppress(OSError):  # No packet is left.
+        for _ in range(_MOST_PACKETS_AT_ONCE):
+            packet = sock.recv(576)
+            if len(packet) >= _ACK.size:
+                status, code, _, number = _ACK.unpack_from(packet)
+                if (code, number) == (request.command + 1, request.number):
+                    answers.append(Answer(status, packet[_ACK.size :], target))
+    return answers

@@ -25,9 +25,9 @@ _WAIT_S = 0.03
 def largest_packet_size(device: Device, at_most: int) -> int:
     """See ``Device.largest_packet_size``."""
     own_address = device.info.interface_address
-    interface = host.interface_with(own_address)
+    interface = host.interface_named(device.info.interface)
     if interface is None:
-        raise LinkError(f"This host no longer has the address {own_address}. Check the cable.")
+        raise LinkError(f"The network port {device.info.interface} has lost its link.")
     limits = device.limits("GevSCPSPacketSize")
     top = min(at_most, limits.maximum, interface.mtu)
     registers = (Register.STREAM_PACKET_SIZE, Register.STREAM_DESTINATION, Register.STREAM_PORT)
@@ -58,7 +58,11 @@ def _restore(device: Device, values: list[tuple[Register, int]]) -> None:
 
 
 def _search(device: Device, sock: socket.socket, sizes: range) -> int:
-    """Only a failure takes time, so each round tries many sizes and waits once."""
+    """The largest of ``sizes`` that arrives, or 0.
+
+    Waiting for a packet that never comes is what takes time. So each round asks for packets of
+    several sizes at once, and the next round searches the gap above the largest that came.
+    """
     if not sizes:
         return 0
     best = _largest_arriving(device, sock, sizes[-1:])

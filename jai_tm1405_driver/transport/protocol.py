@@ -39,7 +39,9 @@ class DeviceInfo:
     subnet_mask: str = ""
     mac: str = ""
     interface: str = ""
+    """The host's port through which the device answered."""
     interface_address: str = ""
+    """The host's address on that port."""
     reachable: bool = True
     """False if it answers a broadcast, but shares no subnet with the interface it is on."""
 
@@ -175,13 +177,20 @@ class Transport(Protocol):
     def name(self) -> str: ...
 
     def discover(
-        self, address: str = "", wanted: Callable[[DeviceInfo], bool] | None = None
+        self,
+        address: str = "",
+        wanted: Callable[[DeviceInfo], bool] | None = None,
+        interface: str = "",
     ) -> list[DeviceInfo]:
-        """Devices of any make in reach; with an IP address, only the one there.
+        """Devices of any make in reach; with an IP address, only those that have it.
 
-        The search takes a second at most. It ends shortly after a ``wanted`` device has answered,
-        which by default is any.
+        The search takes about a second at most. It ends shortly after a ``wanted`` device has
+        answered, which by default is any. With an ``interface``, only that port of the host is
+        searched; ``CameraNotFoundError`` is raised if it does not exist or has no link.
         """
 
     def open(self, info: DeviceInfo) -> Device:
-        """Take control, or raise ``CameraBusyError`` or ``CameraNotFoundError``."""
+        """Take control of this very unit, or raise ``CameraBusyError`` or ``CameraNotFoundError``.
+
+        The serial number is read over the new connection, so the device is never another unit.
+        """

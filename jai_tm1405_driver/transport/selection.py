@@ -74,7 +74,7 @@ def _aravis_version() -> str:
 
 def _aravis() -> Transport:
     _aravis_version()
-    from .aravis.transport import AravisTransport
+    from .aravis.device import AravisTransport
 
     return AravisTransport()
 

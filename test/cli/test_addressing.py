@@ -57,8 +57,33 @@ def test_list_shows_every_camera_and_who_holds_it(net, tm1405):
 
 @pytest.mark.usefixtures("net")
 def test_list_with_no_camera_says_what_to_check(tm1405):
-    assert "rp_filter" in tm1405("list", "--camera", "127.0.0.9", code=ExitCode.NOT_FOUND)
+    assert "rp_filter" in tm1405("list", code=ExitCode.NOT_FOUND)
     assert tm1405("list", "--json", "--camera", "127.0.0.9", code=ExitCode.NOT_FOUND) == []
+
+
+@pytest.mark.usefixtures("net")
+@pytest.mark.parametrize(
+    "command", ["list", "set-ip --dhcp", "check", "plc", "snap out.png", "defects out.yaml"]
+)
+def test_a_port_that_does_not_exist_is_named(tm1405, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    said = tm1405(*command.split(), "--interface", "eht1", code=ExitCode.NOT_FOUND)
+    assert 'no network port "eht1"' in said
+
+
+def test_cameras_with_one_address_are_listed_and_moved_apart_by_their_ports(net, tm1405, tmp_path):
+    left = net.camera(net.cable(HOST), HOME, serial="LEFT")
+    right = net.camera(net.cable(HOST), HOME, serial="RIGHT")
+    rows = tm1405("list", "--json", "--camera", "10.14.5.2")
+    assert [(row["serial"], row["interface"]) for row in rows] == [
+        ("LEFT", "cam0"),
+        ("RIGHT", "cam1"),
+    ]
+    tm1405("snap", str(tmp_path / "left.png"), "--camera", "LEFT")
+    tm1405("set-ip", "--camera", "10.14.5.2", "--interface", "cam1", "10.14.5.3")
+    assert (left.address, right.address) == ("10.14.5.2", "10.14.5.3")
+    refusal = tm1405("set-ip", "--camera", "RIGHT", "10.14.5.2", code=ExitCode.BAD_REQUEST)
+    assert "taken by TM-1405GE serial LEFT at 10.14.5.2 on cam0" in refusal
 
 
 def test_a_temporary_address_fetches_a_camera_from_another_subnet(net, tm1405):

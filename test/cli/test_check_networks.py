@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -12,12 +13,18 @@ DROP_UNASKED_UDP = (
     "add table inet wall; add chain inet wall way_in { type filter hook input priority 0; }; "
     "add rule inet wall way_in udp sport != 3956 drop"
 )
+MASQUERADE = (
+    "add table ip nat; add chain ip nat way_out { type nat hook postrouting priority 100; }; "
+    "add rule ip nat way_out ip saddr 172.17.0.0/16 masquerade"
+)
+SERIAL = "1405"
+"""Naming the camera spares each check the second for which it would wait for others."""
 
 
 @pytest.fixture
 def check(capsys):
-    def findings():
-        code = main(["check", "--json", "--seconds", "0.1"])
+    def findings(*options):
+        code = main(["check", "--json", "--seconds", "0.1", "--camera", SERIAL, *options])
         return code, {f["name"]: f for f in json.loads(capsys.readouterr().out)["findings"]}
 
     return findings
@@ -30,7 +37,7 @@ def mend(finding):
 
 
 def test_a_small_mtu_and_a_switch_without_jumbo_frames_are_told_apart(network, check):  # noqa: F811
-    network.camera(network.cable(mtu=1500, far_mtu=6000))
+    network.camera(network.cable(mtu=1500, far_mtu=6000), serial=SERIAL)
     _, found = check()
     assert found["packet_size"]["text"].endswith("has 1500 bytes")
     assert found["link_speed"]["level"] == "ok"
@@ -45,7 +52,7 @@ def test_a_small_mtu_and_a_switch_without_jumbo_frames_are_told_apart(network, c
 
 @pytest.mark.skipif(not shutil.which("nft"), reason="it needs nftables")
 def test_a_blocked_stream_port_is_found_and_opened(network, check):  # noqa: F811
-    network.camera(network.cable(mtu=9000))
+    network.camera(network.cable(mtu=9000), serial=SERIAL)
     run("nft", DROP_UNASKED_UDP)
     code, found = check()
     assert (code, found["stream_port"]["level"]) == (1, "problem")
@@ -57,11 +64,11 @@ def test_a_blocked_stream_port_is_found_and_opened(network, check):  # noqa: F81
 
 @pytest.mark.skipif(not shutil.which("sysctl"), reason="it needs procps")
 def test_a_camera_that_the_reverse_path_filter_hides_comes_to_light(network, check):  # noqa: F811
-    camera = network.camera(network.cable("10.14.5.1/24"), "169.254.7.7/16")
+    camera = network.camera(network.cable("10.14.5.1/24"), "169.254.7.7/16", serial=SERIAL)
     run("sysctl", "-w", "net.ipv4.conf.cam0.rp_filter=1")
     code, found = check()
     assert code == 3
-    assert "No 1405 camera is in reach" in found["camera"]["text"]
+    assert "No camera has the serial number" in found["camera"]["text"]
     mend(found["reverse_path"])
     code, found = check()
     assert (code, found["reverse_path"]["level"]) == (3, "ok")
@@ -70,9 +77,25 @@ def test_a_camera_that_the_reverse_path_filter_hides_comes_to_light(network, che
 
 def test_two_ports_on_one_subnet_are_found_and_routed_apart(network, check):  # noqa: F811
     network.cable("10.14.5.1/24")
-    network.camera(network.cable("10.14.5.11/24", mtu=9000), "10.14.5.12/24")
-    code, found = check()
-    assert code and found["subnet"]["level"] == "problem"
+    network.camera(network.cable("10.14.5.11/24", mtu=9000), "10.14.5.12/24", serial=SERIAL)
+    _, found = check("--interface", "cam1")
+    assert "is on cam1, but this host's routes lead to cam0" in found["subnet"]["text"]
+    assert found["stream_port"]["level"] == "ok"
     mend(found["subnet"])
-    _, found = check()
-    assert (found["subnet"]["level"], found["stream_port"]["level"]) == ("warning", "ok")
+    assert "subnet" not in check()[1]
+
+
+@pytest.mark.skipif(not shutil.which("nft"), reason="it needs nftables")
+def test_behind_address_translation_host_networking_is_named(network, check):  # noqa: F811
+    gateway = network.cable("172.17.0.2/16")  # This is the container; its far end is the host.
+    gateway.far_ip("address", "add", "172.17.0.1/16", "dev", "eth0")
+    run("ip", "route", "add", "default", "via", "172.17.0.1")
+    with gateway.far_end():
+        network.camera(network.cable("10.14.5.1/24"), "10.14.5.2/24", serial=SERIAL)
+        Path("/proc/sys/net/ipv4/ip_forward").write_text("1")
+        run("nft", MASQUERADE)
+    code, found = check("--camera", "10.14.5.2")
+    assert (code, found["connection"]["level"]) == (1, "ok")
+    assert "--network host" in found["stream_port"]["text"]
+    assert "firewall" not in found["stream_port"]["text"]
+    assert not found["stream_port"]["commands"]

@@ -31,11 +31,25 @@ def run(*command):
 class Cable:
     interface: str
     """The host's end. The far end is eth0."""
-    prefix: tuple[str, ...]
-    """Put before a command, this runs it at the far end."""
+    namespace: str
+
+    @property
+    def prefix(self):
+        """Put before a command, this runs it at the far end."""
+        return "nsenter", f"--net={self.namespace}"
 
     def far_ip(self, *arguments):
         return run(*self.prefix, "ip", *arguments)
+
+    @contextlib.contextmanager
+    def far_end(self):
+        """Move this thread to the far end for a while, to lay further cables from there."""
+        with open("/proc/thread-self/ns/net") as here, open(self.namespace) as there:
+            assert _libc.setns(there.fileno(), _CLONE_NEWNET) == 0
+            try:
+                yield
+            finally:
+                _libc.setns(here.fileno(), _CLONE_NEWNET)
 
     def limit(self, mbps, queue_bytes=16_000_000):
         """The rate at which the host can send."""
@@ -58,7 +72,7 @@ class Network:
         )
         self._cleanup.enter_context(keeper)
         keeper.stdout.readline()
-        cable = Cable(f"cam{self._cables}", ("nsenter", f"--net=/proc/{keeper.pid}/ns/net"))
+        cable = Cable(f"cam{self._cables}", f"/proc/{keeper.pid}/ns/net")
         self._cables += 1
         peer = ("peer", "name", "eth0", "netns", keeper.pid)
         run("ip", "link", "add", cable.interface, "mtu", mtu, "type", "veth", *peer)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from jai_tm1405_driver.errors import CameraChoiceError, CameraNotFoundError, SettingError
-from jai_tm1405_driver.transport import DeviceInfo, find_camera, is_1405
+from jai_tm1405_driver.transport import DeviceInfo, find_again, find_camera, is_1405
 
 LEFT = DeviceInfo("JAI", "TM-1405GE", "001234", "Left", "", "10.0.0.2", mac="00:11:1c:f0:0a:01")
 RIGHT = DeviceInfo("JAI", "TMC1405GEV", "005678", "", "", "10.0.0.3", mac="00:11:1c:f0:0a:02")
@@ -18,8 +18,9 @@ class Devices:
         self.devices = devices
         self.broadcasts = 0
 
-    def discover(self, address="", wanted=None):
+    def discover(self, address="", wanted=None, interface=""):
         self.broadcasts += not address
+        self.wanted = wanted
         return [info for info in self.devices if address in ("", info.address)]
 
 
@@ -49,7 +50,7 @@ def test_an_exact_serial_beats_one_that_differs_in_zeros():
 @pytest.mark.parametrize(
     ("devices", "selector", "error", "words"),
     [
-        ((), "", CameraNotFoundError, "No 1405 .* power and cable"),
+        ((), "", CameraNotFoundError, "No 1405 .* Likely causes: .*host networking"),
         ((OTHER,), "", CameraNotFoundError, "In reach: Eye 9 serial 42"),
         ((LEFT,), "10.0.0.9", CameraNotFoundError, "No camera answers at 10.0.0.9"),
         ((LEFT,), "668", CameraNotFoundError, "leading zeros in quotes"),  # YAML's octal 001234
@@ -70,3 +71,29 @@ def test_every_spelling_of_the_model_is_known_and_no_other_model():
     ours = ["TM-1405GE", "TMC-1405GE", "RM-1405GE", "RMC-1405GE", "TMC1405GEV", "JAI tm 1405ge"]
     others = ["RM-6740GE", "TM-1402GE", "ATM-1405", "TM-14050", ""]
     assert [model for model in ours + others if is_1405(DeviceInfo(model=model))] == ours
+
+
+@pytest.mark.parametrize(
+    ("selector", "ends_early"),
+    [("001234", True), (LEFT.mac, True), ("", False), ("Left", False), ("1234", False)],
+)
+def test_only_a_name_that_no_other_camera_can_have_ends_the_search_early(selector, ends_early):
+    bench = Devices(LEFT)
+    find_camera(bench, selector)
+    assert bench.wanted(LEFT) is ends_early
+
+
+@pytest.mark.parametrize(
+    ("known", "other"),
+    [
+        (LEFT, replace(RIGHT, address=LEFT.address)),
+        (LEFT, replace(RIGHT, user_id=LEFT.serial)),
+        (LEFT, replace(RIGHT, serial="1234")),
+        (replace(LEFT, serial=""), replace(RIGHT, serial="", address=LEFT.address)),
+    ],
+)
+def test_a_lost_camera_is_never_replaced_by_one_with_its_address_or_a_like_name(known, other):
+    with pytest.raises(CameraNotFoundError, match="In reach: TMC1405GEV"):
+        find_again(Devices(other), known)
+    moved = replace(known, address="10.0.0.77")
+    assert find_again(Devices(other, moved), known) == moved

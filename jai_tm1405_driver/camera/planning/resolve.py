@@ -12,6 +12,7 @@ from ...model.geometry import Region, scan_for, window_for
 from ...model.pixels import format_at_row
 from ...model.timing import Timing
 from ...transport.bootstrap import STANDARD_PACKET
+from ...transport.discovery import why_no_packets
 from ..features.state import BlackLevel, CameraState, Geometry, Knee, Lut
 from ..profile import Profile
 from ..settings import (
@@ -192,8 +193,7 @@ def _packet_size(wanted: Settings, profile: Profile) -> tuple[int, tuple[str, ..
         return STANDARD_PACKET, ()
     if not profile.largest_packet:
         return STANDARD_PACKET, (
-            "no test packet from the camera arrives, so frames will not either; let UDP from "
-            f"{profile.info.address} through the firewall (`tm1405 check` shows how)",
+            f"no test packet from the camera arrives. {why_no_packets(profile.info)}",
         )
     if not wanted.network_packet_size:
         return profile.largest_packet, ()

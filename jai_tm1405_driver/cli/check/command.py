@@ -10,9 +10,8 @@ from pathlib import Path
 from ...camera.settings import USER_SET_ENTRIES, UserSet
 from ...errors import SettingError
 from ..main import ExitCode, exit_code
-from ..options import add_camera_options, add_json_option
+from ..options import add_camera_options, add_json_option, require_writable
 from ..output import print_json
-from ..targets import require_writable
 from .examination import Examination, Request
 from .findings import Finding, Level
 from .report import Assumption, Verdict
@@ -102,6 +101,7 @@ def _request(args: argparse.Namespace) -> Request:
         args.report is not None,
         user_set,
         args.assume_model,
+        args.interface,
     )
 
 

@@ -7,27 +7,26 @@ from __future__ import annotations
 
 import io
 import re
-import struct
 import zipfile
 import zlib
 
 from ...errors import FeatureError, LinkError
-from ...transport import gvcp
-from ...transport.discovery import PATIENCE_S
+from ...transport import DeviceInfo, gvcp
+from ...transport.discovery import PATIENCE_S, label
 
 SIZE_LIMIT = 16 << 20
 _FIRST_URL, _CHUNK = 0x0200, 512
 _LOCAL_URL = re.compile(rb"local:[^;]*;(?:0x)?([0-9a-f]{1,8});(?:0x)?([0-9a-f]+)", re.IGNORECASE)
 
 
-def fetch_description(address: str) -> bytes:
-    url = _read(address, _FIRST_URL, _CHUNK).partition(b"\0")[0]
+def fetch_description(camera: DeviceInfo) -> bytes:
+    url = _read(camera, _FIRST_URL, _CHUNK).partition(b"\0")[0]
     if not (place := _LOCAL_URL.match(url)):
         raise FeatureError(f"The camera does not hold its description; it points to {url!r}.")
     start, length = int(place[1], 16), int(place[2], 16)
     _check_size(length)
     data = b"".join(
-        _read(address, start + offset, min(_CHUNK, length - offset))
+        _read(camera, start + offset, min(_CHUNK, length - offset))
         for offset in range(0, length, _CHUNK)
     )
     if not data.startswith(b"PK"):
@@ -45,11 +44,11 @@ def _check_size(length: int) -> None:
         raise FeatureError(f"The camera's description has {length} bytes, over {SIZE_LIMIT}.")
 
 
-def _read(address: str, start: int, length: int) -> bytes:
-    words = struct.pack(">II", start % 2**32, length + -length % 4)
-    answer = gvcp.ask(address, gvcp.Request(gvcp.Command.READ_MEMORY, words), PATIENCE_S)
+def _read(camera: DeviceInfo, start: int, length: int) -> bytes:
+    request = gvcp.read_memory_request(start % 2**32, length + -length % 4)
+    answer = gvcp.ask(gvcp.target_of(camera), request, PATIENCE_S)
     if answer is None:
-        raise LinkError(f"The camera at {address} does not answer a read of its description.")
+        raise LinkError(f"{label(camera)} does not answer a read of its description.")
     if answer.status != gvcp.Status.SUCCESS:
         raise FeatureError(f"The camera refuses a read at {start:#x}: status {answer.status:#x}.")
     return answer.payload[4:][:length]

@@ -31,6 +31,7 @@ class Request:
     user_set: str | None = None
     """The camera's name for a set that may be overwritten."""
     assume_model: str = "auto"
+    interface: str = ""
 
 
 def _check_groups(profile: Profile) -> Finding:
@@ -78,7 +79,7 @@ class Examination:
             name = "transport" if isinstance(error, TransportError) else "camera"
             self._add(Finding(name, Level.PROBLEM, str(error)))
             if isinstance(error, CameraNotFoundError) and self.camera is None:
-                self._add(*host_setup.check_without_camera())
+                self._add(*host_setup.check_without_camera(self._request.interface))
         except OSError:
             raise  # The output or the report cannot be written.
         except Exception as error:
@@ -90,7 +91,9 @@ class Examination:
         request = self._request
         try:
             transport = select_transport(request.transport, request.gentl_producer)
-            info = locate(transport.discover, request.camera, request.assume_model)
+            info = locate(
+                transport.discover, request.camera, request.assume_model, request.interface
+            )
         except CameraError:
             if request.assumptions:
                 self._describe_any_model()
@@ -108,14 +111,14 @@ class Examination:
     def _describe_any_model(self) -> None:
         """A unit that is turned away for its name, or for want of a transport, is only read."""
         with contextlib.suppress(CameraError):
-            info = locate(discovery.discover, self._request.camera, assume_model="mono")
+            info = locate(discovery.discover, self._request.camera, "mono", self._request.interface)
             self.camera = asdict(info)
             self._fetch_description(info)
 
     def _fetch_description(self, info: DeviceInfo) -> None:
         if info.address and info.reachable:
             try:
-                self.description = fetch_description(info.address)
+                self.description = fetch_description(info)
             except CameraError as error:
                 self._add(Finding("description", Level.WARNING, str(error)))
             self._on_progress()

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
+import json
 import shlex
+import subprocess
 from collections.abc import Sequence
+from pathlib import Path
 
 import psutil
 
 from ...ros.dds.host import LARGEST_FRAME_BYTES, enlarge_buffer, keep_buffer
 from ...ros.dds.host import sysctl as sysctl
-from ...transport import DeviceInfo, TransportStatus, host
+from ...transport import DeviceInfo, TransportStatus, discovery, host
 from .findings import Finding, Level
 
 ENLARGE_BUFFER = enlarge_buffer("rmem_max")
@@ -17,6 +21,8 @@ _ADVISED_PACKET = 4040
 _JUMBO_MTU = 9000
 _LOOPBACK = "lo"
 _STRICT = 1
+_UFW_CONFIG = Path("/etc/ufw/ufw.conf")
+_FIREWALLD_STATE = Path("/run/firewalld")
 
 
 def check_transports(statuses: Sequence[TransportStatus]) -> Finding:
@@ -37,7 +43,7 @@ def check_receive_buffer(rmem_max: int | None) -> Finding:
     text = f"net.core.rmem_max is {rmem_max} bytes"
     if rmem_max >= LARGEST_FRAME_BYTES:
         return Finding(name, Level.OK, text)
-    text += ", less than one 10-bit frame, so a busy moment on this host loses packets"
+    text += ", less than one 10-bit frame, so a busy moment on this host can lose packets"
     return Finding(name, Level.WARNING, text, (ENLARGE_BUFFER, keep_buffer("rmem_max")))
 
 
@@ -51,32 +57,35 @@ def check_interface(info: DeviceInfo) -> list[Finding]:
         check_mtu(info.interface, stats.mtu),
         check_link_speed(info.interface, stats.speed, half_duplex),
         check_reverse_path([info.interface], camera_found=True),
-        *check_shared_subnet(info),
+        *check_route(info),
     ]
 
 
-def check_shared_subnet(info: DeviceInfo) -> list[Finding]:
+def check_route(info: DeviceInfo) -> list[Finding]:
     """Linux sends all of a subnet's packets through one port, whichever the camera is on."""
-    if not info.address:
-        return []
-    ports = [each.name for each in host.interfaces() if each.address_towards(info.address)]
-    if len(ports) < 2 or info.interface not in ports:
+    other_port = discovery.detour(info) if info.reachable else ""
+    if other_port in ("", _LOOPBACK):  # Loopback leads to a simulated camera on this host.
         return []
     text = (
-        f"{' and '.join(ports)} share the camera's subnet, so packets may leave by the wrong one. "
-        "Give each port a subnet of its own, or route this camera by itself"
+        f"the camera is on {info.interface}, but this host's routes lead to {other_port}. The "
+        "aravis transport copes with that; a GenTL producer or another program may not. Give each "
+        "port a subnet of its own, or route this camera by itself"
     )
-    command = f"sudo ip route replace {info.address}/32 dev {shlex.quote(info.interface)}"
-    routed = host.source_towards(info.address) == info.interface_address
-    return [Finding("subnet", Level.WARNING if routed else Level.PROBLEM, text, (command,))]
+    return [Finding("subnet", Level.WARNING, text, (discovery.route_command(info),))]
 
 
-def check_without_camera() -> list[Finding]:
-    """What could hide a camera."""
-    outward = [each for each in host.interfaces() if each.name != _LOOPBACK]
+def check_without_camera(interface: str = "") -> list[Finding]:
+    """What could hide a camera, on the named port or on all."""
+    ports = [each for each in host.interfaces() if interface in ("", each.name)]
+    outward = [each for each in ports if each.name != _LOOPBACK]
     names = [each.name for each in outward]
+    if not outward and interface:  # The search has said what is wrong with that port.
+        return []
     if not outward:
-        text = "no network interface has a link; check the cable and the camera's 12 V supply"
+        text = (
+            "no network port has a link. Likely causes: the camera or the switch has no power, a "
+            "cable is out, or the port is switched off"
+        )
         return [Finding("interfaces", Level.PROBLEM, text, ("sudo ip link set INTERFACE up",))]
     bare = [each.name for each in outward if not each.addresses]
     text = "; ".join(
@@ -105,12 +114,12 @@ def check_packet_size(info: DeviceInfo, largest: int, camera_maximum: int) -> Fi
     if not largest:
         return Finding(name, Level.SKIPPED, "no test packet arrives")
     text = f"the largest packet that passes has {largest} bytes"
-    interface = host.interface_with(info.interface_address)
+    interface = host.interface_named(info.interface)
     if interface is None or largest >= min(interface.mtu, camera_maximum) // 4 * 4:
         return Finding(name, Level.OK, text)
     text += (
-        f", although {interface.name} takes {interface.mtu}. Turn on jumbo frames in every switch "
-        "on the way, or bring the MTU down to what passes"
+        f", although {interface.name} takes {interface.mtu}. The likely cause is a switch on the "
+        "way without jumbo frames: turn them on, or bring the MTU down to what passes"
     )
     return Finding(name, Level.WARNING, text, (_set_mtu(interface.name, largest),))
 
@@ -122,13 +131,19 @@ def check_link_speed(interface: str, mbps: int, half_duplex: bool) -> Finding:
     text = f"{interface} runs at {mbps} Mbit/s{', half duplex' if half_duplex else ''}"
     if mbps >= 1000 and not half_duplex:
         return Finding(name, Level.OK, text)
-    text += "; the camera needs gigabit ports and a Cat 5e cable with all four pairs"
+    text += (
+        "; the camera needs 1000 Mbit/s at full duplex. Likely causes: a slower port or switch, a "
+        "cable without all four pairs, or a speed that was set by hand"
+    )
     command = f"sudo ethtool -s {shlex.quote(interface)} speed 1000 duplex full autoneg on"
     return Finding(name, Level.PROBLEM, text, (command,))
 
 
 def check_reverse_path(interfaces: Sequence[str], camera_found: bool) -> Finding:
-    """The loose mode hides a camera too, but only on a host with no default route."""
+    """Strict filtering (1) drops a camera's answers if the routes lead to it by another port.
+
+    Loose filtering (2) drops them only if no route leads to it at all.
+    """
     name = "reverse_path"
     own = {each: sysctl(f"net/ipv4/conf/{each}/rp_filter") for each in ("all", *interfaces)}
     if None in own.values():
@@ -155,3 +170,44 @@ def check_reverse_path(interfaces: Sequence[str], camera_found: bool) -> Finding
 
 def _set_mtu(interface: str, mtu: int) -> str:
     return f"sudo ip link set {shlex.quote(interface)} mtu {mtu}"
+
+
+def blocked_stream(info: DeviceInfo) -> Finding:
+    """For a camera that answers requests, but of which no test packet and no frame has arrived."""
+    text = "the camera answers, but neither test packets nor frames arrive. "
+    commands = () if discovery.is_behind_router(info) else _firewall_commands(info.address)
+    return Finding("stream_port", Level.PROBLEM, text + discovery.why_no_packets(info), commands)
+
+
+def _firewall_commands(address: str) -> tuple[str, ...]:
+    """What lets a camera's stream through whichever firewall this host runs.
+
+    The stream goes to a new UDP port each time, so the rule names the camera and no port.
+    """
+    with contextlib.suppress(OSError):
+        if "ENABLED=yes" in _UFW_CONFIG.read_text(errors="replace").split():
+            return (f"sudo ufw allow proto udp from {address}",)
+    if _FIREWALLD_STATE.exists():
+        trust = f"sudo firewall-cmd --permanent --zone=trusted --add-source={address}"
+        return trust, "sudo firewall-cmd --reload"
+    rule = f"ip saddr {address} ip protocol udp accept"
+    if chains := _input_chains():
+        return tuple(f"sudo nft insert rule {chain} {rule}" for chain in chains)
+    return (
+        f"sudo nft insert rule inet filter input {rule}  # with nftables",
+        f"sudo iptables -I INPUT -s {address} -p udp -j ACCEPT  # with iptables",
+    )
+
+
+def _input_chains() -> list[str]:
+    """The nftables chains that an incoming packet must pass. Only root may list them."""
+    try:
+        listing = subprocess.run(["nft", "-j", "list", "chains"], capture_output=True, timeout=5)
+        chains = [each["chain"] for each in json.loads(listing.stdout)["nftables"][1:]]
+    except (OSError, subprocess.TimeoutExpired, ValueError, KeyError):
+        return []
+    return [
+        shlex.join((chain["family"], chain["table"], chain["name"]))
+        for chain in chains
+        if chain.get("hook") == "input" and chain["family"] in ("ip", "inet")
+    ]

@@ -90,7 +90,8 @@ class _Restorer:
         deadline = time.monotonic() + RECONNECT_S
         while True:
             try:
-                self.device = self._transport.open(find_again(self._transport, self._info))
+                info = find_again(self._transport, self._info, self._info.interface)
+                self.device = self._transport.open(info)
                 return
             except CameraError:
                 if time.monotonic() > deadline:

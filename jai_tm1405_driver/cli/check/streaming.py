@@ -8,10 +8,9 @@ from itertools import pairwise
 
 from ...model.timing import Scan, Timing
 from ...transport import DeviceInfo, StreamCounters
-from . import firewall
 from .camera_under_test import Arrival, CameraUnderTest, blocks_between
 from .findings import Finding, Level
-from .host_setup import ENLARGE_BUFFER
+from .host_setup import ENLARGE_BUFFER, blocked_stream
 
 _CAPABILITIES, _PACKET_RESEND = 0x0934, 0b100
 _FEWEST_BLOCKS = 3
@@ -39,14 +38,7 @@ def check_stream(camera: CameraUnderTest, seconds: float) -> list[Finding]:
         counters = stream.counters()
     info, tested = camera.profile.info, bool(camera.profile.largest_packet)
     if not arrivals and not tested:
-        text = (
-            "the camera answers, but neither test packets nor frames arrive: a firewall drops UDP "
-            f"from {info.address}"
-        )
-        return [
-            Finding("stream_port", Level.PROBLEM, text, firewall.allow_commands(info.address)),
-            Finding("stream", Level.SKIPPED, "no frame can arrive"),
-        ]
+        return [blocked_stream(info), Finding("stream", Level.SKIPPED, "no frame can arrive")]
     port = Finding("stream_port", Level.OK, "the camera's packets reach this host")
     if stalled:
         text = (

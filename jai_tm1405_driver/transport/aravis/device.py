@@ -1,4 +1,4 @@
-"""A camera under Aravis's control.
+"""Opening and controlling a camera with Aravis.
 
 Aravis's device and stream talk to the camera as they are finalised, for seconds if it is gone.
 So each has exactly one reference, an attribute, and never sits in a local variable, where a
@@ -8,19 +8,28 @@ traceback could keep it and leave its end to the garbage collector on some other
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from ipaddress import IPv4Address
 from typing import Any
 
-from ...errors import CameraNotFoundError
-from .. import host
+from .. import discovery
 from ..base_device import BaseDevice, Failure, Node, Refusal
 from ..bootstrap import Register
-from ..discovery import busy_error, label
-from ..protocol import DeviceInfo, FeatureValue, Kind, Limits, Stream
-from .library import Aravis, Gio, GLib, access_mode, address_of, genicam_xml
-from .nodes import bit_field, properties, use_register_access
+from ..protocol import Device, DeviceInfo, FeatureValue, Kind, Limits, Stream
+from .library import (
+    Aravis,
+    Gio,
+    GLib,
+    access_mode,
+    address_of,
+    bit_field,
+    genicam_xml,
+    properties,
+    read_memory,
+    use_register_access,
+)
+from .sockets import control_through_port_of
 from .stream import AravisStream
 
 # An enumeration is an integer and a string too, so it must come first.
@@ -38,6 +47,24 @@ _DEVICE_ERROR = GLib.quark_to_string(Aravis.device_error_quark())
 _SILENCE = (Aravis.DeviceError.TIMEOUT, Aravis.DeviceError.NOT_CONNECTED)
 
 
+class AravisTransport:
+    @property
+    def name(self) -> str:
+        return "aravis"
+
+    def discover(
+        self,
+        address: str = "",
+        wanted: Callable[[DeviceInfo], bool] | None = None,
+        interface: str = "",
+    ) -> list[DeviceInfo]:
+        return discovery.discover(address, wanted, interface)
+
+    def open(self, info: DeviceInfo) -> Device:
+        discovery.require_openable(info)
+        return AravisDevice(info)
+
+
 class AravisDevice(BaseDevice):
     _library_errors = (GLib.Error,)
 
@@ -48,18 +75,14 @@ class AravisDevice(BaseDevice):
         self._kinds: dict[str, Kind | None] = {}
         self._entries: dict[str, tuple[str, ...]] = {}
         self._stream: AravisStream | None = None
-        # Aravis crashes if it cannot bind the host's address.
-        if not info.interface_address or not host.can_bind(info.interface_address):
-            raise CameraNotFoundError(
-                f"Cannot open {label(info)}: this host no longer has the address "
-                f"{info.interface_address or 'to reach it from'}. Check the cable."
-            )
         try:
-            with _ONE_PARSE_AT_A_TIME:
+            with _ONE_PARSE_AT_A_TIME, control_through_port_of(info):
+                discovery.require_host_address(info)  # Aravis crashes if it cannot bind it.
                 self._device = Aravis.GvDevice.new(
                     Gio.InetAddress.new_from_string(info.interface_address),
                     Gio.InetAddress.new_from_string(info.address),
                 )
+            self.require_identity()
             if not self._device.is_controller():
                 # Aravis hides why it got no control. A second try tells silence from refusal.
                 self._device.take_control()
@@ -69,10 +92,8 @@ class AravisDevice(BaseDevice):
             refused = self._device is not None and self._diagnose(error)[0] is Failure.CAMERA
             self.close(timeout_s=0)
             if refused:
-                raise busy_error(info) from None
-            raise CameraNotFoundError(
-                f"Cannot open {label(info)}: {error.message}. Check its power and cable."
-            ) from None
+                raise discovery.busy_error(info, discovery.Holder()) from None
+            raise discovery.open_error(info, error.message) from None
         self._device.set_register_cache_policy(Aravis.RegisterCachePolicy.DISABLE)
         self._device.set_packet_size_adjustment(Aravis.GvPacketSizeAdjustment.NEVER)
         # The packet socket, which root would get, loses segmented packets and counts no drops.
@@ -155,6 +176,11 @@ class AravisDevice(BaseDevice):
     def _read(self, address: int) -> int:
         return int(self._device.read_register(address))
 
+    def _read_memory(self, address: int, length: int) -> bytes:
+        if (data := read_memory(address_of(self._device), address, length)) is None:
+            raise Refusal("the camera refused, or did not answer")
+        return data
+
     def _write(self, address: int, value: int) -> None:
         self._device.write_register(address, value)
 
@@ -167,6 +193,7 @@ class AravisDevice(BaseDevice):
         packet_delay_s = self._read(Register.STREAM_PACKET_DELAY) / tick_hz if tick_hz else 0.0
         self._stream = AravisStream(
             self._camera.create_stream(None, None),
+            self.info,
             buffer_count,
             payload_size,
             tick_hz,

@@ -1,4 +1,9 @@
-"""Aravis, through GObject introspection. Its calls release the GIL."""
+"""Loads Aravis, and fills the gaps in its Python interface.
+
+Aravis is called through GObject introspection, whose calls release the GIL. What introspection
+gets wrong is called through ctypes. What Aravis has no call for is read from the XML nodes of the
+camera's description.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +12,7 @@ import importlib.machinery
 import importlib.util
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 _SYSTEM_GI = Path("/usr/lib/python3/dist-packages/gi")
 
@@ -43,9 +48,13 @@ __all__ = [
     "Gio",
     "access_mode",
     "address_of",
+    "bit_field",
     "genicam_xml",
+    "properties",
+    "read_memory",
     "received_size",
     "tells_received_size",
+    "use_register_access",
     "version",
 ]
 
@@ -55,13 +64,22 @@ _SIZED_GETTER = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p, ctypes.POINT
 _library = ctypes.PyDLL("libaravis-0.8.so.0")
 _buffer_get_data = _SIZED_GETTER(("arv_buffer_get_data", _library))
 _device_get_genicam_xml = _SIZED_GETTER(("arv_device_get_genicam_xml", _library))
+# This one is introspected differently from release to release. It waits, so it releases the GIL.
+_device_read_memory = ctypes.CFUNCTYPE(
+    ctypes.c_int,
+    ctypes.c_void_p,
+    ctypes.c_uint64,
+    ctypes.c_uint32,
+    ctypes.c_void_p,
+    ctypes.c_void_p,
+)(("arv_device_read_memory", _library))
 _capsule_get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
 
 
 def version() -> str:
-    """As exact as this Aravis tells it."""
+    """The version of Aravis. Old releases do not tell the last part."""
     parts = [f"arv_get_{part}_version" for part in ("major", "minor", "micro")]
     if not hasattr(_library, parts[0]):
         return "0.8"
@@ -72,28 +90,73 @@ def address_of(gobject: Any) -> int:
     return int(_capsule_get_pointer(gobject.__gpointer__, None))
 
 
-def _properties(node: Any) -> dict[Any, Any]:
-    """The elements inside a feature's description, by their ``GcPropertyNodeType``."""
-    found = {}
-    child = node.get_first_child()
+class BitField(NamedTuple):
+    """Some bits of a 32-bit register."""
+
+    address: int
+    shift: int
+    bits: int
+
+    def of(self, word: int) -> int:
+        return word >> self.shift & (1 << self.bits) - 1
+
+
+def properties(node: Any) -> dict[str, Any]:
+    """The node's child elements, by their tag."""
+    found, child = {}, node.get_first_child()
     while child is not None:
-        if isinstance(child, Aravis.GcPropertyNode):
-            found[child.get_node_type()] = child
+        found[child.get_node_name()] = child
         child = child.get_next_sibling()
     return found
 
 
+def bit_field(node: Any) -> BitField | None:
+    """Where a feature is no more than some bits of a plain 32-bit register, those bits."""
+    link = properties(node).get("pValue")
+    register = link.get_linked_node() if link else None
+    if register is None or register.get_node_name() != "MaskedIntReg":
+        return None
+    parts = properties(register)
+    words = {tag: parts[tag].get_string() for tag in ("Endianess", "Sign") if tag in parts}
+    plain = words.get("Endianess") == "BigEndian" and words.get("Sign") != "Signed"
+    if not plain or register.get_length() != 4 or not {"LSB", "MSB"} <= parts.keys():
+        return None
+    least, most = parts["LSB"].get_int64(), parts["MSB"].get_int64()  # Bit 0 is the highest.
+    return BitField(register.get_address(), 31 - least, least - most + 1)
+
+
+def use_register_access(device: Any) -> None:
+    """Have Aravis reach registers with READREG and WRITEREG, as it does for schema 1.0.
+
+    From schema 1.1 it would use memory access, whose bytes this maker's engines swap.
+    """
+    root = device.get_genicam().get_document_element()
+    if root.compare_schema_version(1, 1, 0) >= 0:
+        root.set_attribute("SchemaMajorVersion", "1")
+        root.set_attribute("SchemaMinorVersion", "0")
+
+
 def access_mode(node: Any) -> Any:
-    """Aravis 0.8.20 calls a value that the host keeps read-only: a selector, or TLParamsLocked."""
-    mode, kinds = node.get_actual_access_mode(), Aravis.GcPropertyNodeType
+    """Whether a feature can be read and written.
+
+    Aravis 0.8.20 wrongly reports read-only for a value that is kept on the host, such as a
+    selector or TLParamsLocked. Such a node has a ``Value`` element in place of a register.
+    """
+    mode = node.get_actual_access_mode()
     while mode == Aravis.GcAccessMode.RO and node is not None:
-        parts = _properties(node)
-        if kinds.IMPOSED_ACCESS_MODE in parts:
+        parts = properties(node)
+        if "ImposedAccessMode" in parts:
             break
-        if kinds.VALUE in parts:
+        if "Value" in parts:
             return Aravis.GcAccessMode.RW
-        node = parts[kinds.P_VALUE].get_linked_node() if kinds.P_VALUE in parts else None
+        node = parts["pValue"].get_linked_node() if "pValue" in parts else None
     return mode
+
+
+def read_memory(device_address: int, start: int, length: int) -> bytes | None:
+    """None if the camera refuses or does not answer."""
+    data = ctypes.create_string_buffer(length)
+    return data.raw if _device_read_memory(device_address, start, length, data, None) else None
 
 
 def received_size(buffer_address: int) -> int:

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..base_stream import BaseStream, Buffer, Bytes, image_bytes
 from ..bootstrap import pixel_format_name
-from ..protocol import Block, StreamCounters
+from ..protocol import Block, DeviceInfo, StreamCounters
 from .library import Aravis, address_of, received_size, tells_received_size
-from .receive_socket import dropped_packets, find_udp_socket
+from .sockets import dropped_packets, send_through, stream_socket
 
 _SOCKET_BUFFER_BYTES = 8 << 20
 """Several frames. The kernel grants net.core.rmem_max at most."""
@@ -24,16 +24,25 @@ _HEADROOM_BYTES = 512
 _SUCCESS = Aravis.BufferStatus.SUCCESS
 _TELLS_PADDING = hasattr(Aravis.Buffer, "get_image_padding")  # From 0.8.23 on.
 _MARK = np.frombuffer(hashlib.shake_128(b"not received").digest(16384), np.uint8)
-"""Noise, longer than any packet. Where it is still at a buffer's end, no data came."""
+"""Random bytes, longer than any packet, for an Aravis that does not tell how much it received.
+
+They are written to the end of each buffer beforehand. Where they are still there, no data came.
+"""
 _SHORTEST_MARK = 8
-"""Pixels may equal fewer bytes of it by chance."""
+"""Fewer bytes of the mark than this may be pixels that equal it by chance."""
 
 
 class AravisStream(BaseStream):
     """One acquisition, on a socket of its own so that no earlier packet is left in it."""
 
     def __init__(
-        self, stream: Any, buffer_count: int, payload_size: int, tick_hz: int, packet_delay_s: float
+        self,
+        stream: Any,
+        camera: DeviceInfo,
+        buffer_count: int,
+        payload_size: int,
+        tick_hz: int,
+        packet_delay_s: float,
     ) -> None:
         # Both time-outs count from a frame's latest packet, so a slow frame is no problem, but
         # they must outlast the gap between two packets.
@@ -47,8 +56,9 @@ class AravisStream(BaseStream):
         self._mark = _MARK[: 0 if tells_received_size() else payload_size]
         self._heard = self._ignored_bytes = 0
         self.port: int = self._stream.get_port()
-        self._socket = find_udp_socket(self.port)
+        self._socket = stream_socket(camera.interface_address, self.port)
         if self._socket is not None:
+            send_through(self._socket, camera.interface)  # It sends the requests for lost packets.
             # Aravis grows the buffer only once the first frame is pouring in.
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BUFFER_BYTES)
         for name, value in (
@@ -75,7 +85,7 @@ class AravisStream(BaseStream):
     def _take(self, timeout_s: float) -> Buffer | None:
         buffer = self._stream.timeout_pop_buffer(_microseconds(timeout_s))
         if buffer is None:
-            self._mend_deafness()
+            self._restart_if_ignoring_frames()
         return buffer
 
     def _give_back(self, buffer: Buffer) -> None:
@@ -117,7 +127,7 @@ class AravisStream(BaseStream):
         end = _HEADROOM_BYTES + self._payload_size
         return self._memory[buffer][0][end - self._mark.size : end]
 
-    def _mend_deafness(self) -> None:
+    def _restart_if_ignoring_frames(self) -> None:
         """Aravis ignores frames whose ID is up to 100 below the last one's, until it restarts.
 
         That strikes when the end of the previous acquisition reaches this stream. The sign is a

@@ -85,6 +85,9 @@ class HarvestersDevice(BaseDevice):
     def _read(self, address: int) -> int:
         return int.from_bytes(self._port.read(address, 4), "big")
 
+    def _read_memory(self, address: int, length: int) -> bytes:
+        return self._port.read(address, length)
+
     def _write(self, address: int, value: int) -> None:
         self._port.write(address, value.to_bytes(4, "big"))
 

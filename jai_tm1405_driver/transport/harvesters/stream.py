@@ -22,9 +22,6 @@ from .producer import Producer, ProducerError
 
 _T = TypeVar("_T")
 
-_GIVE_UP_AFTER_S = 0.2
-"""How long a producer waits for missing packets is its own affair. This is a guess."""
-
 
 class HarvestersStream(BaseStream):
     def __init__(self, producer: Producer, data_stream: Any, event: int, tick_hz: int) -> None:
@@ -56,13 +53,13 @@ class HarvestersStream(BaseStream):
         try:
             return self._producer.next_buffer(self._event, math.ceil(timeout_s * 1000))
         except ProducerError as error:
-            raise LinkError(f"The stream broke: {error}. Check the camera's cable.") from None
+            raise LinkError(f"The stream broke: {error}.") from None
 
     def _give_back(self, buffer: int) -> None:
         try:
             self._stream.queue_buffer(self._buffers[buffer], False)  # False: do not zero it.
         except gentl.GenericException as error:
-            raise LinkError(f"The stream broke: {error}. Check the camera's cable.") from None
+            raise LinkError(f"The stream broke: {error}.") from None
 
     def _block_id(self, buffer: int) -> int:
         info = self._buffers[buffer]

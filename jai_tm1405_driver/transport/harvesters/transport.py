@@ -14,7 +14,7 @@ from typing import Any
 from genicam import genapi, gentl
 from harvesters import core
 
-from ...errors import CameraNotFoundError, TransportError
+from ...errors import TransportError
 from .. import discovery
 from ..protocol import Device, DeviceInfo, Transport
 from .device import HarvestersDevice
@@ -58,22 +58,28 @@ class HarvestersTransport:
         return "harvesters"
 
     def discover(
-        self, address: str = "", wanted: Callable[[DeviceInfo], bool] | None = None
+        self,
+        address: str = "",
+        wanted: Callable[[DeviceInfo], bool] | None = None,
+        interface: str = "",
     ) -> list[DeviceInfo]:
         # GenTL has no standard way to tell a device's addresses, or to ask only one address.
         others = []
-        if not address and not self._only_gige:
+        if not (address or interface or self._only_gige):
             with self._lock:
                 entries = self._search(_SEARCH_TIMES_MS[0])
                 others = [_described(e) for e in entries if e.property_dict["tl_type"] != "GEV"]
-        return discovery.discover(address, wanted) + others
+        return discovery.discover(address, wanted, interface) + others
 
     def open(self, info: DeviceInfo) -> Device:
         if info.address:
-            discovery.require_free(info)
+            discovery.require_openable(info)
         with self._lock:
             acquirer = self._create(self._entry_for(info), info)
-        return HarvestersDevice(info, acquirer, self._producer, partial(self._destroy, acquirer))
+        device = HarvestersDevice(info, acquirer, self._producer, partial(self._destroy, acquirer))
+        if info.address:  # Only a GigE Vision device has the register, or can be mixed up.
+            device.require_identity()
+        return device
 
     def _search(self, timeout_ms: int) -> list[Any]:
         harvester = self._harvester
@@ -105,10 +111,10 @@ class HarvestersTransport:
             by_serial = [e for e in entries if _same_unit(_described(e), info)]
             if matches := [e for e in by_mac if e in by_serial] or by_mac or by_serial:
                 return matches[0]
-        raise CameraNotFoundError(
-            f"The GenTL producer {self._path} does not list {discovery.label(info)}. Some "
-            "producers open only their own maker's cameras, or none behind a router: try the "
-            "aravis transport."
+        raise discovery.open_error(
+            info,
+            f"the GenTL producer {self._path} does not list it. Some producers open only their own "
+            "maker's cameras, or none behind a router: try the aravis transport",
         )
 
     def _create(self, entry: Any, info: DeviceInfo) -> Any:
@@ -125,10 +131,8 @@ class HarvestersTransport:
             with contextlib.suppress(gentl.GenericException):
                 device.close()
             if isinstance(error, gentl.AccessDeniedException | gentl.ResourceInUseException):
-                raise discovery.busy_error(info) from None
-            raise CameraNotFoundError(
-                f"Cannot open {discovery.label(info)}: {error}. Check its power and cable."
-            ) from None
+                raise discovery.busy_error(info, discovery.Holder()) from None
+            raise discovery.open_error(info, str(error)) from None
         acquirer._finalizer.atexit = False
         return acquirer
 

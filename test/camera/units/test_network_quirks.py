@@ -49,8 +49,8 @@ def test_a_camera_that_answers_a_discovery_late_is_found_and_listed(network, con
 def test_without_test_packets_the_standard_size_is_used(connect, make_unit):
     bench = connect(FAST, simulator=make_unit(quirks="no_test_packets"))
     assert bench.take()
-    assert bench.simulator.feature("GevSCPSPacketSize") == 1428
-    assert "packets keep 1428 bytes" in " ".join(bench.status.warnings(bench.status.counts))
+    assert bench.simulator.feature("GevSCPSPacketSize") == 1440
+    assert "packets keep 1440 bytes" in " ".join(bench.status.warnings(bench.status.counts))
 
 
 def test_a_test_packet_that_came_in_fragments_does_not_count(network, connect):

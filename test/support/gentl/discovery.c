@@ -40,6 +40,8 @@ size_t discover(Listing *cameras, uint64_t timeout_ms) {
         if (!(i->ifa_flags & IFF_LOOPBACK) && !getenv("TM1405_ISOLATED")) continue;
         int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
         setsockopt(fd, SOL_SOCKET, SO_BROADCAST, &(int){1}, sizeof(int));
+        uint32_t port = htonl(if_nametoindex(i->ifa_name)); /* Two ports may have one address. */
+        setsockopt(fd, IPPROTO_IP, IP_UNICAST_IF, &port, sizeof port);
         if (bind(fd, i->ifa_addr, sizeof everyone)) {
             close(fd);
             continue;
