@@ -19,7 +19,7 @@ class Exposure:
     start_ns: int
     end_ns: int
     sent_ns: int
-    """When its last packet was handed to the kernel."""
+    """When its last packet was handed to the kernel, or the frame was given up."""
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,6 @@ class Stats:
     """Reads and writes of the head's registers, each of which takes ``head_delay_us``."""
     plc_overloads: int = 0
     """Times that signals toggled too fast to follow, so that edges were left out."""
-    frames_unsent: int = 0
-    """They still waited to leave at a stop, and have no record. A short CPU makes them wait."""
 
 
 Listener = Callable[[Exposure | Strobe], None]

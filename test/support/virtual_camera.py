@@ -4,6 +4,7 @@ Its registers, head, PLC, frame store and control protocol are the simulator's o
 threads and the sockets are replaced: a frame travels whole, and is drawn if somebody looks at it.
 """
 
+import itertools
 import random
 from collections import deque
 from dataclasses import dataclass, replace
@@ -213,6 +214,7 @@ class VirtualCamera(Simulator):
         self.round_trip_us = 200
         """Of a control command, before ``control_delay_us`` and ``head_delay_us``."""
         self.sent = deque(maxlen=8192)
+        self.last_received = None
         self.frames_taken = 0
         """All that were meant for the host, also those that a stall or a stop kept back."""
         self.frames_to_damage = self.link_changes = 0
@@ -239,6 +241,10 @@ class VirtualCamera(Simulator):
     def set_link(self, up):
         self.link_changes += up != self.engine.unit.network.link_up
         super().set_link(up)
+
+    def sent_between(self, first, last):
+        later = itertools.takewhile(lambda each: each is not first, reversed(self.sent))
+        return list(itertools.dropwhile(lambda each: each is not last, later))[1:]
 
     def damage_frames(self, count):
         """The next frames arrive with packets missing."""
@@ -275,7 +281,7 @@ class VirtualCamera(Simulator):
                 self.clock.call_at(due_ns, self._wake)
 
     def _wake(self):
-        if self._wake_ns == self.clock.time_ns:
+        if self._wake_ns and self._wake_ns <= self.clock.time_ns:
             self._wake_ns = None
             self.catch_up()
             self.arm()

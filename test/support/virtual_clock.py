@@ -52,9 +52,11 @@ class VirtualClock(HostClock):
 
     def now_ns(self):
         self._readings += 1
-        if self._readings > _MOST_READINGS:
-            self._readings = 0
-            raise VirtualFailure("a loop reads the clock again and again, and never waits")
+        if self._readings % 1000 == 0:
+            self.time_ns += 1  # A real clock would have passed a deadline that is due just now.
+            if self._readings >= _MOST_READINGS:
+                self._readings, stack = 0, "".join(traceback.format_stack(limit=6))
+                raise VirtualFailure(f"a loop reads the clock on and on, and never waits:\n{stack}")
         return self.time_ns
 
     def wall_ns(self):
@@ -114,13 +116,16 @@ class VirtualClock(HostClock):
     def frozen(self):
         return self.time_ns < self._frozen_until_ns
 
-    def close(self):
+    def __enter__(self):
+        return self
+
+    def __exit__(self, error_type, *_):
         """Fails if a worker does not end by itself."""
         try:
             for _ in range(300):
                 if self._workers:
                     self.run(0.1)
-            if self._workers:
+            if self._workers and not error_type:
                 raise VirtualFailure(f"workers outlive the test:\n{self._stacks()}")
         finally:
             self._closed = True

@@ -376,6 +376,7 @@ class VirtualStream:
         if sent.fate == "damaged":
             return Block(sent.block_id, 0, now_ns, 0, 0, "", b"", damaged=True)
         sent.fate, sent.received_ns = "received", now_ns
+        self._camera.last_received = sent
         pixels = LazyPixels(self._camera.config, capture, sent.block_id)
         name = pixel_format_name(form.pixel_format)
         size = (form.width, form.height)

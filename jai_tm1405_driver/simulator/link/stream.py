@@ -70,7 +70,7 @@ class Streamer:
         with self._changed:
             self._channel = channel
             if channel is None:
-                self._waiting.clear()
+                self.discard_waiting()
                 self._history.clear()
                 if self._current:
                     self._current.abandoned = True
@@ -96,8 +96,10 @@ class Streamer:
     def discard_waiting(self) -> int:
         with self._changed:
             count = len(self._waiting)
+            for block in self._waiting:
+                if block.capture.line_ns:  # A stored frame is not lost: it can be read again.
+                    self._record(block)
             self._waiting.clear()
-            self._journal.count("frames_unsent", count)
             return count
 
     def drop_frames(self, count: int) -> None:
