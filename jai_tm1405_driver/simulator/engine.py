@@ -16,7 +16,7 @@ from .config import SimulatorConfig
 from .device.board import Board
 from .device.timeline import Clock
 from .device.unit import Firmware, Unit
-from .errors import SimulatorError
+from .errors import Refusal, SimulatorError, Status
 from .features.plc import PIN6
 from .imaging.picture import Sensor
 from .link.control import SIZE_LIMIT, Control
@@ -24,7 +24,6 @@ from .link.network import Address, Peer
 from .link.wire import Pin6Lead, Pin8Outlet
 from .quirks import Quirk
 from .records import Listener
-from .status import Refusal, Status
 
 _LONGEST_SLEEP_NS = 50_000_000
 _SHORTEST_SLEEP_NS = 300_000

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from jai_tm1405_driver.simulator import SimulatorConfig, SimulatorError, SimulatorProcess
-from jai_tm1405_driver.simulator.status import Status
+from jai_tm1405_driver.simulator.errors import Status
 from support import gige
 from support.gige import Client, Refused, ip_word
 from support.probe import wait_for

@@ -5,8 +5,8 @@ import time
 
 import pytest
 
+from jai_tm1405_driver.simulator.errors import Status
 from jai_tm1405_driver.simulator.link.control import Control
-from jai_tm1405_driver.simulator.status import Status
 from support import gige
 from support.electronics import Electronics
 from support.gige import Client, Refused, packet

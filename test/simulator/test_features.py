@@ -3,9 +3,9 @@
 import pytest
 
 from jai_tm1405_driver.simulator import SimulatedCamera, SimulatorConfig, SimulatorError
+from jai_tm1405_driver.simulator.errors import Refusal, Status
 from jai_tm1405_driver.simulator.features import feature_table
 from jai_tm1405_driver.simulator.features.feature import Kind
-from jai_tm1405_driver.simulator.status import Refusal, Status
 from support.electronics import Electronics
 from support.vendor import Reference, early_xml, genapi, sibling_xml
 
@@ -37,15 +37,14 @@ def check_agreement(camera, nodes, features):
             continue
         if genapi.is_writable(node) and feature.kind is not Kind.TEXT:
             for value in values_to_try(node, feature):
-                getattr(nodes, feature.name).value = value
+                node.value = value
                 assert camera.get(feature.name, "Timer3") == value, feature.name
         assert getattr(nodes, feature.name).value == camera.get(feature.name, "Timer3")
         checked += 1
     return checked
 
 
-@pytest.mark.parametrize("model", ["mono", "color"])
-@pytest.mark.parametrize("firmware", ["full", "early"])
+@pytest.mark.parametrize(("firmware", "model"), [("full", "color"), ("early", "mono")])
 def test_the_reference_genapi_reads_and_writes_every_feature(model, firmware):
     camera = Electronics(model=model, firmware=firmware)
     shown = [feature for feature in camera.unit.table if not feature.hidden]

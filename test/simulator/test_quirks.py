@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from jai_tm1405_driver.simulator import Quirk, SimulatorConfig, SimulatorError
+from jai_tm1405_driver.simulator.errors import Refusal
 from jai_tm1405_driver.simulator.link.control import Control
-from jai_tm1405_driver.simulator.status import Refusal
 from support import gige
 from support.descriptions import own_xml
 from support.electronics import Electronics

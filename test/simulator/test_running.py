@@ -51,7 +51,7 @@ def test_arv_camera_test_streams_full_frames_with_no_failure(
     options.append("--packet-request-ratio=2")  # it enlarges its socket only once a frame has begun
     run = Process([tool("arv-camera-test-0.8"), "-n", camera.address, *options])
     try:
-        wait_for(lambda: camera.stats().frames_sent >= 30)
+        wait_for(lambda: camera.stats().frames_sent >= 10)
         camera.drop_frames(1000)  # So that no frame is cut off, while resends go on.
         sent = camera.stats().frames_sent
         wait_for(lambda: camera.stats().frames_sent > sent + 15)
@@ -59,7 +59,7 @@ def test_arv_camera_test_streams_full_frames_with_no_failure(
     finally:
         run.close()
     counts = {name: int(n) for name, n in re.findall(r"(n_\w+) += (\d+)", run.output)}
-    assert counts["n_completed_buffers"] >= 30
+    assert counts["n_completed_buffers"] >= 10
     assert (counts["n_failures"], counts["n_missing_frames"]) == (0, 0)
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from jai_tm1405_driver.simulator import SimulatorError
-from jai_tm1405_driver.simulator.status import Refusal
+from jai_tm1405_driver.simulator.errors import Refusal
 from support.electronics import Electronics
 from support.probe import wait_for
 

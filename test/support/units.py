@@ -9,8 +9,8 @@ import pytest
 from jai_tm1405_driver.errors import FeatureError, SettingError
 from jai_tm1405_driver.simulator import SimulatedCamera, SimulatorConfig
 from jai_tm1405_driver.simulator.device.board import Board
+from jai_tm1405_driver.simulator.errors import Refusal, Status
 from jai_tm1405_driver.simulator.fixture import free_address
-from jai_tm1405_driver.simulator.status import Refusal, Status
 from support.library import SMALL
 from support.probe import wait_for
 

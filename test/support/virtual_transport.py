@@ -12,8 +12,8 @@ from ipaddress import IPv4Address
 
 from jai_tm1405_driver.errors import CameraNotFoundError, LinkError
 from jai_tm1405_driver.simulator import Quirk
+from jai_tm1405_driver.simulator.errors import Status
 from jai_tm1405_driver.simulator.features.feature import Kind as NodeKind
-from jai_tm1405_driver.simulator.status import Status
 from jai_tm1405_driver.transport.base_device import BaseDevice, Failure, Refusal
 from jai_tm1405_driver.transport.bootstrap import Register, pixel_format_name
 from jai_tm1405_driver.transport.discovery import busy_error, label

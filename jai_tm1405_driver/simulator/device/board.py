@@ -5,6 +5,7 @@ from __future__ import annotations
 import ipaddress
 from collections.abc import Callable
 
+from ..errors import Refusal, Status
 from ..features.bootstrap import TICKS_PER_SECOND
 from ..features.early import SIDE_EFFECTS
 from ..features.feature import Feature, Kind
@@ -12,7 +13,6 @@ from ..imaging.picture import Capture
 from ..link.network import Address
 from ..link.stream import Channel
 from ..quirks import Quirk
-from ..status import Refusal, Status
 from . import settings
 from .grabber import Grabber
 from .head import LINE_PIXELS, Readout

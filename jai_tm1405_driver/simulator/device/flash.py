@@ -8,9 +8,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from ..config import SimulatorConfig
-from ..errors import SimulatorError
+from ..errors import Refusal, SimulatorError, Status
 from ..records import Journal
-from ..status import Refusal, Status
 from .registers import Registers
 
 FORMAT = 1

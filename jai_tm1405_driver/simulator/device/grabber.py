@@ -6,12 +6,12 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
+from ..errors import Refusal, Status
 from ..features.shared import bits_per_pixel
 from ..imaging.picture import Capture, Format
 from ..link.packets import HEADER_BYTES, packet_count
 from ..link.stream import MEMORY_BYTES
 from ..quirks import Quirk
-from ..status import Refusal, Status
 from . import settings
 from .registers import Registers
 from .unit import Unit

@@ -5,11 +5,10 @@ from __future__ import annotations
 import difflib
 from collections.abc import Callable, Collection, Sequence
 
-from ..errors import SimulatorError
+from ..errors import Refusal, SimulatorError, Status
 from ..features.bootstrap import BOOTSTRAP_END
 from ..features.feature import Feature, Kind, Limit, Lookup
 from ..features.shared import HEAD_PAGE
-from ..status import Refusal, Status
 
 Value = bool | int | float | str
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from ..errors import Refusal, Status
 from ..quirks import Quirk
-from ..status import Refusal, Status
 from .registers import Registers
 from .unit import Unit
 

@@ -12,7 +12,6 @@ import numpy as np
 import numpy.typing as npt
 
 from ..config import COLUMNS, ROWS, SimulatorConfig
-from .defects import HotPixels
 from .scene import Area, Scene
 from .view import View
 
@@ -94,3 +93,17 @@ class Converter:
         levels = np.clip(band, np.int16(0), np.int16(FULL_SCALE * _STEPS), out=band).view(np.uint16)
         levels //= np.uint16(_STEPS)
         return levels
+
+
+class HotPixels:
+    """Their places follow from the serial and the seed, so a unit keeps them from run to run."""
+
+    def __init__(self, config: SimulatorConfig) -> None:
+        random = np.random.default_rng([config.seed, config.unit_number, 1])
+        places = random.choice(config.rows * config.columns, config.hot_pixels, replace=False)
+        self.rows, self.columns = np.divmod(np.sort(places), config.columns)
+        self._strengths = random.uniform(0.2, 0.8, config.hot_pixels)
+
+    def signal(self, exposure: float) -> npt.NDArray[np.float64]:
+        """In full scales. Dark current flows during the readout too, so some always shows."""
+        return self._strengths * (0.3 + exposure)

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 from ..device.board import Board
 from ..device.unit import Unit
+from ..errors import Refusal, Status
 from ..features.bootstrap import HEARTBEAT, PRIVILEGE, STREAM_CHANNEL
 from ..quirks import Quirk
-from ..status import Refusal, Status
 from .network import Address, Peer
 
 SIZE_LIMIT = 576
