@@ -25,8 +25,8 @@ from .settings import (
     TriggerMode,
     UserSet,
     Value,
-    parse_values,
 )
+from .settings.saved import Request, parse_request, saved_values, trims_text, values_for
 from .status import Status, take_status
 from .steering import Steering
 from .stream.consumers import Consumers
@@ -59,7 +59,7 @@ class Camera:
         on_change: Callable[[], None] = lambda: None,
     ) -> None:
         # No thread holds the Camera itself, so that one that nobody else holds can be closed.
-        self._commands = CommandQueue(Requested.at_start(parse_values(settings or {})), on_change)
+        self._commands = CommandQueue(Requested.at_start(parse_request(settings or {})), on_change)
         self._on_change = on_change
         self._tally = Tally()
         steering = Steering(self._commands)
@@ -123,10 +123,19 @@ class Camera:
         """The settings as they were asked for, before any snapped to a step or gave way."""
         return self._commands.goal.requested.wishes.settings
 
-    def parse(self, values: Mapping[str, object]) -> dict[str, Value]:
+    def saved_settings(self) -> dict[str, Value]:
+        """The settings for a file, with the unit's serial number. Any ``Camera`` takes them.
+
+        Another unit keeps its own name, power-on set, share of the link and unchanged trims.
+        """
+        now = self._commands.goal.requested
+        trims = trims_text(now.wishes.base)
+        return saved_values(now.plan.settings, now.wishes.settings, now.profile.info.serial, trims)
+
+    def parse(self, values: Mapping[str, object]) -> Request:
         """Read values as people type them. An error names this camera's own limits."""
         self._commands.goal.requested.profile.check_limits(values)
-        return parse_values(values)
+        return parse_request(values)
 
     def submit(self, values: Mapping[str, object]) -> Future[Settings]:
         """Change settings, all or none. Raises ``SettingError`` at once if they cannot work.
@@ -140,7 +149,7 @@ class Camera:
                 raise OutOfOrderError(
                     f"{name} cannot change while a camera is open", NextStep.CLOSE
                 )
-        with self._processor.changing(parsed):
+        with self._processor.changing(values_for("", parsed)):
             return self._commands.change(parsed)
 
     def configure(self, values: Mapping[str, object]) -> Settings:

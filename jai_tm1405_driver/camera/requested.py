@@ -11,7 +11,8 @@ from dataclasses import dataclass, field, replace
 from ..errors import LackingError, SettingError
 from .planning import Plan, resolve
 from .profile import Profile
-from .settings import CONNECTION, TABLE, Settings, Value, Wishes
+from .settings import CONNECTION, TABLE, Saved, Settings, Stored, Value, Wishes
+from .settings.saved import OwnValue, Request, values_for
 
 _STEERED = ("exposure.time_us", "analog.gain_raw")
 _DELAY, _LIMIT = "network.packet_delay_us", "network.bandwidth_limit_mbps"
@@ -32,15 +33,19 @@ class Requested:
     """Whether the base of the wishes is a user set that was loaded on request."""
     dropped: tuple[str, ...] = ()
     """Why values that this camera cannot take were dropped. The next change clears it."""
+    own: Mapping[str, OwnValue] = field(default_factory=dict)
+    """Values for one unit only. They join the wishes while that unit is the open one."""
 
     @classmethod
-    def at_start(cls, given: Mapping[str, Value]) -> Requested:
+    def at_start(cls, request: Request) -> Requested:
+        given = values_for("", request)
         wishes, profile = Wishes(asked=given), Profile()
-        return cls(wishes, profile, resolve(wishes, profile, _before_load(given)), given)
+        plan = resolve(wishes, profile, _before_load(given))
+        return cls(wishes, profile, plan, given, own=_own_values(request))
 
-    def changed(self, values: Mapping[str, Value], together: bool = True) -> Requested:
+    def changed(self, request: Request, together: bool = True) -> Requested:
         """A user's request, or several merged. Raises ``SettingError`` if it cannot work."""
-        shown = self.plan.settings
+        shown, values = self.plan.settings, values_for(self.profile.info.serial, request)
         manual = {**self.manual, **{name: values[name] for name in _STEERED if name in values}}
         steered = shown.exposure_auto and values.get("exposure.auto", True)
         wishes = self.wishes.asking(values if steered else manual | dict(values))
@@ -54,6 +59,7 @@ class Requested:
             manual=manual if steered else {},
             rechosen=self.rechosen or moved,
             dropped=() if values else self.dropped,
+            own=_own_values({**self.own, **request}),
         )
 
     def asking(self, values: Mapping[str, Value]) -> Requested:
@@ -74,8 +80,10 @@ class Requested:
 
     def met(self, profile: Profile, base: Settings) -> Requested:
         """The first meeting with a camera, which holds ``base``."""
-        met = self.resolved(Wishes(base, self.wishes.asked), profile)
-        return replace(met, wishes=_without_limits_delay(met.wishes, self.given, base, profile))
+        own = values_for(profile.info.serial, self.own)
+        met = self.resolved(Wishes(base, self.wishes.asked).asking(own), profile)
+        wishes = _without_limits_delay(met.wishes, {**self.given, **own}, base, profile)
+        return replace(met, wishes=wishes)
 
     def resolved(self, wishes: Wishes | None = None, profile: Profile | None = None) -> Requested:
         """For other wishes or another profile. What cannot work with them is dropped."""
@@ -103,12 +111,27 @@ class Requested:
         if self.from_set:
             names = (name for name, row in TABLE.items() if row.comes_with_user_set)
             held = {name: wishes.base.value(name) for name in names if name not in wishes.asked}
+        # What was meant for this unit waits for its return, and never reaches another.
+        serial, asked = self.profile.info.serial, {**held, **wishes.asked}
+        own = {
+            name: OwnValue(serial, value)
+            for name, value in asked.items()
+            if (name in self.own and self.own[name].belongs_to(serial))
+            or (name in held and TABLE[name].saved is Saved.AS_TRIM)
+            or (serial and name not in self.given and TABLE[name].stored is Stored.IN_FLASH)
+        }
+        others = {name: each for name, each in self.own.items() if not each.belongs_to(serial)}
         return replace(
             self,
-            wishes=Wishes(wishes.base, {**held, **wishes.asked}),
+            wishes=Wishes(wishes.base, asked).without(own),
+            own=others | own,
             profile=Profile(tick_hz=self.profile.tick_hz),
             from_set=False,
         )
+
+
+def _own_values(request: Request) -> dict[str, OwnValue]:
+    return {name: value for name, value in request.items() if isinstance(value, OwnValue)}
 
 
 def _before_load(given: Mapping[str, Value]) -> set[str]:

@@ -11,6 +11,7 @@ from .planning import Plan
 from .profile import Profile
 from .settings import Variant
 from .settings.choices import Choice
+from .settings.saved import trims_text
 from .stream.tally import Counts, Tally
 
 _POOR_CLOCK_NS = 1_000_000
@@ -60,6 +61,8 @@ class Status:
     plc_counter: int | None = None
     left_out: tuple[str, ...] = ()
     """Why values that this unit cannot take were dropped."""
+    trims: str = ""
+    """Gain and black level as the unit's user set gave them, as ``device.trims`` shows them."""
     timing_warning: str = ""
     callback_error: str = ""
     """The latest exception that ``on_frame`` raised."""
@@ -170,6 +173,7 @@ def take_status(
         failure=goal.failure,
         last_outage_s=tally.last_outage_s,
         left_out=requested.dropped,
+        trims=trims_text(requested.wishes.base),
         callback_error=tally.last_failure,
     )
     if health is None:

@@ -10,7 +10,6 @@ from functools import partial
 
 from ..camera import Camera, Counts, Frame, Status
 from ..camera.settings import TABLE, USER_SET_ENTRIES, Value
-from ..camera.settings.saved import portable_values
 from ..config.parameter_file import parameter_text
 from ..errors import CameraError, SettingError
 from ..wire_format import Capabilities
@@ -71,8 +70,7 @@ class DirectBackend:
         return self._picture
 
     def parameter_file(self) -> str:
-        camera = self._camera
-        return parameter_text(portable_values(camera.settings, camera.wishes))
+        return parameter_text(self._camera.saved_settings())
 
     def close(self) -> None:
         self._camera.close()

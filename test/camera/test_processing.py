@@ -111,7 +111,9 @@ def test_listed_pixels_are_corrected_under_a_crop_and_the_list_is_read_anew(
 
     assert worst_after(Defects((), bench.simulator.serial)) > 50
     assert "tm1405 defects" not in caplog.text
-    assert worst_after(Defects(tuple(bench.simulator.hot_pixels()), "another")) < 20
+    hot = tuple(bench.simulator.hot_pixels())
+    assert worst_after(Defects(hot, bench.simulator.serial)) < 20
+    assert worst_after(Defects(hot, "another")) > 50
     assert caplog.text.count("of the camera 'another'") == 1
 
 

@@ -5,14 +5,14 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jai_tm1405_driver.camera.settings import TABLE, Settings, parse_values
-from jai_tm1405_driver.camera.settings.saved import portable_values
+from jai_tm1405_driver.camera.settings import parse_values
 from jai_tm1405_driver.config.parameter_file import (
     Section,
     parameter_text,
     parameters_for,
     parse_parameters,
 )
+from jai_tm1405_driver.config.values import parse_number
 from jai_tm1405_driver.errors import SettingError
 
 CLEAN = """\
@@ -105,9 +105,10 @@ def test_whatever_is_written_reads_back(text, number):
     assert parse_parameters(written.encode())[0].values["plc.program"] == text
 
 
-def test_a_saved_file_neither_chooses_a_camera_nor_erases_its_flash():
-    saved = portable_values(Settings(camera="7"))
-    assert not {"camera", "device.user_id", "user_set.boot"} & set(saved)
-    assert portable_values(Settings(device_user_id="left"))["device.user_id"] == "left"
-    (section,) = parse_parameters(parameter_text(saved).encode())
-    assert parse_values(section.values) == {name: TABLE[name].default for name in saved}
+@pytest.mark.parametrize(
+    ("typed", "number"),
+    [("5000", 5000), (" 5e3 ", 5000), ("0x78", 120), ("-.5", -0.5), (7, 7), ("1e-05", 1e-5)]
+    + [(bad, None) for bad in ("25,000", "nan", "1e999", "", "5 apples", True, [1], "9" * 401)],
+)
+def test_a_number_is_understood_or_refused(typed, number):
+    assert parse_number(typed) == number

@@ -35,11 +35,12 @@ AS_TYPED = """\
 
 
 def settings_of(probe, node=NODE):
-    personal = ("camera", "camera_name", "frame_id")
+    personal = ("camera", "camera_name", "frame_id", "device.user_id")
+    personal += ("analog.gain_raw", "analog.v_bottom", "analog.black_level_target")
     return probe.get_many(node, [name for name in TABLE if name not in personal])
 
 
-def test_saved_parameters_and_a_dump_restore_the_state_on_a_fresh_camera(
+def test_saved_parameters_and_a_dump_give_another_unit_the_settings_but_not_the_name(
     ros, probe, make_simulated_camera
 ):
     start_driver(ros, make_simulated_camera())
@@ -65,8 +66,17 @@ def test_saved_parameters_and_a_dump_restore_the_state_on_a_fresh_camera(
         driver = start_driver(ros, simulator, node=f"/{name}", name=name, files=[file])
         assert settings_of(probe, f"/{name}") == settings_of(probe)
         assert simulator.feature("VTop") == 140 and "WARN" not in driver.output
+        assert simulator.feature("DeviceUserID") == "" and "keeps its own" in driver.output
         identity = probe.get_many(f"/{name}", ["camera_name", "frame_id"])
         assert identity == {"camera_name": name, "frame_id": f"{name}_optical_frame"}
+    # As `ros2 param load` sends a dump: each value by itself, in one call.
+    values = probe.get_many(NODE) | {"roi.x": 20}
+    results = dict(zip(values, probe.set_each("/third", values), strict=True))
+    assert "keeps its own device.user_id" in results["device.user_id"].reason
+    assert (probe.get("/third", "roi.x"), simulator.feature("DeviceUserID")) == (20, "")
+    probe.set(NODE, "device.user_id", "other")
+    assert probe.set_atomically(NODE, values).successful
+    assert probe.get(NODE, "device.user_id") == "0123"
     probe.set(NODE, "frame_id", "mast")
     late.find(lambda message: 'frame_id: "mast"' in message.data)
 
@@ -80,6 +90,7 @@ def test_a_file_as_typed_on_windows_runs_like_the_clean_one(ros, probe, make_sim
             ros, make_simulated_camera(serial="7"), node=f"/{name}", name=name, files=[file]
         )
     clean = settings_of(probe, "/clean")
+    assert probe.get("/typed", "analog.gain_raw") == 120
     assert (clean["trigger.mode"], clean["lut.mode"]) == ("timer", "gamma45")
     assert settings_of(probe, "/typed") == clean
 

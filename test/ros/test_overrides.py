@@ -4,6 +4,7 @@ import pytest
 import yaml
 
 from jai_tm1405_driver.camera.settings.kinds import plain
+from jai_tm1405_driver.camera.settings.saved import values_for
 from jai_tm1405_driver.config.command_line import read_arguments
 from jai_tm1405_driver.errors import SettingError
 from jai_tm1405_driver.ros.overrides import Overrides
@@ -78,6 +79,45 @@ def test_a_file_for_a_whole_robot_draws_no_warning(start):
 def test_a_name_that_chooses_the_camera_does_so(start, name):
     given = start(f"camera: ''\n{name}: 00189")
     assert given.values["camera"] == "00189" and "taken as camera" in given.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"ip": "10.0.0.9"},
+        {"device": "/dev/ttyUSB0", "roi.x": 1},
+        {"camera": "front", "robot": "r2"},
+    ],
+)
+def test_a_name_that_is_given_to_all_nodes_does_not_choose_the_camera(start, values):
+    given = start(sections(**{"/**": values}))
+    assert "camera" not in given.values and "does not choose the camera" in given.warnings[0]
+
+
+@pytest.mark.parametrize("more", [{}, {"frame_id": "lens"}, {"roi.x": 1, "robot": "r2"}])
+def test_a_cameras_own_file_may_choose_it_for_every_node_name(start, more):
+    assert start(sections(**{"/**": {"camera": "7", **more}})).values["camera"] == "7"
+
+
+def test_a_saved_file_overrides_an_earlier_value_only_for_its_own_unit(start, tmp_path):
+    saved = LEFT | {"device.serial": "7", "device.trims": "analog.gain_raw=128"}
+    (tmp_path / "saved.yaml").write_text(yaml.dump(saved))
+    later = ("--params-file", str(tmp_path / "saved.yaml"), "-p", "user_set.boot:=set3")
+    values = start("analog.gain_raw: 99", *later).values
+    names = ("analog.gain_raw", "user_set.boot", "device.user_id")
+    assert [values_for("7", values).get(name) for name in names] == ["128", "set3", ""]
+    assert [values_for("8", values).get(name) for name in names] == ["99", "set3", None]
+
+
+def test_a_dump_that_lists_no_trims_gives_them_to_any_unit_but_not_its_name(start):
+    values = values_for("8", start(LEFT | {"device.serial": "7"}).values)
+    assert "analog.v_top" in values and "device.user_id" not in values
+
+
+@pytest.mark.parametrize(("count", "limit"), [(30_000, "10000 entries"), (2000, "500 parameters")])
+def test_a_large_file_of_unknown_names_is_refused(start, count, limit):
+    with pytest.raises(SettingError, match=f"given.yaml.* more than {limit}"):
+        start("".join(f"some_unknown_parameter_{n}: 1\n" for n in range(count)))
 
 
 def test_another_nodes_default_identity_is_left_and_its_settings_are_taken(start):

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from ...errors import FeatureError
-from ..settings import Value
+from ..settings.saved import Request
 
 if TYPE_CHECKING:
     from ..control.connection import Connection
@@ -58,7 +58,7 @@ class Command:
 
     verb: Verb
     work: Work[Any] | None = None
-    values: Mapping[str, Value] = field(default_factory=dict)
+    values: Request = field(default_factory=dict)
     answer: Future[Any] = field(default_factory=Future)
 
     @property

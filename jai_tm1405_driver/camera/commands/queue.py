@@ -22,6 +22,7 @@ from ...errors import CameraError, FeatureError, LinkError, SettingError
 from ..goal import Goal, RunMode
 from ..requested import Requested
 from ..settings import Settings, Value
+from ..settings.saved import Request
 from .command import CANCELS, Command, Verb, Work
 
 _OPEN = object()
@@ -48,7 +49,7 @@ class CommandQueue:
         self._problem = "it has not been opened"
         self._step: tuple[Settings, Mapping[str, Value]] | None = None
 
-    def change(self, values: Mapping[str, Value]) -> Future[Settings]:
+    def change(self, values: Request) -> Future[Settings]:
         """Raises ``SettingError``. Otherwise the values count from now on."""
         with self._editing():
             self.goal = replace(self.goal, requested=self.goal.requested.changed(values))
@@ -155,7 +156,7 @@ class CommandQueue:
 
 def _replayed(requested: Requested, changes: Sequence[tuple[Command, _Entry]]) -> Requested:
     """With the changes merged on top, the newest last. If they no longer work, they are refused."""
-    merged: dict[str, Value] = {}
+    merged: Request = {}
     for command, _ in changes:
         merged = {n: v for n, v in merged.items() if n not in command.values} | dict(command.values)
     try:

@@ -78,9 +78,11 @@ class Stored(Enum):
 
 
 class Saved(Enum):
-    """Whether a saved parameter file holds a setting."""
+    """Whether a saved parameter file holds a setting, and which units take it from there."""
 
-    FOR_ANY_UNIT = "it is saved"
+    FOR_ANY_UNIT = "every unit takes it"
+    FOR_ITS_UNIT = "only the unit that it was saved from takes it"
+    AS_TRIM = "the factory sets it for each unit, so others take it only if somebody changed it"
     NEVER = "it belongs to one installation or one moment"
 
 

@@ -136,10 +136,11 @@ class Settings(SettingValues):
     network_packet_delay_us: float = setting(
         "network.packet_delay_us", Real(0, 20_000, slider=(0, 200), digits=1), 0.0,
         "The pause between packets. A bandwidth limit lengthens it, for as long as it is set.",
-        Feature("GevSCPD"))
+        Feature("GevSCPD"), saved=Saved.FOR_ITS_UNIT)
     network_bandwidth_limit_mbps: float = setting(
         "network.bandwidth_limit_mbps", Real(0, 1000, digits=0), 0.0,
-        "Spaces the packets so that the stream never takes more of the link. 0 is no limit.")
+        "Spaces the packets so that the stream never takes more of the link. 0 is no limit.",
+        saved=Saved.FOR_ITS_UNIT)
     # Aravis sends its heartbeat once a second, so the camera's own minimum of 500 is too short.
     network_heartbeat_timeout_ms: int = setting(
         "network.heartbeat_timeout_ms", Whole(1500, 600_000, slider=(1500, 15_000)), 3000,
@@ -188,11 +189,12 @@ class Settings(SettingValues):
     analog_gain_raw: int = setting(
         "analog.gain_raw", _BYTE, 128,
         "Gain, with no dB scale: 71 to 231, or 0 to 255 on the early firmware.",
-        Feature("GainRaw", in_head=True), used_if=(_MANUAL,), stored=Stored.IN_USER_SET)
+        Feature("GainRaw", in_head=True), used_if=(_MANUAL,), stored=Stored.IN_USER_SET,
+        saved=Saved.AS_TRIM)
     analog_v_top: int = setting(
         "analog.v_top", _BYTE, 200,
         "The converter's upper reference. Lower is brighter; 220 at most is advised.",
-        Feature("VTop", in_head=True), stored=Stored.IN_USER_SET)
+        Feature("VTop", in_head=True), stored=Stored.IN_USER_SET, saved=Saved.AS_TRIM)
     analog_auto_black_level: bool = setting(
         "analog.auto_black_level", Flag(), False, "Holds black at analog.black_level_target.",
         Part.BLACK_LEVEL, stored=Stored.IN_USER_SET)
@@ -200,11 +202,11 @@ class Settings(SettingValues):
         "analog.v_bottom", _BYTE, 0,
         "The converter's lower reference, with auto black level off. Higher is darker.",
         Part.BLACK_LEVEL, used_if=(_when("analog.auto_black_level", False),),
-        stored=Stored.IN_USER_SET)
+        stored=Stored.IN_USER_SET, saved=Saved.AS_TRIM)
     analog_black_level_target: int = setting(
         "analog.black_level_target", _BYTE, 0, "The level of black, with auto black level on.",
         Part.BLACK_LEVEL, used_if=(_when("analog.auto_black_level", True),),
-        stored=Stored.IN_USER_SET)
+        stored=Stored.IN_USER_SET, saved=Saved.AS_TRIM)
 
     lut_mode: LutMode = setting(
         "lut.mode", OneOf(LutMode), LutMode.LINEAR,
@@ -382,12 +384,12 @@ class Settings(SettingValues):
         "The set that the camera loads at power-on. Stored in its flash.",
         Feature("UserSetDefaultSelector", USER_SET_ENTRIES, locked=True, early_lacks=True),
         instead="it always boots from set1, so save there or use user_set.startup",
-        stored=Stored.IN_FLASH)
+        stored=Stored.IN_FLASH, saved=Saved.FOR_ITS_UNIT)
     device_user_id: str = setting(
         "device.user_id", Text(16, takes_numbers=False), "",
         "A name for the camera. Stored in its flash.",
         Feature("DeviceUserID", early_lacks=True), instead="choose the camera by its serial number",
-        stored=Stored.IN_FLASH)
+        stored=Stored.IN_FLASH, saved=Saved.FOR_ITS_UNIT)
 
 
 TABLE = table_of(Settings)

@@ -69,14 +69,15 @@ class Processor:
         if planned and planned[0] is defects and planned[1] == (roi, mosaic):
             return planned[2]
         serial = requested.profile.info.serial
-        if defects.serial not in ("", serial) and not (planned and planned[0] is defects):
+        foreign = defects.serial not in ("", serial)
+        if foreign and not (planned and planned[0] is defects):
             _log.warning(
-                "image.defects_url lists the hot pixels of the camera %r, and this one is %r; run "
-                "`tm1405 defects` on this one",
+                "image.defects_url lists the hot pixels of the camera %r, and this one is %r, so "
+                "none is corrected; run `tm1405 defects` on this one",
                 defects.serial[:40],
                 serial,
             )
-        places = [(y - roi.y, x - roi.x) for x, y in defects.pixels]
+        places = [] if foreign else [(y - roi.y, x - roi.x) for x, y in defects.pixels]
         correction = plan_correction(places, (roi.height, roi.width), mosaic)
         self._planned = (defects, (roi, mosaic), correction)
         return correction

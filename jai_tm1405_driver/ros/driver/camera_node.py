@@ -16,6 +16,7 @@ from sensor_msgs.srv import SetCameraInfo
 from ...camera import Camera, Frame, Status
 from ...camera.planning.usage import LED_BY_EXPOSURE_LEADER
 from ...camera.processing.geometry import used_region
+from ...camera.settings.saved import not_taken_text
 from ...config.command_line import DEFAULT_NAME, Remap
 from ...errors import CameraError, SettingError
 from ...wire_format import Capabilities
@@ -243,6 +244,8 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         if status.connected and not self._has_met_camera:
             self._has_met_camera = True
             self._warn_of_unused_names(expected=())
+            if kept := not_taken_text(status.profile.info.serial, self._overrides.values):
+                self.get_logger().info(kept)
             self._parameter_services.warn_of_unused(self._overrides.by_hand & PARAMETERS.keys())
         if self._has_met_camera:  # Until then, the camera's settings are stand-ins.
             self._capabilities_topic.show(Capabilities.of(status).to_json())

@@ -50,7 +50,7 @@ class ExposureFollower:
         self.topic = ""
         self._node, self._camera = node, camera
         self._subscription: Any = None
-        self._kept: dict[str, Value] = {}
+        self._kept: dict[str, object] = {}
         """What the user asked of this camera's own exposure, for when it has no leader."""
         self._heard: deque[_Exposure] = deque(maxlen=8)
         self._problem: Notice | None = None
@@ -153,7 +153,7 @@ class ExposureFollower:
             possible = wanted.keys() - profile.lacking.keys()
             self._ask({name: wanted[name] for name in possible if wishes[name] != wanted[name]})
 
-    def _ask(self, values: Mapping[str, Value]) -> None:
+    def _ask(self, values: Mapping[str, object]) -> None:
         try:
             if values:
                 self._camera.submit(values)

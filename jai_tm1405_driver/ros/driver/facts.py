@@ -18,6 +18,11 @@ FACTS = {
     "device.vendor": Fact("The maker.", lambda s: s.profile.info.vendor),
     "device.model": Fact("The model's name.", lambda s: s.profile.info.model),
     "device.serial": Fact("The serial number.", lambda s: s.profile.info.serial),
+    "device.trims": Fact(
+        "Gain and black level as the unit's user set gave them. In a saved file, they tell which "
+        "trims nobody changed.",
+        lambda s: s.trims,
+    ),
     "device.version": Fact("The camera's own version text.", lambda s: s.profile.info.version),
     "device.manufacturer_info": Fact("The maker's note.", lambda s: s.profile.manufacturer_info),
     "device.firmware": Fact(

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ...camera import Camera
 from ...camera.settings import Saved
-from ...camera.settings.saved import portable_values
 from ...config.parameter_file import parameter_text
 from ...config.urls import ros_home
 from ...errors import SettingError
@@ -22,7 +21,7 @@ def settings_text(camera: Camera, own: NodeSettings, node_label: str) -> str:
         for name, value in own.values().items()
         if NODE_TABLE[name].saved is not Saved.NEVER and value != by_default.get(name)
     }
-    return parameter_text(portable_values(camera.settings, camera.wishes) | own_values)
+    return parameter_text(camera.saved_settings() | own_values)
 
 
 def save_parameters(text: str, node_label: str) -> Path:

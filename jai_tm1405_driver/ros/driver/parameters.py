@@ -20,8 +20,9 @@ from ...camera.planning.usage import LED_BY_EXPOSURE_LEADER, why_unused
 from ...camera.settings import Value, display_order
 from ...camera.settings.kinds import plain
 from ...camera.settings.names import describe_unknown
+from ...camera.settings.saved import OwnValue, not_taken_text
 from ...errors import CameraError, SettingError
-from ..overrides import foreign_identity, is_saved_state
+from ..overrides import foreign_identity, is_saved_state, with_own_values_marked
 from ..replies import Later, Replies
 from ..settings import PARAMETERS
 from .descriptors import describe, from_slider
@@ -46,6 +47,8 @@ class _AtomicSet:
 
     names: list[str]
     done: Future[Any] = field(default_factory=Future)
+    remark: str = ""
+    """Says which values of saved settings belong to another unit, and are left out."""
 
 
 class ParameterServices:
@@ -189,8 +192,10 @@ class ParameterServices:
             return respond([SetParametersResult(reason=reason)] * len(groups))
         texts = {each.name: each.value.string_value for group in groups for each in group}
         saved = is_saved_state(texts)
+        marked = with_own_values_marked({p.name: _value(p) for group in groups for p in group})
+        own = {name: value for name, value in marked.items() if isinstance(value, OwnValue)}
         foreign = foreign_identity(texts, self._node.get_fully_qualified_name()) if saved else []
-        changes = [self._begin(group, saved, foreign) for group in groups]
+        changes = [self._begin(group, saved, foreign, own) for group in groups]
         self._announce |= texts.keys() & self._shown.keys()
         work = [change.done for change in changes]
         return Later(
@@ -198,18 +203,27 @@ class ParameterServices:
         )
 
     def _begin(
-        self, parameters: Sequence[ParameterMessage], saved: bool, foreign: list[str]
+        self,
+        parameters: Sequence[ParameterMessage],
+        saved: bool,
+        foreign: list[str],
+        own: Mapping[str, OwnValue],
     ) -> _AtomicSet:
-        """``saved`` marks values from a dump. ``foreign`` names those that identify its node."""
+        """``saved`` marks values from a dump. Of these, ``foreign`` names those that identify its
+        node, and ``own`` holds those that are only for its unit.
+        """
         change = _AtomicSet([each.name for each in parameters if each.name in PARAMETERS])
         try:
             if taken := [name for name in foreign if name in change.names]:
                 raise SettingError(f"{taken[0]} is the default of the node that saved these values")
-            values, others = self._split(parameters, saved or bool(change.names))
+            values, others = self._split(parameters, saved)
+            values |= {name: own[name] for name in values if name in own}
+            serial = self._camera.status().profile.info.serial
+            kept = not_taken_text(serial, values) if serial else ""
             if values and others:
                 raise SettingError(f"{others[0].name} belongs to ROS; set it in a call of its own")
             if values:
-                return _AtomicSet(change.names, self._submit(values))
+                return _AtomicSet(change.names, self._submit(values), kept)
             if others and not (result := self._node.set_parameters_atomically(others)).successful:
                 raise SettingError(result.reason)
             change.done.set_result(None)
@@ -223,21 +237,21 @@ class ParameterServices:
             # The log is throttled by format string. With the names in it, each has its own quota.
             _log.warning(f"{', '.join(change.names[:3]) or 'a change'} is refused: %s", reason)
             return SetParametersResult(successful=False, reason=reason)
-        unused = "" if saved else self.warn_of_unused(change.names)
-        return SetParametersResult(successful=True, reason=unused)
+        remark = change.remark or ("" if saved else self.warn_of_unused(change.names))
+        return SetParametersResult(successful=True, reason=remark)
 
     def _split(
-        self, parameters: Sequence[ParameterMessage], is_dump: bool
+        self, parameters: Sequence[ParameterMessage], saved: bool
     ) -> tuple[dict[str, object], list[Parameter]]:
         """Split a set into the driver's settings and ROS's own parameters, like ``use_sim_time``.
 
-        A read-only parameter may be set to the value that it has, so that a dump loads. A dump's
-        ``status.*`` values are passed over, since they follow from its settings.
+        A read-only parameter may be set to the value that it has. So that a dump loads, its
+        ``device.*`` facts are passed over, and so are ``status.*`` values that come with settings.
         """
         node, values, others = self._node, {}, []
+        has_settings = any(each.name in PARAMETERS for each in parameters)
         for parameter in parameters:
-            name, kind = parameter.name, parameter.value.type
-            value = getattr(parameter.value, _FIELDS[kind]) if 0 < kind < len(_FIELDS) else None
+            name, value = parameter.name, _value(parameter)
             if name in PARAMETERS:
                 values[name] = from_slider(PARAMETERS[name], value)
             elif not node.has_parameter(name):
@@ -248,7 +262,7 @@ class ParameterServices:
                 if not isinstance(value, bool):  # ROS lets only use_sim_time change.
                     raise SettingError(f"{name} must be true or false")
                 others.append(Parameter(name, value=value))
-            elif not (is_dump and name.startswith("status.")):
+            elif not (name in FACTS and (saved or (has_settings and name.startswith("status.")))):
                 raise SettingError(f"{name} is read-only, and stays as it is")
         return values, others
 
@@ -257,3 +271,8 @@ def _is_listed(name: str, prefixes: Sequence[str], depth: int) -> bool:
     """Whether the name is under a prefix, by at most ``depth`` parts. A depth of 0 has no limit."""
     below = [name[len(each) + 1 :] for each in prefixes if f"{name}.".startswith(f"{each}.")]
     return any(not depth or rest.count(".") < depth for rest in (below if prefixes else [name]))
+
+
+def _value(parameter: ParameterMessage) -> Any:
+    kind = parameter.value.type
+    return getattr(parameter.value, _FIELDS[kind]) if 0 < kind < len(_FIELDS) else None

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from ...camera.settings import Value, parse_values
 from ...camera.settings.kinds import plain
 from ...camera.settings.names import chooses_camera, describe_unknown, meant_name
-from ...config.parameter_file import usual_name
+from ...config.parameter_file import QOS, usual_name
 from ...config.values import Typed, shortened
 from ...errors import SettingError
 from ..settings import PARAMETERS
@@ -20,7 +20,6 @@ PARAMETER_ARGUMENTS = {
     **{name: ("", row.summary) for name, row in PARAMETERS.items() if name != "camera"},
 }
 """Each driver parameter's default and description. An empty argument counts as not given."""
-_QOS = "qos_overrides."
 
 
 def log_level(text: str) -> str:
@@ -31,14 +30,14 @@ def log_level(text: str) -> str:
 
 
 def is_parameter(name: str) -> bool:
-    return usual_name(name) in PARAMETER_ARGUMENTS or name.startswith(_QOS)
+    return usual_name(name) in PARAMETER_ARGUMENTS or name.startswith(QOS)
 
 
 def parameter_value(name: str, typed: Typed) -> Value:
     """One driver parameter in its own type. Raises ``SettingError``."""
     if name == "use_sim_time":
         return bool(optional_flag(str(typed), name))
-    if name.startswith(_QOS):  # Only the node knows its topics, so it checks these.
+    if name.startswith(QOS):  # Only the node knows its topics, so it checks these.
         text = str(typed)
         return int(text) if text.isdecimal() and len(text) < 19 else text
     return plain(parse_values({name: typed}, PARAMETERS)[name])

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import ipaddress
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from ...camera.settings import Value
+from ...camera.settings.names import chooses_camera
+from ...config.parameter_file import parameters_for
+from ..settings import PARAMETERS
 from .arguments import parameter_value
 from .companions import rectifier_for, viewer_for
 from .nodes import (
@@ -35,13 +39,15 @@ def camera_nodes(
     parent, parameters = parent or Parent(), dict(parameters or {})
     if camera:
         parameters["camera"] = parameter_value("camera", camera)
+    file = _parameter_file(params_file, "params_file", name, parent)
     driver = NodeSpec(
-        Executable.DRIVER,
-        checked_name(name, "name"),
-        join_namespaces(namespace),
-        parameters,
-        _parameter_file(params_file, "params_file", name, parent),
+        Executable.DRIVER, checked_name(name, "name"), join_namespaces(namespace), parameters, file
     )
+    # A parent's SetParameter("ip", ...) is for all its nodes, but reaches ours as if typed for it.
+    shared = {each[0] for each in parent.parameters if isinstance(each, tuple)} - PARAMETERS.keys()
+    if choosing := {each for each in shared if chooses_camera(each, PARAMETERS)}:
+        choosing -= parameters_for(file, driver.full_name).keys() if file else set()
+        driver = replace(driver, parameters={**dict.fromkeys(choosing, ""), **parameters})
     return [driver, *rectifier_for(driver, rectify, parent)]
 
 

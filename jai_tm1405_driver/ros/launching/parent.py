@@ -9,8 +9,10 @@ from ipaddress import IPv4Address
 from itertools import count
 from pathlib import Path
 
+from ...camera.settings.saved import values_for
 from ...config.parameter_file import parameters_for
 from ...config.values import Typed
+from ..overrides import with_own_values_marked
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,16 @@ class Parent:
     log: logging.Logger = field(default=logging.getLogger(__name__))
 
     def written(self, node: str, params_file: Path | None) -> dict[str, Typed]:
-        """What the user gave a node in this launch and in its file. Our defaults yield to it."""
+        """What the user gave a node in this launch and in its file. Our defaults yield to it.
+
+        A saved file's values for one unit only are left out, since no unit is known yet.
+        """
         values: dict[str, Typed] = {}
         for source in (*self.parameters, *([params_file] if params_file else [])):
             if isinstance(source, tuple):
                 values[source[0]] = str(source[1])
             else:
-                values |= parameters_for(source, node)
+                values |= values_for("", with_own_values_marked(parameters_for(source, node)))
         return values
 
     def take_address(self, first: str) -> str:

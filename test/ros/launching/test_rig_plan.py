@@ -174,6 +174,12 @@ def test_no_default_of_the_rig_beats_a_parameter_file_or_the_parent(with_file, c
     assert not {"frame_id", "camera_name"} & set(with_file("frame_id: f, camera_name: c")["/a"])
 
 
+def test_a_saved_file_leaves_each_camera_its_share_of_the_link(with_file, caplog):
+    nodes = with_file(f"device.serial: '7', device.trims: '', {LIMIT}: 0.0")
+    assert [node[LIMIT] for node in nodes.values()] == [400, 400]
+    assert caplog.messages == []
+
+
 @pytest.mark.parametrize(
     ("parameters", "warning"),
     [
