@@ -14,7 +14,7 @@ from jai_tm1405_driver.simulator.fixture import (  # noqa: F401
     make_simulated_camera,
     simulated_camera,
 )
-from support.library import connect, firmware  # noqa: F401
+from support.library import connect, firmware, virtual  # noqa: F401
 from support.ros import module_ros, probe, ros  # noqa: F401
 from support.transports import transport, transport_choice  # noqa: F401
 

@@ -60,6 +60,7 @@ def test_a_saved_parameter_file_and_a_calibration_apply(ros, probe, simulated_ca
     assert "WARN" not in driver.output
 
 
+@pytest.mark.real_time
 def test_a_simulators_state_keeps_its_user_id_and_user_set(connect, tmp_path):
     state = shutil.copytree(RELEASED / "simulator_state", tmp_path / "state")
     bench = connect({"user_set.startup": "set2"}, serial="00189", state_dir=state, start=False)

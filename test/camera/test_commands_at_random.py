@@ -20,6 +20,8 @@ from support.oracle import check_features, check_wiring
 from support.probe import wait_for
 from support.process import TIMEOUT_S
 
+pytestmark = pytest.mark.real_time
+
 PROGRAMS = [
     "timer2 = every(40 Hz); trigger = !timer2",
     "trigger = pin6; counter = count(up = falling(pin6))",

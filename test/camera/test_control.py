@@ -16,6 +16,8 @@ from support.netns import network, run  # noqa: F401
 from support.oracle import check_features
 from support.probe import wait_for
 
+pytestmark = pytest.mark.real_time
+
 KNEE = {"lut.mode": "knee", "lut.knee_x1": 10, "lut.knee_y1": 200}
 KNEE |= {"lut.knee_x2": 200, "lut.knee_y2": 250}
 BATCH = {"acquisition.mode": "multi_frame", "acquisition.frame_count": 30}

@@ -12,6 +12,8 @@ from support.library import FAST, SMALL, Connected
 from support.oracle import check_features, check_wiring
 from support.probe import wait_for
 
+pytestmark = pytest.mark.real_time
+
 TUNED = SMALL | {"trigger.mode": "timer", "exposure.time_us": 700, "analog.gain_raw": 150}
 EXACT = {"image.test_pattern": "gradient", "network.packet_size": 1428, "timing.variant": "fps30"}
 

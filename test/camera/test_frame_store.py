@@ -7,6 +7,8 @@ from jai_tm1405_driver.errors import CameraError, FeatureError, SettingError
 from jai_tm1405_driver.model.geometry import Region
 from support.library import SMALL
 
+pytestmark = pytest.mark.real_time
+
 
 def record(bench, until):
     bench.camera.record()

@@ -10,6 +10,8 @@ from jai_tm1405_driver.simulator import patterns
 from support.library import FAST, SMALL
 from support.oracle import expected_encoding
 
+pytestmark = pytest.mark.real_time
+
 FORMATS = {
     "mono": ["Mono8", "Mono10", "Mono10Packed"],
     "color": ["BayerRG8", "BayerGB8", "BayerRG10", "BayerGB10"],

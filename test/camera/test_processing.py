@@ -10,6 +10,8 @@ from jai_tm1405_driver.config.defects_file import Defects, read_defects
 from jai_tm1405_driver.errors import SettingError
 from support.library import SMALL
 
+pytestmark = pytest.mark.real_time
+
 AUTO = SMALL | {"exposure.auto": True}
 
 

@@ -7,6 +7,8 @@ from jai_tm1405_driver.errors import CameraBusyError, FeatureError, SettingError
 from support.library import SMALL
 from support.oracle import check_features
 
+pytestmark = pytest.mark.real_time
+
 LACKING = {
     "trigger.mode": "timer",
     "trigger.delay_us": 5,

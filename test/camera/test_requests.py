@@ -10,6 +10,8 @@ from jai_tm1405_driver.errors import SettingError
 from support.library import FAST, SMALL
 from support.probe import wait_for
 
+pytestmark = pytest.mark.real_time
+
 
 def test_time_and_gain_set_under_auto_exposure_hold_once_it_is_off(connect):
     bench = connect(SMALL, scene="gray")

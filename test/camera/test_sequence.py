@@ -13,6 +13,8 @@ from jai_tm1405_driver.errors import SettingError
 from support.library import SMALL
 from support.ros import CHECKOUT
 
+pytestmark = pytest.mark.real_time
+
 NAME, BRACKET = "exposure.sequence_us", "1000, 4000, 16000"
 SNAPPED_NS = [984_000, 4_007_040, 16_002_720]
 TIMER = {"trigger.mode": "timer", "trigger.rate": 100}

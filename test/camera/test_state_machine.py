@@ -16,6 +16,8 @@ from jai_tm1405_driver.errors import CameraError
 from jai_tm1405_driver.simulator.features import feature_table
 from support.oracle import check_features, check_wiring, expected_encoding
 
+pytestmark = pytest.mark.real_time
+
 BYTE = st.integers(-5, 260)
 VALUES = {
     "roi.x": st.integers(0, 1400),

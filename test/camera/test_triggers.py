@@ -8,6 +8,8 @@ from jai_tm1405_driver.camera import Counts
 from jai_tm1405_driver.errors import FeatureError, SettingError
 from support.library import FAST, SMALL, shift_phase
 
+pytestmark = pytest.mark.real_time
+
 SHORT = SMALL | {"exposure.time_us": 2000}
 CLOSE_NS = 1_000_000
 """Far under any mistake in the timing model's terms that matter; ``benchmarks`` has the figure."""

@@ -6,6 +6,8 @@ from jai_tm1405_driver.camera.settings import TABLE
 from support.oracle import check_features
 from support.vendor import Reference, early_xml
 
+pytestmark = pytest.mark.real_time
+
 STEPS = [
     {"roi.x": 13, "roi.y": 21, "roi.width": 300, "roi.height": 99, "exposure.time_us": 777},
     {"roi.partial_scan": True, "image.pixel_format": "BayerRG10", "analog.gain_raw": 3},

@@ -24,6 +24,7 @@ def assert_ends_cleanly(driver):
     assert seconds < CTRL_C_S
 
 
+@pytest.mark.real_time
 def test_it_waits_for_an_absent_camera_then_for_a_busy_one(ros, probe, connect):
     ros.driver({"camera": "127.0.0.9"}, name="absent")
     other_program = connect(SMALL)

@@ -1,15 +1,19 @@
 """The camera library, connected to a simulated camera, with the truth at hand."""
 
 import contextlib
-import threading
 import time
 from collections import deque
+from functools import partial
+from unittest import mock
 
 import pytest
 
-from jai_tm1405_driver.camera import Camera
+from jai_tm1405_driver.camera import Camera, supervisor
+from jai_tm1405_driver.camera.host_clock import HostClock
 from support.probe import wait_for
 from support.process import TIMEOUT_S
+from support.virtual_clock import VirtualClock
+from support.virtual_transport import VirtualTransport
 
 LINE_US, TRANSFER_US = 32.16, 19.2
 SMALL = {"roi.width": 160, "roi.height": 120}
@@ -18,11 +22,15 @@ FAST = {"roi.width": 160, "roi.height": 100, "roi.partial_scan": True}
 
 
 class Connected:
-    def __init__(self, simulator, settings):
-        self.simulator = simulator
+    """Times are those of ``clock.wall_ns``."""
+
+    def __init__(self, simulator, settings, clock):
+        self.simulator, self.clock = simulator, clock
+        self.virtual = isinstance(clock, VirtualClock)
         self.frames = deque(maxlen=2000)
-        self._arrived = threading.Condition()
-        self.camera = Camera({"camera": simulator.address, **settings}, on_frame=self._take)
+        self._arrived = clock.condition()
+        settings = {"camera": simulator.address, **settings}
+        self.camera = Camera(settings, self._take, **{"clock": clock} if self.virtual else {})
 
     @property
     def settings(self):
@@ -32,6 +40,23 @@ class Connected:
     def status(self):
         return self.camera.status()
 
+    def now_ns(self):
+        return self.clock.wall_ns()
+
+    def run(self, seconds):
+        """Let exactly this much virtual time pass. Gives the frames that arrived in it."""
+        before = self.frames[-1].number if self.frames else 0
+        self.clock.run(seconds)
+        return [frame for frame in self.frames if frame.number > before]
+
+    def wait_for(self, predicate):
+        """The first true result of ``predicate()``."""
+        return self.clock.run_until(predicate) if self.virtual else wait_for(predicate)
+
+    def wait_until(self, predicate):
+        """The first true result of ``predicate(status)``."""
+        return self.wait_for(lambda: predicate(self.status))
+
     def set(self, values):
         """Returns once the camera has followed, even on a machine too busy for the usual answer."""
         self.camera.configure(values)
@@ -40,7 +65,7 @@ class Connected:
 
     def take(self, count=1):
         """The next frames that are exposed wholly after this call."""
-        now_ns = time.time_ns()
+        now_ns = self.now_ns()
         return self.since(now_ns, count, lambda frame: frame.exposure_start_ns or frame.stamp_ns)
 
     def since(self, moment_ns, count, time_of=lambda frame: frame.arrival_ns):
@@ -58,7 +83,7 @@ class Connected:
 
     def pulse(self, width_us=None):
         """One pulse on pin 6, and its frame."""
-        now_ns = time.time_ns()
+        now_ns = self.now_ns()
         self.simulator.pulse(width_us)
         return self.since(now_ns, 1)[0]
 
@@ -66,45 +91,69 @@ class Connected:
         def records():
             return [each for each in self.simulator.exposures() if each.ticks == frame.ticks]
 
-        return wait_for(records)[-1]
-
-    def wait_until(self, predicate):
-        return wait_for(lambda: predicate(self.status))
+        return self.wait_for(records)[-1]
 
     def await_exposures(self, count, since):
         """Until the head has read out ``count`` more frames than in the ``Stats`` given."""
-        wait_for(lambda: self.simulator.stats().frames_exposed >= since.frames_exposed + count)
+        self.wait_for(lambda: self.simulator.stats().frames_exposed >= since.frames_exposed + count)
 
     def await_idle_head(self):
         """Until a trigger that came just now, or any earlier one, has led to its whole frame."""
         plan = self.status.plan
-        idle_ns = time.monotonic_ns() + plan.longest_lag_ns + plan.cycle_ns
-        wait_for(lambda: time.monotonic_ns() > idle_ns)
+        idle_ns = self.clock.now_ns() + plan.longest_lag_ns + plan.cycle_ns
+        self.wait_for(lambda: self.clock.now_ns() > idle_ns)
 
     def await_checks(self, count):
         """Until the driver has looked after the camera so many more times, a few to a second."""
-        before = self.simulator.feature("GevTimestampValue")
+        latched = partial(self.simulator.feature, "GevTimestampValue")
         for _ in range(count):
-            wait_for(lambda last=before: self.simulator.feature("GevTimestampValue") - last > 4e5)
-            before = self.simulator.feature("GevTimestampValue")
+            self.wait_for(lambda last=latched(): latched() - last > 4e5)  # noqa: B008
 
     def _take(self, frame):
-        frame.keep()
         with self._arrived:
             self.frames.append(frame)
-            while len(self.frames) > 40 and len(self.frames[0].keep()) > 200_000:
-                self.frames.popleft()
+            if not self.virtual:  # A virtual frame's pixels stay valid, and are drawn on demand.
+                frame.keep()
+                while len(self.frames) > 40 and len(self.frames[0].keep()) > 200_000:
+                    self.frames.popleft()
             self._arrived.notify_all()
 
 
+@contextlib.contextmanager
+def virtual_network(seed=0, jitter_us=0):
+    """A ``VirtualTransport``, which each ``Camera`` with its ``clock`` uses meanwhile."""
+    transport = VirtualTransport(VirtualClock(seed, jitter_us))
+    with (
+        mock.patch.object(supervisor, "select_transport", lambda *_: transport),
+        mock.patch.object(supervisor, "discover", transport.discover),
+        transport.clock,
+    ):
+        yield transport
+
+
 @pytest.fixture
-def connect(make_simulated_camera):
-    """``connect(settings, **simulator_config)`` gives a streaming ``Connected``."""
+def virtual():
+    """``virtual.add(**simulator_config)`` puts a camera in reach. ``virtual.clock`` is the time."""
+    with virtual_network() as transport:
+        yield transport
+
+
+@pytest.fixture
+def connect(request):
+    """``connect(settings, **simulator_config)`` gives a streaming ``Connected``.
+
+    It runs in virtual time. With the mark ``real_time``, it has threads, Aravis and a process.
+    """
+    if request.node.get_closest_marker("real_time"):
+        make, clock = request.getfixturevalue("make_simulated_camera"), HostClock()
+    else:
+        virtual = request.getfixturevalue("virtual")
+        make, clock = virtual.add, virtual.clock
     with contextlib.ExitStack() as cameras:
 
         def connect(settings=(), *, simulator=None, start=True, **config):
-            simulator = simulator or make_simulated_camera(**{"knee_s": 0.2} | config)
-            bench = Connected(simulator, dict(settings))
+            simulator = simulator or make(**{"knee_s": 0.2} | config)
+            bench = Connected(simulator, dict(settings), clock)
             cameras.callback(bench.camera.close)
             bench.camera.open()
             assert bench.camera.wait(TIMEOUT_S), bench.status.connection_problem

@@ -1,12 +1,20 @@
-"""What the camera's features must read for given settings, written from the manual alone."""
+"""What the camera's features, its frames and pin 8 must be for given settings.
 
-from dataclasses import replace
+It is written from the manual and the simulator's records, and asks the driver's planning nothing.
+"""
 
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
 import pytest
 
 from jai_tm1405_driver import plc
 from jai_tm1405_driver.plc.wiring import BRACKETED
+from jai_tm1405_driver.simulator import patterns
+from jai_tm1405_driver.simulator.imaging.picture import Capture
 from support.library import LINE_US, TRANSFER_US
+from support.virtual_clock import WALL_OFFSET_NS
 
 PATTERNS = {
     "full": {"none": "Off", "diagonal": "DeviceSpecific", "gradient": "IPEngineTestPattern"},
@@ -23,6 +31,12 @@ def frame_period_us(s):
         return 1053 * LINE_US
     front, rear = -(-(s.roi_y + 11) // 6), -(-(1042 - s.roi_y - s.roi_height) // 6)
     return (front + 11 + rear + s.roi_height) * LINE_US
+
+
+def exposures_us(s):
+    return [float(each) for each in s.exposure_sequence_us.split(",") if each] or [
+        s.exposure_time_us
+    ]
 
 
 def expected_encoding(s):
@@ -87,14 +101,15 @@ def _check_tone(read, s, early):
 def _check_shutter(read, s, firmware):
     off, continuous, triggered, strobe = SHUTTERS[firmware]
     mode = read("ShutterMode" if firmware == "early" else "ExposureMode")
+    times_us = exposures_us(s)
     if s.trigger_mode == "free_run":
-        whole_frame = s.exposure_time_us == pytest.approx(frame_period_us(s))
-        assert mode == (off if whole_frame else continuous)
+        whole_frame = [each == pytest.approx(frame_period_us(s)) for each in times_us]
+        assert mode in [off if each else continuous for each in whole_frame]
     else:
         modes = {"timed": triggered, "strobe": strobe, "pulse_width": "PulseWidthControl"}
         assert mode == modes[s.exposure_mode]
     if mode in (continuous, triggered):
-        assert (read(mode) + 1) * LINE_US + TRANSFER_US == pytest.approx(s.exposure_time_us)
+        assert pytest.approx((read(mode) + 1) * LINE_US + TRANSFER_US) in times_us
 
 
 def check_wiring(simulator, wanted):
@@ -107,3 +122,208 @@ def check_wiring(simulator, wanted):
     held = plc.read_wiring(lambda name, at: simulator.feature(name, at and at[1]))
     assert list(map(plain, held.outputs)) == list(map(plain, wanted.outputs))
     assert replace(held, outputs=wanted.outputs) == wanted
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Of one frame. Its times are on the monotonic clock."""
+
+    capture: Capture
+    start_ns: int
+    end_ns: int
+
+
+class FrameAudit:
+    """Holds every frame from a ``VirtualCamera``, and the counts, against what really happened."""
+
+    def __init__(self, unit):
+        self._unit = unit
+        self._unchecked = []
+        self._before = None
+        self.count = 0
+        self.last = (None, None)
+        """The latest frame, and its ``Truth``."""
+
+    def add(self, frame, uncertainty_ns):
+        """For ``on_frame``, which would swallow a failure. So the checks wait for ``check``."""
+        sent = self._unit.last_received
+        capture = sent.capture
+        truth = Truth(capture, capture.start_ns - WALL_OFFSET_NS, capture.end_ns - WALL_OFFSET_NS)
+        self.count, self.last = self.count + 1, (frame, truth)
+        offset_ns = WALL_OFFSET_NS + self._unit.clock.stepped_ns
+        self._unchecked.append((frame, sent, truth, offset_ns, uncertainty_ns or 0))
+
+    def check(self):
+        unchecked, self._unchecked = self._unchecked, []
+        for frame, sent, truth, offset_ns, uncertainty_ns in unchecked:
+            try:
+                assert (frame.block_id, frame.ticks) == (sent.block_id, sent.capture.ticks)
+                self._check_labels(frame, truth)
+                self._check_stamp(frame, sent, truth, offset_ns, uncertainty_ns)
+                self._check_numbers(frame, sent)
+            except AssertionError as error:
+                at_s = sent.received_ns / 1e9 - 1000
+                raise AssertionError(f"{error}; at {at_s:.4f} s: {frame}") from error
+        if unchecked and self._unit.random.random() < 0.1:
+            self._check_pixels(unchecked[-1][0], unchecked[-1][2].capture.format)
+
+    def _check_labels(self, frame, truth):
+        true_ns, form, roi = truth.end_ns - truth.start_ns, truth.capture.format, frame.roi
+        if frame.exposure_ns is not None:  # The crystal is up to 100 ppm off.
+            error_ns = frame.exposure_ns - true_ns
+            assert abs(error_ns) < 200 + 1.1e-4 * true_ns, f"exposure off by {error_ns} ns"
+        true_gain = truth.capture.analog.gain_raw
+        assert frame.gain_raw in (None, true_gain), f"gain is not {true_gain}"
+        if (step := frame.notes.get("sequence_index")) is not None:
+            step_us = exposures_us(frame.plan.settings)[step]
+            assert abs(step_us - true_ns / 1000) < 10, f"step {step} exposed {true_ns} ns"
+        top = form.first_row + form.y
+        inside = form.x <= roi.x <= form.x + form.width - roi.width
+        inside &= top <= roi.y <= top + form.height - roi.height
+        assert inside, f"place is outside {form}"
+        if frame.encoding.startswith("bayer"):
+            order = [["rggb", "grbg"], ["gbrg", "bggr"]][roi.y % 2][roi.x % 2]
+            assert order in frame.encoding, f"colours are not {order}"
+
+    def _check_stamp(self, frame, sent, truth, offset_ns, uncertainty_ns):
+        true_ns = {
+            "exposure_start": truth.start_ns,
+            "exposure_middle": (truth.start_ns + truth.end_ns) // 2,
+            "exposure_end": truth.end_ns,
+            "arrival": sent.received_ns,
+        }[frame.stamp_reference.value]
+        error_us = (frame.stamp_ns - offset_ns - true_ns) / 1000
+        allowed_us = 0 if frame.stamp_reference == "arrival" else 1000 + uncertainty_ns / 1000
+        assert abs(error_us) <= allowed_us, f"stamp off by {error_us:.0f} µs of {allowed_us:.0f}"
+
+    def _check_numbers(self, frame, sent):
+        before, self._before = self._before, (frame, sent)
+        if before is None:
+            return
+        lost = frame.frames_lost - before[0].frames_lost
+        assert lost >= 0 and frame.number == before[0].number + 1 + lost, "numbers do not add up"
+        if sent.port == before[1].port:  # Within one acquisition, every loss shows.
+            between = self._unit.sent_between(before[1], sent)
+            true = sum(each.fate != "received" for each in between)
+            assert lost == true, f"{lost} frames counted as lost, where {true} were"
+
+    def _check_pixels(self, frame, form):
+        plain = form.lut.mode == "Linear" and not (form.inverted or form.lut.negative)
+        if form.pattern == "diagonal" and plain:
+            roi, bits = frame.roi, 8 * frame.bytes_per_pixel
+            expected = patterns.expected("diagonal", roi.width, 1, x=roi.x, y=roi.y, bits=bits)
+            assert np.array_equal(frame.image[:1], expected), f"pixels are not those of {roi}"
+
+    def check_counts(self, counts):
+        """No frame counts as lost that the camera never took."""
+        assert counts.delivered == self.count, f"{counts} after {self.count} frames"
+        missing = self._unit.frames_taken - self.count - counts.discarded
+        assert counts.lost <= missing, f"{counts.lost} counted as lost, but only {missing} were"
+
+
+PROGRAMS = (
+    "timer2 = every(40 Hz); trigger = !timer2",
+    "trigger = pin6; counter = count(up = falling(pin6))",
+    "strobe = !camera_strobe",
+)
+_PROGRAM_STROBES = {
+    # What a program puts on pin 8, as the strobe.mode and strobe.inverted that do the same.
+    "0": ("none", False),
+    "1": ("none", True),
+    "camera_strobe": ("camera", False),
+    "!camera_strobe": ("camera", True),
+}
+
+
+class Pin8Audit:
+    """Pin 8 carries only pulses that the user's settings give, or a set that the camera loads.
+
+    Each level of the pin must be explained by one whole set of settings that was shown since the
+    last check. A mix of two, such as the old exposure with the new strobe, explains nothing.
+    """
+
+    PIN6_US = 300
+
+    def __init__(self, unit):
+        self._unit = unit
+        self._checked_ns = 0
+        self._pulses = 0
+        self._pin6_was_busy = self.triggered = False
+        early = unit.config.firmware == "early"
+        self._factory = {_Pin8Rule(False, "free_run", 33_865) if early else _Pin8Rule(True)}
+        self._sets, self._saving, self._loading = {}, set(), {"set1"}
+        self._shown = {}
+        self._earlier = set()
+
+    def allow(self, settings):
+        self._shown[id(settings)] = settings
+
+    def saves(self, name):
+        self._saving.add(name)
+
+    def loads(self, name):
+        self._loading.add(name)
+
+    def check(self, settings):
+        """``settings`` are those in force, from which the next stretch begins."""
+        self.allow(settings)
+        early = self._unit.config.firmware == "early"
+        shown = {_pin8_rule(each, early) for each in self._shown.values()}
+        for name in self._loading:
+            shown |= self._sets.get(name, self._factory)
+        for name in self._saving:  # A save in a crowd of calls can hold any of them, or fail.
+            self._sets[name] = self._sets.get(name, self._factory) | shown
+        pulses = self._unit.stats().pulses_seen
+        sources = {"free_run", "timer", "custom"}
+        sources |= {"hardware"} if pulses != self._pulses or self._pin6_was_busy else set()
+        sources |= {"software"} if self.triggered else set()
+        self._pin6_was_busy = pulses != self._pulses
+        levels = self._unit.pin8(self._checked_ns)
+        for level in levels[:-1]:
+            # The first may have begun under the settings before.
+            rules = shown | self._earlier if level is levels[0] else shown
+            if level.high is not None and not any(each.gives(level, sources) for each in rules):
+                at_s = (level.start_ns - WALL_OFFSET_NS) / 1e9 - 1000
+                raise AssertionError(f"pin 8 unasked: {level} at {at_s:.4f} s; not from {rules}")
+        self._earlier = shown if len(levels) > 1 else shown | self._earlier
+        self._checked_ns = levels[-1].start_ns - 1
+        self._shown, self._saving, self._loading = {id(settings): settings}, set(), set()
+        self._pulses, self.triggered = pulses, False
+
+
+@dataclass(frozen=True)
+class _Pin8Rule:
+    rests_high: bool
+    source: str = ""
+    longest_us: float = 0
+
+    def gives(self, level, sources):
+        if level.high == self.rests_high:
+            return True
+        return self.source in sources and level.width_ns <= self.longest_us * 1001 + 200
+
+
+def _pin8_rule(s, early):
+    source = s.trigger_mode.value
+    mode, inverted = ("camera", False) if early else (s.strobe_mode, s.strobe_inverted)
+    if source == "custom":
+        expression = re.search(r"\bstrobe = ([^;\n]+)", s.plc_program)
+        mode, inverted = _PROGRAM_STROBES[expression[1] if expression else "0"]
+    free = source in ("free_run", "custom")
+    own_pulse = source == "hardware" and not s.trigger_delay_us and s.trigger_divider == 1
+    exposure_us = max(exposures_us(s))
+    pin6_us = Pin8Audit.PIN6_US if s.trigger_polarity == "active_low" else float("inf")
+    trigger_us = pin6_us if source == "hardware" and not s.trigger_delay_us else s.trigger_pulse_us
+    if not free and s.exposure_mode == "pulse_width":
+        trigger_us = pin6_us if own_pulse else exposure_us
+        exposure_us = trigger_us + TRANSFER_US
+    elif not free and s.exposure_mode == "strobe":
+        exposure_us = 9 * LINE_US + TRANSFER_US
+    if mode == "camera":
+        return _Pin8Rule(inverted, source, exposure_us)
+    if mode == "trigger":
+        rests_high = (s.trigger_polarity == "active_low") != inverted
+        return _Pin8Rule(rests_high, "" if free else source, trigger_us)
+    if mode == "timed":
+        return _Pin8Rule(inverted, source, s.strobe_width_us)
+    return _Pin8Rule(inverted)

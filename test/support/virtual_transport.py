@@ -1,13 +1,15 @@
 """A transport that joins the library to ``VirtualCamera``s.
 
 It makes the round trips that Aravis would make, with its time-outs and its heartbeat. It takes
-the features from the simulator's table, and so parses no XML.
+the features from the simulator's table, and so parses no XML. Of a served description it heeds the
+names, kinds and entries of the features that the simulator knows; any other feature is absent.
 """
 
 import itertools
 import re
 import struct
 from collections import deque
+from dataclasses import replace
 from ipaddress import IPv4Address
 
 from jai_tm1405_driver.errors import CameraNotFoundError, LinkError
@@ -76,7 +78,9 @@ class VirtualTransport:
         if camera is None or not _answer(camera):
             self.clock.run(_TRIES * _TRY_NS / 1e9)
             raise CameraNotFoundError(f"Cannot open {label(info)}. Check its power and cable.")
-        return VirtualDevice(self, camera, info)
+        device = VirtualDevice(self, camera, info)
+        device.require_identity()
+        return device
 
 
 def _answer(camera):
@@ -111,6 +115,7 @@ class VirtualDevice(BaseDevice):
         self._peer = (HOST, next(transport.ports) % 60000 + 1)
         self._requests = itertools.count(1)
         self._features = camera.engine.board.registers.features
+        self._served = camera.config.served
         self._on_host = {}
         self._stream = None
         self._released = False
@@ -201,6 +206,9 @@ class VirtualDevice(BaseDevice):
     def _read(self, address):
         return int.from_bytes(self._ask(_READ_REGISTERS, address), "big")
 
+    def _read_memory(self, address, length):
+        return self._ask(_READ_MEMORY, address, length)[4:]
+
     def _write(self, address, value):
         self._ask(_WRITE_REGISTERS, address, value)
 
@@ -226,7 +234,13 @@ class VirtualDevice(BaseDevice):
 
     def _find(self, name):
         feature = self._features.get(name)
-        return (feature, _KINDS[feature.kind]) if feature and not feature.hidden else None
+        if not (feature and self._served):
+            return (feature, _KINDS[feature.kind]) if feature and not feature.hidden else None
+        node = self._served.nodes.get(name)
+        kind = next(
+            (each for each in NodeKind if node is not None and each.value == node.tag), None
+        )
+        return kind and (replace(feature, entries=self._served.entries(name)), _KINDS[kind])
 
     def _rule(self, rule):
         """A limit or a condition. One that depends on other features costs a round trip."""
@@ -250,7 +264,7 @@ class VirtualDevice(BaseDevice):
         if node.address is None:
             return self._on_host.get(node.name, node.default)
         if node.length == 8:
-            return int.from_bytes(self._ask(_READ_MEMORY, node.address, 8)[4:], "big")
+            return int.from_bytes(self._read_memory(node.address, 8), "big")
         return node.extract(self._read_shared(self._address(node)))
 
     def _named(self, name):
@@ -258,7 +272,7 @@ class VirtualDevice(BaseDevice):
 
     def _get(self, node, kind):
         if kind is Kind.STRING:
-            data = self._ask(_READ_MEMORY, node.address, node.length)[4:]
+            data = self._read_memory(node.address, node.length)
             return data.partition(b"\0")[0].decode(errors="replace")
         if kind is Kind.FLOAT:
             return node.computed(self._named)

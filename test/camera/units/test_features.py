@@ -12,6 +12,8 @@ from support import descriptions
 from support.library import SMALL
 from support.units import check_refusing_unit, check_unit
 
+pytestmark = pytest.mark.real_time
+
 own_xml = functools.cache(descriptions.own_xml)
 IN_THE_PLC = {"timers", "counter", "plc.ctrl0", "plc.ctrl2", "plc.ctrl3"}
 TIMER = {"trigger.mode": "timer", "trigger.rate": 25}

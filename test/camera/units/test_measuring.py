@@ -7,6 +7,8 @@ from support.library import FAST, SMALL
 from support.probe import wait_for
 from support.units import await_every_trigger_taken
 
+pytestmark = pytest.mark.real_time
+
 AT_THE_CAP = FAST | {"trigger.mode": "timer", "trigger.rate": 1000, "exposure.time_us": 3000}
 
 

@@ -12,6 +12,8 @@ from support.library import FAST
 from support.netns import run
 from support.probe import wait_for
 
+pytestmark = pytest.mark.real_time
+
 
 def test_a_camera_that_is_silent_across_subnets_is_found_as_the_error_advises(network, connect):
     cable = network.cable()

@@ -16,6 +16,8 @@ from support.library import FAST
 from support.probe import wait_for
 from support.units import await_every_trigger_taken
 
+pytestmark = pytest.mark.real_time
+
 TIMER = {"trigger.mode": "timer", "trigger.rate": 1000, "exposure.time_us": 3000}
 HARDWARE = {"trigger.mode": "hardware", "exposure.time_us": 1000}
 KNEE = {"lut.mode": "knee", "lut.knee_x1": 9, "lut.knee_y1": 200, "lut.knee_x2": 250}

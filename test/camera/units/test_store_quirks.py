@@ -1,7 +1,11 @@
 """Frame stores that behave otherwise than the driver assumes."""
 
+import pytest
+
 from support.library import FAST
 from support.probe import wait_for
+
+pytestmark = pytest.mark.real_time
 
 
 def record(bench, count):
