@@ -5,6 +5,7 @@ from jai_tm1405_driver.cli.check.findings import Level
 
 STOCK, RAISED = 212_992, 2**25
 CYCLONE = {"RMW_IMPLEMENTATION": "rmw_cyclonedds_cpp"}
+ZENOH = {"RMW_IMPLEMENTATION": "rmw_zenoh_cpp"}
 OWN_PROFILE = {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}
 
 
@@ -16,6 +17,7 @@ OWN_PROFILE = {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}
         (dds_setup.check_middleware(CYCLONE, STOCK), Level.PROBLEM, "export CYCLONEDDS_URI="),
         (dds_setup.check_middleware(CYCLONE, RAISED), Level.WARNING, "rmw_fastrtps_cpp"),
         (dds_setup.check_middleware(OWN_PROFILE, RAISED), Level.WARNING, "unset FASTRTPS_DEFAULT"),
+        (dds_setup.check_middleware(ZENOH, STOCK), Level.SKIPPED, ""),
         (dds_setup.check_send_buffer(STOCK), Level.WARNING, "sysctl -w net.core.wmem_max="),
         (dds_setup.check_send_buffer(RAISED), Level.OK, ""),
         (dds_setup.check_shared_memory(RAISED, True, False), Level.WARNING, "RemoveIPC=no"),

@@ -1,9 +1,9 @@
 """The node and its subscribers on a robot, and a laptop in another network namespace.
 
-Frames are small and few, so that a busy machine keeps up. benchmarks/slow_links has full ones.
+Frames are small and few, so that a busy machine keeps up. benchmarks/slow_links has full ones,
+at several speeds of the link and with a viewer that freezes.
 """
 
-import signal
 import sys
 
 import pytest
@@ -12,7 +12,6 @@ from jai_tm1405_driver.ros.dds import host
 from jai_tm1405_driver.ros.release import current_release
 from support.laptop import LAPTOP, OPEN_DISCOVERY, Laptop, Reports, Viewer
 from support.netns import network  # noqa: F401
-from support.probe import wait_for
 from support.ros import Ros
 
 RAW, INFO = "/camera/image_raw", "/camera/camera_info"
@@ -49,7 +48,7 @@ def expect(stamps, *viewers):
 
 
 @needs_a_send_buffer
-def test_the_robot_keeps_every_frame_whatever_a_viewer_does(ros, reports):
+def test_the_robot_keeps_every_frame_beside_a_slow_viewer_and_a_vanished_one(ros, reports):
     laptop, node = ros.laptop, ros.driver(SMALL)
     infos = Viewer(ros, INFO, "reliable")
     local = [Viewer(ros, RAW, kind) for kind in ("best_effort", "reliable")]
@@ -59,18 +58,10 @@ def test_the_robot_keeps_every_frame_whatever_a_viewer_does(ros, reports):
     stamps = infos.next_stamps(30)
     expect(stamps, *local)
     assert 0 < len(viewer.wait(since_ns=stamps[-1]).stamps(stamps[0], stamps[-1])) < 15
-    assert int(reports.next("behind a slow link")["messages_held_back"]) > 0
-    viewer.process.close()
+    assert int(reports.next("to other hosts fell behind")["messages_held_back"]) > 0
+    viewer.process.kill()
 
-    viewer = laptop.view(RAW, "reliable").wait(3)
-    expect(infos.next_stamps(15), *local)
-    for mbps in (100, 1000):
-        laptop.cable.limit(mbps)
-        wait_for(lambda: viewer.stamps()[-10:] == infos.stamps(0, viewer.stamps()[-1])[-10:])
-        expect(infos.next_stamps(15), viewer, *local)
-
-    laptop.cable.limit(10)
-    viewer.process.popen.send_signal(signal.SIGSTOP)
+    viewer = laptop.view(RAW, "reliable").wait()
     expect(infos.next_stamps(15), *local)
     laptop.vanish()
     expect(infos.next_stamps(15), *local)
@@ -85,7 +76,7 @@ def test_a_computed_topic_is_gated_too_and_a_static_peer_like_any_other_host(ros
     localhost = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
     ros.driver(SMALL, env=localhost | {"ROS_STATIC_PEERS": LAPTOP})
     ros.laptop.view("/camera/image_color", "best_effort", env=localhost).wait(2)
-    report = reports.next("/camera/image_color is behind a slow link")
+    report = reports.next("/camera/image_color to other hosts fell behind")
     assert (report["frames_lost_queue"], report["publishing_held_up"]) == ("0", "false")
 
 

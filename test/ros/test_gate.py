@@ -99,7 +99,7 @@ def test_resends_neither_fill_a_slow_link_nor_keep_the_gate_shut_for_good():
 
 def test_with_a_stock_socket_buffer_a_gigabit_link_still_gets_every_frame():
     _, (flow,), (fate,) = stream(Link(1000, wmem_max=212_992), [2 * MONO8])
-    assert (fate, flow.too_large) == ({"whole": FRAMES}, 0)
+    assert (fate, flow.unsent.too_large) == ({"whole": FRAMES}, 0)
 
 
 @pytest.mark.parametrize("mbps", [10, 100])
@@ -107,4 +107,4 @@ def test_with_a_stock_socket_buffer_a_slow_link_is_left_out_and_that_is_counted(
     link = Link(mbps, wmem_max=212_992)
     _, (flow,), (fate,) = stream(link, [MONO8])
     assert link.waited_s < 0.03 * SECONDS
-    assert flow.too_large == fate["refused"] > 0
+    assert flow.unsent.too_large == fate["refused"] > 0

@@ -42,18 +42,20 @@ def check_dds() -> list[Finding]:
 
 def check_middleware(environment: Environment, rmem_max: int | None) -> Finding:
     name = "middleware"
-    if uses_cyclone(environment) and (text := advice.small_cyclone_buffer(rmem_max)):
-        export = f"export CYCLONEDDS_URI={shlex.quote(f'file://{CYCLONE_CONFIGURATION}')}"
-        commands = (host.enlarge_buffer("rmem_max"), host.keep_buffer("rmem_max"), export)
-        return Finding(name, Level.PROBLEM, text, commands)
-    if not (text := advice.why_publishing_waits(environment)):
-        return Finding(name, Level.OK, "Fast DDS, which the node sets up by itself")
-    if not uses_fastdds(environment):
+    if uses_cyclone(environment):
+        if notice := advice.small_cyclone_buffer(rmem_max):
+            export = f"export CYCLONEDDS_URI={shlex.quote(f'file://{CYCLONE_CONFIGURATION}')}"
+            commands = (host.enlarge_buffer("rmem_max"), host.keep_buffer("rmem_max"), export)
+            return Finding(name, Level.PROBLEM, notice.seen, commands)
         command = "export RMW_IMPLEMENTATION=rmw_fastrtps_cpp"
-    elif (source := own_set_up(environment)) in environment:
-        command = f"unset {source}"
+    elif not uses_fastdds(environment):
+        text = f"{environment['RMW_IMPLEMENTATION']}, which the driver neither sets up nor checks"
+        return Finding(name, Level.SKIPPED, text)
+    elif not (source := own_set_up(environment)):
+        return Finding(name, Level.OK, "Fast DDS, which the node sets up by itself")
     else:
-        command = f"mv {source} {source}.off"
+        command = f"unset {source}" if source in environment else f"mv {source} {source}.off"
+    text = str(advice.no_guard_against_slow_links(environment))
     return Finding(name, Level.WARNING, text, (command,))
 
 
@@ -64,7 +66,7 @@ def check_send_buffer(wmem_max: int | None) -> Finding:
     text = f"net.core.wmem_max is {wmem_max} bytes"
     if wmem_max >= _SEND_BUFFER_FOR_AN_IMAGE:
         return Finding(name, Level.OK, text)
-    text += ", too little for an image, so a viewer behind a slow link gets hardly any"
+    text += ", too little for a full frame, so a viewer behind a slow link would get hardly any"
     commands = (host.enlarge_buffer("wmem_max"), host.keep_buffer("wmem_max"))
     return Finding(name, Level.WARNING, text, commands)
 
@@ -72,10 +74,10 @@ def check_send_buffer(wmem_max: int | None) -> Finding:
 def check_shared_memory(segment_bytes: int, emptied: bool, at_risk: bool) -> Finding:
     name = "shared_memory"
     if emptied:
-        return Finding(name, Level.WARNING, advice.EMPTIED_SHARED_MEMORY, _KEEP_SHARED_MEMORY)
+        return Finding(name, Level.WARNING, str(advice.EMPTIED_SHARED_MEMORY), _KEEP_SHARED_MEMORY)
     if segment_bytes < host.TWO_IMAGES_BYTES:
         command = "sudo mount -o remount,size=512m /dev/shm"
-        return Finding(name, Level.WARNING, advice.SMALL_SHARED_MEMORY, (command,))
+        return Finding(name, Level.WARNING, str(advice.SMALL_SHARED_MEMORY), (command,))
     if at_risk:
         text = (
             "systemd empties /dev/shm when you log out (RemoveIPC), and subscribers then get "

@@ -31,7 +31,7 @@ Environment = Mapping[str, str]
 def large_image_environment(environment: Environment | None = None) -> dict[str, str]:
     """What to add to the environment of a program that sends or takes images.
 
-    It holds for as long as the calling process lives.
+    The profile that it names is a temporary file, which lasts as long as the calling process.
     """
     environment = os.environ if environment is None else environment
     if uses_cyclone(environment):
@@ -39,7 +39,7 @@ def large_image_environment(environment: Environment | None = None) -> dict[str,
     if not uses_fastdds(environment) or own_profile(environment):
         return {}
     udp = not _rmw_adds_udp(environment)
-    return _naming(fastdds_profile(host.segment_bytes(), udp=udp, driver=False))
+    return _variables_for(fastdds_profile(host.segment_bytes(), udp=udp, driver=False))
 
 
 def prepare_dds() -> None:
@@ -67,7 +67,7 @@ def driver_environment(environment: Environment) -> dict[str, str]:
         return large_image_environment(environment)
     peers = _localhost_peers(environment)
     udp = bool(peers) or not _rmw_adds_udp(environment)
-    added = _naming(fastdds_profile(host.segment_bytes(), udp=udp, driver=True, peers=peers))
+    added = _variables_for(fastdds_profile(host.segment_bytes(), udp=udp, driver=True, peers=peers))
     return added | {_QOS_FROM_XML: "1"} if added else {}
 
 
@@ -109,11 +109,16 @@ def names_our_profile(environment: Environment) -> bool:
     )
 
 
+def discovery_is_off(environment: Environment) -> bool:
+    return current_release().has_discovery_range and environment.get(_RANGE) == "OFF"
+
+
 def uses_cyclone(environment: Environment) -> bool:
     return "cyclonedds" in environment.get("RMW_IMPLEMENTATION", "")
 
 
 def uses_fastdds(environment: Environment) -> bool:
+    """Fast DDS is the default of every release that we support."""
     return "fastrtps" in (environment.get("RMW_IMPLEMENTATION") or "fastrtps")
 
 
@@ -145,6 +150,7 @@ def _for_cyclone(environment: Environment) -> dict[str, str]:
 
 
 def _rmw_adds_udp(environment: Environment) -> bool:
+    """Whether rmw_fastrtps adds a UDP transport of its own. A second one would send all twice."""
     return _localhost_only(environment) or _range_is_localhost(environment)
 
 
@@ -159,17 +165,21 @@ def _range_is_localhost(environment: Environment) -> bool:
 
 
 def _localhost_peers(environment: Environment) -> list[str]:
-    """The addresses that the range LOCALHOST asks. Empty where that is left to rmw_fastrtps."""
+    """The addresses at which the range LOCALHOST looks for other nodes.
+
+    Empty for any other range, and where the range has to be left to rmw_fastrtps.
+    """
     if _localhost_only(environment) or not _range_is_localhost(environment):
         return []
     names = filter(None, environment.get("ROS_STATIC_PEERS", "").split(";"))
     try:
         return [*map(socket.gethostbyname, names), "127.0.0.1"]
     except (OSError, UnicodeError):
-        return []  # It refuses to start, and names the peer.
+        return []  # rmw_fastrtps then refuses to start, and names the peer that it cannot find.
 
 
-def _naming(profile: str) -> dict[str, str]:
+def _variables_for(profile: str) -> dict[str, str]:
+    """Write the profile to a file, and return the variables that point Fast DDS to it."""
     try:
         path = _temporary_file(profile)
     except OSError as error:

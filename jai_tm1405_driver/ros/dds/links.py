@@ -13,54 +13,71 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import ReliabilityPolicy
 
+from ...notices import Notice
 from . import advice, fastdds_internals, host
-from .environment import names_our_profile, running_environment, uses_cyclone
-from .gate import Flow, Gate
+from .environment import (
+    discovery_is_off,
+    names_our_profile,
+    own_set_up,
+    running_environment,
+    uses_cyclone,
+)
+from .gate import Flow, Gate, Unsent
 
-_WATCHED_MESSAGES = 100
-_UNWATCHED_MESSAGES = 30
 _LONG_PUBLISH_S = 0.03
-_LINK_WAIT_S, _OTHER_WAIT_S = 0.25, 0.8
-"""Of each second. A busy CPU also makes a publish long, so it takes more without a backlog."""
-_WARNING_LASTS_S = 5.0
+"""A publish that takes longer counts as a wait."""
+_LINK_WAIT_LIMIT_S, _OTHER_WAIT_LIMIT_S = 0.25, 0.8
+"""How much waiting in a second is reported. A busy CPU also makes some publishes long, so the
+limit is higher while no data waits for a link."""
+
+
+@dataclass
+class _Waits:
+    """The long publishes of one topic since the last report."""
+
+    for_link_s: float = 0.0
+    other_s: float = 0.0
+    longest_s: float = 0.0
 
 
 @dataclass
 class _Topic:
     name: str
-    flow: Flow = field(default_factory=Flow)
     subscribers: int = 0
-    unwatched: int = 0
-    link_wait_s: float = 0.0
-    other_wait_s: float = 0.0
-    longest_s: float = 0.0
+    flow: Flow = field(default_factory=Flow)
+    waits: _Waits = field(default_factory=_Waits)
 
 
 class Links:
-    """Any thread may publish. While nothing waits for a link, the gate is not even asked."""
+    """Any thread may publish.
+
+    With the driver's own Fast DDS profile, each message passes the ``Gate``. With any other
+    set-up or middleware, it is only timed.
+    """
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._environment = running_environment()
+        self._environment = environment = running_environment()
         self._sockets = fastdds_internals.find_send_sockets()
-        self._users_choice = advice.why_publishing_waits(self._environment)
-        ours = self._sockets and not self._users_choice and not self._sockets[0].waits
-        self._socket = self._sockets[0] if ours else None
-        self._gate = Gate(self._socket) if self._socket else None
-        self._lock = threading.Lock()
-        self._watch = 0
+        ours = names_our_profile(environment) and not own_set_up(environment)
+        gated = ours and self._sockets and not self._sockets[0].waits
+        self._gated_socket = self._sockets[0] if gated else None
+        self._gate = Gate(self._gated_socket) if self._gated_socket else None
+        self._gate_lock = threading.Lock()
         self._topics: dict[Publisher, _Topic] = {}
-        self._held_back = 0
-        self._dropped: int | None = None
-        self._warnings: dict[str, tuple[float, str]] = {}
+        self._messages_held_back = 0
+        self._dropped_datagrams = host.dropped_datagrams()
         self._segment_locks = fastdds_internals.segment_locks()
-        self._standing_warning = self._host_warning()
+        self._set_up_problem = self._check_set_up()
+        if uses_cyclone(environment):
+            node.get_logger().info(advice.CYCLONE_SUBSCRIBERS)
 
     def wait_for_slow_links(self, wait: bool) -> None:
-        socket = self._socket
+        """True takes the gate away, so that every subscriber is sent every message."""
+        socket = self._gated_socket
         if socket is None or wait == (self._gate is None):
             return
-        with self._lock:
+        with self._gate_lock:
             if self._gate:
                 self._gate.open()
                 socket.resize(socket.usual_capacity)
@@ -81,127 +98,95 @@ class Links:
         if topic is None:
             topic = self._topics[publisher] = _Topic(publisher.topic_name)
         if subscribers != topic.subscribers:
-            topic.subscribers, self._watch = subscribers, _WATCHED_MESSAGES
-            topic.flow.reliable, topic.flow.next_s = True, 0.0
+            # What the gate has learnt was about other subscribers.
+            topic.subscribers = subscribers
+            topic.flow.reliable, topic.flow.paused_until_s = True, 0.0
         began_s = time.monotonic()
-        if self._gate is None:
-            if self._socket:
-                self._socket.set_waiting(True)
-            publish()
-        elif self._watch > 0 or topic.unwatched >= _UNWATCHED_MESSAGES:
-            topic.unwatched = 0
-            self._through_gate(topic.flow, size, publish)
+        if gate := self._gate:
+            with self._gate_lock:
+                gate.before(topic.flow, size, time.monotonic())
+                try:
+                    publish()
+                finally:
+                    gate.after(topic.flow, size, time.monotonic())
         else:
-            topic.unwatched += 1
+            if self._gated_socket:
+                self._gated_socket.set_waiting(True)  # Each answer of a service sets a time-out.
             publish()
         if (took_s := time.monotonic() - began_s) > _LONG_PUBLISH_S:
-            topic.longest_s = max(topic.longest_s, took_s)
-            if not self._gate and any(each.backlog() for each in self._sockets):
-                topic.link_wait_s += took_s
+            waits = topic.waits
+            waits.longest_s = max(waits.longest_s, took_s)
+            if not gate and any(each.backlog() for each in self._sockets):
+                waits.for_link_s += took_s
             else:
-                topic.other_wait_s += took_s
+                waits.other_s += took_s
 
-    def report(self) -> tuple[list[str], dict[str, object]]:
-        """Warnings and values for the diagnostics. Call it once a second."""
-        now_s = time.monotonic()
-        if self._watch > 0 and self._lock.acquire(blocking=False):
+    def report(self) -> tuple[list[Notice], dict[str, object]]:
+        """Notices and values for the diagnostics. Call it once a second."""
+        if self._gate_lock.acquire(blocking=False):  # Else a publish is at the gate right now.
             if self._gate:
-                self._gate.tick(now_s)
-            self._lock.release()
-        earlier, self._dropped = self._dropped, host.dropped_datagrams() if self._watch else None
-        dropping = None not in (earlier, self._dropped) and earlier != self._dropped
-        for topic in list(self._topics.values()):
-            if text := self._judge(topic, dropping):
-                self._warnings[topic.name] = (now_s + _WARNING_LASTS_S, text)
-        warnings = [text for until_s, text in self._warnings.values() if now_s < until_s]
-        if self._standing_warning:
-            warnings.append(self._standing_warning)
+                self._gate.tick(time.monotonic())
+            self._gate_lock.release()
+        earlier, self._dropped_datagrams = self._dropped_datagrams, host.dropped_datagrams()
+        host_dropped = earlier != self._dropped_datagrams
+        notices = [self._judge(topic, host_dropped) for topic in list(self._topics.values())]
+        notices.append(self._set_up_problem)
         if not all(map(os.path.exists, self._segment_locks)):
-            warnings.append(advice.EMPTIED_SHARED_MEMORY)
-        return warnings, {
+            notices.append(advice.EMPTIED_SHARED_MEMORY)
+        return list(filter(None, notices)), {
             "middleware": self._environment["RMW_IMPLEMENTATION"],
-            "messages_held_back": self._held_back,
-            "publishing_held_up": any(text.startswith("publishing") for text in warnings),
+            "messages_held_back": self._messages_held_back,
         }
 
-    def _through_gate(self, flow: Flow, size: int, publish: Callable[[], None]) -> None:
-        with self._lock:
-            if (gate := self._gate) is None:
-                return publish()
-            gate.before(flow, size, time.monotonic())
-            try:
-                return publish()
-            finally:
-                now_s = time.monotonic()
-                gate.after(flow, size, now_s)
-                needed = gate.busy or now_s < flow.next_s
-                self._watch = _WATCHED_MESSAGES if needed else max(self._watch - 1, 0)
+    def _judge(self, topic: _Topic, host_dropped: bool) -> Notice | None:
+        """The worst that happened to the topic since the last call."""
+        name, flow = topic.name, topic.flow
+        waits, topic.waits = topic.waits, _Waits()
+        unsent, flow.unsent = flow.unsent, Unsent()
+        # Discovery's own packets can wait for a link too. The gate then costs nobody a frame.
+        remote = self._remote_reliabilities(name) if unsent != Unsent() else []
+        if remote:
+            self._messages_held_back += unsent.held_back
+            flow.reliable = any(each != ReliabilityPolicy.BEST_EFFORT for each in remote)
+        if waits.for_link_s > _LINK_WAIT_LIMIT_S:
+            asked = self._gated_socket is not None
+            return advice.held_up_by_link(name, waits.longest_s, asked, self._environment)
+        if waits.other_s > _OTHER_WAIT_LIMIT_S:
+            return advice.held_up(name, waits.longest_s)
+        if remote and unsent.too_large:
+            return advice.too_large_for_socket(name, host.sysctl("net/core/wmem_max"))
+        if remote and unsent.partly_queued and host_dropped:
+            return advice.dropped_on_the_way_out(name)
+        if remote and unsent.held_back:
+            return advice.held_back(name, unsent.held_back)
+        return None
 
-    def _judge(self, topic: _Topic, dropping: bool) -> str:
-        flow, name = topic.flow, topic.name
-        held_back, flow.held_back = flow.held_back, 0
-        too_large, flow.too_large = flow.too_large, 0
-        short, flow.short = flow.short, 0
-        link_wait_s, topic.link_wait_s = topic.link_wait_s, 0.0
-        other_wait_s, topic.other_wait_s = topic.other_wait_s, 0.0
-        longest_s, topic.longest_s = topic.longest_s, 0.0
-        self._held_back += held_back
-        if held_back:
-            flow.reliable = self._has_reliable_remote_subscriber(name)
-        takes = f"publishing {name} takes up to {1000 * longest_s:.0f} ms"
-        if link_wait_s > _LINK_WAIT_S:
-            return (
-                f"{takes}, which delays all subscribers: one is behind a slow link, and "
-                f"{self._why_it_waits()}"
-            )
-        if too_large:
-            return (
-                f"subscribers on other hosts miss frames of {name}, which do not fit into "
-                f"net.core.wmem_max ({host.sysctl('net/core/wmem_max')} bytes) on a slow link: run "
-                f"'{host.enlarge_buffer('wmem_max')}' and restart the node, or {advice.PREVIEW}"
-            )
-        if short and dropping:
-            return (
-                f"subscribers on other hosts miss frames of {name}, which do not fit into the "
-                "network interface's queue: lengthen it ('sudo ip link set INTERFACE txqueuelen "
-                f"10000', or the limit that 'tc qdisc' shows), or {advice.PREVIEW}"
-            )
-        if held_back:
-            return (
-                f"a subscriber of {name} is behind a slow link, so other hosts were not sent "
-                f"{held_back} of the last second's frames; this host is not affected. To get a "
-                f"steady picture, {advice.PREVIEW}"
-            )
-        if other_wait_s > _OTHER_WAIT_S:
-            return f"{takes}: DDS waits for a subscriber that does not answer, or the CPU is full"
-        return ""
-
-    def _why_it_waits(self) -> str:
-        if self._socket:
-            return f"dds.wait_for_slow_links is true: set it to false, or {advice.PREVIEW}"
-        return self._users_choice or f"DDS waits for it: {advice.PREVIEW}"
-
-    def _has_reliable_remote_subscriber(self, topic: str) -> bool:
+    def _remote_reliabilities(self, topic: str) -> list[ReliabilityPolicy]:
+        """The reliability of each subscriber on another host."""
         node = self._node
-        here = [
+        this_host = [
             fastdds_internals.host_of(each.endpoint_gid)
             for each in node.get_publishers_info_by_topic(topic)
             if (each.node_name, each.node_namespace) == (node.get_name(), node.get_namespace())
         ]
-        return any(
-            each.qos_profile.reliability != ReliabilityPolicy.BEST_EFFORT
-            and fastdds_internals.host_of(each.endpoint_gid) not in here
+        return [
+            each.qos_profile.reliability
             for each in node.get_subscriptions_info_by_topic(topic)
-        )
+            if fastdds_internals.host_of(each.endpoint_gid) not in this_host
+        ]
 
-    def _host_warning(self) -> str:
+    def _check_set_up(self) -> Notice | None:
+        """Whether the middleware has what large messages need, as far as the node can see."""
         if uses_cyclone(self._environment):
-            self._node.get_logger().info(advice.CYCLONE_SUBSCRIBERS)
             return advice.small_cyclone_buffer(host.sysctl("net/core/rmem_max"))
         if not names_our_profile(self._environment):
-            return ""
+            return None
+        if not self._sockets and not discovery_is_off(self._environment):
+            return advice.SOCKETS_NOT_FOUND
         if fastdds_internals.largest_segment_bytes() >= host.TWO_IMAGES_BYTES:
-            return ""
+            return None
         if host.segment_bytes() < host.TWO_IMAGES_BYTES:
             return advice.SMALL_SHARED_MEMORY
-        return advice.NO_SEGMENT if fastdds_internals.profile_took_effect() else advice.REJECTED
+        if fastdds_internals.profile_took_effect():
+            return advice.SEGMENT_NOT_FOUND
+        return advice.PROFILE_REJECTED

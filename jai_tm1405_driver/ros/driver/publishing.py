@@ -59,10 +59,7 @@ class FramePublisher:
         notices = [Notice("calibration", text, subject=text) for text in texts]
         values = {"calibrated": calibration.calibrated, "calibration_file": calibration.path}
         own = Findings(notices + self._sim_time.notices(), values)
-        warnings, link_values = self._links.report()
-        kind = "publishing held up" if link_values["publishing_held_up"] else "link"
-        links = Findings([Notice(kind, each, subject=each[-20:]) for each in warnings], link_values)
-        return own + links + self.pictures.report()
+        return own + Findings(*self._links.report()) + self.pictures.report()
 
     def has_picture_subscriber(self) -> bool:
         return self._image.get_subscription_count() > 0 or self.pictures.has_subscriber()

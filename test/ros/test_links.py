@@ -1,0 +1,72 @@
+"""What the node says about publishing, for a real node and a clock that the test moves."""
+
+from types import SimpleNamespace
+
+import pytest
+from sensor_msgs.msg import Image
+
+from jai_tm1405_driver.notices import PUBLISHING_HELD_UP
+from jai_tm1405_driver.ros.dds import advice, environment, fastdds_internals, host, links
+
+OUR_PROFILE = {"RMW_IMPLEMENTATION": "rmw_fastrtps_cpp", "TM1405_FASTDDS_PROFILE": "ours.xml"}
+ZENOH = {"RMW_IMPLEMENTATION": "rmw_zenoh_cpp"}
+
+
+@pytest.fixture
+def make_links(module_ros, monkeypatch):
+    def make(variables):
+        monkeypatch.setattr(links, "running_environment", lambda: variables)
+        return links.Links(module_ros.probe.node)
+
+    return make
+
+
+@pytest.fixture
+def publish_taking(module_ros, monkeypatch):
+    clock = SimpleNamespace(now_s=0.0, monotonic=lambda: clock.now_s)
+    monkeypatch.setattr(links, "time", clock)
+    publisher = module_ros.probe.node.create_publisher(Image, "/image", 1)
+
+    def publish(sender, seconds):
+        sender.send(publisher, 1, 1000, lambda: setattr(clock, "now_s", clock.now_s + seconds))
+
+    return publish
+
+
+def test_a_publish_of_three_seconds_is_reported_once_as_what_it_was(make_links, publish_taking):
+    sender = make_links(ZENOH)
+    publish_taking(sender, 3)
+    (notice,), _ = sender.report()
+    assert (notice.kind, notice.subject, notice.event) == (PUBLISHING_HELD_UP, "/image", True)
+    assert notice.seen == "publishing /image takes up to 3000 ms, which delays all subscribers"
+    assert sender.report()[0] == []
+
+
+def test_the_long_publishes_of_a_busy_host_are_not_reported(make_links, publish_taking):
+    sender = make_links(ZENOH)
+    for seconds in [0.01] * 25 + [0.1] * 5:
+        publish_taking(sender, seconds)
+    assert sender.report()[0] == []
+
+
+def test_nothing_is_claimed_of_an_unknown_middleware(make_links):
+    assert make_links(ZENOH).report()[0] == []
+    assert advice.no_guard_against_slow_links(ZENOH) is None
+    assert not environment.names_our_profile(OUR_PROFILE | ZENOH)
+
+
+def test_a_small_dev_shm_is_blamed_only_when_it_is_small(make_links, monkeypatch):
+    # The probe runs on Fast DDS's defaults, as after a rejected profile.
+    monkeypatch.setattr(host, "segment_bytes", lambda: 48 * host.MIB)
+    assert make_links(OUR_PROFILE).report()[0] == [advice.PROFILE_REJECTED]
+    monkeypatch.setattr(host, "segment_bytes", lambda: 2 * host.MIB)
+    assert make_links(OUR_PROFILE).report()[0] == [advice.SMALL_SHARED_MEMORY]
+
+
+def test_a_fast_dds_that_hides_its_sockets_is_named_and_left_alone(
+    make_links, publish_taking, monkeypatch
+):
+    monkeypatch.setattr(fastdds_internals, "find_send_sockets", list)
+    sender = make_links(OUR_PROFILE)
+    publish_taking(sender, 0.001)
+    assert sender.report()[0] == [advice.SOCKETS_NOT_FOUND]
