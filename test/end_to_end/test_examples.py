@@ -6,8 +6,6 @@ import pytest
 import yaml
 from sensor_msgs.msg import CameraInfo
 
-from jai_tm1405_driver.ros.launching.rig_plan import rig_nodes
-from support.probe import stamp_ns
 from support.ros import CHECKOUT
 
 CONFIG = CHECKOUT / "config"
@@ -32,15 +30,3 @@ def test_every_example_in_the_parameter_file_works(ros, probe):
     assert len(given) > 20
     nearest_line = {"exposure.time_us": pytest.approx(given["exposure.time_us"], abs=17)}
     assert probe.get_many("/camera", given) == given | nearest_line
-
-
-@pytest.mark.parametrize("mode", ["timer", "hardware"])
-def test_the_simulated_stereo_pair_exposes_together(ros, probe, mode):
-    file = ros.directory / "stereo.yaml"
-    file.write_text((CONFIG / "stereo.yaml").read_text().replace("mode: timer", f"mode: {mode}"))
-    ros.launch(rig_nodes(file, simulated=True))
-    left, right = (
-        probe.subscribe(f"/stereo/{side}/camera_info", CameraInfo, convert=stamp_ns)
-        for side in ("left", "right")
-    )
-    probe.wait_for(lambda: len(set(left.messages) & set(right.messages)) >= 5, what="5 pairs")

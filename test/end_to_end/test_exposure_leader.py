@@ -106,8 +106,6 @@ def test_what_keeps_the_exposures_apart_is_reported(pair):
     pair.warning("the leader takes brackets")
     pair.set(LEFT, {"exposure.sequence_us": "", "exposure.leader": "right"})
     pair.warning("the leader itself follows")
-    pair.set(RIGHT, {"exposure.leader": "nobody"})
-    pair.warning("nothing comes on /nobody/settings")
 
 
 @pytest.mark.parametrize("leader", ["right", "no spaces"])

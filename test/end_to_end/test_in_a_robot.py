@@ -105,7 +105,7 @@ def test_stamps_follow_the_clock_topic_under_use_sim_time(probe, watch):
     images, clock = watch("/front/image_raw", Image), Clock()
     publisher = probe.node.create_publisher(Clock, "/clock", 1)
     probe.set(NODE, "use_sim_time", True)
-    probe.diagnostics(lambda report: "no time has come on /clock" in report["_message"])
+    images.find(lambda image: stamp_ns(image) == 0)
     clock.clock.sec = 42
     images.find(lambda image: publisher.publish(clock) or stamp_ns(image) == 42 * 10**9)
     probe.set(NODE, "use_sim_time", False)

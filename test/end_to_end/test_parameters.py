@@ -1,8 +1,9 @@
 """Parameters as rqt and ``ros2 param`` use them, on one node."""
 
 import pytest
+import yaml
 from rcl_interfaces.msg import ParameterEvent
-from rcl_interfaces.srv import SetParameters
+from rcl_interfaces.srv import GetParameters, GetParameterTypes, ListParameters, SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 from std_srvs.srv import Trigger
@@ -10,7 +11,9 @@ from std_srvs.srv import Trigger
 from jai_tm1405_driver.camera.settings import TABLE
 from jai_tm1405_driver.ros.settings import PARAMETERS
 from jai_tm1405_driver.simulator import SimulatorConfig, SimulatorProcess
+from support.library import FAST
 from support.node import NODE, next_message, slider_positions, start_driver, watch_images
+from support.ros import CHECKOUT
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +40,29 @@ def test_descriptors_suit_rqt(probe):
     listed = probe.list(NODE)
     assert listed[0] == "exposure.time_us" and listed.index("trigger.rate") < 20
     assert all(name.startswith("qos_overrides.") for name in listed[-12:])
+
+
+@pytest.mark.parametrize(
+    ("prefixes", "depth", "listed", "not_listed"),
+    [
+        (["roi", "frame_id"], 0, "roi.x frame_id", "camera exposure.time_us"),
+        (["camera"], 0, "camera", "camera_name"),
+        ([], 1, "camera use_sim_time", "roi.x"),
+        (["qos_overrides", "roi"], 1, "roi.x", "qos_overrides./camera/image_raw.publisher.depth"),
+    ],
+)
+def test_a_list_keeps_to_its_prefixes_and_depth(probe, prefixes, depth, listed, not_listed):
+    answer = probe.call(f"{NODE}/list_parameters", ListParameters, prefixes=prefixes, depth=depth)
+    names = set(answer.result.names)
+    assert set(listed.split()) <= names and not set(not_listed.split()) & names
+    assert ("roi" in answer.result.prefixes) == ("roi.x" in names)
+
+
+def test_types_are_told_and_an_unknown_name_empties_the_answer(probe):
+    names = ["roi.x", "status.connected", "frame_id"]
+    types = probe.call(f"{NODE}/get_parameter_types", GetParameterTypes, names=names).types
+    assert list(types) == [2, 1, 4]
+    assert not probe.call(f"{NODE}/get_parameters", GetParameters, names=[*names, "no"]).values
 
 
 def test_both_ends_of_every_slider_are_accepted(probe):
@@ -154,8 +180,6 @@ def test_a_drag_of_a_slider_is_answered_call_by_call_and_ends_at_the_last_value(
         value = Parameter("roi.width", value=width).to_parameter_msg()
         return client.call_async(SetParameters.Request(parameters=[value]))
 
-    calls = []
-    probe.wait_for(lambda: calls.append(ask(99)) or any(call.done() for call in calls))
     calls = [ask(width) for width in range(300, 360)]
     probe.wait_for(lambda: all(call.done() for call in calls))
     assert all(call.result().results[0].successful for call in calls)
@@ -199,3 +223,34 @@ def test_another_nodes_dump_leaves_the_identity_alone(probe):
         "analog.v_top": 141,
     }
     assert probe.get(NODE, "frame_id") != "left_optical_frame"
+
+
+def test_the_manuals_three_programs_run(probe, simulator):
+    files = sorted((CHECKOUT / "config").glob("plc_*.yaml"))
+    assert len(files) == 3
+    images = watch_images(probe)
+    simulator.set_pin6(10)
+    for file in files:
+        given = yaml.safe_load(file.read_text())["/**"]["ros__parameters"]
+        values = {f"{group}.{name}": given[group][name] for group in given for name in given[group]}
+        assert probe.set_atomically(NODE, values).successful
+        assert probe.get(NODE, "trigger.mode") == "custom"
+        next_message(images)
+    simulator.set_pin6(0)
+    probe.set(NODE, "trigger.mode", "free_run")
+    probe.unsubscribe(images)
+
+
+def test_a_burst_of_triggers_is_answered_call_by_call(probe, simulator):
+    software = FAST | {"trigger.mode": "software", "exposure.time_us": 99}
+    before = probe.get_many(NODE, software)
+    assert probe.set_atomically(NODE, software).successful
+    assert probe.call(f"{NODE}/trigger").success
+    count = simulator.feature("CounterValue")
+    client = probe.node.create_client(Trigger, f"{NODE}/trigger", qos_profile=QoSProfile(depth=99))
+    probe.wait_for(client.service_is_ready)
+    calls = [client.call_async(Trigger.Request()) for _ in range(40)]
+    probe.wait_for(lambda: all(call.done() for call in calls))
+    assert all(call.result().success for call in calls)
+    assert simulator.feature("CounterValue") == count + 40
+    assert probe.set_atomically(NODE, before).successful

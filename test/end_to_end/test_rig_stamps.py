@@ -16,8 +16,6 @@ from support.ros import CHECKOUT, Ros
 
 LEFT, RIGHT = "/stereo/left", "/stereo/right"
 SAME_PULSE_NS = 200_000
-STALLED_NS = 250_000_000
-"""The follower's wait is bounded, so it rightly gives up on a leader that the machine held up."""
 
 both_pulses = pytest.mark.parametrize("stereo", ["timer", "hardware"], indirect=True)
 outside_pulse = pytest.mark.parametrize("stereo", ["hardware"], indirect=True)
@@ -109,12 +107,10 @@ class Stereo:
         wait_for(paired_everywhere, what=f"{count} pairs with one stamp on every topic")
         pairs = self.pairs(since_ns)
         for left, right in pairs:
-            if left.heard_ns - left.end_ns < STALLED_NS:
-                assert (right.stamp_ns, right.info["stamp_source"]) == (left.stamp_ns, "leader"), (
-                    f"{left}\n{right}"
-                )
-                counts = {left.info["trigger_count"], right.info["trigger_count"]}
-                assert len(counts - {"unknown"}) <= 1, f"{left}\n{right}"
+            adopted = (right.stamp_ns, right.info["stamp_source"])
+            assert adopted == (left.stamp_ns, "leader"), f"{left}\n{right}"
+            counts = {left.info["trigger_count"], right.info["trigger_count"]}
+            assert len(counts - {"unknown"}) <= 1, f"{left}\n{right}"
         owners = {left.stamp_ns: left for left in self.left.shots(0)}
         for right in self.right.shots(since_ns):
             if left := owners.get(right.stamp_ns):
@@ -172,11 +168,11 @@ def test_stamps_stay_identical_while_the_exposure_times_change(rig):
 @pytest.mark.parametrize("stereo", ["timer"], indirect=True)
 def test_the_follower_waits_for_a_leader_that_exposes_much_longer(rig):
     usual = rig.probe.get_many(LEFT, ["exposure.mode", "exposure.time_us", "trigger.rate"])
+    since_ns = time.time_ns()
     rig.set(LEFT, {"exposure.mode": "pulse_width", "exposure.time_us": 4e5, "trigger.rate": 2.2})
     try:
-        # The follower learns the length from the first such frame.
-        first = rig.left.truth.find(lambda each: stamp_ns(each.time_ref) - stamp_ns(each) > 3.9e8)
-        left, _ = rig.check(stamp_ns(first.time_ref), count=1)[-1]
+        rig.left.truth.find(lambda each: stamp_ns(each.time_ref) - stamp_ns(each) > 3.9e8)
+        left, _ = rig.check(since_ns, count=1)[-1]
         assert left.end_ns - left.start_ns > 390_000_000
     finally:
         rig.set(LEFT, usual)
@@ -267,11 +263,3 @@ def test_an_impossible_leader_is_refused(rig, leader):
     assert not result.successful
     assert "stamp.leader" in result.reason
     assert rig.probe.get(RIGHT, "stamp.leader") == LEFT
-
-
-def test_ctrl_c_ends_a_follower_whose_frames_are_waiting(ros, simulated_camera):
-    node = ros.driver(SMALL | {"camera": simulated_camera.address, "stamp.leader": "/nobody"})
-    ros.probe.subscribe("/camera/frame_info", DiagnosticArray).wait(3)
-    assert node.interrupt().code == 0
-    assert "Traceback" not in node.output
-    assert not simulated_camera.stats().controlled

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import time
 
 import cv2
 import numpy as np
@@ -11,7 +12,14 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from jai_tm1405_driver.simulator import patterns
 from support.library import SMALL
-from support.node import NODE, next_message, start_driver, watch_frame_info, watch_images
+from support.node import (
+    NODE,
+    next_message,
+    start_driver,
+    wait_until_logged,
+    watch_frame_info,
+    watch_images,
+)
 from support.probe import stamp_ns, wait_for
 from support.transports import build_producer
 
@@ -52,8 +60,19 @@ def test_all_formats_reach_cv_bridge_pixel_exact(
     assert probe.get(NODE, "status.transport") == transport_name
 
 
-def test_reliable_and_best_effort_subscribers_both_get_every_frame(ros, probe, simulated_camera):
-    start_driver(ros, simulated_camera)
+@pytest.mark.parametrize("description", ["the simulator's", "TMC-1405GE.xml"])
+def test_a_healthy_start_gives_every_full_frame_and_no_warning_or_stray_pulse(
+    ros, probe, make_simulated_camera, description
+):
+    early = description == "TMC-1405GE.xml"
+    if early:
+        from support.vendor import early_xml
+
+        camera = make_simulated_camera(firmware="early", model="color", description=early_xml())
+    else:
+        camera = make_simulated_camera()
+    began_ns = time.time_ns()
+    driver = start_driver(ros, camera, {} if early else {"strobe.mode": "none"})
     watched = [
         watch_images(probe, reliable=reliable, convert=stamp_ns, keep=None)
         for reliable in (True, False)
@@ -61,16 +80,33 @@ def test_reliable_and_best_effort_subscribers_both_get_every_frame(ros, probe, s
     frame_info = watch_frame_info(probe)
     for collector in watched:
         collector.wait(3)
-    infos = frame_info.take(45)
+    frame_info.clear()
+    wait_until_logged(probe)
+    infos = frame_info.wait(45)
+    first = int(infos[0]["frame_number"])
+    assert [int(info["frame_number"]) for info in infos] == list(range(first, first + 45))
     for collector in watched:
         collector.find(lambda stamp: stamp > infos[-1]["stamp"])
         assert {info["stamp"] for info in infos} <= set(collector.messages)
-    truth = {each.ticks: each for each in simulated_camera.exposures()}
+    truth = {each.ticks: each for each in camera.exposures()}
+    exposure_us = probe.get(NODE, "exposure.time_us")
     for info in infos:
         exposure = truth[int(info["camera_ticks"])]
         assert info["stamp"] == pytest.approx((exposure.start_ns + exposure.end_ns) / 2, abs=1e6)
-        assert float(info["exposure_us"]) == probe.get(NODE, "exposure.time_us")
+        assert float(info["exposure_us"]) == exposure_us
         assert (info["trigger_count"], info["stamp_source"]) == ("unknown", "own")
+    best_effort = watch_images(probe, reliable=False, keep=1).wait()[0]
+    assert (best_effort.width, best_effort.height) == (1392, 1040)
+
+    assert driver.interrupt().code == 0
+    assert driver.warnings == []
+    if early:  # Its pin 8 marks each exposure from power-on, and nothing can switch that off.
+        before = camera.strobes()[0]
+        before_ns = before.end_ns - before.start_ns
+        widths_ns = [each.end_ns - each.start_ns for each in camera.strobes(began_ns)]
+        assert widths_ns == pytest.approx([before_ns] * len(widths_ns), abs=1000)
+    else:
+        assert camera.pin8(began_ns) == []
 
 
 def test_stop_start_trigger_and_the_frame_store_answer_as_services(ros, probe, simulated_camera):
@@ -128,16 +164,19 @@ rclpy.spin(node)
 """
 
 
-@pytest.mark.parametrize("fate", [signal.SIGSTOP, signal.SIGKILL], ids=["stuck", "killed"])
-def test_a_dead_subscriber_holds_up_no_other_and_no_parameter(ros, probe, simulated_camera, fate):
-    start_driver(ros, simulated_camera)
+def test_a_stuck_and_a_killed_subscriber_hold_up_no_other_and_no_parameter(
+    ros, probe, simulated_camera
+):
     script = ros.directory / "subscriber.py"
     script.write_text(SUBSCRIBER)
-    other = ros.start([sys.executable, script])
-    other.wait_for_log("frame")
+    stuck, killed = (ros.start([sys.executable, script]) for _ in range(2))
+    start_driver(ros, simulated_camera)
+    for other in (stuck, killed):
+        other.wait_for_log("frame")
     images, frame_info = watch_images(probe, convert=stamp_ns, keep=None), watch_frame_info(probe)
     images.wait(3)
-    other.popen.send_signal(fate)
+    stuck.popen.send_signal(signal.SIGSTOP)
+    killed.kill()
     try:
         infos = frame_info.take(60)
         probe.set(NODE, "analog.gain_raw", 150)
@@ -145,4 +184,4 @@ def test_a_dead_subscriber_holds_up_no_other_and_no_parameter(ros, probe, simula
         images.find(lambda stamp: stamp > infos[-1]["stamp"])
         assert {info["stamp"] for info in infos} <= set(images.messages)
     finally:
-        other.kill()
+        stuck.kill()

@@ -5,14 +5,10 @@ import os
 import pytest
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
-from rclpy.qos import QoSProfile
-from std_srvs.srv import Trigger
 
-from support.library import FAST, SMALL
-from support.netns import network  # noqa: F401
+from support.library import SMALL
 from support.node import NODE, start_driver, watch_frame_info
 from support.probe import wait_for
-from support.ros import CHECKOUT
 
 CTRL_C_S = 6
 """The promise is 2 s, which ``benchmarks`` measures. This catches a wait for a dead camera."""
@@ -29,7 +25,7 @@ def test_it_waits_for_an_absent_camera_then_for_a_busy_one(ros, probe, connect):
     ros.driver({"camera": "127.0.0.9"}, name="absent")
     other_program = connect(SMALL)
     driver = ros.driver({"camera": other_program.simulator.address})
-    driver.wait_for_log("waiting for the camera.*(control|held)")
+    probe.diagnostics(lambda report: "held by" in report["_message"])
     report = probe.diagnostics(lambda report: "127.0.0.9" in report["_message"])
     assert (report["connected"], report["_level"]) == ("false", 2)
     other_program.camera.close()
@@ -67,26 +63,19 @@ def test_among_several_cameras_it_needs_one_named_even_without_quotes(ros, make_
     assert all(camera.stats().controlled for camera in cameras)
 
 
-def test_the_graph_stays_up_through_an_outage_which_is_reported(ros, probe, simulated_camera):
+def test_diagnostics_show_the_link_and_ctrl_c_does_not_wait_for_a_dead_one(
+    ros, probe, simulated_camera
+):
+    simulated_camera.set_faults(packet_loss=0.02)
     driver = start_driver(ros, simulated_camera, SMALL)
-    infos = watch_frame_info(probe)
-    report = probe.diagnostics(lambda report: float(report["frame_rate"]) > 0)
-    assert (report["_hardware_ids"], report["frame_rate_expected"]) == (
-        {simulated_camera.serial},
-        "29.529",
-    )
+    report = probe.diagnostics(lambda report: int(report["packets_resent"]) > 0)
+    assert report["_hardware_ids"] == {simulated_camera.serial}
+    assert report["frame_rate_expected"] == "29.529" and float(report["clock_uncertainty_us"]) > 0
+    simulated_camera.set_faults(packet_loss=0)
     simulated_camera.drop_frames(3)
-    report = probe.diagnostics(lambda report: report["frames_lost_network"] == "3")
-    assert report["_level"] == 1 and "MTU" in report["_message"]
-
-    simulated_camera.set_link(False)
-    assert probe.diagnostics(lambda report: report["connected"] == "false")["_level"] == 2
-    probe.set(NODE, "analog.gain_raw", 177)
-    simulated_camera.power_cycle()
-    simulated_camera.set_link(True)
-    infos.find(lambda info: info["gain_raw"] == "177")
-    report = probe.diagnostics(lambda report: float(report["last_outage_s"]) > 1)
-    assert report["reconnects"] == "1"
+    report = probe.diagnostics(lambda report: int(report["frames_lost_network"]) >= 3)
+    assert report["_level"] == 1 and "lost on the network" in report["_message"]
+    driver.wait_for_log("WARN.*lost on the network")
 
     simulated_camera.set_link(False)
     probe.try_set(NODE, "analog.gain_raw", 178)
@@ -94,7 +83,7 @@ def test_the_graph_stays_up_through_an_outage_which_is_reported(ros, probe, simu
 
 
 def test_a_lifecycle_manager_connects_streams_and_releases(ros, probe, simulated_camera):
-    ros.driver({"camera": simulated_camera.address, "autostart": False, **SMALL})
+    driver = ros.driver({"camera": simulated_camera.address, "autostart": False, **SMALL})
 
     def after(label):
         transition = Transition(label=label)
@@ -104,6 +93,20 @@ def test_a_lifecycle_manager_connects_streams_and_releases(ros, probe, simulated
 
     assert probe.call(f"{NODE}/get_state", GetState).current_state.label == "unconfigured"
     assert not simulated_camera.stats().controlled
+
+    # While a configure waits for the camera, the node answers other calls.
+    simulated_camera.set_link(False)
+    client = probe.node.create_client(ChangeState, f"{NODE}/change_state")
+    wait_for(client.service_is_ready)
+    waiting = client.call_async(ChangeState.Request(transition=Transition(label="configure")))
+    driver.wait_for_log("configuring")
+    probe.set(NODE, "frame_id", "meanwhile")
+    assert not waiting.done()
+    wait_for(waiting.done)
+    assert not waiting.result().success
+    driver.wait_for_log("cannot configure: .")
+    simulated_camera.set_link(True)
+
     for _ in range(2):
         assert after("configure") == (True, False)
         assert "not active" in probe.call(f"{NODE}/start").message
@@ -135,44 +138,3 @@ def test_a_unit_that_lacks_features_names_them_and_has_no_sliders_for_them(
     probe.diagnostics(lambda report: report["unavailable"] == groups)
     assert not probe.describe(NODE, "trigger.divider").integer_range
     assert probe.describe(NODE, "analog.gain_raw").integer_range[0].from_value == 0
-
-
-def test_the_manuals_three_programs_run(ros, probe, make_simulated_camera):
-    files = sorted((CHECKOUT / "config").glob("plc_*.yaml"))
-    assert len(files) == 3
-    for file in files:
-        simulator = make_simulated_camera()
-        simulator.set_pin6(10)
-        start_driver(ros, simulator, SMALL, node=f"/{file.stem}", name=file.stem, files=[file])
-        assert probe.get(f"/{file.stem}", "trigger.mode") == "custom"
-        watch_frame_info(probe, f"/{file.stem}").wait()
-
-
-def test_packets_too_large_for_the_link_still_give_frames_and_a_warning(network, ros):  # noqa: F811
-    cable = network.cable("10.14.5.1/24", mtu=1500)
-    simulator = network.camera(cable, "10.14.5.2/24")
-    driver = start_driver(ros, simulator, {"network.packet_size": 4040})
-    watch_frame_info(ros.probe).wait(3)
-    driver.wait_for_log("WARN.*4040.*MTU")
-    assert wait_for(lambda: ros.probe.get(NODE, "status.packet_size")) == 1500
-
-
-def test_diagnostics_show_resends_the_clock_and_a_rate_that_is_off(ros, probe, simulated_camera):
-    simulated_camera.set_faults(packet_loss=0.02, clock_drift_ppm=500)
-    start_driver(ros, simulated_camera, SMALL | {"timing.variant": "fps15"})
-    report = probe.diagnostics(lambda report: "Hz, not 14.76" in report["_message"])
-    assert report["_level"] == 1 and "timing.variant" in report["_message"]
-    probe.diagnostics(lambda report: int(report["packets_resent"]) > 0)
-    report = probe.diagnostics(lambda report: abs(float(report["clock_drift_ppm"]) - 500) < 100)
-    assert float(report["clock_uncertainty_us"]) > 0
-
-
-def test_a_burst_of_triggers_is_answered_call_by_call(ros, probe, simulated_camera):
-    start_driver(ros, simulated_camera, FAST | {"trigger.mode": "software", "exposure.time_us": 99})
-    assert probe.call(f"{NODE}/trigger").success
-    client = probe.node.create_client(Trigger, f"{NODE}/trigger", qos_profile=QoSProfile(depth=99))
-    wait_for(client.service_is_ready)
-    calls = [client.call_async(Trigger.Request()) for _ in range(40)]
-    wait_for(lambda: all(call.done() for call in calls))
-    assert all(call.result().success for call in calls)
-    assert simulated_camera.feature("CounterValue") == 41

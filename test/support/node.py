@@ -18,6 +18,17 @@ def start_driver(ros, simulator, parameters=(), node=NODE, **options):
     return process
 
 
+def wait_until_logged(probe, *nodes):
+    """Returns when these nodes have logged what has happened so far.
+
+    A node logs an event up to three of its reports later.
+    """
+    reports = probe.subscribe("/diagnostics", DiagnosticArray, convert=lambda m: m.status[0].name)
+    names = [f"{node.lstrip('/')}: camera" for node in nodes or [NODE]]
+    wait_for(lambda: min(map(reports.messages.count, names)) >= 3, what="three reports")
+    probe.unsubscribe(reports)
+
+
 def next_message(collector):
     """The first message of a frame that is exposed after this call."""
     now_ns = time.time_ns()

@@ -34,7 +34,7 @@ class Process:
         )
         self.pid = self.popen.pid
         self.lines = []
-        self._ended = False
+        self._ended = self._asked_to_end = False
         self._changed = threading.Condition()
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
@@ -42,6 +42,11 @@ class Process:
     @property
     def output(self):
         return "".join(self.lines)
+
+    @property
+    def warnings(self):
+        """The lines of ROS's, Python's or the middleware's log that are worse than information."""
+        return [line for line in self.lines if re.search("WARN|ERROR|FATAL|Warning|Error", line)]
 
     @property
     def running(self):
@@ -76,9 +81,14 @@ class Process:
         self._signal_group(signal.SIGKILL)
         self.wait()
 
+    def ask_to_end(self):
+        if not self._asked_to_end:
+            self._asked_to_end = True
+            self._signal_group(signal.SIGINT)
+
     def close(self):
         # Ask first: a killed node leaves its shared memory behind and holds the camera.
-        self._signal_group(signal.SIGINT)
+        self.ask_to_end()
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.popen.wait(5)
         self.kill()

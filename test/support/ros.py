@@ -91,8 +91,13 @@ class Ros:
         return path
 
     def close(self):
-        for process in reversed(self.processes):
-            process.close()
+        # All at once, but the simulators last, since a node takes longer to leave a dead camera.
+        for simulators in (False, True):
+            group = [each for each in self.processes if ("sim" in each.popen.args) == simulators]
+            for process in group:
+                process.ask_to_end()
+            for process in group:
+                process.close()
         if "probe" in vars(self):
             self.probe.close()
         for process in self.processes:
@@ -107,7 +112,8 @@ class Ros:
 
 
 @pytest.fixture
-def ros(tmp_path):
+def ros(tmp_path, make_simulated_camera):
+    """It asks for the cameras' fixture only so that they outlive its nodes."""
     with Ros(tmp_path) as graph:
         yield graph
 

@@ -190,6 +190,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
 
     def _connect(self) -> str:
         """Runs on the lifecycle's thread. Returns why no camera is ready, or nothing if one is."""
+        self.get_logger().info("configuring: looking for the camera")
         self._camera.open()
         self._camera.wait(_CONFIGURE_S)
         status = self._camera.status()
