@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jai_tm1405_driver.camera import Camera
+from jai_tm1405_driver.camera.settings import TABLE
 from jai_tm1405_driver.ros.launching.rig_plan import rig_nodes
 from jai_tm1405_driver.simulator import SimulatorProcess
 from support.netns import own_network
@@ -122,7 +123,7 @@ def shared_link(
 
 
 def _planned_settings(packet_size: int) -> list[Mapping[str, object]]:
-    """What rig.launch.py would give each camera."""
+    """What rig.launch.py would give each camera, without the parameters of the node itself."""
     content = {
         "trigger": {"mode": "hardware"},
         "links": {"switch": LINK_MBPS},
@@ -132,4 +133,7 @@ def _planned_settings(packet_size: int) -> list[Mapping[str, object]]:
     with tempfile.TemporaryDirectory(prefix="tm1405-") as directory:
         file = Path(directory, "rig.yaml")
         file.write_text(json.dumps(content))
-        return [node.parameters for node in rig_nodes(file)]
+        return [
+            {name: value for name, value in node.parameters.items() if name in TABLE}
+            for node in rig_nodes(file)
+        ]

@@ -27,7 +27,7 @@ from ...camera.processing.preview import HIGHEST_QUALITY, jpeg_within, preview
 from ...camera.settings import AcquisitionMode, TriggerMode
 from ...notices import Notice
 from ...wire_format import detail_of
-from ..dds.links import Links
+from ..dds.sender import LargeMessageSender
 from ..settings import NodeSettings
 from .diagnostics import Findings
 from .topics import topic_names
@@ -65,7 +65,7 @@ class PictureTopic:
         self,
         node: Node,
         publisher: Publisher,
-        sender: Links,
+        sender: LargeMessageSender,
         convert: Callable[[_CopiedFrame], Any],
         interval_s: Callable[[int], float] | None = None,
     ) -> None:
@@ -170,7 +170,7 @@ class PictureTopics:
         self,
         node: Node,
         qos: QoSProfile | int,
-        sender: Links,
+        sender: LargeMessageSender,
         **publisher_options: Any,
     ) -> None:
         self._sender = sender

@@ -15,7 +15,7 @@ from std_msgs.msg import Header
 from ...camera import Frame, Settings
 from ...notices import Notice
 from ..calibration import Calibration
-from ..dds.links import Links
+from ..dds.sender import LargeMessageSender
 from ..settings import NodeSettings
 from .diagnostics import Findings, key_values
 from .image_writer import ImageWriter, InfoWriter
@@ -39,18 +39,18 @@ class FramePublisher:
             for name in topic_names(node, "~/camera_info")
         ]
         self._frame_info = node.create_publisher(DiagnosticArray, "~/frame_info", _SMALL_DEPTH)
-        self._links = Links(node)
+        self._sender = LargeMessageSender(node)
         self._writer = ImageWriter(self._image)
         self._sim_time = SimTime(node.get_clock())
         self._publishing = threading.Lock()
-        self.pictures = PictureTopics(node, _IMAGE_DEPTH, self._links, **options)
+        self.pictures = PictureTopics(node, _IMAGE_DEPTH, self._sender, **options)
         self.calibration = calibration
         self.frame_id = frame_id
         self.serial = ""
 
     def apply(self, settings: Settings, own: NodeSettings) -> None:
         self.frame_id = own.frame_id
-        self._links.wait_for_slow_links(own.dds_wait_for_slow_links)
+        self._sender.wait_for_slow_links(own.dds_wait_for_slow_links)
         self.pictures.apply(settings, own)
 
     def report(self) -> Findings:
@@ -59,7 +59,7 @@ class FramePublisher:
         notices = [Notice("calibration", text, subject=text) for text in texts]
         values = {"calibrated": calibration.calibrated, "calibration_file": calibration.path}
         own = Findings(notices + self._sim_time.notices(), values)
-        return own + Findings(*self._links.report()) + self.pictures.report()
+        return own + Findings(*self._sender.report()) + self.pictures.report()
 
     def has_picture_subscriber(self) -> bool:
         return self._image.get_subscription_count() > 0 or self.pictures.has_subscriber()
@@ -72,7 +72,7 @@ class FramePublisher:
             if subscribers := self._image.get_subscription_count():
                 size = frame.width * frame.height * frame.bytes_per_pixel
                 write = partial(self._writer.publish, frame, stamp_ns, frame_id)
-                self._links.send(self._image, subscribers, size, write)
+                self._sender.send(self._image, subscribers, size, write)
             for info in self._infos:
                 info.publish(self.calibration, frame, stamp_ns, frame_id)
         if self._frame_info.get_subscription_count():

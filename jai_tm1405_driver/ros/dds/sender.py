@@ -48,7 +48,7 @@ class _Topic:
     waits: _Waits = field(default_factory=_Waits)
 
 
-class Links:
+class LargeMessageSender:
     """Any thread may publish.
 
     With the driver's own Fast DDS profile, each message passes the ``Gate``. With any other

@@ -6,17 +6,18 @@ import pytest
 from sensor_msgs.msg import Image
 
 from jai_tm1405_driver.notices import PUBLISHING_HELD_UP
-from jai_tm1405_driver.ros.dds import advice, environment, fastdds_internals, host, links
+from jai_tm1405_driver.ros.dds import advice, environment, fastdds_internals, host
+from jai_tm1405_driver.ros.dds import sender as sender_module
 
 OUR_PROFILE = {"RMW_IMPLEMENTATION": "rmw_fastrtps_cpp", "TM1405_FASTDDS_PROFILE": "ours.xml"}
 ZENOH = {"RMW_IMPLEMENTATION": "rmw_zenoh_cpp"}
 
 
 @pytest.fixture
-def make_links(module_ros, monkeypatch):
+def make_sender(module_ros, monkeypatch):
     def make(variables):
-        monkeypatch.setattr(links, "running_environment", lambda: variables)
-        return links.Links(module_ros.probe.node)
+        monkeypatch.setattr(sender_module, "running_environment", lambda: variables)
+        return sender_module.LargeMessageSender(module_ros.probe.node)
 
     return make
 
@@ -24,7 +25,7 @@ def make_links(module_ros, monkeypatch):
 @pytest.fixture
 def publish_taking(module_ros, monkeypatch):
     clock = SimpleNamespace(now_s=0.0, monotonic=lambda: clock.now_s)
-    monkeypatch.setattr(links, "time", clock)
+    monkeypatch.setattr(sender_module, "time", clock)
     publisher = module_ros.probe.node.create_publisher(Image, "/image", 1)
 
     def publish(sender, seconds):
@@ -33,8 +34,8 @@ def publish_taking(module_ros, monkeypatch):
     return publish
 
 
-def test_a_publish_of_three_seconds_is_reported_once_as_what_it_was(make_links, publish_taking):
-    sender = make_links(ZENOH)
+def test_a_publish_of_three_seconds_is_reported_once_as_what_it_was(make_sender, publish_taking):
+    sender = make_sender(ZENOH)
     publish_taking(sender, 3)
     (notice,), _ = sender.report()
     assert (notice.kind, notice.subject, notice.event) == (PUBLISHING_HELD_UP, "/image", True)
@@ -42,31 +43,31 @@ def test_a_publish_of_three_seconds_is_reported_once_as_what_it_was(make_links, 
     assert sender.report()[0] == []
 
 
-def test_the_long_publishes_of_a_busy_host_are_not_reported(make_links, publish_taking):
-    sender = make_links(ZENOH)
+def test_the_long_publishes_of_a_busy_host_are_not_reported(make_sender, publish_taking):
+    sender = make_sender(ZENOH)
     for seconds in [0.01] * 25 + [0.1] * 5:
         publish_taking(sender, seconds)
     assert sender.report()[0] == []
 
 
-def test_nothing_is_claimed_of_an_unknown_middleware(make_links):
-    assert make_links(ZENOH).report()[0] == []
+def test_nothing_is_claimed_of_an_unknown_middleware(make_sender):
+    assert make_sender(ZENOH).report()[0] == []
     assert advice.no_guard_against_slow_links(ZENOH) is None
     assert not environment.names_our_profile(OUR_PROFILE | ZENOH)
 
 
-def test_a_small_dev_shm_is_blamed_only_when_it_is_small(make_links, monkeypatch):
+def test_a_small_dev_shm_is_blamed_only_when_it_is_small(make_sender, monkeypatch):
     # The probe runs on Fast DDS's defaults, as after a rejected profile.
     monkeypatch.setattr(host, "segment_bytes", lambda: 48 * host.MIB)
-    assert make_links(OUR_PROFILE).report()[0] == [advice.PROFILE_REJECTED]
+    assert make_sender(OUR_PROFILE).report()[0] == [advice.PROFILE_REJECTED]
     monkeypatch.setattr(host, "segment_bytes", lambda: 2 * host.MIB)
-    assert make_links(OUR_PROFILE).report()[0] == [advice.SMALL_SHARED_MEMORY]
+    assert make_sender(OUR_PROFILE).report()[0] == [advice.SMALL_SHARED_MEMORY]
 
 
 def test_a_fast_dds_that_hides_its_sockets_is_named_and_left_alone(
-    make_links, publish_taking, monkeypatch
+    make_sender, publish_taking, monkeypatch
 ):
     monkeypatch.setattr(fastdds_internals, "find_send_sockets", list)
-    sender = make_links(OUR_PROFILE)
+    sender = make_sender(OUR_PROFILE)
     publish_taking(sender, 0.001)
     assert sender.report()[0] == [advice.SOCKETS_NOT_FOUND]
