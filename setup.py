@@ -44,14 +44,15 @@ setup(
         "harvesters>=1.4,<1.5",  # the adapter uses some of its private members
         "isal>=1.1",  # compresses ten-bit PNG faster than zlib
         "matplotlib>=3.5",
-        "mcap>=1.2",
+        "mcap>=1.2.1",
         "numpy>=1.21",
         "opencv-python-headless>=4.5.4,<5",  # cv_bridge counts on OpenCV 4's type codes
         "psutil>=5.9",
         "pyparsing>=2.4.7",
         "pyyaml>=5.4",
-        "rosbags>=0.10",
+        "rosbags>=0.11",
         "tqdm>=4.57",
+        "zstandard>=0.15",
     ],
     extras_require={
         # For machines with no ROS 2: third-party builds by the ros-python-wheels project.

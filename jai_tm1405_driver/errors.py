@@ -1,6 +1,19 @@
 """The errors that the driver raises. Each message names the cause and the way out."""
 
+import sys
 from enum import Enum
+
+
+def pip_command(*packages: str) -> str:
+    """A command that installs packages for this Python, for a message to advise.
+
+    From Ubuntu 24.04 on, pip refuses the system's Python unless this variable is set. With
+    ``--user`` it still changes none of the system's files.
+    """
+    install = f"{sys.executable} -m pip install"
+    if sys.prefix == sys.base_prefix:
+        install = f"PIP_BREAK_SYSTEM_PACKAGES=1 {install} --user"
+    return f"{install} {' '.join(packages)}"
 
 
 class CameraError(Exception):

@@ -5,7 +5,7 @@ from launch.actions import ExecuteProcess
 from jai_tm1405_driver.errors import CameraError
 from jai_tm1405_driver.ros.dds import large_image_environment
 from jai_tm1405_driver.ros.launching.actions import launch_description
-from jai_tm1405_driver.ros.launching.playing import play_command
+from jai_tm1405_driver.ros.launching.recording import play_command
 
 
 def player(outermost, **arguments):

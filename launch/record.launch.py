@@ -1,14 +1,15 @@
 """Record a running camera or rig to an MCAP bag."""
 
 import signal
+import subprocess
+from importlib.util import find_spec
 
 import launch.logging
-from launch.actions import EmitEvent, ExecuteProcess, RegisterEventHandler
-from launch.event_handlers import OnProcessIO
+from launch.actions import EmitEvent, ExecuteProcess
 from launch.events import matches_action
 from launch.events.process import SignalProcess
 
-from jai_tm1405_driver.errors import CameraError
+from jai_tm1405_driver.errors import CameraError, pip_command
 from jai_tm1405_driver.ros.dds import large_image_environment
 from jai_tm1405_driver.ros.launching.actions import (
     CAMERA_ARGUMENTS,
@@ -29,8 +30,10 @@ WAIT_S = 10
 def recorder(outermost, **arguments):
     """Within a robot's launch file, a failure is only reported, and the camera may start late."""
     wait_s = arguments.pop("wait_s") or (str(WAIT_S) if outermost else "0")
-    recording, output = plan_recording(**arguments, wait_s=wait_s), bytearray()
+    recording = plan_recording(**arguments, wait_s=wait_s)
     logger = launch.logging.get_logger("recording")
+    if missing := [name for name in ("mcap", "rosbags") if not find_spec(name)]:
+        logger.warning(f"the bag cannot be checked at its end without: {pip_command(*missing)}")
 
     def fail(message):
         if outermost:
@@ -47,15 +50,18 @@ def recorder(outermost, **arguments):
             )
         return None
 
-    def after_recorder(event, context):
-        advice = f"`tm1405 bag {recording.output}` checks it frame by frame"
-        if problems := recording.problems(event.returncode, output.decode(errors="replace")):
-            fail(f"the bag is not whole: {'; '.join(problems)}. {advice}")
-        else:
-            logger.info(f"the bag is closed. {advice}")
+    def check_bag():
+        """Its verdict goes straight to the terminal. Another Ctrl-C ends it."""
+        logger.info("checking the bag; Ctrl-C skips that")
+        if subprocess.run(recording.check_command(), check=False).returncode:
+            fail(f"{recording.output} was not shown to be whole; the lines above say why")
 
-    def keep(event):
-        output.extend(event.text)
+    def after_recorder(event, context):
+        # launch starts no ExecuteProcess once Ctrl-C has come.
+        if outermost:
+            check_bag()
+        else:  # A long bag takes minutes, in which launch must go on serving the other nodes.
+            context.add_completion_future(context.asyncio_loop.run_in_executor(None, check_bag))
 
     process = ExecuteProcess(
         cmd=recording.command(scratch_directory()),
@@ -66,7 +72,6 @@ def recorder(outermost, **arguments):
         on_exit=after_recorder,
     )
     return [
-        RegisterEventHandler(OnProcessIO(target_action=process, on_stdout=keep, on_stderr=keep)),
         process,
         ExecuteProcess(
             cmd=recording.watch_command(), name="watch", output="screen", on_exit=after_watch

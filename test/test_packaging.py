@@ -19,7 +19,15 @@ ROSDEP_KEYS = {
     "tqdm": "python3-tqdm",
     "yaml": "python3-yaml",
 }
-WITHOUT_A_KEY = {"genicam", "harvesters", "isal", "jai_tm1405_driver", "mcap", "rosbags"}
+WITHOUT_A_KEY = {
+    "genicam",
+    "harvesters",
+    "isal",
+    "jai_tm1405_driver",
+    "mcap",
+    "rosbags",
+    "zstandard",
+}
 OPTIONAL = {"PyQt5", "PySide6", "bondpy", "pyqtgraph", "python_qt_binding", "rqt_gui_py"}
 """Used where they are installed. A robot without a screen must not get Qt from rosdep."""
 

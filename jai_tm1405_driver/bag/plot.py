@@ -10,30 +10,31 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..files import write_atomically
-from .contents import CameraLog
+from .evidence import Evidence, RecordedCamera
 from .gaps import Cause
-from .report import BagReport, image_stamps
+from .report import BagReport
 
 
-def draw(report: BagReport, logs: list[CameraLog]) -> Figure:
+def draw(report: BagReport, evidence: Evidence, cameras: list[RecordedCamera]) -> Figure:
     """One column for each camera."""
-    count = max(len(logs), 1)
+    count = max(len(cameras), 1)
     figure = Figure(figsize=(3 + 6 * count, 7.5), constrained_layout=True)
     columns = figure.subplots(3, count, sharex=True, sharey="row", squeeze=False).T
-    figure.suptitle("The bag is whole" if report.whole else "The bag is not whole")
+    figure.suptitle(f"Verdict: {report.verdict.value}")
     start_ns = min((each.start_ns for each in report.cameras if each.start_ns), default=0)
 
     def seconds(stamps: list[int]) -> list[float]:
         return [(stamp - start_ns) / 1e9 for stamp in stamps]
 
-    for log, camera, axes in zip(logs, report.cameras, columns, strict=False):
+    for recorded, camera, axes in zip(cameras, report.cameras, columns, strict=False):
         intervals, exposure, losses = axes
-        times = seconds(image_stamps(log))
+        times = seconds(list(evidence.stamps(recorded.images)) if recorded.images else [])
         intervals.plot(times[1:], np.diff(times) * 1000, ".-", linewidth=0.5, markersize=3)
         intervals.set_title(camera.name.replace("$", r"\$"))
         intervals.set_ylabel("frame interval (ms)")
-        exposures = np.array([frame.exposure_us for frame in log.frames], float) / 1000
-        exposure.step(seconds([f.stamp_ns for f in log.frames]), exposures, where="post")
+        frames = list(evidence.frames(recorded))
+        exposures = np.array([frame.exposure_us for frame in frames], float) / 1000
+        exposure.step(seconds([f.stamp_ns for f in frames]), exposures, where="post")
         exposure.set_ylabel("exposure (ms)")
         for number, cause in enumerate(Cause):
             if gaps := [gap for gap in camera.gaps if gap.cause is cause and gap.frames != 0]:
@@ -53,7 +54,9 @@ def draw(report: BagReport, logs: list[CameraLog]) -> Figure:
     return figure
 
 
-def save_plot(file: Path, report: BagReport, logs: list[CameraLog]) -> None:
+def save_plot(
+    file: Path, report: BagReport, evidence: Evidence, cameras: list[RecordedCamera]
+) -> None:
     content = io.BytesIO()
-    draw(report, logs).savefig(content, format=file.suffix[1:].lower())
+    draw(report, evidence, cameras).savefig(content, format=file.suffix[1:].lower())
     write_atomically(file, content.getvalue())

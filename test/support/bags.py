@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
-import yaml
 
-rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="pip install rosbags")
+from jai_tm1405_driver.config.parameter_file import parameter_text
+
+rosbag2 = pytest.importorskip("rosbags.rosbag2")
 typesys = pytest.importorskip("rosbags.typesys")
-pytest.importorskip("mcap", reason="pip install mcap")
+mcap = pytest.importorskip("mcap.writer")
 
 STORE = typesys.get_typestore(typesys.Stores.ROS2_JAZZY)
 START_NS, PERIOD_NS = 1_700_000_000 * 10**9, 50_000_000
@@ -27,10 +28,18 @@ class Take:
     image_base: str = ""
     image_topics: tuple = ("image_raw",)
     time_ns: int = START_NS
+    clock_offset_ns: int = 0
+    """How far the host's clock has been set from the true time."""
+    stamp_offset_ns: int = 0
     block_id: int = 0
     exposure_us: float = 1000.5
     triggers_missed: int | None = None
     connected: bool = True
+    frame_keys: dict = field(default_factory=dict)
+    """More keys for frame_info, or other values."""
+    focal_length: float = 0
+    roi: tuple = (0, 0, 0, 0)
+    binning: int = 0
     counts: dict = field(default_factory=dict)
     messages: list = field(default_factory=list)
 
@@ -39,7 +48,7 @@ class Take:
 
     def restart_node(self):
         keys = "frames_published frames_lost frames_lost_network pictures_dropped reconnects"
-        self.counts = dict.fromkeys([*keys.split(), "stream_restarts"], 0)
+        self.counts = dict.fromkeys([*keys.split(), "stream_restarts", "frames_discarded"], 0)
         return self
 
     def frames(self, count, without=()):
@@ -50,15 +59,20 @@ class Take:
             number = self.counts["frames_published"] + self.counts["frames_lost"]
             for topic in (each for each in self.image_topics if each not in without):
                 self.add(f"{self.image_base or self.name}/{topic}", self._image(topic, number))
+            if "camera_info" not in without:
+                self.add(f"{self.name}/camera_info", self._camera_info())
             if "frame_info" not in without:
                 keys = {
                     "frame_number": number,
                     "block_id": self.block_id,
+                    "camera_ticks": self.time_ns // 20 % 2**32,
+                    "exposure_end_ns": self.time_ns + self.clock_offset_ns,
                     "exposure_us": self.exposure_us,
                     "gain_raw": 60,
                     "trigger_count": None if self.triggers_missed is None else number,
                     "triggers_missed": self.triggers_missed,
                     "frames_lost": self.counts["frames_lost"],
+                    **self.frame_keys,
                 }
                 self.add(f"{self.name}/frame_info", self._keys(self.name, keys))
         return self
@@ -87,15 +101,26 @@ class Take:
         return self
 
     def settings(self, values):
-        text = yaml.safe_dump({"/**": {"ros__parameters": values}})
+        text = parameter_text(values)
         return self.add(f"{self.name}/settings", make("std_msgs/String", text))
+
+    def event(self, name, number):
+        """A change on /parameter_events."""
+        empty = [np.empty(0, kind) for kind in ["u1", "?", "i8", "f8"]]
+        value = make("rcl_interfaces/ParameterValue", 3, False, 0, number, "", *empty, [])
+        changed = [make("rcl_interfaces/Parameter", name, value)]
+        event = make(
+            "rcl_interfaces/ParameterEvent", self.header().stamp, self.name, [], changed, []
+        )
+        return self.add("/parameter_events", event)
 
     def add(self, topic, message):
         self.messages.append((self.time_ns, topic, message))
         return self
 
     def header(self):
-        stamp = make("builtin_interfaces/Time", *divmod(self.time_ns, 10**9))
+        stamp_ns = self.time_ns + self.clock_offset_ns + self.stamp_offset_ns
+        stamp = make("builtin_interfaces/Time", *divmod(stamp_ns, 10**9))
         return make("std_msgs/Header", stamp, f"{self.name[1:]}_optical_frame")
 
     def _image(self, topic, number):
@@ -106,6 +131,14 @@ class Take:
         data = np.full(12, number << 6, "<u2").view(np.uint8)
         return make("sensor_msgs/Image", self.header(), 3, 4, "mono16", 0, 8, data)
 
+    def _camera_info(self):
+        k = np.array([[self.focal_length, 0, 700], [0, self.focal_length, 500], [0, 0, 1.0]])
+        matrices = (np.arange(5.0), k.ravel(), np.eye(3).ravel(), np.c_[k, [0, 0, 0]].ravel())
+        x, y, width, height = self.roi
+        roi = make("sensor_msgs/RegionOfInterest", x, y, height, width, False)
+        lens = (1040, 1392, "plumb_bob", *matrices, self.binning, self.binning, roi)
+        return make("sensor_msgs/CameraInfo", self.header(), *lens)
+
     def _keys(self, name, keys, level=0):
         texts = {key: "unknown" if value is None else str(value) for key, value in keys.items()}
         values = [make("diagnostic_msgs/KeyValue", *pair) for pair in texts.items()]
@@ -113,16 +146,42 @@ class Take:
         return make("diagnostic_msgs/DiagnosticArray", self.header(), [status])
 
 
-def write_bag(path, *takes, storage="MCAP", compress=False, without=()):
+def serialized(*takes, without=()):
+    """The time, topic, type and bytes of each message, in the order in which they came."""
+    messages = [each for take in takes for each in take.messages if each[1] not in without]
+    return [
+        (time_ns, topic, each.__msgtype__, bytes(STORE.serialize_cdr(each, each.__msgtype__)))
+        for time_ns, topic, each in sorted(messages, key=lambda each: each[0])
+    ]
+
+
+def write_bag(path, *takes, storage="MCAP", compress=None, without=(), empty=()):
+    """A folder like rosbag2's. ``empty`` has the name and type of topics with no message."""
     writer = rosbag2.Writer(path, version=9, storage_plugin=rosbag2.StoragePlugin[storage])
     if compress:
-        writer.set_compression(rosbag2.CompressionMode.FILE, rosbag2.CompressionFormat.ZSTD)
+        writer.set_compression(rosbag2.CompressionMode[compress], rosbag2.CompressionFormat.ZSTD)
     connections = {}
-    messages = [each for take in takes for each in take.messages if each[1] not in without]
     with writer:
-        for time_ns, topic, message in sorted(messages, key=lambda each: each[0]):
-            kind = message.__msgtype__
+        for topic, kind in empty:
+            writer.add_connection(topic, kind, typestore=STORE)
+        for time_ns, topic, kind, data in serialized(*takes, without=without):
             if topic not in connections:
                 connections[topic] = writer.add_connection(topic, kind, typestore=STORE)
-            writer.write(connections[topic], time_ns, STORE.serialize_cdr(message, kind))
+            writer.write(connections[topic], time_ns, data)
+    return path
+
+
+def write_mcap(path, messages, closed=True, **options):
+    """One file of ``serialized`` messages, with no compression, as record.launch.py has it."""
+    with path.open("wb") as file:
+        writer = mcap.Writer(file, compression=mcap.CompressionType.NONE, **options)
+        writer.start("ros2")
+        channels = {}
+        for time_ns, topic, kind, data in messages:
+            if topic not in channels:
+                schema = writer.register_schema(kind, "ros2msg", b"")
+                channels[topic] = writer.register_channel(topic, "cdr", schema)
+            writer.add_message(channels[topic], time_ns, data, time_ns)
+        if closed:
+            writer.finish()
     return path

@@ -1,4 +1,4 @@
-"""What record.launch.py asks of rosbag2, so that a bag holds every frame."""
+"""What record.launch.py and play.launch.py ask of rosbag2, so that no frame is lost."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ from pathlib import Path
 
 import yaml
 
-from ...bag_metadata import read_bag_metadata
+from ...config.values import parse_number, parse_whole
 from ...errors import SettingError
 from ..release import current_release
-from .nodes import full_name
+from .nodes import PACKAGE, full_name, optional_flag
 from .rig_plan import driver_names
 
 IMAGE_TOPICS = {
@@ -29,13 +29,17 @@ QUEUE_DEPTH = 100
 CACHE_BYTES_PER_STREAM = 256 * 2**20
 """3 s of 16-bit frames at the full rate. rosbag2 drops what does not fit while the disk is busy."""
 FLUSH_TIMEOUT_S = 86_400
-"""As long as it takes. launch would end the recorder 5 s after Ctrl-C, and the bag not open."""
+"""In effect no limit. Otherwise launch ends the recorder 5 s after Ctrl-C, even as it writes."""
 
 NOTHING_TO_RECORD = 3
-"""The exit code with which ``topic_watch`` gives up. Its own crash must end no recording."""
+"""The exit code with which ``topic_watch`` gives up. A crash has another, and ends nothing."""
 
-_UNEVEN_ENDS_S = 1.25
-"""The recorder's subscriptions begin and end a moment apart, so their counts differ a little."""
+_READ_AHEAD_MESSAGES = 200
+"""The player's own 1000 would hold a gigabyte of 16-bit frames."""
+_PLAY_DELAY_S = 2
+"""What is played before the subscribers are found is lost to them."""
+_LAST_FRAMES_MS = 2000
+"""How long the player waits at its end for subscribers to take the last frames."""
 
 
 def _named_after_the_time() -> Path:
@@ -57,13 +61,11 @@ class Recording:
     def image_topics(self, camera: str) -> list[str]:
         return [f"{camera}/{IMAGE_TOPICS[kind]}" for kind in self.images]
 
-    def frame_topics_of(self, camera: str) -> list[str]:
-        return [*self.image_topics(camera), f"{camera}/camera_info", f"{camera}/frame_info"]
-
     @property
     def frame_topics(self) -> list[str]:
         """The topics that have one message for each frame."""
-        return [topic for camera in self.cameras for topic in self.frame_topics_of(camera)]
+        names = [*(IMAGE_TOPICS[kind] for kind in self.images), "camera_info", "frame_info"]
+        return [f"{camera}/{name}" for camera in self.cameras for name in names]
 
     @property
     def topics(self) -> list[str]:
@@ -108,29 +110,10 @@ class Recording:
             *("--wait-s", str(self.wait_s)),
         ]
 
-    def problems(self, exit_code: int, recorder_output: str) -> list[str]:
-        """What is wrong with the bag once the recorder has ended, by its own counts."""
-        try:
-            metadata = read_bag_metadata(self.output)
-        except (OSError, ValueError):
-            return [f"the recorder ended with code {exit_code} and did not close the bag"]
-        counts, problems = metadata.topic_counts, []
-        if lost := sum(map(int, re.findall(r"Total lost: (\d+)", recorder_output))):
-            cause = "the disk" if self.preset != "zstd_fast" else "zstd_fast or the disk"
-            problems.append(f"rosbag2 dropped {lost} messages, since {cause} was too slow")
-        for camera in self.cameras:
-            found = {topic: counts.get(topic, 0) for topic in self.frame_topics_of(camera)}
-            most = max(found.values())
-            if not most:
-                problems.append(f"it holds no frame of {camera}")
-                continue
-            slack = 2 + most * _UNEVEN_ENDS_S / max(metadata.seconds, _UNEVEN_ENDS_S)
-            problems += [
-                f"{topic} has {count} of {most} frames"
-                for topic, count in found.items()
-                if not count or count < most - slack
-            ]
-        return problems
+    def check_command(self) -> list[str]:
+        """``tm1405 bag``. The bag alone would not show a camera that never ran."""
+        expected = (f"--expect={topic}" for topic in self.frame_topics)
+        return [sys.executable, "-m", PACKAGE, "bag", str(self.output), *expected]
 
 
 def plan_recording(
@@ -170,6 +153,30 @@ def plan_recording(
     )
 
 
+def play_command(bag: str, rate: str = "1", loop: str = "", clock: str = "") -> list[str]:
+    """Check play.launch.py's arguments, and return the player's command line."""
+    path = Path(bag).expanduser().absolute()
+    if bag and path.is_dir() and not (path / "metadata.yaml").is_file():
+        raise SettingError(
+            f"bag: {path} has no metadata.yaml. If its recorder was killed, "
+            "`ros2 bag reindex` writes one"
+        )
+    if not bag or not path.exists():
+        raise SettingError(f"bag: {path} is neither a bag's file nor its folder")
+    if (speed := parse_number(rate) or 0) <= 0:
+        raise SettingError(f"rate must be a number above 0, such as 0.5, not '{rate}'")
+    return [
+        *("ros2", "bag", "play", str(path.parent if path.name == "metadata.yaml" else path)),
+        *("--rate", str(speed)),
+        *("--read-ahead-queue-size", str(_READ_AHEAD_MESSAGES)),
+        *("--delay", str(_PLAY_DELAY_S)),
+        *("--wait-for-all-acked", str(_LAST_FRAMES_MS)),
+        "--disable-keyboard-controls",
+        *(["--loop"] if optional_flag(loop, "loop") else []),
+        *(["--clock"] if optional_flag(clock, "clock") else []),
+    ]
+
+
 def _topic(text: str) -> str:
     if not re.fullmatch(r"(/[A-Za-z_]\w*)+", topic := f"/{text.strip('/')}", re.ASCII):
         raise SettingError(f"topics: '{text}' is not a topic's full name, such as /tf")
@@ -177,9 +184,9 @@ def _topic(text: str) -> str:
 
 
 def _seconds(text: str, name: str, zero_means: str) -> int:
-    if not re.fullmatch("[0-9]{1,9}", text):
+    if (seconds := parse_whole(text)) is None or not 0 <= seconds < 10**9:
         raise SettingError(f"{name} must be whole seconds, or 0 for {zero_means}, not '{text}'")
-    return int(text)
+    return seconds
 
 
 def _words(text: str) -> tuple[str, ...]:

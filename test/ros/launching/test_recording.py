@@ -1,10 +1,12 @@
+import subprocess
 from pathlib import Path
 
 import pytest
 import yaml
 
 from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.ros.launching.recording import plan_recording
+from jai_tm1405_driver.ros.launching.recording import plan_recording, play_command
+from support.bags import Take, write_bag
 from support.ros import CHECKOUT
 
 STEREO = str(CHECKOUT / "config" / "stereo.yaml")
@@ -67,32 +69,38 @@ def test_a_bad_argument_is_refused(arguments, message):
         plan_recording(**arguments)
 
 
+def test_the_check_at_the_end_notices_a_camera_that_never_ran(tmp_path):
+    recording = plan_recording(rig=STEREO, output=str(tmp_path / "bag"))
+    write_bag(recording.output, Take("/stereo/left").frames(9))
+    done = subprocess.run(recording.check_command(), capture_output=True, text=True, check=False)
+    assert done.returncode == 1
+    assert "is not whole:\n  /stereo/right/image_raw has no messages" in done.stdout
+
+
+@pytest.fixture
+def bag(tmp_path):
+    (tmp_path / "metadata.yaml").touch()
+    return str(tmp_path)
+
+
+def test_the_arguments_reach_the_player(bag):
+    plain, full = play_command(bag), play_command(f"{bag}/metadata.yaml", ".5", "True", "true")
+    assert plain[:6] == ["ros2", "bag", "play", bag, "--rate", "1.0"]
+    assert full == [*plain[:5], "0.5", *plain[6:], "--loop", "--clock"]
+
+
 @pytest.mark.parametrize(
-    ("counts", "output", "problem"),
+    ("arguments", "message"),
     [
-        ((590, 600, 600), "Recording stopped", None),
-        ((253, 591, 591), "", "/camera/image_raw has 253 of 591 frames"),
-        ((0, 1, 1), "", "/camera/image_raw has 0 of 1 frames"),
-        ((0, 0, 0), "", "it holds no frame of /camera"),
-        ((400, 400, 400), "\t/camera/image_raw: 200\nTotal lost: 600\n", "dropped 600 messages"),
-        (None, "", "did not close the bag"),
+        ({"bag": ""}, "neither a bag's file"),
+        ({"bag": "absent"}, "neither a bag's file"),
+        ({"bag": str(CHECKOUT)}, "ros2 bag reindex"),
+        ({"rate": "0"}, "above 0"),
+        ({"rate": "0,5"}, "above 0"),
+        ({"rate": "inf"}, "above 0"),
+        ({"loop": "often"}, "true or false"),
     ],
 )
-def test_what_a_finished_bag_lacks_is_named(tmp_path, counts, output, problem):
-    recording = plan_recording(output=str(tmp_path / "bag"))
-    recording.output.mkdir()
-    if counts:
-        topics = [
-            {"topic_metadata": {"name": topic}, "message_count": count}
-            for topic, count in zip(recording.frame_topics, counts, strict=True)
-        ]
-        metadata = {
-            "relative_file_paths": ["bag_0.mcap"],
-            "duration": {"nanoseconds": 20 * 10**9},
-            "message_count": sum(counts),
-            "topics_with_message_count": topics,
-        }
-        text = yaml.safe_dump({"rosbag2_bagfile_information": metadata})
-        (recording.output / "metadata.yaml").write_text(text)
-    found = recording.problems(0, output)
-    assert [problem in each for each in found] == ([True] if problem else [])
+def test_a_bad_argument_for_the_player_is_refused(bag, arguments, message):
+    with pytest.raises(SettingError, match=message):
+        play_command(**{"bag": bag, **arguments})
