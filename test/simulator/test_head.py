@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import pytest
 
+from jai_tm1405_driver.simulator import Pin8Level
 from jai_tm1405_driver.simulator.device.timeline import Clock
 from support.electronics import Electronics
 
@@ -155,3 +156,39 @@ def test_a_change_of_drift_does_not_step_the_clock():
     assert clock.from_host(host + 10**9) == before + 10**9 + 100_000
     assert clock.to_host(before + 10**9 + 100_000) == host + 10**9
     assert clock.to_host(before - 5000) == host - 5000
+
+
+def test_pin_8s_record_has_what_a_rewiring_does_although_that_is_no_strobe():
+    camera = Electronics()
+    camera.run(1)
+    began = camera.now
+    for variable in ("Zero", "One", "Zero"):
+        camera.route(Q0=variable)
+        camera.run(2)
+    assert camera.connector.pin8_levels(began - 1) == [
+        Pin8Level(began, 2_000_000, False),
+        Pin8Level(began + 2_000_000, 2_000_000, True),
+        Pin8Level(began + 4_000_000, None, False),
+    ]
+    assert camera.strobes() == []
+
+
+@pytest.mark.parametrize("firmware", ["full", "early"])
+def test_a_camera_that_boots_into_a_triggered_mode_gives_no_pulse(virtual, firmware):
+    unit = virtual.add(firmware=firmware)
+    registers = unit.engine.board.registers
+    if firmware == "full":
+        for name, value in [("PLC_Q0_Variable0", "PLC_I4"), ("PLC_Q4_Variable0", "PLC_I0")]:
+            registers.put(name, value)
+    registers.put("ExposureMode" if firmware == "full" else "ShutterMode", "AsyncNoShutter")
+    unit.engine.unit.flash.write("set1", registers.kept(["head", "plc"]))
+    virtual.clock.run(1)
+    unit.power_cycle()
+    off_ns = virtual.clock.wall_ns()
+    virtual.clock.run(1)
+    unit.pulse()
+    virtual.clock.run(1)
+    levels = unit.pin8(off_ns)
+    assert [each.high for each in levels] == [False, True, False]
+    assert (levels[0].start_ns - off_ns, levels[1].width_ns) == (300_000_000, 308_640)
+    assert unit.pin8(off_ns - 1)[-4].high is None

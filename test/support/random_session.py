@@ -17,7 +17,7 @@ import traceback
 from collections import Counter
 
 from jai_tm1405_driver.camera import Activity, Camera
-from jai_tm1405_driver.errors import CameraError, LinkError, SettingError
+from jai_tm1405_driver.errors import CameraError, LinkError
 from support.library import virtual_network
 from support.oracle import (
     PROGRAMS,
@@ -150,6 +150,9 @@ class Session:
                         self.note(step.__name__)
                         step()
                         self.settle()
+                if self.chance.random() < 0.6:  # Most faults should strike a running stream.
+                    self._try("configure", {"acquisition.mode": "continuous"})
+                    self._try("start")
             self.settle()
 
     def _on_frame(self, frame):
@@ -198,6 +201,10 @@ class Session:
             raise
         finally:
             self._on_change()
+
+    def _try(self, *call):
+        with contextlib.suppress(CameraError):
+            self.call(*call)
 
     def _some_values(self):
         chance = self.chance
@@ -331,8 +338,7 @@ class Session:
 
         def came_or_batch_ended():
             if not arrived() and not camera.status().plan.paced:
-                with contextlib.suppress(CameraError):
-                    self._trigger()
+                self._trigger()
             return arrived() or camera.status().activity is Activity.STOPPED
 
         self.clock.run_until(came_or_batch_ended, _RECOVERY_S, 0.04, "a frame")
@@ -349,7 +355,7 @@ class Session:
 
     def _trigger(self):
         if self.camera.settings.trigger_mode == "software":
-            self.call("trigger")
+            self._try("trigger")
         else:
             self.unit.pulse(Pin8Audit.PIN6_US)
 
@@ -445,8 +451,7 @@ class Session:
         self.call("save_user_set", name)
         for setting in _IN_EVERY_SET:
             assert getattr(self.camera.settings, setting) == getattr(before, setting), setting
-        with contextlib.suppress(SettingError):
-            self.call("configure", self._some_values())
+        self._try("configure", self._some_values())
         self.call("load_user_set", name)
         for setting in _IN_EVERY_SET:
             assert getattr(self.camera.settings, setting) == getattr(before, setting), setting
