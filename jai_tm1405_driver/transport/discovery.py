@@ -179,11 +179,15 @@ def open_error(info: DeviceInfo, reason: str) -> CameraNotFoundError:
     """For a library that has failed to open a camera which answered a moment before."""
     text = f"Cannot open {label(info)}: {reason}."
     if other_port := detour(info):
-        text += (
-            f" It is on {info.interface}, but this host's routes lead to {other_port}. To change "
-            f"that, run `{route_command(info)}`."
-        )
-    return CameraNotFoundError(text)
+        routes = f"lead to {other_port}"
+    elif info.address and host.route(info.address, source=info.interface_address) is None:
+        routes = "lead nowhere"
+    else:
+        return CameraNotFoundError(text)
+    return CameraNotFoundError(
+        f"{text} It is on {info.interface}, but for its address this host's routes {routes}. To "
+        f"change that, run `{route_command(info)}`."
+    )
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,11 @@ def net(network):  # noqa: F811
     return network
 
 
+def set_ip(camera):
+    """Naming the camera spares the second for which the command would wait for others."""
+    return "set-ip", "--camera", camera.serial
+
+
 def after_power_cycle(camera):
     camera.power_cycle()
     return eventually(discovery.discover)[0].address
@@ -88,10 +93,12 @@ def test_cameras_with_one_address_are_listed_and_moved_apart_by_their_ports(net,
 
 def test_a_temporary_address_fetches_a_camera_from_another_subnet(net, tm1405):
     camera = net.camera(net.cable(HOST), ASTRAY, boot_s=0)
-    assert "First give it a temporary" in tm1405("set-ip", "--dhcp", code=ExitCode.BAD_REQUEST)
+    assert "First give it a temporary" in tm1405(
+        *set_ip(camera), "--dhcp", code=ExitCode.BAD_REQUEST
+    )
     assert "now at 10.14.5.20/24" in tm1405("set-ip", "--camera", camera.mac, "10.14.5.20")
     with contextlib.closing(connect(select_transport("aravis"), "10.14.5.20")):
-        assert "held by" in tm1405("set-ip", "10.14.5.21", code=ExitCode.BUSY)
+        assert "held by" in tm1405(*set_ip(camera), "10.14.5.21", code=ExitCode.BUSY)
     assert camera.stats().flash_writes == 0
     assert after_power_cycle(camera) == "169.254.7.7"
 
@@ -107,14 +114,15 @@ def test_a_persistent_address_lasts_until_dhcp_is_chosen(net, tm1405, transport_
     options = ("--transport", name, "--gentl-producer", producer)
     camera = net.camera(net.cable(HOST), ASTRAY, boot_s=0)
     result = tm1405(
-        *("set-ip", "--persistent", "10.14.5.30/255.255.255.0", "--gateway", "10.14.5.254"),
+        *set_ip(camera),
+        *("--persistent", "10.14.5.30/255.255.255.0", "--gateway", "10.14.5.254"),
         *("--json", *options),
     )
     assert (result["address"], result["active"]) == ("10.14.5.30", True)
     assert after_power_cycle(camera) == "10.14.5.30"
     assert camera.feature("GevPersistentSubnetMask") == 0xFFFFFF00
     assert camera.feature("GevPersistentDefaultGateway") == 0x0A0E05FE
-    tm1405("set-ip", "--dhcp", *options)
+    tm1405(*set_ip(camera), "--dhcp", *options)
     eventually(lambda: camera.address == "169.254.7.7")
     assert after_power_cycle(camera) == "169.254.7.7"
 
@@ -158,12 +166,19 @@ def test_a_write_that_fails_half_way_is_undone(net, tm1405):
     camera = net.camera(net.cable(HOST), HOME)
     before = camera.feature("GevPersistentIPAddress")
     camera.fail_write("GevPersistentDefaultGateway")
-    tm1405("set-ip", "--persistent", "10.14.5.9", "--gateway", "10.14.5.1", code=ExitCode.REFUSED)
+    tm1405(
+        *set_ip(camera),
+        "--persistent",
+        "10.14.5.9",
+        "--gateway",
+        "10.14.5.1",
+        code=ExitCode.REFUSED,
+    )
     assert (camera.address, camera.feature("GevPersistentIPAddress")) == ("10.14.5.2", before)
 
 
 def test_the_early_firmware_refuses_a_persistent_address_and_stays_put(net, tm1405):
     camera = net.camera(net.cable(HOST), ASTRAY, firmware="early")
-    message = tm1405("set-ip", "--persistent", "10.14.5.9", code=ExitCode.BAD_REQUEST)
+    message = tm1405(*set_ip(camera), "--persistent", "10.14.5.9", code=ExitCode.BAD_REQUEST)
     assert "no GevPersistentIPAddress" in message
     eventually(lambda: camera.address == "169.254.7.7")

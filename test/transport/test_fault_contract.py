@@ -2,8 +2,6 @@
 
 import contextlib
 import sys
-import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -11,7 +9,7 @@ import pytest
 
 from jai_tm1405_driver.errors import CameraNotFoundError, LinkError
 from jai_tm1405_driver.transport import connect, select_transport
-from support.acquisition import acquiring, connect_when_free, is_gradient, next_block
+from support.acquisition import acquiring, connect_when_free, eventually, is_gradient, next_block
 from support.process import Process
 
 SMALL = {"TestImageSelector": "IPEngineTestPattern", "Width": 256, "Height": 64}
@@ -26,7 +24,7 @@ def test_a_pulled_cable_is_a_link_error_that_holds_up_nothing_else(transport, de
     with ThreadPoolExecutor(1) as other_thread:
         call = other_thread.submit(device.get, "GainRaw")
         # The call takes seconds. If it held the GIL, or closing waited for it, it would be over.
-        time.sleep(0.2)
+        eventually(device._in_use.locked)
         stream.close()
         device.close(timeout_s=0.01)
         assert not call.done()
@@ -96,10 +94,12 @@ def test_a_lost_acknowledgement_is_retried_and_the_command_runs_once(device, cam
 
     before = stops()
     camera.set_faults(ack_loss=1.0)
-    mend = threading.Timer(0.3, camera.set_faults, kwargs={"ack_loss": 0.0})
-    mend.start()
-    device.execute("AcquisitionStop")
-    mend.join()
+    with ThreadPoolExecutor(1) as other_thread:
+        call = other_thread.submit(device.execute, "AcquisitionStop")
+        eventually(lambda: stops() > before)
+        assert not call.done()
+        camera.set_faults(ack_loss=0.0)
+        call.result()
     assert stops() == before + 1
 
 

@@ -57,6 +57,15 @@ def test_an_exact_serial_beats_one_that_differs_in_zeros():
         ((ASTRAY,), "", CameraNotFoundError, f"wrong subnet.*set-ip --camera {RIGHT.mac}"),
         ((LEFT, RIGHT), "", CameraChoiceError, "2 cameras .*001234.*005678.*--camera"),
         ((LEFT, replace(RIGHT, serial="01234")), "1234", CameraChoiceError, "2 cameras match"),
+        (
+            (
+                replace(LEFT, interface="eth1"),
+                replace(RIGHT, address=LEFT.address, interface="eth2"),
+            ),
+            LEFT.address,
+            CameraChoiceError,
+            "001234 .* on eth1; .*005678 .* on eth2.*--interface",
+        ),
         ((OTHER,), "42", CameraChoiceError, "made by Acme, is not a JAI"),
         ((OTHER,), "10.0.0.4", CameraChoiceError, "is not a JAI"),
         ((LEFT,), "10.0.0.256", SettingError, "not an IP address"),

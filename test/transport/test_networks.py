@@ -21,7 +21,7 @@ def test_cameras_are_found_on_every_interface_and_after_a_move(transport, networ
         (far.mac, "cam1", "10.14.6.1"),
     ]
     with contextlib.closing(connect(transport, far.mac)) as other:
-        connect(transport, "7").close(timeout_s=20)
+        connect(transport, "007").close(timeout_s=20)
         near.move("10.14.5.9")
         with contextlib.closing(connect_when_free(transport, "007")) as device:
             assert (device.info.address, device.get("DeviceID")) == ("10.14.5.9", "007")
@@ -49,7 +49,7 @@ def test_a_camera_on_the_wrong_subnet_and_another_make_are_named(network):
     transport = select_transport("aravis")
     camera = network.camera(network.cable("10.14.5.1/24"), "169.254.7.7/16")
     with pytest.raises(CameraNotFoundError, match=f"wrong subnet: on cam0 .*{camera.mac}"):
-        find_camera(transport, "")
+        find_camera(transport, camera.serial)
     network.camera(vendor="Acme", model_name="Eye 9", serial="42")
     with pytest.raises(CameraChoiceError, match="made by Acme"):
         find_camera(transport, "42")

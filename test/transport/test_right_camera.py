@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -27,12 +28,16 @@ def assert_streams(device, camera):
     assert block.ticks in [each.ticks for each in camera.exposures()]
 
 
-@pytest.mark.parametrize("second_host", ["169.254.0.1/16", "169.254.0.2/16"])
+@pytest.mark.parametrize(
+    ("transport_choice", "second_host"),
+    [("aravis", "169.254.0.2/16"), ("harvesters", "169.254.0.1/16")],
+    indirect=["transport_choice"],
+)
 def test_of_two_cameras_with_one_address_the_other_is_never_opened(transport, network, second_host):
     left = network.camera(network.cable("169.254.0.1/16"), "169.254.7.7/16", serial="LEFT")
     right = network.camera(network.cable(second_host), "169.254.7.7/16", serial="RIGHT")
-    with pytest.raises(CameraChoiceError, match=r"LEFT .* on cam0; .*RIGHT .* on cam1"):
-        find_camera(transport, "169.254.7.7")
+    both = transport.discover("169.254.7.7", lambda _: False)
+    assert [(info.serial, info.interface) for info in both] == [("LEFT", "cam0"), ("RIGHT", "cam1")]
     for selector, port in [("RIGHT", ""), ("169.254.7.7", "cam1")]:
         with pytest.raises(CameraNotFoundError, match=r"RIGHT .* is on cam1, .* on cam0 has the"):
             connect(transport, selector, interface=port)
@@ -53,6 +58,7 @@ def test_the_serial_number_is_read_over_the_connection_itself(transport, camera)
 def test_link_local_cameras_stream_side_by_side_each_through_its_own_port(aravis, network):
     left = network.camera(network.cable("169.254.0.1/16"), "169.254.7.7/16", serial="LEFT")
     right = network.camera(network.cable("169.254.0.1/16"), "169.254.8.8/16", serial="RIGHT")
+    Path("/proc/sys/net/ipv4/conf/all/rp_filter").write_text("2")  # As on Ubuntu.
     first, second = connect(aravis, left.address), connect(aravis, right.address)
     assert (first.info.interface, second.info.interface) == ("cam0", "cam1")
     # The routes change under an open connection.
@@ -75,6 +81,16 @@ def test_a_route_to_a_port_without_a_link_does_not_hide_the_camera(transport, ne
             connect(transport, "RIGHT")
     with pytest.raises(CameraNotFoundError, match="cam0 has no link"):
         find_camera(transport, "", interface="cam0")
+
+
+def test_a_route_by_a_gateway_is_passed_over_and_a_missing_route_is_named(aravis, network):
+    camera = network.camera(network.cable("10.14.5.1/24"), "10.14.5.2/24")
+    network.cable("192.168.0.5/24")
+    run("ip", "route", "add", "10.14.5.0/25", "via", "192.168.0.1")
+    assert_streams(connect(aravis, camera.address), camera)
+    run("ip", "route", "flush", "root", "10.14.5.0/24")
+    with pytest.raises(CameraNotFoundError, match=r"lead nowhere.* 10\.14\.5\.2/32 dev cam0"):
+        connect(aravis, camera.address)
 
 
 def test_two_ports_on_one_switch_see_one_camera_and_either_can_be_chosen(aravis, network):
