@@ -1,10 +1,16 @@
 """The promise to users: what version 1.0.0 offered, and the files that it wrote, keep working.
 
-released/ holds that version's own output. Never edit it to make a test pass. ``names.txt`` is what
-``support.public_names`` found there. The node saved ``parameters.yaml`` and ``calibration.yaml``,
-and the simulated camera its state after a save of user set 2. ``rig.yaml`` is the example rig.
+Never edit released/ to make a test pass. ``names.txt`` lists the names that the manual of that
+version shows; a parameter's line ends with its ROS type. The rest is that version's own output:
+
+- The node saved ``parameters.yaml`` and ``calibration.yaml``.
+- The simulated camera saved its state after a save of user set 2.
+- ``tm1405 check`` wrote ``report.json`` (packed here), and ``tm1405 defects`` ``hot_pixels.yaml``.
+- ``rig.yaml`` is the example rig.
 """
 
+import gzip
+import json
 import shutil
 from pathlib import Path
 
@@ -12,6 +18,7 @@ import pytest
 import yaml
 from sensor_msgs.msg import CameraInfo, Image
 
+from jai_tm1405_driver.config.defects_file import read_defects
 from jai_tm1405_driver.ros.launching.rig_plan import rig_nodes
 from support import public_names
 from support.node import NODE, start_driver
@@ -32,7 +39,8 @@ def test_commands_and_flags_are_kept():
 
 
 def test_python_names_are_kept():
-    assert released("python") - set(public_names.python()) == set()
+    names = (line.split()[1] for line in released("python"))
+    assert [name for name in names if not public_names.has_python_name(name)] == []
 
 
 def test_parameters_keys_topics_and_services_are_kept(ros, probe):
@@ -68,6 +76,29 @@ def test_a_simulators_state_keeps_its_user_id_and_user_set(connect, tmp_path):
     assert (settings.device_user_id, settings.roi_width) == ("0123", 320)
     assert (settings.analog_gain_raw, settings.analog_v_top) == (120, 140)
     assert (settings.trigger_mode, settings.trigger_rate) == ("timer", pytest.approx(12, abs=0.01))
+
+
+def test_a_list_of_hot_pixels_opens_whole():
+    file = RELEASED / "hot_pixels.yaml"
+    defects, listed = read_defects(str(file)), yaml.safe_load(file.read_text())["hot_pixels"]
+    assert (defects.serial, len(listed)) == ("00189", 12)
+    assert defects.pixels == tuple(map(tuple, listed))
+
+
+@pytest.mark.real_time
+@pytest.mark.parametrize("form", [1, 2])
+def test_a_report_gives_the_simulator_that_unit(connect, tmp_path, form):
+    report = json.loads(gzip.decompress((RELEASED / "report.json.gz").read_bytes()))
+    trims = {"analog.gain_raw": "GainRaw", "analog.v_top": "VTop", "analog.v_bottom": "VBottom"}
+    trims = {name: report["features"][feature]["value"] for name, feature in trims.items()}
+    if form == 1:  # The first format was the second without these keys.
+        report = {key: report[key] for key in report.keys() - {"format", "features", "rates"}}
+    (tmp_path / "report.json").write_text(json.dumps(report))
+    bench = connect(description=str(tmp_path / "report.json"))
+    assert bench.simulator.description() == report["description"].encode()
+    assert (bench.status.profile.info.model, bench.status.unavailable) == ("TMC-1405GE", {})
+    assert bench.take()[0].encoding == "bayer_rggb8"
+    assert form == 1 or {name: bench.settings[name] for name in trims} == trims
 
 
 def test_a_rig_file_gives_pairs_with_one_stamp(ros, probe):

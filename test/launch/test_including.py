@@ -115,6 +115,20 @@ def test_each_include_has_its_own_arguments_inside_the_parents_namespace(ros, la
     assert "WARN" not in process.output
 
 
+CHANGED_LAUNCH = {
+    "cannot see what is passed": "IncludeLaunchDescription.execute = lambda self, context: ["
+    "self.launch_description_source.get_launch_description(context)]",
+    "cannot see a pushed namespace": "PushRosNamespace.execute = lambda self, context: None",
+}
+
+
+@pytest.mark.parametrize("warning", CHANGED_LAUNCH)
+def test_a_launch_whose_private_parts_have_changed_is_reported(ros, launch, warning):
+    (ros.directory / "robot.launch.py").write_text(PARENTS["py"] + CHANGED_LAUNCH[warning])
+    process, nodes = launch("robot.launch.py", "namespace:=robot1")
+    assert warning in process.output and nodes
+
+
 def test_the_manuals_include_works(ros, launch):
     example = (CHECKOUT / "docs" / "robot.md").read_text("utf-8").split("```")[1]
     (ros.directory / "robot.launch.xml").write_text(example[3:].replace("true", "false"))

@@ -1,47 +1,31 @@
 """The names that users depend on, found by running the product. Each is one line of text."""
 
 import argparse
-import dataclasses
 import importlib
-import inspect
+import pkgutil
+
+from rclpy.parameter import Parameter
 
 from jai_tm1405_driver.cli.main import COMMANDS
 from support.node import NODE, watch_frame_info
 from support.probe import wait_for
 
 SIMULATOR = "/simulated_camera"
-_PACKAGES = (
-    "camera",
-    "camera.planning",
-    "camera.settings",
-    "cli.check",
-    "plc",
-    "ros.calibration",
-    "simulator",
-    "transport",
-)
-_WITH_PUBLIC_MEMBERS = ("camera", "simulator")
 
 
 def command_line():
     for command, (module, _) in COMMANDS.items():
         parser = argparse.ArgumentParser()
         importlib.import_module(f"jai_tm1405_driver.cli.{module}").configure(parser)
-        yield f"command {command}"
         for flag in parser._option_string_actions:
             yield f"flag {command} {flag}"
 
 
-def python():
-    for package in _PACKAGES:
-        module = importlib.import_module(f"jai_tm1405_driver.{package}")
-        for name in module.__all__:
-            yield f"python {package}.{name}"
-            kind = getattr(module, name)
-            if package in _WITH_PUBLIC_MEMBERS and inspect.isclass(kind):
-                fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
-                members = {*dir(kind), *(field.name for field in fields)}
-                yield from (f"python {package}.{name}.{m}" for m in members if m[0] != "_")
+def has_python_name(dotted):
+    """Such as ``camera.Frame.roi``. A dataclass's field counts also where it has no default."""
+    owner, _, name = f"jai_tm1405_driver.{dotted}".rpartition(".")
+    parent = pkgutil.resolve_name(owner)
+    return hasattr(parent, name) or name in getattr(parent, "__dataclass_fields__", ())
 
 
 def graph(ros):
@@ -56,7 +40,9 @@ def graph(ros):
     wait_for(lambda: probe.node.count_publishers(f"{NODE}/image_color"), what="the colour topic")
     for node in (NODE, SIMULATOR):
         for name, value in probe.get_many(node).items():
-            names.append(f"parameter {node[1:]} {name} {type(value).__name__}")
+            names.append(
+                f"parameter {node[1:]} {name} {Parameter.Type.from_parameter_value(value).value}"
+            )
     return names
 
 

@@ -6,7 +6,7 @@ from enum import Enum
 
 
 class Choice(str, Enum):
-    """Equal to its own text, and prints as it."""
+    """A named value. It compares equal to its text, and prints as that text."""
 
     def __str__(self) -> str:
         return str(self.value)
@@ -40,7 +40,7 @@ USER_SET_ENTRIES = {
     UserSet.DEFAULT: "Default",
     **{UserSet(f"set{number}"): f"UserSet{number}" for number in range(1, 7)},
 }
-"""The sets that exist in the camera, with its names for them."""
+"""The user sets that the camera has, each with the camera's own name for it."""
 
 
 class TriggerMode(Choice):

@@ -18,6 +18,8 @@ Value = bool | int | float | str
 
 
 class Kind(Protocol):
+    """The values that a setting allows."""
+
     @property
     def allowed(self) -> str:
         """What to say after "it must be"."""
@@ -27,12 +29,12 @@ class Kind(Protocol):
 
 
 def plain(value: Value) -> Value:
-    """Text in place of an enumeration's member."""
+    """The value with a choice as plain text, which ROS and YAML need."""
     return str(value.value) if isinstance(value, Enum) else value
 
 
 def tidy(number: float) -> float:
-    """To six digits, or to three decimals if that is more: 29.9997 for 29.999699999999997."""
+    """Round to six digits, or to three decimals if that is more: 29.999699999 is 29.9997."""
     return round(number, max(3, 5 - math.floor(math.log10(abs(number))))) if number else 0.0
 
 
@@ -49,10 +51,12 @@ class Flag:
 
 @dataclass(frozen=True)
 class Real:
+    """A number within limits."""
+
     minimum: float
     maximum: float
     slider: tuple[float, float] | bool = True
-    """The useful part of the range. True is all of it; False is for values that are only typed."""
+    """The ends of a panel's slider. True takes the limits, and False means no slider."""
     digits: int = 2
     """The decimals that are worth showing."""
     logarithmic: bool = False
@@ -75,6 +79,8 @@ class Real:
 
 @dataclass(frozen=True)
 class Whole(Real):
+    """A whole number within limits. A fraction goes to the nearest."""
+
     digits: int = 0
 
     def parse(self, given: object) -> int | None:
@@ -86,7 +92,8 @@ class Whole(Real):
 class Text:
     longest_bytes: int = 4096
     takes_numbers: bool = True
-    """``ros2 param set`` sends a serial number without quotes as a number, but also 007 as 7."""
+    """Whether a number counts as its text. ``ros2 param set`` sends 123 as a number unless it has
+    quotes. But it also sends 007 as 7, so this is false for names that we store or publish."""
 
     @property
     def allowed(self) -> str:
@@ -105,7 +112,10 @@ class Text:
 
 @dataclass(frozen=True)
 class OneOf:
-    """``aliases`` holds other spellings. YAML reads a bare ``Off`` as false."""
+    """One of several words. ``aliases`` maps other words for an option to that option.
+
+    False counts as "off", since that is what YAML makes of ``Off`` without quotes.
+    """
 
     options: Iterable[str]
     aliases: Mapping[str, str] = field(default_factory=dict)
@@ -123,6 +133,8 @@ class OneOf:
 
 @dataclass(frozen=True)
 class OneNumberOf(Whole):
+    """One of a few whole numbers. Any other is refused, and not moved to the nearest."""
+
     options: tuple[int, ...] = ()
 
     @classmethod

@@ -10,6 +10,7 @@ from ...config.document import LONGEST_NAME
 from ...config.values import shortened
 
 _NEAR = 0.8
+"""How alike two names must be, from 0 to 1, for one to count as a misspelling of the other."""
 
 _THEIR_NAMES = {
     "camera": (
@@ -49,7 +50,7 @@ _NOTES = {
 
 
 def meant_name(name: str, known: Collection[str]) -> str | None:
-    """None where nothing is near."""
+    """The known name that ``name`` was probably meant to be, or None if nothing is near."""
     if len(name) > LONGEST_NAME:
         return None
     if name == "device_user_id":  # pylon's driver chooses the camera by it.
@@ -85,4 +86,5 @@ def describe_unknown(name: str, known: Collection[str]) -> str:
 
 
 def _letters(name: str) -> str:
+    """The name without case or punctuation, so that ExposureTime equals exposure_time."""
     return re.sub(r"[\W_]", "", name).lower()

@@ -40,13 +40,13 @@ class Part(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Feature:
-    """A single feature of the camera that holds a setting by itself."""
+    """One GenICam feature of the camera, which holds one setting and depends on no other."""
 
     name: str
     entries: Mapping[Any, str] | None = None
     """The camera's name for each value of the setting."""
     locked: bool = False
-    """The camera locks it while streaming, or a change could make a stray frame."""
+    """A change stops the stream: the camera locks the feature, or could send a stray frame."""
     in_head: bool = False
     """A change acts on the sensor head, so it shows only in exposures that begin after it."""
     early_name: str | None = None
@@ -59,7 +59,7 @@ class Feature:
         return self.entries[value] if self.entries else value
 
     def decode(self, held: FeatureValue) -> Value | None:
-        """None for an entry that no value of the setting stands for."""
+        """The setting's value for what the camera holds, or None if no value stands for that."""
         if not self.entries:
             return held
         return next((value for value, entry in self.entries.items() if entry == held), None)
@@ -98,6 +98,8 @@ class Condition:
 
 @dataclass(frozen=True)
 class Setting:
+    """One row of the table."""
+
     name: str
     kind: Kind
     default: Value
@@ -106,13 +108,13 @@ class Setting:
     target: Target | None = None
     """Where the camera holds it; None for a setting of the host."""
     needs: str | None = None
-    """A feature without which only the default is accepted. A ``Feature`` target needs itself."""
+    """A feature that the camera must have, besides ``target``, for any but the default value."""
     instead: str = ""
     """What to use on a firmware that lacks it."""
     used_if: tuple[Condition, ...] = ()
     """While one of these does not hold, the value is kept but has no effect."""
     stored: Stored = Stored.PERHAPS_IN_USER_SET
-    """It means nothing for a setting of the host."""
+    """This applies only to a setting with a ``target``."""
     saved: Saved = Saved.FOR_ANY_UNIT
     place: int = _UNPLACED
     """Panels show the settings of a group by rising place, and then in the table's order."""

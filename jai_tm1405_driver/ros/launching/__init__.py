@@ -1,4 +1,4 @@
 """What the launch files start: one camera or a rig of them, real or simulated, and the recorder.
 
-Only ``actions`` and ``include`` need the ``launch`` package.
+Only ``actions`` and ``launch_internals`` need the ``launch`` package.
 """

@@ -1,12 +1,8 @@
-"""Joins the plans for nodes to ``launch``."""
+"""Turns the planned nodes into launch's actions, and reads the arguments of a launch file."""
 
 from __future__ import annotations
 
-import atexit
-import logging
-import os
 import re
-import sys
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -26,10 +22,10 @@ from ...config.parameter_file import MAX_FILE_BYTES
 from ...config.values import shortened
 from ...errors import SettingError
 from ..dds import large_image_environment
-from . import arguments as texts
-from .include import Include, IncludedDescription
-from .nodes import PACKAGE, NodeSpec, existing_file, join_namespaces, optional_flag
-from .parent import Parent
+from . import arguments as launch_arguments
+from . import launch_internals as internals
+from .launch_internals import Include, ScopedDescription
+from .nodes import PACKAGE, NodeSpec, Parent, existing_file, join_namespaces, optional_flag
 from .rig_plan import expand_rig
 from .substitution import substitute
 
@@ -46,7 +42,7 @@ RECTIFY_ARGUMENT = (
 )
 _PROCESS_ARGUMENTS = {
     "respawn": ("", "true starts a node again if it dies"),
-    "log_level": ("", f"One of {', '.join(texts.LOG_LEVELS)}"),
+    "log_level": ("", f"One of {', '.join(launch_arguments.LOG_LEVELS)}"),
 }
 _USUALLY_SHARED = ("namespace", "use_sim_time", "log_level")
 _RESPAWN_DELAY_S = 2.0
@@ -60,11 +56,11 @@ def launch_description(build: Callable[..., Iterable[Any]], **arguments: Argumen
     It also gets ``outermost``, which is false where another launch file includes this one.
     """
 
-    def actions(run: _Run) -> list[Any]:
-        values = run.values(arguments)
+    def actions(file: _LaunchFile) -> list[Any]:
+        values = file.values(arguments)
         if values.get("rig"):
-            values["rig"] = str(expand_rig(existing_file(values["rig"], "rig"), run.parent))
-        return list(build(**values, outermost=run.outermost))
+            values["rig"] = str(expand_rig(existing_file(values["rig"], "rig"), file.parent))
+        return list(build(**values, outermost=file.outermost))
 
     return _description(actions, arguments)
 
@@ -72,12 +68,14 @@ def launch_description(build: Callable[..., Iterable[Any]], **arguments: Argumen
 def driver_launch_description(plan: Callable[..., list[NodeSpec]], **arguments: Argument) -> Any:
     """The same for a file that starts drivers, which also takes each of their parameters."""
 
-    def actions(run: _Run) -> list[Any]:
-        parameters = texts.parameter_values(run.table)
-        specs = plan(**run.values(arguments), parameters=parameters, parent=run.parent)
-        return [run.node(spec) for spec in specs]
+    def actions(file: _LaunchFile) -> list[Any]:
+        parameters = launch_arguments.parameter_values(file.table)
+        specs = plan(**file.values(arguments), parameters=parameters, parent=file.parent)
+        return [file.node(spec) for spec in specs]
 
-    return _description(actions, {**arguments, **_PROCESS_ARGUMENTS, **texts.PARAMETER_ARGUMENTS})
+    return _description(
+        actions, {**arguments, **_PROCESS_ARGUMENTS, **launch_arguments.PARAMETER_ARGUMENTS}
+    )
 
 
 def scratch_directory() -> Path:
@@ -85,7 +83,9 @@ def scratch_directory() -> Path:
     return Path(tempfile.mkdtemp(prefix="tm1405_", dir=launch.logging.launch_config.log_dir))
 
 
-def _description(actions: Callable[[_Run], list[Any]], declared: Mapping[str, Argument]) -> Any:
+def _description(
+    actions: Callable[[_LaunchFile], list[Any]], declared: Mapping[str, Argument]
+) -> Any:
     declarations = [
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, description) in declared.items()
@@ -96,13 +96,15 @@ def _description(actions: Callable[[_Run], list[Any]], declared: Mapping[str, Ar
         includes.append(description.take_include(context))
 
     def start(context: Any) -> list[Any]:
-        run = _Run(context, includes[-1], declared)
+        file = _LaunchFile(context, includes[-1], declared)
+        for warning in internals.what_no_longer_works():
+            file.parent.log.warning(warning)
         try:
-            run.report_inherited()
-            result = actions(run)
-            run.report_unused()
+            file.report_inherited()
+            result = actions(file)
+            file.report_unused()
         except SettingError:
-            _exit_with(_BAD_REQUEST)
+            internals.set_exit_code(_BAD_REQUEST)
             raise
         return result
 
@@ -110,36 +112,38 @@ def _description(actions: Callable[[_Run], list[Any]], declared: Mapping[str, Ar
         includes.pop().restore(context.launch_configurations, declared)
 
     first, *rest = (OpaqueFunction(function=step) for step in (begin, start, end))
-    description = IncludedDescription([first, *declarations, *rest])
+    description = ScopedDescription([first, *declarations, *rest])
     return description
 
 
-class _Run:
-    """One include of a launch file."""
+class _LaunchFile:
+    """One of our launch files while launch carries it out, with the arguments that it has then."""
 
     def __init__(self, context: Any, include: Include, declared: Mapping[str, Argument]) -> None:
         self._context, self._include, self._declared = context, include, declared
         self._substituted: set[str] = set()
-        self.outermost = include.outermost
+        self.outermost = include.depth == 1
         self.table = context.launch_configurations
         addresses = context.get_locals_as_dict().get("tm1405_simulated_addresses", set())
         context.extend_globals({"tm1405_simulated_addresses": addresses})
         self.parent = Parent(
             self._expand,
-            self.table.get("global_params", ()),
-            self.table.get("ros_remaps", ()),
+            self.table.get(internals.PARAMETERS, ()),
+            self.table.get(internals.REMAPPINGS, ()),
             addresses,
             launch.logging.get_logger("tm1405"),
         )
 
     def values(self, arguments: Mapping[str, Argument]) -> dict[str, str]:
-        # Parents pass on their own empty defaults.
+        # An empty value counts as not given, since parents pass on their own empty defaults.
         values = {name: self.table[name] or each[0] or "" for name, each in arguments.items()}
         if namespace := values.get("namespace"):
             parents_own = namespace == self._include.before.get("namespace")
-            values["namespace"] = texts.namespace_within(self._pushed, namespace, parents_own)
+            values["namespace"] = launch_arguments.namespace_within(
+                self._pushed_namespace, namespace, parents_own
+            )
         if "namespace" in values:  # Absolute, since stamp.leader must hold all of it.
-            values["namespace"] = join_namespaces(self._pushed, values["namespace"])
+            values["namespace"] = join_namespaces(self._pushed_namespace, values["namespace"])
         return values
 
     def node(self, spec: NodeSpec) -> Any:
@@ -147,7 +151,7 @@ class _Run:
         if package not in get_packages_with_prefixes():
             raise SettingError(_how_to_install(package))
         respawn = bool(optional_flag(self.table["respawn"], "respawn")) and spec.respawns
-        level = texts.log_level(self.table["log_level"])
+        level = launch_arguments.log_level(self.table["log_level"])
         sim_time = optional_flag(self.table["use_sim_time"], "use_sim_time")
         if sim_time is not None and not ours:
             spec = replace(spec, parameters={**spec.parameters, "use_sim_time": sim_time})
@@ -170,7 +174,7 @@ class _Run:
         )
 
     def report_inherited(self) -> None:
-        """A parent's ``name`` or ``frame_id`` may well be meant for something else."""
+        """Log the parent's arguments that we see: its ``name`` may be meant for another node."""
         for name, (default, _) in self._declared.items():
             value = self._include.before.get(name)
             if value and value != default and name not in (*self._include.passed, *_USUALLY_SHARED):
@@ -180,18 +184,21 @@ class _Run:
                 )
 
     def report_unused(self) -> None:
+        """Warn of each argument that was meant for this file and has no effect."""
         names = {name for name in self._include.passed if self.table[name]}
-        if texts.PARAMETER_ARGUMENTS.keys() <= self._declared.keys():
-            names = {name for name in names if not texts.is_parameter(name)}
-            names |= set(filter(texts.is_misspelt_parameter, self.table))
+        if launch_arguments.PARAMETER_ARGUMENTS.keys() <= self._declared.keys():
+            names = {name for name in names if not launch_arguments.is_parameter(name)}
+            names |= set(filter(launch_arguments.is_misspelt_parameter, self.table))
         for name in sorted(names - self._declared.keys() - self._substituted):
-            self.parent.log.warning(texts.unused_message(name, self._declared))
+            self.parent.log.warning(launch_arguments.unused_message(name, self._declared))
 
     @property
-    def _pushed(self) -> str:
-        return str(self.table.get("ros_namespace", ""))
+    def _pushed_namespace(self) -> str:
+        return str(self.table.get(internals.NAMESPACE, ""))
 
     def _expand(self, file: Path, variables: Mapping[str, str]) -> Path:
+        """The file, or a copy with each ``$(...)`` replaced. ``variables`` count as arguments."""
+
         def perform(text: str) -> str:
             self._substituted.update(re.findall(r"\$\(var ([^\s)]+)", text))
             try:
@@ -226,24 +233,12 @@ def _how_to_install(package: str) -> str:
 
 
 def _after_exit(respawns: bool, event: Any, context: Any) -> Any:
-    """Only for a launch of our own. In a robot's, the other nodes go on."""
+    """Pass on a driver's failure. It is not used inside a robot's launch, whose nodes go on."""
     if context.is_shutdown or not event.returncode:
         return None
     if event.returncode in (_BAD_REQUEST, _NOT_INSTALLED):  # Starting again would not help.
-        _exit_with(event.returncode)
+        internals.set_exit_code(event.returncode)
         return Shutdown(reason=f"{event.process_name} cannot run")
     if not respawns:
-        _exit_with(max(event.returncode, 1))
+        internals.set_exit_code(max(event.returncode, 1))
     return None
-
-
-def _exit_with(code: int) -> None:
-    """``ros2 launch`` gives 0 if a node dies, and 1 for an error. Change that as it exits."""
-
-    def leave() -> None:
-        logging.shutdown()
-        sys.stdout.flush()
-        os._exit(code)
-
-    if "ros2launch" in sys.modules:
-        atexit.register(leave)

@@ -1,4 +1,4 @@
-"""Launch arguments, as texts: what each means, and which of them mean nothing."""
+"""Launch arguments: the value that each text stands for, and which arguments have no effect."""
 
 from __future__ import annotations
 
@@ -68,7 +68,10 @@ def is_misspelt_parameter(name: str) -> bool:
 
 
 def unused_message(name: str, declared: Collection[str]) -> str:
-    """Raises ``SettingError`` if going on without the argument could open another camera."""
+    """The warning for an argument that has no effect.
+
+    It raises ``SettingError`` if going on without the argument could open another camera.
+    """
     start = f"the argument {shortened(name)}"
     if PARAMETER_ARGUMENTS.keys() <= set(declared) and chooses_camera(name, PARAMETERS):
         remedy = "call it camera" if "camera" in declared else "name each camera in the rig file"

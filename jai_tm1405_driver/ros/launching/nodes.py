@@ -1,18 +1,24 @@
-"""Nodes to start, as plain data."""
+"""The nodes to start and the launch around them, as plain data."""
 
 from __future__ import annotations
 
 import json
+import logging
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
+from ipaddress import IPv4Address
+from itertools import count
 from pathlib import Path
 
 from ...camera.settings.kinds import Flag, Value
-from ...config.values import shortened
+from ...camera.settings.saved import values_for
+from ...config.parameter_file import parameters_for
+from ...config.values import Typed, shortened
 from ...errors import SettingError
+from ..overrides import with_own_values_marked
 
 PACKAGE = "jai_tm1405_driver"
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
@@ -35,15 +41,17 @@ class Executable(Enum):
 
 @dataclass(frozen=True)
 class NodeSpec:
+    """One node to start."""
+
     executable: Executable
     name: str
     namespace: str = "/"
     parameters: Mapping[str, Value | list[str]] = field(default_factory=dict)
     params_file: Path | None = None
-    """``parameters`` override it."""
+    """The user's file. ``parameters`` override it."""
     remappings: Mapping[str, str] = field(default_factory=dict)
     display_config: str = ""
-    """The text of RViz's."""
+    """For RViz: the text of its configuration file."""
 
     @property
     def respawns(self) -> bool:
@@ -73,6 +81,55 @@ class NodeSpec:
         return ["-d", str(directory / "camera.rviz")]
 
 
+@dataclass(frozen=True)
+class Parent:
+    """What the launch around one of our files means for its nodes. The defaults are no launch."""
+
+    expand: Callable[[Path, Mapping[str, str]], Path] = field(default=lambda file, _: file)
+    """Gives a file, or a copy of it with each ``$(...)`` replaced. The mapping adds variables."""
+    parameters: Sequence[str | tuple[str, object]] = ()
+    """What it sets for all nodes: files, and pairs of name and value."""
+    remappings: Sequence[tuple[str, str]] = ()
+    simulated_addresses: set[str] = field(default_factory=set)
+    """The addresses that simulated cameras have taken so far, in the whole launch."""
+    log: logging.Logger = field(default=logging.getLogger(__name__))
+
+    def written(self, node: str, params_file: Path | None) -> dict[str, Typed]:
+        """What the user gave a node in this launch and in its file. Our defaults yield to it.
+
+        A saved file's values for one unit only are left out, since no unit is known yet.
+        """
+        values: dict[str, Typed] = {}
+        for source in (*self.parameters, *([params_file] if params_file else [])):
+            if isinstance(source, tuple):
+                values[source[0]] = str(source[1])
+            else:
+                values |= values_for("", with_own_values_marked(parameters_for(source, node)))
+        return values
+
+    def take_address(self, first: str) -> str:
+        """For a simulated camera: ``first``, or the next one that is free."""
+        addresses = (str(IPv4Address(first) + step) for step in count())
+        address = next(each for each in addresses if each not in self.simulated_addresses)
+        self.simulated_addresses.add(address)
+        return address
+
+    def topic(self, node: str, name: str) -> str:
+        """Where a node's ``~/name`` is after the remappings, of which the first match counts."""
+        namespace, _, node_name = node.rpartition("/")
+
+        def absolute(topic: str) -> str:
+            if topic.startswith("~"):
+                return node + topic[1:]
+            return topic if topic.startswith("/") else f"{namespace}/{topic}"
+
+        for source, target in self.remappings:
+            only_for, _, topic = source.replace("rostopic://", "").rpartition(":")
+            if only_for in ("", node_name) and absolute(topic) == f"{node}/{name}":
+                return absolute(target)
+        return f"{node}/{name}"
+
+
 def join_namespaces(*namespaces: str) -> str:
     """An absolute namespace. One that begins with ``/`` drops those before it, as in ROS."""
     parts: list[str] = []
@@ -98,7 +155,10 @@ def checked_name(name: str, what: str) -> str:
 
 
 def existing_file(path: str | Path, what: str) -> Path:
-    """launch_ros would only warn of a missing file, and start the camera with other settings."""
+    """The absolute path of a file, or a ``SettingError`` if there is none.
+
+    launch_ros would only warn of a missing file, and start the camera with other settings.
+    """
     file = Path(os.path.expanduser(path)).absolute()
     if not os.path.isfile(file):
         raise SettingError(f"{what}: there is no file {file}")

@@ -27,7 +27,7 @@ OWN_NAME = "$(var name)"
 """In the values for a camera, it stands for the name of that camera."""
 
 
-class Pulse(Enum):
+class PulseSource(Enum):
     """Where the rig's trigger comes from."""
 
     TIMER = "timer"
@@ -36,7 +36,7 @@ class Pulse(Enum):
 
 @dataclass(frozen=True)
 class RigTrigger:
-    mode: Pulse
+    mode: PulseSource
     leader: str
     polarity: str | None
     rate_hz: float | None
@@ -191,7 +191,7 @@ def _trigger(entry: Entry, cameras: tuple[RigCamera, ...]) -> RigTrigger | None:
     if not entry:
         return None
     fields = entry.fields("mode", "leader", "rate", "polarity")
-    mode = Pulse(fields["mode"].choice([pulse.value for pulse in Pulse]))
+    mode = PulseSource(fields["mode"].choice([pulse.value for pulse in PulseSource]))
     leader = _leader(fields["leader"], cameras)
     simulated = [camera.name for camera in cameras if camera.simulated]
     if 0 < len(simulated) < len(cameras):
@@ -199,10 +199,12 @@ def _trigger(entry: Entry, cameras: tuple[RigCamera, ...]) -> RigTrigger | None:
             f"cannot join real and simulated cameras ({', '.join(simulated)}), since no wire runs "
             "between them. Make them all real or all simulated, or leave it out"
         )
-    if not fields["rate"] and (mode is Pulse.TIMER or simulated):
-        source = "the leader's timer" if mode is Pulse.TIMER else "the simulated outside pulse"
+    if not fields["rate"] and (mode is PulseSource.TIMER or simulated):
+        source = (
+            "the leader's timer" if mode is PulseSource.TIMER else "the simulated outside pulse"
+        )
         raise fields["rate"].error(f"is missing: give the rate of {source} in Hz")
-    if fields["rate"] and mode is Pulse.TIMER:
+    if fields["rate"] and mode is PulseSource.TIMER:
         fields["rate"].positive()
         _parameter(fields["rate"], "trigger.rate", parameter_value)
     return RigTrigger(

@@ -12,11 +12,19 @@ from ...config.document import Entry, naming
 from ...config.values import Typed, parse_number
 from ...errors import SettingError
 from ...model.bandwidth import share_mbps
+from ..settings import default_frame, label_of
 from .arguments import parameter_value
-from .companions import rectifier_for
-from .nodes import Executable, NodeSpec, existing_file, full_name, join_namespaces, simulator_for
-from .parent import Parent
-from .rig_file import MAX_FILE_BYTES, OWN_NAME, Pulse, Rig, RigCamera, read_names, read_rig
+from .camera_plan import rectifier_for
+from .nodes import (
+    Executable,
+    NodeSpec,
+    Parent,
+    existing_file,
+    full_name,
+    join_namespaces,
+    simulator_for,
+)
+from .rig_file import MAX_FILE_BYTES, OWN_NAME, PulseSource, Rig, RigCamera, read_names, read_rig
 
 _FIRST_SIMULATED_ADDRESS = "127.0.0.2"
 _LIMIT = "network.bandwidth_limit_mbps"
@@ -51,6 +59,7 @@ def rig_nodes(
 
 
 def expand_rig(file: Path, parent: Parent) -> Path:
+    """The rig file with each ``$(...)`` replaced, but for the cameras' own ``$(var name)``."""
     with naming(f"rig file {file}"):
         Entry.read(file, MAX_FILE_BYTES)  # What is too large, or is not YAML, is refused first.
     return parent.expand(file, {"name": OWN_NAME})
@@ -125,14 +134,14 @@ def _nodes(rig: Rig, namespace: str, parent: Parent) -> list[NodeSpec]:
 
 
 def _without_itself_as_leader(camera: RigCamera, namespace: str) -> Mapping[str, Value]:
-    """A value for all cameras reaches the one that it names too."""
+    """The camera's parameters. An ``exposure.leader`` for all cameras is cleared on the leader."""
     if camera.parameters.get(_EXPOSURE_LEADER) in (camera.name, full_name(namespace, camera.name)):
         return {**camera.parameters, _EXPOSURE_LEADER: ""}
     return camera.parameters
 
 
 def _with_polarity(rig: Rig, written: Mapping[str, Mapping[str, Typed]]) -> Rig:
-    """Where ``trigger`` names none, the first that a camera is given holds for all."""
+    """If ``trigger`` names no polarity, all cameras get the first that any of them is given."""
     if rig.trigger is None or rig.trigger.polarity:
         return rig
     given = [camera.parameters.get(_POLARITY) for camera in rig.cameras]
@@ -142,12 +151,12 @@ def _with_polarity(rig: Rig, written: Mapping[str, Mapping[str, Typed]]) -> Rig:
 
 
 def _defaults(rig: Rig, camera: RigCamera, namespace: str) -> dict[str, Value]:
-    label = full_name(namespace, camera.name)[1:].replace("/", "_")
+    label = label_of(full_name(namespace, camera.name))
     sharing = sum(other.link == camera.link for other in rig.cameras)
     return {
         # Each camera needs a calibration file and a frame of its own.
         "camera_name": label,
-        "frame_id": f"{label}_optical_frame",
+        "frame_id": default_frame(label),
         _LIMIT: share_mbps(sharing, camera.link.speed_mbps),
     }
 
@@ -159,11 +168,11 @@ def _trigger_settings(rig: Rig, camera: RigCamera, namespace: str) -> dict[str, 
     settings: dict[str, Value] = {"trigger.mode": "hardware", _POLARITY: str(trigger.polarity)}
     # Each camera's divider would count from a pulse of its own.
     settings["trigger.divider"] = 1
-    if trigger.mode is Pulse.TIMER:
+    if trigger.mode is PulseSource.TIMER:
         settings["trigger.delay_us"] = 0.0  # It would delay the followers alone.
     if camera.name != trigger.leader:
         settings["stamp.leader"] = full_name(namespace, trigger.leader)
-    elif trigger.mode is Pulse.TIMER and trigger.rate_hz is not None:
+    elif trigger.mode is PulseSource.TIMER and trigger.rate_hz is not None:
         settings |= {
             "trigger.mode": "timer",
             "trigger.rate": trigger.rate_hz,
@@ -178,7 +187,7 @@ def _wiring(rig: Rig, camera: RigCamera, addresses: Mapping[str, str]) -> dict[s
     trigger = rig.trigger
     if trigger is None:
         return wiring
-    if trigger.mode is Pulse.HARDWARE and trigger.rate_hz is not None:
+    if trigger.mode is PulseSource.HARDWARE and trigger.rate_hz is not None:
         # Generators of one rate pulse together: their edges follow the host's clock.
         wiring["pin6.rate"] = trigger.rate_hz
     elif camera.name != trigger.leader:
@@ -199,7 +208,10 @@ def _refuse_conflicts(camera: str, given: Mapping[str, object], fixed: Mapping[s
 def _warn_of_overridden(
     camera: str, written: Mapping[str, Typed], fixed: Mapping[str, Value], parent: Parent
 ) -> None:
-    """Not an error, since a file from ``~/save_parameters`` holds every parameter."""
+    """Warn of values in a camera's parameter file that the rig replaces.
+
+    That is no error, since a file from ``~/save_parameters`` holds every parameter.
+    """
     if lost := [
         f"{name}: {value} in place of {written[name]}"
         for name, value in fixed.items()
@@ -235,5 +247,5 @@ def _warn_of_what_cannot_work(
                 f"and lose frames. Leave {_LIMIT} out of their parameters, and the rig shares it"
             )
     trigger, real = rig.trigger, not any(camera.simulated for camera in rig.cameras)
-    if trigger and trigger.mode is Pulse.HARDWARE and trigger.rate_hz and real:
+    if trigger and trigger.mode is PulseSource.HARDWARE and trigger.rate_hz and real:
         parent.log.info("trigger.rate is not used: the outside pulse sets the rate")

@@ -3,10 +3,11 @@
 import pytest
 import rclpy
 
+from jai_tm1405_driver.config.command_line import read_arguments
 from jai_tm1405_driver.errors import SettingError
 from jai_tm1405_driver.ros.launching.camera_plan import camera_nodes, simulated_nodes
-from jai_tm1405_driver.ros.launching.nodes import join_namespaces, optional_flag
-from jai_tm1405_driver.ros.launching.parent import Parent
+from jai_tm1405_driver.ros.launching.nodes import Parent, join_namespaces, optional_flag
+from jai_tm1405_driver.ros.overrides import Overrides
 
 
 @pytest.fixture
@@ -127,3 +128,10 @@ def test_a_flag_is_true_false_or_not_given():
     assert [optional_flag(text, "x") for text in ("True", "false", "")] == [True, False, None]
     with pytest.raises(SettingError, match="simulated must be true or false"):
         optional_flag("ture", "simulated")
+
+
+def test_a_parents_parameter_for_all_nodes_does_not_choose_the_camera(tmp_path):
+    (driver,) = camera_nodes(parent=Parent(parameters=[("ip", "10.0.0.9")]))
+    (file,) = driver.parameter_files(tmp_path)
+    words = ["--ros-args", "-p", "ip:=10.0.0.9", "--params-file", str(file)]  # As launch_ros does.
+    assert "camera" not in Overrides.of(read_arguments(words)).values

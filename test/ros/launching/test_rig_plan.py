@@ -1,7 +1,7 @@
 import pytest
 
 from jai_tm1405_driver.errors import SettingError
-from jai_tm1405_driver.ros.launching.parent import Parent
+from jai_tm1405_driver.ros.launching.nodes import Parent
 from jai_tm1405_driver.ros.launching.rig_plan import driver_names, rig_nodes
 from support.ros import CHECKOUT
 
