@@ -11,9 +11,12 @@ START_UP_S = 10.0
 
 # The kinds that code tells apart. Any other kind is just a name that its source chooses.
 CAMERA_WAS_GONE = "camera was gone"
+LEFT_OUT = "a value was left out"
 LOST_IN_QUEUE = "lost in a queue"
 LOST_ON_HOST = "lost on the host"
 PUBLISHING_HELD_UP = "publishing held up"
+STREAM_RESTARTED = "stream restarted"
+SWITCHED_OFF = "features are switched off"
 
 
 @dataclass(frozen=True)

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import time
 import weakref
 from collections.abc import Callable, Mapping
 from concurrent import futures
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import TypeVar
 
 from ..errors import CameraError, ClosedError, LinkError, NextStep, OutOfOrderError, SettingError
-from .commands.command import SETTLED, Steps, Verb
-from .commands.queue import CommandQueue
-from .control.connection import Connection
+from .auto_control import AutoControl
+from .color import white_balance_gains
+from .control.commands import CommandQueue, Verb
 from .drop_queue import DropQueue
-from .goal import RunMode
-from .processing.color import white_balance_gains
+from .goal import Goal, RunMode
+from .host_clock import REAL_TIME, HostClock
 from .requested import Requested
 from .settings import (
     CONNECTION,
@@ -27,19 +27,16 @@ from .settings import (
     Value,
 )
 from .settings.saved import Request, parse_request, saved_values, trims_text, values_for
-from .status import Status, take_status
-from .steering import Steering
-from .stream.consumers import Consumers
-from .stream.delivery import Delivery, Outlet
+from .status import NO_ANSWER, Status, take_status
+from .stream.delivery import FrameDelivery
 from .stream.frame import Frame
-from .stream.processor import Processor
-from .stream.tally import Tally
+from .stream.processor import FrameProcessor
 from .supervisor import Supervisor
 
 _T = TypeVar("_T")
-_ANSWER_S = 0.8
-"""rqt waits for a second."""
-_RUN_S = 2.0
+_IN_CALLBACK_S = 0.8
+"""How long ``on_frame`` waits for a command, which may in turn be waiting for ``on_frame``."""
+_CHECK_S = 0.1
 
 
 class Camera:
@@ -50,6 +47,7 @@ class Camera:
     thread, when ``settings`` or the connection may have changed.
 
     A ``submit`` method queues a command and returns at once. The method without that word waits.
+    With ``hold_strobe``, pin 8 stays idle whatever the settings say.
     """
 
     def __init__(
@@ -57,18 +55,17 @@ class Camera:
         settings: Mapping[str, object] | None = None,
         on_frame: Callable[[Frame], None] | None = None,
         on_change: Callable[[], None] = lambda: None,
+        *,
+        hold_strobe: bool = False,
+        clock: HostClock = REAL_TIME,
     ) -> None:
-        # No thread holds the Camera itself, so that one that nobody else holds can be closed.
-        self._commands = CommandQueue(Requested.at_start(parse_request(settings or {})), on_change)
-        self._on_change = on_change
-        self._tally = Tally()
-        steering = Steering(self._commands)
-        commands = self._commands
-        self._processor = Processor(lambda: commands.goal.requested)
-        self._consumers = Consumers(
-            on_frame, self._tally.note_overflow, self._processor.process, steering.consider
-        )
-        self._delivery: Delivery | None = None
+        # No thread holds the Camera itself. So once its user drops it, it is collected and closed.
+        goal = Goal(Requested.at_start(parse_request(settings or {})), hold_strobe=hold_strobe)
+        commands = self._commands = CommandQueue(goal, clock, on_change)
+        self._clock, self._on_change = clock, on_change
+        self._processor = FrameProcessor(lambda: commands.goal.requested)
+        self._delivery = FrameDelivery(clock, self._processor, AutoControl(commands), on_frame)
+        self._tally = self._delivery.tally
         self._supervisor: Supervisor | None = None
         self._release: Callable[[], object] = self._commands.close
 
@@ -90,11 +87,10 @@ class Camera:
     def open(self) -> None:
         """Start to look for the camera, in the background and for as long as it takes."""
         if self._supervisor is None:
-            self._consumers.open()
-            delivery = self._delivery = Delivery(self._delivery)
-            outlet = Outlet(delivery, self._tally, self._consumers.deliver)
-            supervisor = self._supervisor = Supervisor(self._commands, outlet, self._on_change)
-            self._release = weakref.finalize(self, _release, supervisor, delivery)
+            self._delivery.open()
+            supervisor = Supervisor(self._commands, self._delivery, self._clock, self._on_change)
+            self._supervisor = supervisor
+            self._release = weakref.finalize(self, _release, supervisor, self._delivery)
 
     def wait(self, timeout_s: float | None = None, one_attempt: bool = False) -> bool:
         """Whether the camera is connected by then. If not, ``status`` says why."""
@@ -105,7 +101,7 @@ class Camera:
         """Release the camera. ``open`` starts afresh, with the settings as they stand."""
         release, self._release, self._supervisor = self._release, self._commands.close, None
         release()
-        self._consumers.close()
+        self._delivery.close()
         self._tally.end_outage()
 
     @property
@@ -116,7 +112,7 @@ class Camera:
 
     @property
     def settings(self) -> Settings:
-        return self._commands.goal.requested.plan.settings
+        return self._commands.goal.plan.settings
 
     @property
     def wishes(self) -> Settings:
@@ -155,45 +151,46 @@ class Camera:
     def configure(self, values: Mapping[str, object]) -> Settings:
         """Change settings, all or none, and return what is now in force.
 
-        While the camera is absent or slow, the values are kept and applied as soon as they can be.
+        It raises if the camera refuses them. While the camera is absent, it returns at once: the
+        values are kept, and applied when the camera is back.
         """
-        self._await(self.submit(values), _ANSWER_S)
+        self._await(self.submit(values))
         return self.settings
 
     def sync(self) -> None:
         """Wait until the camera has followed every request, the knee table included."""
-        self._commands.submit(Verb.SYNC, _catch_up).result()
+        self._commands.submit_work(Verb.SYNC).result()
 
     def submit_start(self) -> Future[bool]:
         return self._commands.start()
 
     def start(self) -> bool:
         """Stream, or take one batch. False means that this waits for the camera."""
-        return bool(self._await(self.submit_start(), _RUN_S))
+        return bool(self._await(self.submit_start()))
 
     def submit_stop(self) -> Future[None]:
         return self._commands.stop()
 
     def stop(self) -> None:
         """End streaming or recording, and cancel the triggers and readouts that wait."""
-        self._await(self.submit_stop(), _RUN_S)
+        self._await(self.submit_stop())
 
     def grab(self, timeout_s: float | None = 5.0, fresh: bool = False) -> Frame:
         """The oldest frame not yet taken, or with ``fresh`` one that is exposed after this call."""
         self._refuse_in_callback()
         if fresh:
-            with self._consumers.coming(consume=True) as frames:
+            with self._delivery.next_frames(consume=True) as frames:
                 frame = self._fresh_frame(frames, timeout_s)
         else:
-            frame = self._consumers.queue.get(timeout_s)
-        if frame is None and self._consumers.closed:
+            frame = self._delivery.queue.get(timeout_s)
+        if frame is None and self._delivery.closed:
             raise ClosedError("no frame can come: the camera has been closed")
         if frame is None:
             raise TimeoutError(f"no frame within {timeout_s:g} s; {self.status().why_no_frames}")
         return frame
 
     def submit_trigger(self) -> Future[None]:
-        return self._commands.submit(Verb.TRIGGER, lambda parts: parts.acquirer.trigger())
+        return self._commands.submit_work(Verb.TRIGGER)
 
     def trigger(self) -> None:
         """Send one software trigger, and wait until its frame has been delivered."""
@@ -201,8 +198,7 @@ class Camera:
         self.submit_trigger().result()
 
     def submit_load(self, name: str) -> Future[None]:
-        user_set = _stored_set(name)
-        return self._commands.submit(Verb.USER_SET, lambda parts: parts.sets.load(user_set))
+        return self._commands.submit_work(Verb.LOAD_SET, _stored_set(name))
 
     def load_user_set(self, name: str) -> None:
         self.submit_load(name).result()
@@ -211,20 +207,20 @@ class Camera:
         user_set = _stored_set(name)
         if user_set is UserSet.DEFAULT:
             raise SettingError("the default set cannot be saved to; use set1 to set6")
-        return self._commands.submit(Verb.USER_SET, lambda parts: parts.sets.save(user_set))
+        return self._commands.submit_work(Verb.SAVE_SET, user_set)
 
     def save_user_set(self, name: str) -> None:
         self.submit_save(name).result()
 
     def submit_record(self) -> Future[None]:
-        return self._commands.submit(Verb.STORE, lambda parts: parts.store.record())
+        return self._commands.submit_work(Verb.RECORD)
 
     def record(self) -> None:
         """Send frames to the camera's frame store, until ``stop``, ``start`` or a readout."""
         self.submit_record().result()
 
     def submit_read(self, everything: bool = False) -> Future[int]:
-        return self._commands.submit(Verb.STORE, lambda parts: parts.store.read(everything))
+        return self._commands.submit_work(Verb.READ_ALL if everything else Verb.READ_NEXT)
 
     def read_stored(self, everything: bool = False) -> int:
         """Deliver the stored frame at ``buffer.index``, or all from there. Returns how many."""
@@ -234,10 +230,10 @@ class Camera:
     def white_balance(self) -> Settings:
         """Set the colour gains so that the next frame is grey on average."""
         self._refuse_in_callback()
-        plan = self._commands.goal.requested.plan
+        plan = self._commands.goal.plan
         if not (held := plan.settings.image_pixel_format).is_bayer:
             raise SettingError(f"a {held.value} picture has no colour; that takes a Bayer format")
-        with self._consumers.coming(consume=False) as frames:
+        with self._delivery.next_frames(consume=False) as frames:
             self._trigger_if_needed()
             frame = frames.get(2 + 2 * (plan.frame_interval_ns or 0) / 1e9)
         if frame is None:
@@ -253,17 +249,17 @@ class Camera:
         goal, supervisor = self._commands.goal, self._supervisor
         if supervisor is None:
             return take_status(goal, self._tally, None, "it has not been opened", "")
-        problem = str(supervisor.error or "it does not answer; check its cable and power supply")
-        return take_status(goal, self._tally, supervisor.health, problem, supervisor.transport_name)
+        problem = str(supervisor.error or NO_ANSWER)
+        return take_status(goal, self._tally, supervisor.report, problem, supervisor.transport_name)
 
     def _fresh_frame(self, frames: DropQueue[Frame], timeout_s: float | None) -> Frame | None:
-        called_ns, deadline = time.time_ns(), time.monotonic() + (timeout_s or 0)
+        called_ns, deadline = self._clock.wall_ns(), self._clock.now_ns() / 1e9 + (timeout_s or 0)
         while frames.get(0):
             pass
         triggered = self._trigger_if_needed()
         while True:
-            left_s = None if timeout_s is None else max(deadline - time.monotonic(), 0)
-            frame, plan = frames.get(left_s), self._commands.goal.requested.plan
+            left_s = None if timeout_s is None else max(deadline - self._clock.now_ns() / 1e9, 0)
+            frame, plan = frames.get(left_s), self._commands.goal.plan
             if frame is None:
                 return None
             start_ns = frame.exposure_start_ns
@@ -280,25 +276,26 @@ class Camera:
         return needed
 
     def _refuse_in_callback(self) -> None:
-        if self._delivery and self._delivery.is_current_thread():
+        if self._delivery.is_current_thread():
             raise SettingError("on_frame cannot wait for another frame; use a submit method there")
 
-    def _await(self, answer: Future[_T], timeout_s: float) -> _T | None:
-        """The command is in the goal already, so a camera that is silent follows it later."""
-        supervisor = self._supervisor
-        try:
-            return answer.result(timeout_s if supervisor and supervisor.health else 0)
-        except futures.TimeoutError:
-            return None
+    def _await(self, answer: Future[_T]) -> _T | None:
+        """Wait for a change, start or stop to be followed, for as long as the camera answers.
+
+        The command is part of the goal already, so a camera that is silent follows it later.
+        """
+        in_callback = self._delivery.is_current_thread()
+        while not answer.done() and (supervisor := self._supervisor) and supervisor.report:
+            with suppress(futures.TimeoutError):
+                answer.exception(_IN_CALLBACK_S if in_callback else _CHECK_S)
+            if in_callback:
+                break
+        return answer.result() if answer.done() else None
 
 
-def _release(supervisor: Supervisor, delivery: Delivery) -> None:
+def _release(supervisor: Supervisor, delivery: FrameDelivery) -> None:
     supervisor.close()
     delivery.close()
-
-
-def _catch_up(_: Connection) -> Steps[None]:
-    yield SETTLED
 
 
 def _stored_set(name: str) -> UserSet:

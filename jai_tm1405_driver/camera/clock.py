@@ -10,15 +10,16 @@ from .clock_fit import QUIET_JITTER_NS, Fit, Latch, LatchWindow
 
 _NARROW, _WIDE = 2**32, 2**64
 _WINDOW_S = 60.0
-"""A window of this length loses its older half."""
+"""When the latches in use span this long, the older half is dropped."""
 _KEPT_AFTER_BEND_S = 1.0
 _BEND_SPACINGS = 16
-"""By chance the gap hardly ever shrinks by this many spacings; then the drift has changed."""
+"""If the fit's gap shrinks by this many spacings, that is no chance: the drift has changed."""
 _JUMP_NS = 3_000_000
 _MOST_DRIFT = 2e-3
 _LIVE_NS = 2_000_000_000
 """A frame that is older on arrival comes from the frame store."""
 _IN_FLIGHT_NS = 250_000_000
+_STALE_NS = 30_000_000_000
 _KEPT_FITS = 8192
 _KEPT_EPOCHS = 8
 _SETTLED_SPACING_NS = 4_000
@@ -37,7 +38,7 @@ class _Epoch:
     wide: bool
     """Whether the counter has shown more than 32 bits."""
     earlier_fits: tuple[tuple[float, Fit], ...] = ()
-    """Each with the camera time up to which it holds."""
+    """The fits for older timestamps, each with the camera time up to which it holds."""
     start_ns: int | None = None
     end_ns: int | None = None
 
@@ -105,14 +106,18 @@ class ClockModel:
 
     @property
     def latch_interval_s(self) -> float:
-        """The pause to leave before the next latch: shorter while there is jitter to beat down."""
+        """The pause before the next latch. A link that jitters needs more latches."""
         if not self.settled:
             return 0.001
         jitter_ns = self._epochs[0].fit.spacing_ns * len(self._window.latches)
         return 0.1 if jitter_ns < QUIET_JITTER_NS else 0.01
 
+    def is_stale(self, now_ns: int) -> bool:
+        """Whether the last latch is so old that the counter may have drifted from the model."""
+        return not self._epochs or now_ns - self._epochs[0].latched_ns > _STALE_NS
+
     def add(self, sent_ns: int, ticks: int, answered_ns: int) -> None:
-        """Take note that the counter read ``ticks`` between two ``time.monotonic_ns`` readings."""
+        """Take note that the counter read ``ticks`` between two readings of the host's clock."""
         if answered_ns < sent_ns:
             raise ValueError("a latch cannot be answered before it is sent")
         if self._epochs:
@@ -131,7 +136,7 @@ class ClockModel:
 
         With ``arrival_ns``, the answer is the latest moment up to then at which the counter held
         that value, and None if there is none or if the counter seems to have been reset since the
-        last latch. For a stored frame, the end of its recording is a better bound than its arrival.
+        last latch.
         """
         epochs = self._epochs
         if not epochs:
@@ -154,6 +159,26 @@ class ClockModel:
             could_be_new = counted_ns <= arrival_ns - newest.latched_ns + _JUMP_NS
             return None if could_be_new and arrival_ns - host_ns > _IN_FLIGHT_NS else host_ns
         return None
+
+    def stored_to_host_ns(self, ticks: int, since_ns: int, until_ns: int) -> int | None:
+        """The host's time at the timestamp of a frame that was recorded between two moments.
+
+        None unless the counter held that value exactly once in that time. After a reset or a wrap
+        it may have held it twice.
+        """
+        found = []
+        for epoch in self._epochs:
+            first_ns = max(since_ns, since_ns if epoch.start_ns is None else epoch.start_ns)
+            last_ns = min(until_ns, until_ns if epoch.end_ns is None else epoch.end_ns)
+            if first_ns > last_ns:
+                continue
+            tolerance_ns = epoch.tolerance_ns(last_ns)
+            host_ns = self._locate(epoch, ticks, last_ns, tolerance_ns * self.tick_hz // 10**9)
+            times_ns = [host_ns]
+            if not epoch.wide or self._frame_modulus == _NARROW:
+                times_ns.append(host_ns - _NARROW * 10**9 // self.tick_hz)
+            found += [each for each in times_ns if each >= first_ns - _JUMP_NS]
+        return found[0] if len(found) == 1 else None
 
     def _locate(self, epoch: _Epoch, ticks: int, until_ns: int, ticks_ahead: int) -> int:
         limit = epoch.ticks(until_ns) + ticks_ahead

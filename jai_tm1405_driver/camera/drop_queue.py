@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import threading
 from collections import deque
 from collections.abc import Callable
 from typing import Generic, TypeVar
+
+from .host_clock import REAL_TIME, HostClock
 
 _T = TypeVar("_T")
 
@@ -13,10 +14,10 @@ _T = TypeVar("_T")
 class DropQueue(Generic[_T]):
     """When it is full the oldest item goes, and ``on_drop`` is called."""
 
-    def __init__(self, capacity: int, on_drop: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, capacity: int | None, on_drop: Callable[[], None] = lambda: None, clock: HostClock = REAL_TIME) -> None:
         self._items: deque[_T] = deque(maxlen=capacity)
         self._on_drop = on_drop
-        self._changed = threading.Condition()
+        self._changed = clock.condition()
         self._closed = False
 
     def __len__(self) -> int:

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+from .planning import Plan
+from .profile import Profile
 from .requested import Requested
 from .settings import UserSet, Wishes
 
@@ -17,30 +19,53 @@ class RunMode(Enum):
 
 
 @dataclass(frozen=True)
-class Run:
+class RunState:
+    """Whether the camera is to stream, and how far its batches have got.
+
+    A batch is the frames that one start takes in the modes single_frame and multi_frame.
+    """
+
     mode: RunMode = RunMode.STOPPED
     batches: int = 0
-    """Starts that no single_frame or multi_frame batch has answered yet."""
+    """How many starts still wait for their batch to be complete."""
     batch_began_at: int | None = None
-    """How many frames had been delivered or lost as the present batch began."""
+    """How many frames had been delivered or lost when the present batch began."""
     number: int = 0
-    """Grows as the mode is set, so that late news of an earlier run can be told apart."""
+    """Grows each time that the mode is set, so that late news of an earlier run can be ignored."""
 
-    def started(self) -> Run:
+    def started(self) -> RunState:
         if self.mode is RunMode.LIVE:
-            return Run(RunMode.LIVE, self.batches + 1, self.batch_began_at, self.number)
-        return Run(RunMode.LIVE, batches=1, number=self.number + 1)
+            return RunState(RunMode.LIVE, self.batches + 1, self.batch_began_at, self.number)
+        return RunState(RunMode.LIVE, batches=1, number=self.number + 1)
 
-    def then(self, mode: RunMode) -> Run:
-        return Run(mode, number=self.number + 1)
+    def then(self, mode: RunMode) -> RunState:
+        return RunState(mode, number=self.number + 1)
 
 
 @dataclass(frozen=True)
 class Goal:
+    """The settings and the run state that the control thread brings the camera to."""
+
     requested: Requested
     accepted: Wishes | None = None
-    """The wishes that the camera last took, to go back to if it refuses the next."""
-    run: Run = field(default_factory=Run)
+    """The settings that the camera last took. They come back if it refuses the next ones."""
+    run: RunState = field(default_factory=RunState)
     saved_sets: Mapping[UserSet, Wishes] = field(default_factory=dict)
+    """What had been asked for when each user set was saved. A set itself holds less than that."""
     failure: str = ""
-    """Of work that no caller waited for."""
+    """What went wrong after its caller had been answered."""
+    hold_strobe: bool = False
+    """Pin 8 stays idle, whatever the settings say."""
+
+    @property
+    def plan(self) -> Plan:
+        return self.requested.plan
+
+    @property
+    def profile(self) -> Profile:
+        return self.requested.profile
+
+    def closed(self) -> Goal:
+        """What is left for the next opening."""
+        stopped = self.run.then(RunMode.STOPPED)
+        return Goal(self.requested.closed(), None, stopped, self.saved_sets, "", self.hold_strobe)

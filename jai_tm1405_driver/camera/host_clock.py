@@ -27,12 +27,19 @@ class HostClock:
         """Something to wait on. Its timeouts count on this clock."""
         return threading.Condition()
 
+    def sleep(self, seconds: float) -> None:
+        with (nothing_happens := self.condition()):
+            nothing_happens.wait(seconds)
+
     def future(self) -> Future[Any]:
         """An answer to wait for. Its timeouts count on this clock."""
         return Future()
 
     def start(self, name: str, run: Callable[[], None]) -> Worker:
         return Worker(name, run)
+
+
+REAL_TIME = HostClock()
 
 
 class Worker:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..errors import CameraChoiceError, SettingError
 from ..model.geometry import CropRules
 from ..model.pixels import PixelFormat
 from ..model.timing import Sensor, Timing
 from ..transport.protocol import DeviceInfo, Limits
-from .settings import TABLE, Model, Settings
+from .settings import TABLE, Model, Settings, Target
 from .settings.kinds import Whole
 
 LARGEST_PACKET = 16260
@@ -29,7 +30,7 @@ class Profile:
     color: bool = False
     formats: tuple[PixelFormat, ...] = tuple(PixelFormat)
     names_bayer_order: bool = True
-    """False if it says RG whatever the first row."""
+    """False if the unit calls its format RG even when the first row makes it GB."""
     sensor: Sensor = field(default_factory=Sensor)
     crop: CropRules = field(default_factory=CropRules)
     unavailable: Mapping[str, str] = field(default_factory=dict)
@@ -39,7 +40,7 @@ class Profile:
     lacking: Mapping[str, str] = field(default_factory=dict)
     """The settings that need one of those groups, each with what it needs."""
     known_to_lack: frozenset[str] = frozenset()
-    """Those of them that this firmware is known to lack."""
+    """The settings in ``lacking`` whose absence is normal on this firmware."""
     pin6_is_direct: bool = False
     """Whether pin 6 triggers the head although there is no PLC."""
     limits: Mapping[str, Limits] = field(
@@ -49,27 +50,28 @@ class Profile:
     has_timestamps: bool = True
     """False if ``tick_hz`` is only a stand-in, so that no period can be measured."""
     largest_packet: int = LARGEST_PACKET
-    """What the link carries; 0 if no test packet arrives."""
+    """The largest packet that the path carries. 0 if no test packet arrived to show it."""
     timing: Timing = field(default_factory=Timing)
     timing_measured: bool = False
     timer_scale: float = 1.0
     """How long the PLC's timers really take, as a share of what they are set to."""
-    needs_long_pulse: bool = False
-    """Whether the head was seen to ignore the PLC's usual trigger pulse."""
+    left_alone: Mapping[Target, Any] = field(default_factory=dict)
+    """What the camera held that no setting can express. It stays until the user sets something."""
 
     @property
     def narrow_format(self) -> PixelFormat:
         """The plainest format that shows what the sensor sees."""
         return min(self.formats, key=lambda each: (each.is_bayer != self.color, each.wire_bits))
 
-    def unavailable_text(self, groups: Mapping[str, str]) -> str:
-        expected = [name for name in groups if name in self.expected_absences]
-        listed = [f"{name} ({why})" for name, why in groups.items() if name not in expected]
-        if expected:
-            listed.append(f"{', '.join(expected)} (the {self.firmware} firmware lacks them)")
+    @property
+    def unexpected_absences(self) -> str:
+        """Names the groups that are switched off although this firmware ought to have them."""
+        odd = [f"{n} ({why})" for n, why in self.unavailable.items() if n not in self.expected_absences]
+        if not odd:
+            return ""
         return (
-            f"switched off on this camera: {'; '.join(listed)}. `tm1405 check --report FILE` "
-            "records the details"
+            f"switched off on this camera: {'; '.join(odd)}. `tm1405 check --report FILE` records "
+            "the details"
         )
 
     def check_limits(self, values: Mapping[str, object]) -> None:
@@ -103,7 +105,7 @@ class Profile:
 def is_color(
     info: DeviceInfo, assume_model: str = Model.AUTO, formats: Sequence[PixelFormat] = ()
 ) -> bool:
-    """The early colour unit lists the mono formats too, so the name counts where it tells."""
+    """The formats tell, unless a unit offers both kinds as the early one does. Then its name does."""
     bayer = [each.is_bayer for each in formats]
     if assume_model != Model.AUTO:
         color = assume_model == Model.COLOR

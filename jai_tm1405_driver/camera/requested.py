@@ -101,9 +101,9 @@ class Requested:
         """Drop values that the camera refuses."""
         return replace(self.resolved(self.wishes.without(names)), dropped=(*self.dropped, reason))
 
-    def loaded(self, wishes: Wishes) -> Requested:
+    def loaded(self, wishes: Wishes, profile: Profile) -> Requested:
         """A user set has replaced the settings, and the time and gain that waited with them."""
-        return replace(self.resolved(wishes), manual={}, from_set=True)
+        return replace(self.resolved(wishes, profile), manual={}, from_set=True)
 
     def closed(self) -> Requested:
         """The next camera starts from its own set, and may be another model."""

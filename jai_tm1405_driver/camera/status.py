@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from ..notices import LEFT_OUT, STREAM_RESTARTED, SWITCHED_OFF, CAMERA_WAS_GONE, LOST_IN_QUEUE, LOST_ON_HOST, START_UP_S, Notice
+from ..transport.discovery import why_no_packets
 from .clock import ClockModel
 from .goal import Goal
 from .planning import Plan
 from .profile import Profile
-from .settings import Variant
+from .settings import TriggerMode, Variant
 from .settings.choices import Choice
 from .settings.saved import trims_text
 from .stream.tally import Counts, Tally
 
+NO_ANSWER = "it does not answer; likely causes are its cable, its power supply and the switch"
 _POOR_CLOCK_NS = 1_000_000
 
 
@@ -27,15 +30,15 @@ class Activity(Choice):
 
 
 @dataclass(frozen=True)
-class Health:
-    """The control thread's share of a ``Status``. It publishes one after each pass."""
+class ControlReport:
+    """What the control thread knows of a ``Status``. It makes a new one after each step."""
 
     activity: Activity
     clock: ClockModel | None
     buffer_count: int | None
     plc_counter: int | None
     failure: str
-    warning: str
+    timing_notices: tuple[Notice, ...]
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class Status:
     frame_rate: float = 0.0
     """As measured; ``plan.frame_rate`` is what to expect."""
     failure: str = ""
-    """Of work that finished behind a call."""
+    """What went wrong after its caller had been answered, such as a knee table that failed."""
     last_outage_s: float | None = None
     clock_uncertainty_ns: int | None = None
     clock_drift_ppm: float | None = None
@@ -63,7 +66,7 @@ class Status:
     """Why values that this unit cannot take were dropped."""
     trims: str = ""
     """Gain and black level as the unit's user set gave them, as ``device.trims`` shows them."""
-    timing_warning: str = ""
+    timing_notices: tuple[Notice, ...] = ()
     callback_error: str = ""
     """The latest exception that ``on_frame`` raised."""
 
@@ -81,6 +84,8 @@ class Status:
         if self.waiting_for_trigger:
             mode = self.plan.settings.trigger_mode
             return f"the camera waits for a trigger (trigger.mode is {mode})"
+        if not self.profile.largest_packet:
+            return f"no test packet from the camera has arrived. {why_no_packets(self.profile.info)}"
         return "; ".join(self.plan.warnings) or "`tm1405 check` tests the link"
 
     @property
@@ -96,54 +101,81 @@ class Status:
             and not self.frame_rate
         )
 
-    def warnings(self, earlier: Counts) -> list[str]:
-        """What needs attention, with its remedy. Counts matter if they grew since ``earlier``."""
+    def notices(self, earlier: Counts) -> list[Notice]:
+        """What needs attention now, and what has gone wrong since the ``earlier`` counts."""
+        events = (replace(each, event=True) for each in self._events(earlier))
+        return [*self.plan.notices, *events, *self._states(), *self.timing_notices]
+
+    def _events(self, earlier: Counts) -> Iterator[Notice]:
         now = self.counts
-        found = list(self.plan.warnings)
         if lost := now.lost_network - earlier.lost_network:
-            found.append(f"{_frames(lost)} lost on the network; {self._network_remedy()}")
+            seen = f"{_frames(lost)} lost on the network"
+            yield Notice("lost on the network", seen, self._network_remedy())
         if lost := now.lost_host - earlier.lost_host:
-            found.append(
-                f"{_frames(lost)} lost on this host; enlarge its socket buffer with "
-                "`sudo sysctl -w net.core.rmem_max=33554432`, or raise the MTU"
+            yield Notice(
+                LOST_ON_HOST,
+                f"{_frames(lost)} lost on this host",
+                "enlarge its socket buffer with `sudo sysctl -w net.core.rmem_max=33554432`, or "
+                "raise the MTU",
             )
         if lost := now.lost_queue - earlier.lost_queue:
-            found.append(
-                f"{_frames(lost)} lost in a full queue; free some CPU, or lower the frame rate "
-                "or the ROI"
+            yield Notice(
+                LOST_IN_QUEUE,
+                f"{_frames(lost)} lost in a full queue",
+                "free some CPU, or lower the frame rate or the ROI",
             )
         if lost := now.lost_callback - earlier.lost_callback:
-            found.append(
-                f"{_frames(lost)} lost, since passing them on raised {self.callback_error}"
-            )
+            seen = f"{_frames(lost)} lost, since passing them on raised {self.callback_error}"
+            yield Notice("lost in the callback", seen)
         if missed := now.triggers_missed - earlier.triggers_missed:
-            found.append(
-                f"{missed} triggers missed; keep the pulses under {1e9 / self.plan.cycle_ns:.1f} "
-                "Hz, shorten exposure.time_us, or use trigger.divider"
-            )
+            yield Notice("triggers missed", f"{missed} triggers missed", self._trigger_remedy())
         if now.stream_restarts > earlier.stream_restarts:
-            found.append(
-                "the stream stalled and was restarted; if that repeats, run `tm1405 check` to test "
-                "the MTU and the firewall"
+            yield Notice(
+                STREAM_RESTARTED,
+                "the stream stalled and was restarted",
+                "if that repeats, run `tm1405 check` to test the MTU and the firewall",
             )
         if now.reconnects > earlier.reconnects:
             length = "" if self.last_outage_s is None else f" for {self.last_outage_s:.1f} s"
-            found.append(f"the camera was gone{length}; check its cable and power supply")
-        guessed = self.plan.settings.timing_variant is Variant.AUTO and not self.plan.free_running
-        if guessed and not self.profile.timing_measured:
-            found.append(
-                "it is not known whether the camera has the 15 fps option, so stamps and rates "
-                "may be off; set timing.variant"
+            yield Notice(
+                CAMERA_WAS_GONE,
+                f"the connection to the camera was lost{length}",
+                "likely causes are its cable, its power supply, and a host that stood still for "
+                "longer than network.heartbeat_timeout_ms",
+            )
+
+    def _states(self) -> Iterator[Notice]:
+        profile, plan = self.profile, self.plan
+        if not profile.largest_packet and not self.counts.delivered:
+            seen = "neither a test packet nor a frame from the camera has arrived"
+            yield Notice("nothing arrives", seen, why_no_packets(profile.info), grace_s=2)
+        assumed = plan.settings.timing_variant is Variant.AUTO and not profile.timing_measured
+        if assumed and self.connected and not plan.free_running:
+            yield Notice(
+                "frame period not measured",
+                "it was not measured whether the camera has the 15 fps option, so stamps and rates "
+                "may be off",
+                "set timing.variant",
             )
         if (self.clock_uncertainty_ns or 0) > _POOR_CLOCK_NS:
-            found.append(
-                "stamps may be more than 1 ms off, since the camera answers slowly; give it a "
-                "link with spare bandwidth and no router"
+            yield Notice(
+                "poor clock",
+                "stamps may be more than 1 ms off, since the camera's answers take long",
+                "likely causes are a router on the way, a full link and an overloaded host",
+                grace_s=START_UP_S,
             )
-        expected = self.profile.expected_absences
-        if odd := {name: why for name, why in self.unavailable.items() if name not in expected}:
-            found.append(self.profile.unavailable_text(odd))
-        return [*found, *self.left_out, *filter(None, [self.timing_warning])]
+        if profile.unexpected_absences:
+            yield Notice(SWITCHED_OFF, profile.unexpected_absences)
+        for reason in self.left_out:
+            yield Notice(LEFT_OUT, reason, subject=reason)
+
+    def _trigger_remedy(self) -> str:
+        if self.plan.settings.trigger_mode is TriggerMode.TIMER:
+            return "lower trigger.rate, or shorten exposure.time_us"
+        return (
+            f"keep the pulses under {1e9 / self.plan.cycle_ns:.1f} Hz, shorten exposure.time_us, "
+            "or use trigger.divider"
+        )
 
     def _network_remedy(self) -> str:
         plan, usual = self.plan, "check the cable and the MTU of every switch"
@@ -160,9 +192,9 @@ def _frames(count: int) -> str:
 
 
 def take_status(
-    goal: Goal, tally: Tally, health: Health | None, problem: str, transport: str
+    goal: Goal, tally: Tally, report: ControlReport | None, problem: str, transport: str
 ) -> Status:
-    """``problem`` says why there is no ``health``."""
+    """``problem`` says why there is no ``report``."""
     requested = goal.requested
     status = Status(
         requested.plan,
@@ -176,20 +208,20 @@ def take_status(
         trims=trims_text(requested.wishes.base),
         callback_error=tally.last_failure,
     )
-    if health is None:
+    if report is None:
         return status
-    clock = health.clock
+    clock = report.clock
     return replace(
         status,
         connected=True,
         connection_problem="",
-        activity=health.activity,
-        failure="; ".join(filter(None, (goal.failure, health.failure))),
-        frame_rate=tally.frame_rate() if health.activity is Activity.STREAMING else 0.0,
+        activity=report.activity,
+        failure="; ".join(filter(None, (goal.failure, report.failure))),
+        frame_rate=tally.frame_rate() if report.activity is Activity.STREAMING else 0.0,
         clock_uncertainty_ns=clock.uncertainty_ns if clock else None,
         clock_drift_ppm=clock.drift_ppm if clock else None,
         clock_resets=clock.resets if clock else 0,
-        buffer_count=health.buffer_count,
-        plc_counter=health.plc_counter,
-        timing_warning=health.warning,
+        buffer_count=report.buffer_count,
+        plc_counter=report.plc_counter,
+        timing_notices=report.timing_notices,
     )

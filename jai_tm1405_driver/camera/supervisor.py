@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import logging
-import queue
-import threading
 from collections.abc import Callable
 from contextlib import suppress
 
 from ..errors import CameraBusyError, CameraError, CameraNotFoundError, LinkError
+from ..notices import START_UP_S
 from ..transport import DeviceInfo, Transport, find_again, find_camera, select_transport
 from ..transport.discovery import discover, label, same_unit
-from .commands.queue import CommandQueue, Lease
-from .control.connection import Handover
-from .control.loop import ControlLoop
-from .status import Health
-from .stream.delivery import Outlet
+from .control.commands import CommandQueue
+from .control.loop import Connection
+from .control.startup import Handover
+from .drop_queue import DropQueue
+from .host_clock import HostClock
+from .status import NO_ANSWER, ControlReport
+from .stream.delivery import FrameDelivery
 
 _log = logging.getLogger(__name__)
 
@@ -25,77 +26,86 @@ _CLOSE_S = 1.0
 
 
 class Supervisor:
-    """Runs on the search thread, from its making to ``close``."""
+    """Runs on the search thread, from its making until ``close``."""
 
     def __init__(
-        self, commands: CommandQueue, outlet: Outlet, on_change: Callable[[], None]
+        self,
+        commands: CommandQueue,
+        delivery: FrameDelivery,
+        clock: HostClock,
+        on_change: Callable[[], None],
     ) -> None:
-        self._commands, self._outlet, self._on_change = commands, outlet, on_change
+        self._commands, self._delivery, self._tally = commands, delivery, delivery.tally
+        self._clock, self._on_change = clock, on_change
         self.transport_name = ""
         self.error: CameraError | None = None
         """Why there is no connection."""
         self.gave_up = False
-        self._closing = threading.Event()
+        self._closing = False
         self._transports: dict[tuple[str, str], Transport] = {}
-        self._loop: ControlLoop | None = None
-        self._serving: ControlLoop | None = None
-        self._known: DeviceInfo | None = None
+        self._connection: Connection | None = None
+        self._serving: Connection | None = None
+        self._unit: DeviceInfo | None = None
+        """The unit that was connected first. No other is accepted afterwards."""
         self._handover: Handover | None = None
         self._attempts = 0
-        self._attempted = threading.Condition()
-        threading.Thread(target=self._run, name="camera search", daemon=True).start()
+        self._began_ns = clock.now_ns()
+        self._logged: set[tuple[type, bool]] = set()
+        self._changed = clock.condition()
+        clock.start("camera search", self._run)
 
     @property
     def has_met_camera(self) -> bool:
-        return self._known is not None
+        return self._unit is not None
 
     @property
-    def health(self) -> Health | None:
+    def report(self) -> ControlReport | None:
         """None unless the camera is being served, and answers."""
-        loop = self._serving
-        return loop.health if loop and not loop.silent else None
+        connection = self._serving
+        return connection.report if connection and not connection.silent else None
 
     def wait(self, timeout_s: float | None, one_attempt: bool = False) -> bool:
-        """Until the camera is connected, or waiting is pointless."""
+        """Wait until the camera is connected, or that is pointless. Returns whether it is."""
 
         def connected() -> bool:
-            loop = self._serving
-            return loop is not None and loop.health is not None
+            connection = self._serving
+            return connection is not None and connection.report is not None
 
         def decided() -> bool:
-            over = self.gave_up or self._closing.is_set() or (one_attempt and self._attempts > 0)
+            over = self.gave_up or self._closing or (one_attempt and self._attempts > 0)
             return over or connected()
 
-        with self._attempted:
-            self._attempted.wait_for(decided, timeout_s)
+        with self._changed:
+            self._changed.wait_for(decided, timeout_s)
         return connected()
 
     def close(self) -> None:
         """Returns within a second, even if a call to a dead camera is still under way."""
-        with self._attempted:
-            self._closing.set()
-            loop, self._serving = self._loop, None
-            self._attempted.notify_all()
+        with self._changed:
+            self._closing = True
+            connection, self._serving = self._connection, None
+            self._changed.notify_all()
         self._commands.close()
-        if loop:
-            loop.join(_CLOSE_S)
+        if connection and not connection.thread.is_current():
+            connection.thread.join(_CLOSE_S)
 
     def _run(self) -> None:
-        while not self._closing.is_set() and not self.gave_up:
+        while not self._closing and not self.gave_up:
             try:
                 transport = self._transport()
-                self._hold(transport, self._find(transport))
+                self._connect_and_watch(transport, self._find(transport))
             except CameraError as error:
                 self._note_failure(error)
-            except Exception as error:  # A library's own error must not end the supervision.
+            except Exception as error:  # Whatever a library raises, the search must go on.
                 _log.exception("unexpected error in the search for the camera")
                 self._note_failure(LinkError(f"unexpected {type(error).__name__}: {error}"))
             self._attempts += 1
             self._announce()
-            self._closing.wait(_RETRY_S)
+            with self._changed:
+                self._changed.wait_for(lambda: self._closing, _RETRY_S)
 
     def _transport(self) -> Transport:
-        wanted = self._commands.goal.requested.wishes.settings
+        wanted = self._commands.goal.plan.settings
         key = (wanted.transport.value, wanted.gentl_producer)
         if key not in self._transports:
             self._transports[key] = select_transport(*key)
@@ -103,71 +113,93 @@ class Supervisor:
         return self._transports[key]
 
     def _find(self, transport: Transport) -> DeviceInfo:
-        wanted = self._commands.goal.requested.wishes.settings
-        if self._known:
-            return find_again(transport, self._known, wanted.network_interface)
+        wanted = self._commands.goal.plan.settings
+        if self._unit:
+            return find_again(transport, self._unit, wanted.network_interface)
         return find_camera(transport, wanted.camera, wanted.assume_model, wanted.network_interface)
 
-    def _hold(self, transport: Transport, info: DeviceInfo) -> None:
-        """Returns, or raises why, when the connection is over."""
+    def _connect_and_watch(self, transport: Transport, info: DeviceInfo) -> None:
+        """Returns when the connection is closed, or raises why it has failed."""
         device = transport.open(info)
-        news: queue.SimpleQueue[None] = queue.SimpleQueue()
-        with self._attempted:
-            if self._closing.is_set():
+        news: DropQueue[bool] = DropQueue(1, clock=self._clock)
+
+        def on_news() -> None:
+            news.put(True)
+
+        with self._changed:
+            if self._closing:
                 device.close()
                 return
-            lease, earlier = self._commands.lend(), self._handover if self._known else None
-            loop = ControlLoop(device, lease, self._outlet, earlier, lambda: news.put(None))
-            self._loop = loop
+            earlier = self._handover if self._unit else None
+            connection = self._connection = Connection(
+                device, self._commands, self._delivery, self._clock, earlier, on_news
+            )
         try:
-            while not (loop.ended or self._closing.is_set()):
-                with suppress(queue.Empty):
-                    news.get(timeout=_WATCH_S)
-                    self._hear(loop, info)
-                if loop.silent and not loop.ended:
-                    self._search_elsewhere(loop, lease, info)
+            while not (connection.ended or self._closing):
+                if news.get(_WATCH_S):
+                    self._take_news(connection, info)
+                if connection.silent and not connection.ended:
+                    self._search_elsewhere(connection, info)
         finally:
-            self._loop = self._serving = None
-            self._handover = loop.handover
-            if self._known and not self._closing.is_set():
-                self._outlet.tally.begin_outage(loop.heard_ns)
-        if loop.error:
-            raise loop.error
+            self._connection = self._serving = None
+            self._handover = connection.handover
+            self._begin_outage(connection, str(connection.error or NO_ANSWER))
+        if connection.error:
+            raise connection.error
 
-    def _hear(self, loop: ControlLoop, info: DeviceInfo) -> None:
-        with self._attempted:
-            if loop.health and self._serving is None and not self._closing.is_set():
-                self._outlet.tally.add(reconnects=int(self.has_met_camera))
-                self._serving, self._known, self.error = loop, info, None
+    def _take_news(self, connection: Connection, info: DeviceInfo) -> None:
+        with self._changed:
+            if connection.report and self._serving is None and not self._closing:
+                self._tally.add(reconnects=int(self.has_met_camera))
+                self._serving, self._unit, self.error = connection, info, None
+                self._logged.clear()
                 _log.info("connected to %s through %s", label(info), self.transport_name)
         self._announce()
 
-    def _search_elsewhere(self, loop: ControlLoop, lease: Lease, info: DeviceInfo) -> None:
-        """It searches without the transport, whose library may be waiting on the old address."""
-        self._outlet.tally.begin_outage(loop.heard_ns)
-        port, found = self._commands.goal.requested.wishes.settings.network_interface, []
+    def _search_elsewhere(self, connection: Connection, info: DeviceInfo) -> None:
+        """See whether a silent camera has moved to another address.
+
+        This does without the transport, whose library may be blocked on the old address.
+        """
+        port, found = self._commands.goal.plan.settings.network_interface, []
+        heard_ns = connection.heard_ns
         with suppress(CameraNotFoundError):  # The chosen port has no link at the moment.
             found = discover("", lambda each: same_unit(each, info), port)
         addresses = {each.address for each in found if same_unit(each, info)}
         if info.address and addresses and info.address not in addresses:
             moved = f"{label(info)} has moved to another address"
-            self._commands.revoke(lease, moved)
-            loop.abandon()
+            self._begin_outage(connection, moved)
+            self._commands.disconnect(connection.thread, moved)
+            connection.abandon()
             raise LinkError(moved)
+        # A camera that has just answered may never have been gone: our own process may have hung.
+        if not addresses and connection.heard_ns == heard_ns:
+            self._begin_outage(connection, NO_ANSWER)
+
+    def _begin_outage(self, connection: Connection, why: str) -> None:
+        """This is the one warning that an outage gives. ``Camera.status`` tells what follows."""
+        if self._unit and not self._closing and self._tally.begin_outage(connection.heard_ns):
+            _log.warning("lost contact with the camera: %s", why)
 
     def _note_failure(self, error: CameraError) -> None:
-        if self._closing.is_set():
+        if self._closing:
             return
         self.error = error
-        self._commands.revoke(None, str(error))
-        passing = isinstance(error, CameraNotFoundError | CameraBusyError | LinkError)
-        if passing or self.has_met_camera or self._commands.goal.requested.rechosen:
-            _log.warning("waiting for the camera: %s", error)
-        else:
+        self._commands.disconnect(None, str(error))
+        may_pass = isinstance(error, CameraNotFoundError | CameraBusyError | LinkError)
+        if not (may_pass or self.has_met_camera or self._commands.goal.requested.rechosen):
             self.gave_up = True
+            return
+        # A camera that is powered on together with the robot needs a while before it answers.
+        starting = self._clock.now_ns() - self._began_ns < START_UP_S * 1e9
+        normal = self.has_met_camera or (starting and isinstance(error, CameraNotFoundError))
+        if (type(error), normal) not in self._logged:
+            self._logged.add((type(error), normal))
+            level = logging.INFO if normal else logging.WARNING
+            _log.log(level, "waiting for the camera: %s", error)
 
     def _announce(self) -> None:
-        with self._attempted:
-            self._attempted.notify_all()
-        if not self._closing.is_set():
+        with self._changed:
+            self._changed.notify_all()
+        if not self._closing:
             self._on_change()

@@ -45,11 +45,9 @@ class Timing:
     slow: bool = False
     """The 15 fps option, assumed to double them all."""
     measured_line_ns: int | None = None
-    """Where the frame period is not the manual's."""
+    """An estimate from the frame period, for a head that is not ``known``."""
     known: bool = True
     """False where the manual does not describe this head, and every time is an estimate."""
-    slack_ns: int = 0
-    """What the head was seen to need between two triggers, beyond exposure and readout."""
 
     @property
     def line_ns(self) -> int:
@@ -88,4 +86,4 @@ class Timing:
         Exposure and readout are assumed not to overlap. The exposure may start one line after
         the trigger, and one more line covers the error of two clocks.
         """
-        return exposure_ns + self.frame_period_ns(scan) + 2 * self.line_ns + self.slack_ns
+        return exposure_ns + self.frame_period_ns(scan) + 2 * self.line_ns

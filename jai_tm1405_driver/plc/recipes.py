@@ -1,7 +1,7 @@
 """The ready-made trigger and strobe modes, as programs for the compiler.
 
 Each timer has one job in every mode: timer1 sets the rate, timer2 the pulse of a pulse-width
-exposure, timer3 the trigger's delay and timer4 the timed strobe.
+exposure, timer3 the trigger's delay or the software trigger's pulse, and timer4 the timed strobe.
 """
 
 from __future__ import annotations
@@ -41,6 +41,11 @@ class Recipe:
     strobe_width_ns: int = 0
     strobe_inverted: bool = False
     sync_external: bool = False
+    trigger_pulse_ns: int | None = None
+    """The pulse that a timer, a delay or a software trigger gives a head that times itself.
+
+    With None, the first two make ``TRIGGER_WIDTH_NS``, and the software trigger uses no timer.
+    """
 
     def scaled(self, factor: float) -> Recipe:
         """With every time multiplied."""
@@ -77,7 +82,7 @@ def realise(recipe: Recipe) -> Realised:
     # `fire` is high while the head's trigger is active. Each stage feeds it to the next.
     if recipe.mode == "timer":
         clock = _clock(recipe, pulse, flash)
-        achieved = replace(achieved, period_ns=clock.period_ns)
+        achieved = replace(achieved, period_ns=clock.period_ns, trigger_pulse_ns=clock.width_ns)
         lines.append(f"timer1 = {every_text(clock)}")
         fire = "timer1"
     elif recipe.mode == "hardware":
@@ -100,7 +105,9 @@ def realise(recipe: Recipe) -> Realised:
 
     if delay:
         lag_ns += delay.delay_ns
-        achieved = replace(achieved, delay_ns=lag_ns)
+        achieved = replace(achieved, trigger_pulse_ns=delay.width_ns)
+        if recipe.mode == "hardware":
+            achieved = replace(achieved, delay_ns=lag_ns)
         lines.append(f"timer3 = {pulse_text(_onset(fire), delay)}")
         fire = "timer3"
     if pulse:
@@ -135,13 +142,16 @@ def _pulse(recipe: Recipe) -> Timing | None:
 
 def _delay(recipe: Recipe, later_lag_ns: int) -> Timing | None:
     """A timer of its own, so that a long delay does not coarsen the exposure's steps."""
+    width_ns = recipe.trigger_pulse_ns
+    if recipe.mode == "software" and width_ns and recipe.pulse_ns is None:
+        return solve_pulse(0, width_ns)  # The pulse ends even if the host never clears ctrl0.
     if recipe.mode != "hardware" or recipe.delay_ns == 0:
         return None
     _check_time("trigger.delay_us", recipe.delay_ns)
     own_ns = max(0, recipe.delay_ns - later_lag_ns)
-    timing = solve_pulse(own_ns, TRIGGER_WIDTH_NS)
+    timing = solve_pulse(own_ns, width_ns or TRIGGER_WIDTH_NS)
     if timing.delay_ns + later_lag_ns > MAX_TIMER_NS:
-        return solve_pulse(own_ns - timing.step_ns, TRIGGER_WIDTH_NS)
+        return solve_pulse(own_ns - timing.step_ns, width_ns or TRIGGER_WIDTH_NS)
     return timing
 
 
@@ -170,7 +180,11 @@ def _clock(recipe: Recipe, pulse: Timing | None, flash: Timing | None) -> Timing
                 f"{name} needs a trigger period of {format_time(floor_ns)}, and the timer's "
                 f"longest is {format_time(MAX_TIMER_NS)}; shorten it"
             )
-    return solve_period(recipe.period_ns, at_least_ns=max(floors_ns.values()))
+    usual = solve_period(recipe.period_ns, at_least_ns=max(floors_ns.values()))
+    if recipe.trigger_pulse_ns is None:
+        return usual
+    width_ns = min(recipe.trigger_pulse_ns, usual.period_ns // 2)
+    return solve_period(usual.period_ns, width_ns, usual.step_ns)
 
 
 def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:

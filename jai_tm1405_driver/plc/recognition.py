@@ -81,15 +81,18 @@ def _guess(wiring: Wiring, active_high: bool) -> Recipe:
     strobe_signals = read_output(wiring, NAMED_OUTPUTS["strobe"]).function.signals
     strobe = _STROBE_BY_SIGNALS.get(strobe_signals, "trigger")
     pulse_lag_ns = pulse.delay_ns if started("timer2") else 0
+    trigger_pulse_ns = delay.width_ns if started("timer3") else None
+    delayed = mode == "hardware" and started("timer3")
     return Recipe(
         mode=mode,
         active_high=active_high,
         period_ns=clock.period_ns if mode == "timer" else 0,
         pulse_ns=pulse.width_ns if started("timer2") else None,
-        delay_ns=delay.delay_ns + pulse_lag_ns if started("timer3") else 0,
+        delay_ns=delay.delay_ns + pulse_lag_ns if delayed else 0,
         divider=wiring.counter.compare + 1 if mode == "hardware" else 1,
         strobe=strobe,
         strobe_delay_ns=flash.delay_ns if strobe == "timed" else 0,
         strobe_width_ns=flash.width_ns if strobe == "timed" else 0,
         sync_external=wiring.vd_source == FROM_PIN,
+        trigger_pulse_ns=clock.width_ns if mode == "timer" else trigger_pulse_ns,
     )

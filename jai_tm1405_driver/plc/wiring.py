@@ -109,7 +109,7 @@ class Wiring:
             *(
                 Write(feature, entry)
                 for number, term in self.terms.items()
-                for feature, entry in zip(_term_features(number), term, strict=True)
+                for feature, entry in zip(term_features(number), term, strict=True)
             ),
             Write("PLC_Q6_Configuration", self.vd_source),
             Write("PLC_Q7_Configuration", self.hd_source),
@@ -139,7 +139,7 @@ def read_wiring(read: Callable[[str, Selector | None], bool | int | float | str]
 
     return Wiring(
         inputs=tuple(entry(f"PLC_I{index}") for index in range(8)),
-        outputs=tuple(Term(*map(entry, _term_features(number))) for number in OUTPUTS),
+        outputs=tuple(Term(*map(entry, term_features(number))) for number in OUTPUTS),
         vd_source=entry("PLC_Q6_Configuration"),
         hd_source=entry("PLC_Q7_Configuration"),
         timers=tuple(timer(_timer_selector(number)) for number in (1, 2, 3, 4)),
@@ -157,5 +157,5 @@ def _timer_selector(number: int) -> Selector:
     return ("TimerSelector", f"Timer{number}")
 
 
-def _term_features(number: int) -> list[str]:
+def term_features(number: int) -> list[str]:
     return [f"PLC_Q{number}_{name.capitalize()}" for name in Term._fields]

@@ -1,1 +1,1 @@
-"""The control thread of one connection."""
+"""The control thread of one connection, and the queue through which callers reach it."""

@@ -2,76 +2,71 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, auto
 
-from ..features import frame_store
-from ..features.counter import PulseCounter
+from ...errors import FeatureError
+from ..features import storage
 from ..features.unit import Unit
 from ..planning import Plan
 from ..settings import FEATURES, TriggerMode
-from ..stream.assembler import Assembler, Timeline
-from ..stream.blocks import BlockSequence, Numbering
-from ..stream.delivery import Outlet
-from ..stream.pulses import PulseLedger
-from ..stream.receiver import Receiver, buffer_count
+from ..stream.assembler import Assembler
+from ..stream.delivery import FrameDelivery
+from ..stream.receiver import BlockSequence, Receiver, buffer_count
 from ..stream.watchdog import Watchdog
 
 _OVERDUE_NS = 300_000_000
+"""A frame that is this late counts as lost."""
+_STORED_FRAME_INTERVAL_NS = 100_000
 
 
 class Purpose(Enum):
-    """The values are the camera's acquisition modes."""
-
-    LIVE = ""
-    RECORD = frame_store.RECORD
-    RECORD_ONE = frame_store.RECORD_ONE
-    READ_ALL = frame_store.READ_ALL
-    READ_ONE = frame_store.READ_ONE
+    LIVE = auto()
+    PROBE = auto()
+    """Frames that the driver takes for itself, to time the head. Nobody else gets them."""
+    RECORD = auto()
+    RECORD_ONE = auto()
+    READ_ALL = auto()
+    READ_ONE = auto()
 
     @property
     def records(self) -> bool:
         return self in (Purpose.RECORD, Purpose.RECORD_ONE)
 
 
-@dataclass(frozen=True)
-class Order:
-    purpose: Purpose = Purpose.LIVE
-    blocks: int | None = None
-    """How many will be sent, where that is known."""
+_STORE_MODES = {
+    Purpose.RECORD: storage.RECORD,
+    Purpose.RECORD_ONE: storage.RECORD_ONE,
+    Purpose.READ_ALL: storage.READ_ALL,
+    Purpose.READ_ONE: storage.READ_ONE,
+}
 
 
 class Acquisition:
     def __init__(
-        self,
-        unit: Unit,
-        plan: Plan,
-        order: Order,
-        timeline: Timeline,
-        outlet: Outlet,
-        wake: Callable[[], None],
-        last_count: int | None,
+        self, unit: Unit, assembler: Assembler, purpose: Purpose, expected_blocks: int | None
     ) -> None:
-        """``last_count`` is the pulse counter as the acquisition before this one last read it."""
-        self.order = order
-        self.live = order.purpose is Purpose.LIVE
-        self.last_count: int | None = None
-        self._unit, self._outlet, self._wake = unit, outlet, wake
-        self.ledger: PulseLedger | None = None
-        if plan.counts_pulses and self.live:
-            skipped = plan.settings.image_frames_to_skip
-            self.ledger = PulseLedger(skipped, plan.period_ns, wake, last_count)
-        hardware = plan.settings.trigger_mode is TriggerMode.HARDWARE
-        self._divided = hardware and plan.settings.trigger_divider > 1
-        self._divider_count = self._divided_pulses = 0
-        """The divider's counter starts again with each pulse that it passes on."""
-        self.assembler = Assembler(plan, timeline, outlet.tally, self.ledger)
+        self.assembler, self.purpose, self.expected_blocks = assembler, purpose, expected_blocks
+        self.live = purpose is Purpose.LIVE
+        self.ledger = assembler.ledger
         self.receiver: Receiver | None = None
-        self._borrowed: list[str] = []
+        """None for a recording, which sends nothing."""
+        self.last_count: int | None = None
+        """The latest reading of the camera's pulse counter."""
+        self._unit, self._clock, self._tally = unit, unit.access.clock, assembler.tally
+        settings = assembler.plan.settings
+        self._divided = (
+            self.live
+            and settings.trigger_mode is TriggerMode.HARDWARE
+            and settings.trigger_divider > 1
+        )
+        self._divider_count = self._divided_pulses = 0
+        self._overridden: list[str] = []
         self._count_due_ns: int | None = 0
-        self.started_ns = self._paced_since_ns = self._moved_ns = time.monotonic_ns()
+        self._stalled = False
+        self.started_ns = self._paced_since_ns = self._last_pulse_ns = self._clock.now_ns()
+        self._stopped_ns = self.give_up_ns = self.started_ns
+        """After a stop, ``give_up_ns`` is when the last frames are no longer waited for."""
         self.watchdog = Watchdog(self.started_ns)
 
     @property
@@ -84,107 +79,121 @@ class Acquisition:
 
     @property
     def finished(self) -> bool:
-        return self.order.blocks is not None and self.blocks >= self.order.blocks
+        return self.expected_blocks is not None and self.blocks >= self.expected_blocks
 
     @property
     def count_due_ns(self) -> int | None:
-        """None while no pulses come. Then a reading now and then is enough."""
+        """When to read the pulse counter. None while no pulses come, and a rare reading will do."""
         if self.ledger is None and not self._divided:
             return None
         return 0 if self.ledger and self.ledger.wants_reading else self._count_due_ns
 
-    def prepare(self, numbering: Numbering) -> None:
-        """All that comes before AcquisitionStart."""
-        order, plan = self.order, self.plan
-        if not self.live:
-            self._borrow("acquisition.mode", order.purpose.value)
-        elif order.blocks and order.blocks != plan.batch_size:
-            self._borrow("acquisition.frame_count", order.blocks)
-        if not order.purpose.records:
-            burst = (order.blocks or 0) if order.purpose is Purpose.READ_ALL else None
+    def prepare(self, delivery: FrameDelivery, wake: Callable[[], None]) -> None:
+        """Do all that comes before AcquisitionStart. ``wake`` wakes the control thread."""
+        purpose, plan, expected = self.purpose, self.plan, self.expected_blocks
+        if purpose in _STORE_MODES:
+            self._override("acquisition.mode", _STORE_MODES[purpose])
+        elif expected and expected != plan.batch_size:  # This is the rest of a batch.
+            self._override("acquisition.frame_count", expected)
+        if not purpose.records:
+            burst = (expected or 0) if purpose is Purpose.READ_ALL else None
             stream = self._unit.access.device.open_stream(buffer_count(plan, burst))
-            interval_ns = plan.cycle_ns if self.live else 100_000
-            sequence = BlockSequence(time.monotonic_ns(), interval_ns, numbering)
-            self.receiver = Receiver(stream, self.assembler, sequence, self._outlet, self._wake)
+            interval_ns = _STORED_FRAME_INTERVAL_NS if purpose in _STORE_MODES else plan.cycle_ns
+            sequence = BlockSequence(self._clock.now_ns(), interval_ns, plan.timing.known)
+            publishes = purpose is not Purpose.PROBE
+            self.receiver = Receiver(stream, sequence, self.assembler, delivery, publishes, wake)
         self.count_pulses()
 
     def start(self) -> None:
-        self._outlet.tally.restart_rate()
+        self._tally.restart_rate()
         self._unit.start()
-        self._paced_since_ns = self._moved_ns = time.monotonic_ns()
+        self._paced_since_ns = self._last_pulse_ns = self._clock.now_ns()
         self.count_pulses()  # A pulse since the last reading may have been too early for a frame.
 
-    def expect(self, plan: Plan) -> None:
-        """A live change is about to be written, and until it is, the timer has neither period."""
+    def before_change(self, plan: Plan) -> None:
+        """While a live change is being written, the timer has neither its old period nor its new."""
         if self.ledger and plan.state.wiring != self.plan.state.wiring:
             self.ledger.retime(None)
 
-    def follow(self, plan: Plan) -> None:
-        """Take up a live change."""
+    def after_change(self, plan: Plan) -> None:
         if self.ledger:
             self.ledger.retime(plan.period_ns)
         if plan.frame_interval_ns != self.plan.frame_interval_ns:  # The old cycle ends first.
-            self._paced_since_ns = time.monotonic_ns() + (self.plan.frame_interval_ns or 0)
+            self._paced_since_ns = self._clock.now_ns() + (self.plan.frame_interval_ns or 0)
         self.assembler.follow(plan)
 
     def count_pulses(self) -> None:
-        """While pulses come, a reading falls between each and its frame. Between bursts, the first
-        frame asks for one."""
-        counter = self._unit.group(PulseCounter)
-        if counter is None or not (self.ledger or self._divided):
+        """Read the pulse counter, and decide when to read it next.
+
+        While pulses come, it is read so often that a reading falls between each and its frame.
+        After a quiet spell, the first frame asks for a reading.
+        """
+        if not (self.ledger or self._divided):
             return
-        asked_ns, count = time.monotonic_ns(), counter.read()
+        plan, asked_ns = self.plan, self._clock.now_ns()
+        interval_ns = min(plan.cycle_ns * 2 // 5, 15_000_000)
+        try:
+            count = self._unit.read_counter() or 0
+        except FeatureError:  # Without this reading, a frame's pulse may be unknown. That is all.
+            self._count_due_ns = asked_ns + interval_ns
+            if self.ledger:
+                self.ledger.note_refused_reading()
+            return
         if self.ledger:
             before = self.ledger.pulses
-            self.ledger.add(asked_ns, count, time.monotonic_ns())
-            self._outlet.tally.add(pulses=self.ledger.pulses - before)
+            self.ledger.add(asked_ns, count, self._clock.now_ns())
+            self._tally.add(pulses=self.ledger.pulses - before)
             moved, self.last_count = self.ledger.pulses != before, count
-        else:
+        else:  # A divider's counter goes back to zero with each pulse that it passes on.
             self._divided_pulses += count < self._divider_count
             moved, self._divider_count = count != self._divider_count, count
         if moved:
-            self._moved_ns = asked_ns
-        plan = self.plan
-        busy = asked_ns - self._moved_ns < 2 * (plan.trigger_lag_ns + plan.cycle_ns) + 100_000_000
-        brisk_ns = min(plan.cycle_ns * 2 // 5, 15_000_000)
-        self._count_due_ns = asked_ns + brisk_ns if busy else None
+            self._last_pulse_ns = asked_ns
+        quiet_after_ns = 2 * (plan.trigger_lag_ns + plan.cycle_ns) + 100_000_000
+        quiet = asked_ns - self._last_pulse_ns >= quiet_after_ns
+        self._count_due_ns = None if quiet else asked_ns + interval_ns
 
-    def is_stalled(self) -> bool:
+    def is_stalled(self, consumer_busy: bool) -> bool:
         receiver = self.receiver
         if receiver is None or not self.live:
             return False
-        pulses = self.ledger.pulses if self.ledger else self._divided_pulses
-        excused = self._outlet.delivery.busy
+        # A damaged block shows that a trigger came, also where pulses are not counted.
+        pulses = self.ledger.pulses if self.ledger else max(self._divided_pulses, receiver.blocks)
         stalled = self.watchdog.is_stalled(
-            time.monotonic_ns(), self.plan, self.blocks, pulses, excused
+            self._clock.now_ns(), self.plan, receiver.whole_blocks, pulses, consumer_busy
         )
         return stalled or not receiver.running
 
-    def stop(self, stalled: bool = False) -> None:
-        stopped_ns = time.monotonic_ns()
-        try:
-            self._unit.stop()
-        finally:
-            drained = self.abandon()
-        for name in self._borrowed:
-            if single := self._unit.single(name):
-                single.write(self.plan.state.get(FEATURES[name]))
-        # No later block ID will show frames lost at the end, but the pulses or the pace do.
-        # Unless the first of them is overdue, they may just be late, and cut off by the stop.
-        sent_ns = stopped_ns - self.plan.transfer_ns
-        if not drained:
-            self._outlet.tally.add(lost_queue=self.frames_due(sent_ns))
-        elif not stalled and self.frames_due(sent_ns - _OVERDUE_NS):
-            self.count_lost(self.frames_due(sent_ns))
+    def stop(self, stalled: bool) -> None:
+        """Returns when the camera has finished sending. The consumer is not waited for."""
+        self._stopped_ns, self._stalled = self._clock.now_ns(), stalled
+        self._unit.stop()
+        if receiver := self.receiver:
+            receiver.stop()
+            self.give_up_ns = receiver.give_up_ns
+            receiver.await_end(receiver.all_sent_ns)
+        for name in self._overridden:
+            if feature := self._unit.single(name):
+                feature.write(self.plan.state.get(FEATURES[name]))
 
-    def count_lost(self, frames: int) -> None:
-        """Frames after the last that came. A consumer that was behind left them no buffer."""
-        late = self.receiver is not None and self.receiver.behind_ns > _OVERDUE_NS
-        self._outlet.tally.add(**{"lost_queue" if late else "lost_network": frames})
+    def is_drained(self) -> bool:
+        return not self.receiver or self.receiver.ended or self._clock.now_ns() >= self.give_up_ns
 
-    def abandon(self) -> bool:
-        """Stop receiving without a word to the camera. False if the consumer was too slow."""
-        return self.receiver.stop() if self.receiver else True
+    def count_last_frames(self) -> None:
+        """Count the frames that were lost at the very end, which no later block ID will show.
+
+        The pulses, or the pace of the frames, tell how many were due.
+        """
+        receiver, sent_ns = self.receiver, self._stopped_ns - self.plan.transfer_ns
+        if receiver is None:
+            return
+        if not receiver.ended:
+            receiver.give_up()
+            self._tally.add(lost_queue=self.frames_due(sent_ns))
+        # Unless the first missing frame is overdue, it may just have been late, and been cut off.
+        elif not self._stalled and self.frames_due(sent_ns - _OVERDUE_NS):
+            cause = "lost_queue" if receiver.behind_ns > _OVERDUE_NS else "lost_network"
+            self._tally.add(**{cause: self.frames_due(sent_ns)})
 
     def frames_due(self, until_ns: int) -> int:
         """How many frames the camera must have sent by then, after the last that was seen."""
@@ -200,12 +209,12 @@ class Acquisition:
         elif self.ledger and plan.exposure_ns and not plan.settings.image_frames_to_skip:
             since_ns = (receiver.last_block_ns or self.started_ns) - receiver.behind_ns
             due = self.ledger.surely_taken(since_ns, until_ns - busy_ns, busy_ns)
-        return (
-            due if self.order.blocks is None else min(due, max(self.order.blocks - self.blocks, 0))
-        )
+        if self.expected_blocks is None:
+            return due
+        return min(due, max(self.expected_blocks - self.blocks, 0))
 
-    def _borrow(self, name: str, value: int | str) -> None:
-        """Give a feature another value than the plan's, until the stop."""
-        if single := self._unit.single(name):
-            self._borrowed.append(name)
-            single.write(value)
+    def _override(self, name: str, value: int | str) -> None:
+        """Give a setting's feature another value than the plan's, until the stop."""
+        if feature := self._unit.single(name):
+            self._overridden.append(name)
+            feature.write(value)

@@ -1,90 +1,95 @@
-"""Feeds the clock model with latches. They also show that the camera is alive and still ours."""
+"""Feeds the model of the camera's clock with latches.
+
+A latch is a write, so it also shows that the camera is alive and still under our control.
+"""
 
 from __future__ import annotations
 
-import threading
-import time
+import logging
 
 from ...errors import FeatureError
 from ...transport.bootstrap import Register
 from ..clock import ClockModel
-from ..commands.queue import Lease
 from ..features.clock_latch import ClockLatch
 from ..features.unit import Unit
+from .commands import CommandQueue
 
+_log = logging.getLogger(__name__)
 _LONGEST_BURST_NS = 400_000_000
-_USUAL_NS, _IDLE_NS = 250_000_000, 400_000_000
-"""Under the half second that the watchdog takes for a silence."""
+_INTERVAL_NS, _IDLE_INTERVAL_NS = 250_000_000, 400_000_000
+"""Both are under the half second that the watchdog takes for a silence."""
 _URGENT_WAIT_S = 0.1
 _MOST_TRIES = 4
 
 
 class ClockSync:
-    def __init__(self, unit: Unit, lease: Lease, earlier: ClockModel | None) -> None:
-        self._unit = unit
-        self._lease = lease
-        self._model = earlier or ClockModel(unit.tick_hz or 1)
-        self._resets = self._model.resets
-        self._fresh = threading.Event()
-        self._fresh.set()
+    def __init__(self, unit: Unit, commands: CommandQueue, earlier: ClockModel | None) -> None:
+        self._unit, self._commands, self._clock = unit, commands, unit.access.clock
+        self._latch = unit.group(ClockLatch)
+        self.model = (earlier or ClockModel(unit.tick_hz)) if self._latch else None
+        """None on a unit whose clock cannot be read."""
+        self._latched = self._clock.condition()
+        self._latch_is_wanted = False
         self._due_ns = 0
         self._quickest_ns = 0.0
         self.round_trip_ns = 0.0
-        """A recent worst case."""
-        self.confirmed_ns = time.monotonic_ns()
-        """When the camera last took a write, and so was still ours."""
-
-    @property
-    def model(self) -> ClockModel | None:
-        """None if the latch is switched off."""
-        return self._model if self._unit.group(ClockLatch) else None
+        """The slowest of the recent latches."""
+        self.confirmed_ns = self._clock.now_ns()
+        """When the camera last showed that it was still under our control."""
 
     @property
     def due_ns(self) -> int:
-        return self._due_ns if self._fresh.is_set() else 0
+        return 0 if self._latch_is_wanted else self._due_ns
 
     def burst(self) -> None:
-        """Latch without a pause until the model has settled, as far as a short while allows."""
-        end_ns = time.monotonic_ns() + _LONGEST_BURST_NS
-        self._latch(1)
-        while self.model and not self._model.settled and time.monotonic_ns() < end_ns:
-            self._latch(1)
-        self._resets = self._model.resets
+        """Latch without a pause until the model has settled, or for a short while at most."""
+        end_ns = self._clock.now_ns() + _LONGEST_BURST_NS
+        self._contact_camera(1)
+        while self.model and not self.model.settled and self._clock.now_ns() < end_ns:
+            self._contact_camera(1)
 
     def take(self, stamping: bool) -> None:
-        """``stamping`` says that frames are coming, and so that a jittery link needs more."""
-        jittery = stamping and self.model is not None and self._model.latch_interval_s < 0.1
-        self._latch(1 if jittery else _MOST_TRIES if stamping else 2)
-        if self._model.resets != self._resets:
+        """Take one latch. While ``stamping`` frames, a link that jitters gets them more often."""
+        model = self.model
+        resets = model.resets if model else 0
+        jittery = stamping and model is not None and model.latch_interval_s < 0.1
+        self._contact_camera(1 if jittery else _MOST_TRIES if stamping else 2)
+        if model and model.resets != resets:
             self.burst()
-        interval_ns = _USUAL_NS if stamping else _IDLE_NS
-        if jittery:
-            interval_ns = round(self._model.latch_interval_s * 1e9)
-        self._due_ns = time.monotonic_ns() + interval_ns
-        self._fresh.set()
+        interval_ns = _INTERVAL_NS if stamping else _IDLE_INTERVAL_NS
+        if model and jittery:
+            interval_ns = round(model.latch_interval_s * 1e9)
+        self._due_ns = self._clock.now_ns() + interval_ns
+        with self._latched:
+            self._latch_is_wanted = False
+            self._latched.notify_all()
 
-    def await_fresh(self) -> None:
-        """For the frames' thread, when a timestamp does not fit the model."""
-        self._fresh.clear()
-        self._lease.wake()
-        self._fresh.wait(_URGENT_WAIT_S)
+    def await_fresh_latch(self) -> None:
+        """The frames' thread calls this when a timestamp does not fit the model."""
+        with self._latched:
+            self._latch_is_wanted = True
+            self._commands.wake()
+            self._latched.wait_for(lambda: not self._latch_is_wanted, _URGENT_WAIT_S)
 
-    def _latch(self, tries: int) -> None:
-        unit = self._unit
-        if latch := unit.group(ClockLatch):
-            try:
-                self._measure(latch, tries)
-            except FeatureError as error:
-                unit.switch_off(latch.name, str(error))
-        if self.model is None:
-            device, timeout = unit.access.device, Register.HEARTBEAT_TIMEOUT
-            device.write_register(timeout, device.read_register(timeout))
-            unit.access.note_answer()
-        self.confirmed_ns = time.monotonic_ns()
+    def _contact_camera(self, tries: int) -> None:
+        access = self._unit.access
+        try:
+            if self._latch and self.model:
+                self._measure(self._latch, self.model, tries)
+            else:  # Any write shows that we are still in control. This one changes nothing.
+                timeout = Register.HEARTBEAT_TIMEOUT
+                access.device.write_register(timeout, access.device.read_register(timeout))
+        except FeatureError as error:
+            _log.debug("the camera refused a latch; the next one is tried as usual: %s", error)
+        access.note_answer()
+        self.confirmed_ns = self._clock.now_ns()
 
-    def _measure(self, latch: ClockLatch, tries: int) -> None:
-        """After a pause, the first exchange is slow one way while a processor wakes up, which
-        would shift the model. So the latch is repeated until it is quick, and read only then."""
+    def _measure(self, latch: ClockLatch, model: ClockModel, tries: int) -> None:
+        """Repeat the latch until it is quick, and read the timestamp only then.
+
+        After a pause, the first exchange is slow in one direction while a processor wakes up. That
+        would shift the model.
+        """
         for _ in range(tries):
             sent_ns, answered_ns = latch.latch()
             trip_ns = answered_ns - sent_ns
@@ -92,6 +97,6 @@ class ClockSync:
                 break
         self._quickest_ns = min(trip_ns, 1.02 * (self._quickest_ns or trip_ns))
         self.round_trip_ns = max(min(trip_ns, 5e6), 0.9 * self.round_trip_ns)
-        ticks = latch.read(sent_ns)
-        self._lease.check()
-        self._model.add(sent_ns, ticks, answered_ns)
+        ticks = latch.read()
+        self._commands.check_connected()  # The next connection may be using the model by now.
+        model.add(sent_ns, ticks, answered_ns)

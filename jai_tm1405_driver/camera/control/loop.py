@@ -1,114 +1,315 @@
 """The control thread. It alone talks to the device.
 
-Each pass follows the settings, takes one step of the oldest work, follows the run state, answers
-what is done, and does the periodic jobs. Nothing in a pass waits for anything but the camera.
+The thread is a thin loop around ``ControlLoop.step``, which does what is due and returns when more
+will be. A step waits for nothing but the camera.
 """
 
 from __future__ import annotations
 
 import contextlib
 import logging
-import threading
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ...errors import CameraError, FeatureError, LinkError, SettingError, SilenceError
 from ...transport import Device
 from ...transport.bootstrap import Register
-from ..commands.command import CancelledError, Command, Steps, Verb, Wait
-from ..commands.queue import Lease
-from ..features.group import GroupError
 from ..features.lookup_table import LookupTable
-from ..features.mirror import UndoError
+from ..features.mirror import UnknownStateError
 from ..features.unit import Unit
 from ..goal import Goal
-from ..status import Activity, Health
-from ..stream.delivery import Outlet
-from .acquirer import Acquirer
-from .chores import Chores
+from ..host_clock import HostClock
+from ..status import Activity, ControlReport
+from ..stream.delivery import FrameDelivery
 from .clock_sync import ClockSync
-from .connection import Handover
-from .following import SettingsFollower
-from .pace import PaceWatch
-from .startup import Startup
+from .commands import UNTIL_SETTLED, CancelledError, Command, CommandQueue, Pause, Steps, Verb
+from .frame_store import FrameStore, StoredFrames
+from .knee import KneeLoader
+from .run_follower import RunFollower
+from .settings_follower import SettingsFollower
+from .startup import Handover, Startup
+from .timing_monitor import TimingMonitor
+from .user_sets import UserSetWork
 
 _log = logging.getLogger(__name__)
 _SOON_NS = 400_000_000
 """An answer waits for a start that is due within this time."""
 _SILENT_NS = 1_000_000_000
-_UNSEEN_NS = 700_000_000
-"""After so long without a write, the camera may have sent frames that never came."""
+_UNWATCHED_NS = 700_000_000
+"""After so long without contact, nothing tells whether the camera went on sending frames."""
+_WATCH_INTERVAL_NS = 240_000_000
+_COUNTER_INTERVAL_NS = 900_000_000
 
 
 @dataclass
-class _Job:
-    command: Command | None
-    """None for the driver's own work."""
+class _WorkUnderWay:
+    command: Command
     steps: Steps[Any]
-    wait: Wait
+    pause: Pause
 
 
 class ControlLoop:
-    """Serves a camera until the link fails or the lease is revoked, and then releases it.
+    """Brings a connected camera in line with the goal, and carries out the commands."""
 
-    ``on_news`` is called when ``health`` first appears, when ``error`` is set, and at the end.
+    def __init__(self, startup: Startup, earlier: Handover | None) -> None:
+        commands = self._commands = startup.commands
+        self._unit, self._clock = startup.unit, startup.unit.access.clock
+        self._clock_sync, self._runs = startup.clock_sync, startup.runs
+        if earlier:
+            writer, earlier = startup.reconnect(earlier)
+        else:
+            writer = startup.connect_for_first_time()
+        self._writer = writer
+        self._knee = KneeLoader(writer.mirror, self._runs, earlier.knee if earlier else None)
+        stored = earlier.stored if earlier else StoredFrames()
+        self._store = FrameStore(commands, writer, self._runs, stored)
+        self._user_sets = UserSetWork(commands, writer, self._runs, self._knee)
+        self._settings = SettingsFollower(commands, writer, self._runs)
+        self._timing = TimingMonitor(commands, self._runs)
+        self._work: _WorkUnderWay | None = None
+        self._start_ns: int | None = None
+        """When the stream can start, if it is wanted and has to wait."""
+        self._next_watch_ns = self._next_counter_ns = 0
+        self._plc_counter: int | None = None
+        self.report: ControlReport | None = None
+        """For other threads. It first appears when the camera is ready for use."""
+        self._settings.follow(*commands.take())
+        self._store.refresh()
+        self._unit.discovering = False
+        commands.serve()
+
+    @property
+    def handover(self) -> Handover:
+        table, model = self._unit.group(LookupTable), self._clock_sync.model
+        inverted = table is not None and table.flipped
+        resets = model.resets if model else 0
+        return Handover(model, resets, self._knee.loaded, inverted, self._store.stored)
+
+    def step(self) -> int:
+        """Do all that is due. Returns when the next step is due."""
+        commands, runs = self._commands, self._runs
+        runs.finish_draining()
+        if runs.path_in_doubt and not (runs.current or runs.draining or self._work_is_exclusive):
+            self._settings.test_packet_size()
+        goal, ready = commands.take()
+        dues = self._follow(goal, [each for each in ready if not each.is_work])
+        if self._advance_work(ready):
+            dues.append(0)  # The camera follows what the work has done before it is answered.
+        elif commands.owes_answers and not self._is_nearly_ready():
+            self._publish_report()
+            commands.answer()
+        dues += self._do_periodic_jobs()
+        if self.report or not self._is_nearly_ready():
+            self._publish_report()
+        if self._work and not self._work.pause.until_settled:
+            dues.append(self._work.pause.until_ns)
+        dues.append(runs.draining.give_up_ns if runs.draining else None)
+        return min(due for due in dues if due is not None)
+
+    @property
+    def _work_is_exclusive(self) -> bool:
+        return self._work is not None and self._work.pause.exclusive
+
+    def _follow(self, goal: Goal, instant: list[Command]) -> list[int | None]:
+        """Bring the settings, the knee table and the stream in line with the goal.
+
+        ``instant`` holds the changes, starts and stops that are part of this goal.
+        """
+        starts_and_stops = [each for each in instant if each.verb is not Verb.CHANGE]
+        if self._work_is_exclusive:
+            if self._runs.current is None and not self._commands.work_is_cancelled:
+                self._conclude(starts_and_stops)
+            return []
+        postponed_ns = self._settings.postponed_until_ns(goal, self._if_soon(self._start_ns))
+        dues = [postponed_ns or self._settings.follow(goal, instant)]
+        self._store.note_settings()
+        self._settings.release_pin8()
+        dues += [self._knee.advance(), self._writer.pin8_release_ns]
+        self._start_ns, plan = None, self._writer.plan
+        if plan and not self._knee.busy:
+            run = self._commands.followed_goal.run
+            self._start_ns = self._runs.follow(run, plan, self._writer.pin8_release_ns)
+        self._conclude(starts_and_stops if postponed_ns else instant)
+        return [*dues, self._start_ns]
+
+    def _conclude(self, commands: list[Command]) -> None:
+        for command in commands:
+            self._commands.conclude(command)
+
+    def _advance_work(self, ready: list[Command]) -> bool:
+        """Take a step of the oldest work. Returns whether that work has ended."""
+        if self._work is None:
+            command = next((each for each in ready if each.is_work), None)
+            if command is None:
+                return False
+            self._work = _WorkUnderWay(command, self._steps_of(command), Pause())
+        work = self._work
+        while True:
+            cancelled = self._commands.work_is_cancelled
+            if work.pause.until_settled and not (cancelled or self._is_settled()):
+                return False
+            try:
+                work.pause = work.steps.throw(CancelledError()) if cancelled else next(work.steps)
+            except StopIteration as end:
+                outcome = end.value
+            except UnknownStateError:
+                raise
+            except (SettingError, FeatureError) as refusal:
+                outcome = _without_traceback(refusal)
+            else:
+                if work.pause.until_settled:
+                    continue
+                return False
+            self._work = None
+            self._commands.conclude(work.command, outcome)
+            return True
+
+    def _steps_of(self, command: Command) -> Steps[Any]:
+        match command.verb:
+            case Verb.TRIGGER:
+                yield from self._runs.trigger()
+            case Verb.RECORD:
+                yield from self._store.record()
+            case Verb.READ_NEXT | Verb.READ_ALL:
+                return (yield from self._store.read(everything=command.verb is Verb.READ_ALL))
+            case Verb.LOAD_SET:
+                yield from self._user_sets.load(command.user_set)
+            case Verb.SAVE_SET:
+                yield from self._user_sets.save(command.user_set)
+            case Verb.SYNC:
+                yield UNTIL_SETTLED
+        return None
+
+    def _is_settled(self) -> bool:
+        """Whether the camera has followed every request that is not deferred."""
+        if not self._writer.holds(self._commands.followed_goal.plan) or self._knee.busy:
+            return False
+        return not (self._start_ns or self._writer.pin8_release_ns or self._runs.draining)
+
+    def _is_nearly_ready(self) -> bool:
+        """Whether the last frames, the release of pin 8 or a start are only a moment away."""
+        if self._runs.draining:
+            return True
+        return bool(self._if_soon(self._start_ns) or self._if_soon(self._writer.pin8_release_ns))
+
+    def _if_soon(self, moment_ns: int | None) -> int | None:
+        soon = moment_ns is not None and moment_ns - self._clock.now_ns() < _SOON_NS
+        return moment_ns if soon else None
+
+    def _do_periodic_jobs(self) -> list[int | None]:
+        """Read the pulse counter, latch the clock and watch the stream. Returns when to go on."""
+        runs, clock_sync, now_ns = self._runs, self._clock_sync, self._clock.now_ns()
+        if running := runs.current:
+            count_due_ns = running.count_due_ns
+            if now_ns >= (clock_sync.due_ns if count_due_ns is None else count_due_ns):
+                running.count_pulses()
+        if now_ns >= clock_sync.due_ns:
+            clock_sync.take(stamping=running is not None and runs.tally.is_flowing())
+        if now_ns >= self._next_watch_ns:
+            self._next_watch_ns = now_ns + _WATCH_INTERVAL_NS
+            if not self._work_is_exclusive:
+                runs.stop_if_stalled()
+                self._timing.look()
+            with contextlib.suppress(FeatureError):  # A refused reading is tried again next time.
+                self._read_counts(now_ns)
+        return [clock_sync.due_ns, runs.current.count_due_ns if runs.current else None]
+
+    def _read_counts(self, now_ns: int) -> None:
+        running = self._runs.current
+        if self._store.may_change:
+            self._store.refresh()
+        if running and running.last_count is not None:
+            self._plc_counter = running.last_count
+        elif now_ns >= self._next_counter_ns:
+            self._next_counter_ns = now_ns + _COUNTER_INTERVAL_NS
+            self._plc_counter = self._unit.read_counter()
+
+    def _publish_report(self) -> None:
+        running = self._runs.current
+        if self._knee.busy:
+            activity = Activity.LOADING_KNEE
+        elif running is None:
+            activity = Activity.SETTLING if self._start_ns else Activity.STOPPED
+        elif running.live:
+            activity = Activity.STREAMING
+        else:
+            activity = Activity.RECORDING if running.purpose.records else Activity.READING
+        self.report = ControlReport(
+            activity,
+            self._clock_sync.model,
+            self._store.count,
+            self._plc_counter,
+            self._knee.failure,
+            self._timing.notices,
+        )
+
+
+class Connection:
+    """Runs a ``ControlLoop`` on a thread until the link fails or is closed, then frees the camera.
+
+    ``on_news`` is called when the camera is ready, when its count of stored frames changes, when
+    ``error`` is set, and when the thread has ended.
     """
 
     def __init__(
         self,
         device: Device,
-        lease: Lease,
-        outlet: Outlet,
+        commands: CommandQueue,
+        delivery: FrameDelivery,
+        clock: HostClock,
         earlier: Handover | None,
         on_news: Callable[[], None],
     ) -> None:
-        self.health: Health | None = None
-        """Set while the camera is being served."""
+        """``earlier`` comes from the last connection to the same unit, if there was one."""
         self.handover = earlier
         self.error: CameraError | None = None
         self.ended = False
-        self._device, self._lease, self._outlet, self._on_news = device, lease, outlet, on_news
-        self._unit: Unit | None = None
-        self._acquirer: Acquirer | None = None
-        self._job: _Job | None = None
-        self._start_ns: int | None = None
-        self._heartbeat_ms = 3000
-        self._thread = threading.Thread(target=self._run, name="camera control", daemon=True)
-        self._thread.start()
+        self._device, self._commands, self._delivery = device, commands, delivery
+        self._clock, self._on_news = clock, on_news
+        self._startup: Startup | None = None
+        self._loop: ControlLoop | None = None
+        self._awake_since_ns: int | None = 0
+        self.thread = commands.start_control_thread(self._run)
+
+    @property
+    def report(self) -> ControlReport | None:
+        """None unless the camera is being served."""
+        loop = self._loop
+        return loop.report if loop else None
 
     @property
     def heard_ns(self) -> int:
-        return self._unit.access.heard_ns if self._unit else time.monotonic_ns()
+        """When the camera last answered."""
+        return self._startup.unit.access.heard_ns if self._startup else self._clock.now_ns()
 
     @property
     def silent(self) -> bool:
-        return time.monotonic_ns() - self.heard_ns > _SILENT_NS
+        """Whether the thread has been waiting for the camera's answer for a second."""
+        awake_ns = self._awake_since_ns
+        if awake_ns is None:
+            return False
+        return self._clock.now_ns() - max(awake_ns, self.heard_ns) > _SILENT_NS
 
     def abandon(self) -> None:
-        """Make every further call to the camera fail at once. The present one may block yet."""
+        """Make every further call to the camera fail at once. The present one may still block."""
         self._device.close(timeout_s=0)
-
-    def join(self, timeout_s: float) -> None:
-        if self._thread is not threading.current_thread():
-            self._thread.join(timeout_s)
 
     def _run(self) -> None:
         try:
-            self._set_up()
-            while True:
-                self._lease.wait(self._pass())
+            self._serve()
         except CameraError as error:
             self.error = error
-        except Exception as error:  # A library's own error must not end the supervision.
+        except Exception as error:  # Whatever a library raises, the supervisor must reconnect.
             _log.exception("unexpected error on the control thread")
             self.error = LinkError(f"unexpected {type(error).__name__}: {error}")
-        self.health = None
-        self._lease.give_up(str(self.error))
+        if self._loop:
+            self.handover, self._loop = self._loop.handover, None
+        self._commands.give_up(str(self.error))
         self._on_news()
         try:
-            self._let_go()
+            if self._startup:
+                self._stop_camera(self._startup.runs, self._startup.clock_sync)
         except Exception as error:
             _log.debug("the acquisition did not stop cleanly: %s", error)
         finally:
@@ -116,175 +317,44 @@ class ControlLoop:
             self.ended = True
             self._on_news()
 
-    def _set_up(self) -> None:
-        lease, earlier = self._lease, self.handover
-        unit = self._unit = Unit(self._device)
-        clock = self._clock = ClockSync(unit, lease, earlier.clock if earlier else None)
-        acquirer = self._acquirer = Acquirer(unit, lease, clock, self._outlet)
-        if earlier:
-            self.handover = replace(earlier, unseen_frames=0)  # They are counted only once.
-        startup = Startup(unit, lease, clock, acquirer)
-        parts = self._parts = startup.meet_again(earlier) if earlier else startup.meet()
-        self._follower = SettingsFollower(parts)
-        self._pace = PaceWatch(lease, parts.applier, acquirer)
-        self._chores = Chores(parts, clock, self._follower, self._pace)
-        self._follower.follow(*lease.take())
-        lease.serve()
-
-    def _pass(self) -> int:
-        """Returns when the next is due."""
-        lease = self._lease
-        goal, waiting = lease.take()
-        try:
-            dues = [self._follow(goal, waiting)]
-        except GroupError as error:
-            self._follower.note_failure(error)
-            return 0
-        finally:
-            self._hand_over()
-        if self._step(waiting):
-            dues.append(0)  # The camera follows what the work has done before it is answered.
-        elif lease.owes_answers and not self._starts_soon():
-            self._publish()
-            lease.answer()
-        dues.append(self._chores.do(reserved=bool(self._job and self._job.wait.exclusive)))
-        if not (self.health is None and self._starts_soon()):
-            self._publish()
-        if self._job and not self._job.wait.settled:
-            dues.append(self._job.wait.until_ns)
-        return min((due for due in dues if due is not None), default=0)
-
-    def _follow(self, goal: Goal, waiting: list[Command]) -> int | None:
-        """Bring settings, knee table and acquisition in line with the goal."""
-        parts, job = self._parts, self._job
-        instant = [command for command in waiting if command.work is None]
-        if job and job.wait.exclusive:
-            if parts.acquirer.current is None and not self._lease.is_cancelled():
-                self._conclude([each for each in instant if each.verb is not Verb.CHANGE])
-            return None
-        done, due_ns = instant, self._follower.hold_until_ns(goal, self._starts_soon())
-        if due_ns:
-            done = [each for each in instant if each.verb is not Verb.CHANGE]
-        dues = [due_ns or self._follower.follow(goal, instant)]
-        self._start_ns, plan = None, parts.applier.plan
-        dues.append(parts.knee.advance())
-        if plan and not parts.knee.busy:
-            self._start_ns = parts.acquirer.follow(self._lease.goal.run, plan)
-        self._conclude(done)
-        return min((due for due in (*dues, self._start_ns) if due), default=None)
-
-    def _step(self, waiting: list[Command]) -> bool:
-        """Returns whether work has ended."""
-        if self._job is None:
-            command = next((each for each in waiting if each.work), None)
-            if command and command.work:
-                self._job = _Job(command, command.work(self._parts), Wait())
-            elif self._pace.wants_probe():
-                self._job = _Job(None, self._pace.probe_again(), Wait())
-            else:
-                return False
-        job = self._job
+    def _serve(self) -> None:
+        earlier, unit = self.handover, Unit(self._device, self._clock)
+        self._startup = Startup(unit, self._commands, self._delivery, earlier)
+        loop = self._loop = ControlLoop(self._startup, earlier)
+        told: ControlReport | None = None
         while True:
-            cancelled = job.command is not None and self._lease.is_cancelled()
-            if job.wait.settled and not (cancelled or self._settled()):
-                return False
-            try:
-                if cancelled:
-                    job.wait = job.steps.throw(CancelledError("a later start or stop cancelled it"))
-                else:
-                    job.wait = next(job.steps)
-            except StopIteration as end:
-                outcome = end.value
-            except UndoError:
-                raise
-            except (SettingError, FeatureError) as refusal:
-                outcome = _bare(refusal)
-            else:
-                if job.wait.settled:
-                    continue
-                return False
-            self._job = None
-            if job.command:
-                self._lease.conclude(job.command, outcome)
-            return True
+            due_ns = loop.step()
+            if loop.report and (told is None or told.buffer_count != loop.report.buffer_count):
+                told = loop.report
+                self._on_news()
+            self._awake_since_ns = None
+            self._commands.sleep_until(due_ns)
+            self._awake_since_ns = self._clock.now_ns()
 
-    def _settled(self) -> bool:
-        parts = self._parts
-        following = not parts.applier.holds(self._lease.goal.requested.plan)
-        return not (following or parts.knee.busy or self._start_ns)
-
-    def _starts_soon(self) -> bool:
-        return self._start_ns is not None and self._start_ns - time.monotonic_ns() < _SOON_NS
-
-    def _conclude(self, commands: list[Command]) -> None:
-        for command in commands:
-            self._lease.conclude(command)
-
-    def _publish(self) -> None:
-        parts, running, first = self._parts, self._parts.acquirer.current, self.health is None
-        if parts.knee.busy:
-            activity = Activity.LOADING_KNEE
-        elif running is None:
-            activity = Activity.SETTLING if self._start_ns else Activity.STOPPED
-        elif running.live:
-            activity = Activity.STREAMING
-        else:
-            activity = Activity.RECORDING if running.order.purpose.records else Activity.READING
-        before, count = self.health, parts.store.count
-        self.health = Health(
-            activity,
-            self._clock.model,
-            count,
-            self._chores.plc_counter,
-            parts.knee.failure,
-            self._pace.warning,
-        )
-        if first or (before and before.buffer_count != count):
-            self._on_news()
-
-    def _hand_over(self) -> None:
-        parts = self._parts
-        table = parts.unit.group(LookupTable)
-        inverted = table is not None and table.flipped
-        clock, stored = self._clock.model, parts.store.stored
-        self.handover = Handover(
-            clock, clock.resets if clock else 0, parts.knee.loaded, inverted, stored
-        )
-        if plan := parts.applier.plan:
-            self._heartbeat_ms = plan.settings.network_heartbeat_timeout_ms
-
-    def _let_go(self) -> None:
-        acquirer, silence = self._acquirer, isinstance(self.error, SilenceError)
-        confirmed_ns = self._clock.confirmed_ns if acquirer else self.heard_ns
-        unseen = time.monotonic_ns() - confirmed_ns > _UNSEEN_NS or silence
-        running = acquirer.current if acquirer else None
-        ours_until_ns = confirmed_ns + self._heartbeat_ms * 10**6
+    def _stop_camera(self, runs: RunFollower, clock_sync: ClockSync) -> None:
+        silence = isinstance(self.error, SilenceError)
+        unwatched = silence or self._clock.now_ns() - clock_sync.confirmed_ns > _UNWATCHED_NS
+        timeout_ms = self._commands.goal.plan.settings.network_heartbeat_timeout_ms
         try:
-            answers = not silence or self._outwait_silence(ours_until_ns)
-            if unseen and running and running.order.blocks and self.handover:
-                running.abandon()
-                due = running.frames_due(min(time.monotonic_ns(), ours_until_ns))
-                self.handover = replace(self.handover, unseen_frames=due)
-            if acquirer and answers:
-                acquirer.stop(stalled=unseen)
+            if not silence or self._await_answer(clock_sync.confirmed_ns + timeout_ms * 10**6):
+                runs.stop(stalled=unwatched)
         finally:
-            if running:
-                running.abandon()
+            runs.close()
 
-    def _outwait_silence(self, until_ns: int) -> bool:
+    def _await_answer(self, until_ns: int) -> bool:
         """A camera that is only out of reach stays ours until its heartbeat runs out.
 
-        If we left now, it could not be released, and would turn our next connection away.
+        If we left before that, we could not release it, and it would refuse our next connection.
         """
-        while time.monotonic_ns() < until_ns:
+        while self._clock.now_ns() < until_ns:
             with contextlib.suppress(SilenceError):
                 self._device.read_register(Register.PRIVILEGE)
                 return True
-            time.sleep(0.05)
+            self._clock.sleep(0.05)
         return False
 
 
-def _bare(error: CameraError) -> CameraError:
-    """Without the frames that it came through, which would keep its caller's ``Camera`` alive."""
+def _without_traceback(error: CameraError) -> CameraError:
+    """A traceback's stack frames would keep the caller's ``Camera`` from being collected."""
     error.__cause__ = error.__context__ = None
     return error.with_traceback(None)

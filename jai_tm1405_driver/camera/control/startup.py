@@ -1,159 +1,210 @@
-"""Sets a connection up, and at the first one finds the state that the parameters start from."""
+"""Sets a connection up. The first one also finds the state that the parameters start from."""
 
 from __future__ import annotations
 
+import contextlib
 import logging
-import time
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from ...errors import FeatureError
-from ..commands.command import Steps
-from ..commands.queue import Lease
+from ...plc import Wiring, with_strobe_of
+from ..clock import ClockModel
 from ..features.lookup_table import LookupTable
 from ..features.mirror import Mirror
+from ..features.plc import Plc
+from ..features.shutter import ExposureControl
+from ..features.state import CameraState, Knee
+from ..features.storage import UserSets
 from ..features.unit import Unit
-from ..features.user_sets import UserSets
-from ..planning import describe, resolve
-from ..planning.loading import in_colour, neutral_values
+from ..planning import describe
+from ..planning.loading import in_colour, values_to_leave_alone, without_leftovers
 from ..planning.resolve import timing_for
 from ..profile import Profile
-from ..settings import FEATURES, USER_SET_ENTRIES, Settings, UserSet, Wishes
-from .acquirer import Acquirer
-from .apply import Applier
+from ..settings import FEATURES, USER_SET_ENTRIES, Part, Settings, UserSet, Variant
+from ..stream.delivery import FrameDelivery
 from .clock_sync import ClockSync
-from .connection import Connection, Handover
-from .frame_store import FrameStore
-from .knee import KneeLoader
-from .pace import probe
-from .user_sets import SetLoader, in_steps
+from .commands import CommandQueue, Steps
+from .frame_store import StoredFrames
+from .plan_writer import PlanWriter
+from .run_follower import RunFollower
+from .timing_monitor import probe_frame_period
+from .user_sets import load_set, polled
 
 _log = logging.getLogger(__name__)
 _T = TypeVar("_T")
 
 _LATCHES_AT_START = 6
+"""Enough for the first frames. More follow while the camera streams."""
 _GOOD_AT_START_NS = 400_000
 _LONGEST_LATCHING_NS = 2_000_000_000
+_KEEP_ALIVE_NS = 250_000_000
+_LOAD_POLL_NS = 2_000_000
+"""From the end of a load until the driver notices it, pin 8 follows the loaded set."""
+
+
+@dataclass(frozen=True)
+class Handover:
+    """What a camera holds but cannot tell, for the next connection to the same unit."""
+
+    clock: ClockModel | None = None
+    clock_resets: int = 0
+    """Clock resets at the handover. A higher count means that the camera has rebooted."""
+    knee: Knee | None = None
+    inverted: bool = False
+    stored: StoredFrames = field(default_factory=StoredFrames)
 
 
 class Startup:
-    def __init__(self, unit: Unit, lease: Lease, clock: ClockSync, acquirer: Acquirer) -> None:
-        self._unit, self._lease, self._clock, self._acquirer = unit, lease, clock, acquirer
+    def __init__(
+        self, unit: Unit, commands: CommandQueue, delivery: FrameDelivery, earlier: Handover | None
+    ) -> None:
+        self.unit, self.commands, self._clock = unit, commands, unit.access.clock
+        self.clock_sync = ClockSync(unit, commands, earlier.clock if earlier else None)
+        self.runs = RunFollower(unit, commands, self.clock_sync, delivery)
 
-    def meet(self) -> Connection:
-        """Raises ``SettingError`` if a given value cannot work; if it can tell, before any load."""
-        unit, lease, clock = self._unit, self._lease, self._clock
-        wanted = lease.goal.requested.wishes.settings
-        self._latch_clock()
+    def connect_for_first_time(self) -> PlanWriter:
+        """Load the start-up set, and make what the camera then holds the base of the settings.
+
+        Raises ``SettingError`` if a given value cannot work. Where it can, it does so before the
+        load, and so leaves the camera as it was.
+        """
+        unit, commands = self.unit, self.commands
+        wanted = commands.followed_goal.requested.wishes.settings
+        for _ in range(_LATCHES_AT_START):
+            self.clock_sync.take(stamping=True)
         profile = unit.profile(wanted.assume_model)
-        lease.goal.requested.check_given(profile, Settings(), loaded=False)
-        user_set = wanted.user_set_startup
-        confirmed = user_set is UserSet.KEEP or self._load(user_set)
-        connection = self._assemble(Handover())
-        applier = connection.applier
-        base = describe(applier.mirror.held, unit.updated(profile), profile.timing)
-        neutral = neutral_values(unit.updated(profile), base)
-        if user_set is not UserSet.KEEP and base.with_values(neutral) != base:
-            # Either the set holds this, or it was left behind. So undo it, and let the set speak.
-            self._try_plan(applier, Wishes(base, neutral), unit.updated(profile))
-            confirmed = self._load(user_set)
-            applier.reread()
-        connection.sets.expect_late_load(not confirmed)
-        found, profile = applier.mirror.held, unit.updated(profile)
-        lease.goal.requested.check_given(profile, describe(found, profile, profile.timing), True)
-        profile = self._finish(probe(applier, self._acquirer, profile, wanted))
-        profile = unit.updated(profile)
-        base = describe(found, profile, timing_for(wanted.timing_variant, profile))
-        if user_set in (UserSet.BOOT, UserSet.DEFAULT):
-            base = in_colour(base, profile)
-        lease.request(lambda requested: requested.met(profile, base))
-        clock.take(stamping=False)  # It shows the drift.
-        self._beat_jitter()
-        return connection
+        commands.followed_goal.requested.check_given(profile, Settings(), loaded=False)
+        cannot_run_free = self._would_flash_in_free_run()
+        mirror, found = self._load_and_read(wanted.user_set_startup, profile)
+        profile, writer = unit.updated(profile), self._writer_for(mirror)
+        base = describe(found, profile, profile.timing)
+        commands.followed_goal.requested.check_given(profile, base, loaded=True)
 
-    def meet_again(self, earlier: Handover) -> Connection:
-        unit, clock = self._unit, self._clock
-        clock.burst()
-        if clock.model and clock.model.resets == earlier.clock_resets:
-            self._acquirer.outlet.tally.add(lost_network=earlier.unseen_frames)
-        else:  # It has been without power, or nothing tells.
-            earlier = Handover(inverted=earlier.inverted and not clock.model, stored=earlier.stored)
+        cannot_run_free |= found.wiring is None and not found.shutter.free_running
+        if wanted.timing_variant is Variant.AUTO or not profile.timing.known:
+            if cannot_run_free:
+                _log.info("the frame period was not measured, since pin 8 would have pulsed")
+            else:
+                profile = unit.updated(self._run(probe_frame_period(writer, self.runs, profile)))
+        base = describe(found, profile, timing_for(wanted.timing_variant, profile))
+        profile = replace(profile, left_alone=values_to_leave_alone(found, base, profile))
+        if wanted.user_set_startup in (UserSet.BOOT, UserSet.DEFAULT):
+            base = in_colour(base, profile)
+        commands.update_settings(lambda now: now.met(profile, base))
+        self.clock_sync.take(stamping=False)  # So long after the first ones, it shows the drift.
+        self._average_out_jitter()
+        return writer
+
+    def reconnect(self, earlier: Handover) -> tuple[PlanWriter, Handover]:
+        """Read the camera as it is. Also returns what is still true of ``earlier``."""
+        unit, model = self.unit, self.clock_sync.model
+        self.clock_sync.burst()
+        if model is None or model.resets != earlier.clock_resets:
+            # The camera has rebooted, or it has no clock that would tell.
+            earlier = Handover(inverted=earlier.inverted and model is None, stored=earlier.stored)
         if sets := unit.group(UserSets):
-            self._finish(in_steps(sets.finish_load()))
+            self._run(polled(self._clock, sets.finish_load()))
         if table := unit.group(LookupTable):
             table.assume_inverted(earlier.inverted)
-        known = self._lease.goal.requested
-        profile = unit.profile(known.wishes.settings.assume_model)
-        connection = self._assemble(earlier)
-        profile = replace(  # These are the unit's own, and take time to measure.
+        goal = self.commands.followed_goal
+        known, profile = goal.profile, unit.profile(goal.plan.settings.assume_model)
+        mirror = Mirror(unit)
+        profile = replace(
             unit.updated(profile),
-            timing=replace(known.profile.timing, slack_ns=0),
-            timing_measured=known.profile.timing_measured,
-            timer_scale=known.profile.timer_scale,
-            needs_long_pulse=known.profile.needs_long_pulse,
+            timing=known.timing,
+            timing_measured=known.timing_measured,
+            timer_scale=known.timer_scale,
+            # Of the values that no setting can hold, only a PLC program can be written back.
+            left_alone={
+                target: value
+                for target, value in known.left_alone.items()
+                if target is Part.WIRING or value == mirror.held.get(target)
+            },
         )
-        self._lease.request(lambda requested: requested.resolved(profile=profile))
-        clock.burst()
-        return connection
+        self.commands.update_settings(lambda now: now.resolved(profile=profile))
+        self.clock_sync.burst()
+        return self._writer_for(mirror), earlier
 
-    def _latch_clock(self) -> None:
-        """Enough for the first frames. The stream brings more, as far as the link needs them."""
-        for _ in range(_LATCHES_AT_START):
-            self._clock.take(stamping=True)
+    def _writer_for(self, mirror: Mirror) -> PlanWriter:
+        hold_strobe = self.commands.followed_goal.hold_strobe
+        return PlanWriter(mirror, self.clock_sync, self.runs, hold_strobe)
 
-    def _beat_jitter(self) -> None:
-        """For a link with milliseconds of it. A reconnect cannot spare the time."""
-        clock, end_ns = self._clock, time.monotonic_ns() + _LONGEST_LATCHING_NS
-        if clock.model and clock.model.uncertainty_ns >= _GOOD_AT_START_NS:
-            while clock.model and not clock.model.settled and time.monotonic_ns() < end_ns:
-                clock.take(stamping=True)
-
-    def _assemble(self, earlier: Handover) -> Connection:
-        lease, acquirer, mirror = self._lease, self._acquirer, Mirror(self._unit)
-        applier = Applier(mirror, self._clock, acquirer)
-        knee = KneeLoader(mirror, acquirer, earlier.knee)
-        store = FrameStore(lease, applier, acquirer, earlier.stored)
-        sets = SetLoader(lease, applier, acquirer, knee)
-        return Connection(lease, self._unit, acquirer, applier, knee, store, sets)
-
-    def _load(self, user_set: UserSet) -> bool:
-        """Returns whether the load's end was confirmed."""
-        sets = self._unit.group(UserSets)
-        if sets is None:
-            return True
-        if user_set is not UserSet.BOOT:
-            return self._finish(in_steps(sets.load(USER_SET_ENTRIES[user_set])))
-        for factory in (False, True):
-            try:
-                entry = "Default" if factory else self._boot_entry(sets)
-                return self._finish(in_steps(sets.load(entry)))
-            except FeatureError as error:
-                if factory:
-                    self._unit.switch_off(sets.name, str(error))
-                else:
-                    _log.warning("%s. Starting from the factory settings instead", error)
+    def _would_flash_in_free_run(self) -> bool:
+        """Whether the head waits for a trigger, on a unit that has no PLC to hold pin 8 with."""
+        head = self.unit.group(ExposureControl)
+        with contextlib.suppress(FeatureError):
+            return bool(head and not self.unit.group(Plc) and not head.read().free_running)
         return True
 
+    def _load_and_read(self, user_set: UserSet, profile: Profile) -> tuple[Mirror, CameraState]:
+        """Returns the mirror, and the state that the set gave. They differ in a held pin 8."""
+        if user_set is UserSet.KEEP:
+            mirror = Mirror(self.unit)
+            return mirror, mirror.held
+        loaded = self._load_and_hold_pin8(user_set)
+        mirror = Mirror(self.unit)
+        plain = without_leftovers(mirror.held, self.unit.updated(profile))
+        if plain != mirror.held:
+            # A crop may come from the set, or from an earlier program if sets hold no crop. To
+            # tell which, reset these values and load the set again.
+            try:
+                mirror.change_to(plain)
+            except FeatureError as error:
+                _log.warning("what an earlier program left in the camera stays there: %s", error)
+            self._load_and_hold_pin8(user_set)
+            mirror.refresh()
+        held = mirror.held
+        if held.wiring and loaded:
+            return mirror, replace(held, wiring=with_strobe_of(held.wiring, loaded))
+        return mirror, held
+
+    def _load_and_hold_pin8(self, user_set: UserSet) -> Wiring | None:
+        """Returns a wiring with pin 8 as the set had it, if the pin is now being held.
+
+        The given parameters may not want the set's pulses, and it takes a while to apply them.
+        """
+        sets, plc = self.unit.group(UserSets), self.unit.group(Plc)
+        if sets is None:
+            return None
+        if user_set is UserSet.BOOT:
+            self._load_boot_set(sets)
+        else:
+            self._run(load_set(self.unit, sets, USER_SET_ENTRIES[user_set], _LOAD_POLL_NS))
+        return plc.hold_strobe_quickly() if plc else None
+
+    def _load_boot_set(self, sets: UserSets) -> None:
+        try:
+            self._run(load_set(self.unit, sets, self._boot_entry(sets), _LOAD_POLL_NS))
+            return
+        except FeatureError as error:
+            _log.warning("%s. Starting from the factory settings instead", error)
+        try:
+            self._run(load_set(self.unit, sets, "Default", _LOAD_POLL_NS))
+        except FeatureError as error:
+            self.unit.switch_off(sets.name, str(error))
+
     def _boot_entry(self, sets: UserSets) -> str:
-        selector = self._unit.single("user_set.boot")
+        selector = self.unit.single("user_set.boot")
         usual = FEATURES["user_set.boot"].encode(UserSet.SET1)
         entry = str(selector.read() if selector else usual)
         return entry if entry in sets.entries else "Default"
 
-    def _try_plan(self, applier: Applier, wishes: Wishes, profile: Profile) -> None:
-        try:
-            applier.apply(resolve(wishes, profile))
-        except FeatureError as error:
-            _log.warning("what an earlier program left in the camera was not undone: %s", error)
+    def _average_out_jitter(self) -> None:
+        """On a link with milliseconds of jitter, take more latches before the first frame."""
+        model, end_ns = self.clock_sync.model, self._clock.now_ns() + _LONGEST_LATCHING_NS
+        if model and model.uncertainty_ns >= _GOOD_AT_START_NS:
+            while not model.settled and self._clock.now_ns() < end_ns:
+                self.clock_sync.take(stamping=True)
 
-    def _finish(self, steps: Steps[_T]) -> _T:
-        """No command is served yet, so the steps follow each other."""
+    def _run(self, steps: Steps[_T]) -> _T:
+        """Carry work out to its end. No command is served yet, so nothing comes in between."""
         while True:
             try:
-                wait = next(steps)
+                pause = next(steps)
             except StopIteration as end:
                 result: _T = end.value
                 return result
-            self._lease.wait(wait.until_ns)
-            if time.monotonic_ns() - self._unit.access.heard_ns > 250_000_000:
-                self._clock.take(stamping=False)
+            self.commands.sleep_until(pause.until_ns)
+            if self._clock.now_ns() - self.unit.access.heard_ns > _KEEP_ALIVE_NS:
+                self.clock_sync.take(stamping=False)

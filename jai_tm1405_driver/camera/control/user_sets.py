@@ -2,115 +2,117 @@
 
 from __future__ import annotations
 
-import logging
-import time
+import contextlib
 from dataclasses import replace
 
 from ...errors import FeatureError, SettingError
-from ..commands.command import SETTLED, Steps, Wait
-from ..commands.queue import Lease
 from ..features.lookup_table import LookupTable
-from ..features.user_sets import Pauses, UserSets
-from ..planning import describe
-from ..planning.loading import wishes_after_load
-from ..planning.resolve import timing_for
+from ..features.plc import Plc
+from ..features.shutter import ExposureControl
+from ..features.state import Shutter, ShutterMode
+from ..features.storage import UserSets, Waiting
+from ..features.unit import Unit
+from ..host_clock import HostClock
+from ..planning import resolve
+from ..planning.loading import after_load
 from ..requested import Requested
-from ..settings import TABLE, USER_SET_ENTRIES, UserSet, Wishes
-from .acquirer import Acquirer
-from .apply import Applier
+from ..settings import USER_SET_ENTRIES, UserSet
+from .commands import UNTIL_SETTLED, CommandQueue, Pause, Steps
 from .knee import KneeLoader
+from .plan_writer import PlanWriter
+from .run_follower import RunFollower
 
-_log = logging.getLogger(__name__)
-_AUDITS_S = (0.5, 1.5, 4, 8, 15, 30)
-"""After a load whose end nothing confirms, when to look whether it has changed the camera late."""
-
-
-def in_steps(pauses: Pauses) -> Steps[bool]:
-    """The camera's wait as steps, during which nothing else may write to it."""
-    while True:
-        try:
-            until_ns = time.monotonic_ns() + round(next(pauses) * 1e9)
-        except StopIteration as end:
-            return bool(end.value)
-        while time.monotonic_ns() < until_ns:
-            yield Wait(until_ns, exclusive=True)
+_POLL_NS = 30_000_000
+_LONGEST_TIMED_EXPOSURE_NS = 140_000_000
+"""That of a head with the 15 fps option."""
+_SHORT_EXPOSURES = Shutter(ShutterMode.STROBE)
 
 
-class SetLoader:
+def load_set(unit: Unit, sets: UserSets, entry: str, poll_ns: int = _POLL_NS) -> Steps[None]:
+    """Load a set, without letting an exposure from before it show on pin 8.
+
+    The set may connect the pin to the head in the middle of a long exposure. So if the pin does
+    not show the head's exposures now, they are ended first.
+    """
+    sets.check(entry)
+    clock, plc, head = unit.access.clock, unit.group(Plc), unit.group(ExposureControl)
+    before = None
+    with contextlib.suppress(FeatureError):
+        if plc and head and not plc.strobe_shows_exposure():
+            before = head.read()
+            head.write(before, _SHORT_EXPOSURES)
+            yield from _sleep(clock, _LONGEST_TIMED_EXPOSURE_NS)
+    try:
+        yield from polled(clock, sets.load(entry), poll_ns)
+    except FeatureError:
+        if head and before:
+            with contextlib.suppress(FeatureError):
+                head.write(_SHORT_EXPOSURES, before)
+        raise
+
+
+def polled(clock: HostClock, waiting: Waiting, poll_ns: int = _POLL_NS) -> Steps[None]:
+    """Wait for the camera's flash. Nothing else may write to the camera meanwhile."""
+    for _ in waiting:
+        yield from _sleep(clock, poll_ns)
+
+
+def _sleep(clock: HostClock, duration_ns: int) -> Steps[None]:
+    until_ns = clock.now_ns() + duration_ns
+    while clock.now_ns() < until_ns:
+        yield Pause(until_ns, exclusive=True)
+
+
+class UserSetWork:
+    """Carries out the commands that load and save a set."""
+
     def __init__(
-        self, lease: Lease, applier: Applier, acquirer: Acquirer, knee: KneeLoader
+        self, commands: CommandQueue, writer: PlanWriter, runs: RunFollower, knee: KneeLoader
     ) -> None:
-        self._lease, self._applier, self._acquirer, self._knee = lease, applier, acquirer, knee
-        self._unit = applier.mirror.unit
-        self._audits_ns: list[int] = []
+        self._commands, self._writer, self._runs, self._knee = commands, writer, runs, knee
+        self._unit = writer.mirror.unit
 
     def load(self, user_set: UserSet) -> Steps[None]:
-        sets = self._sets(user_set)
-        yield SETTLED
-        self._acquirer.stop()
-        saved = self._lease.goal.saved_sets.get(user_set)
+        sets = self._sets_with(user_set)
+        yield UNTIL_SETTLED
+        self._runs.stop()
+        saved = self._commands.followed_goal.saved_sets.get(user_set)
         try:
-            confirmed = yield from in_steps(sets.load(USER_SET_ENTRIES[user_set]))
-            if table := self._unit.group(LookupTable):
-                table.assume_inverted(saved is not None and saved.settings.lut_inverted)
+            yield from load_set(self._unit, sets, USER_SET_ENTRIES[user_set])
         except FeatureError:
-            self._applier.reread()  # It may have got half way. The plan is written again.
+            self._writer.reread()  # The load may have got half way, so the plan is written again.
             raise
-        self._applier.reread()
+        if table := self._unit.group(LookupTable):
+            table.assume_inverted(saved is not None and saved.settings.lut_inverted)
+        self._writer.reread()
         self._knee.forget()
-        self.expect_late_load(not confirmed)
 
         def follow(requested: Requested) -> Requested:
-            held, profile = self._applier.mirror.held, self._unit.updated(requested.profile)
-            wishes = wishes_after_load(requested.wishes, held, profile, saved)
-            return replace(requested, profile=profile).loaded(wishes)
+            held = self._writer.mirror.held
+            return requested.loaded(*after_load(requested.wishes, held, requested.profile, saved))
 
-        self._lease.request(follow)
+        self._commands.update_settings(follow)
 
     def save(self, user_set: UserSet) -> Steps[None]:
-        sets = self._sets(user_set)
-        yield SETTLED
-        wishes, plan = self._lease.goal.accepted, self._applier.plan
-        assert plan is not None and wishes is not None
-        self._applier.apply(plan, unused_too=True)
-        yield from in_steps(sets.save(USER_SET_ENTRIES[user_set]))
-        self._lease.update(lambda g: replace(g, saved_sets={**g.saved_sets, user_set: wishes}))
+        sets, writer = self._sets_with(user_set), self._writer
+        yield UNTIL_SETTLED
+        goal = self._commands.followed_goal
+        wishes = goal.requested.wishes
+        # A set cannot hold a sequence, so it gets exposure.time_us rather than the present step.
+        steady = resolve(wishes.asking({"exposure.sequence_us": ""}), goal.profile)
+        writer.apply(steady if goal.plan.steps else goal.plan, unused_too=True)
+        while writer.pin8_release_ns:  # Otherwise the set would keep the pin idle for ever.
+            yield Pause(writer.pin8_release_ns, exclusive=True)
+            writer.release_pin8()
+        yield from polled(self._runs.clock, sets.save(USER_SET_ENTRIES[user_set]))
+        self._commands.update_goal(
+            lambda now: replace(now, saved_sets={**now.saved_sets, user_set: wishes})
+        )
 
-    def expect_late_load(self, possible: bool) -> None:
-        now_ns = time.monotonic_ns()
-        self._audits_ns = [now_ns + round(s * 1e9) for s in _AUDITS_S if possible]
-
-    def audit(self) -> None:
-        """Take up a load that ended after its answer. What was asked for since is written again."""
-        applier, audits_ns = self._applier, self._audits_ns
-        if not audits_ns or time.monotonic_ns() < audits_ns[0]:
-            return
-        running = self._acquirer.current
-        if running and not running.live:
-            return
-        del audits_ns[0]
-        before = applier.mirror.held
-        if applier.mirror.is_true():
-            return
-        _log.warning("the user set came into force only after the camera had answered its load")
-        applier.reread()
-        self._knee.forget()
-        held = applier.mirror.held
-        moved = held.differences(before)
-
-        def follow(requested: Requested) -> Requested:
-            wishes, profile = requested.wishes, requested.profile
-            found = describe(held, profile, timing_for(wishes.settings.timing_variant, profile))
-            values = {name: found.value(name) for name, row in TABLE.items() if row.target in moved}
-            return requested.resolved(Wishes(wishes.base.with_values(values), wishes.asked))
-
-        self._lease.request(follow)
-        self._lease.wake()
-
-    def _sets(self, user_set: UserSet) -> UserSets:
+    def _sets_with(self, user_set: UserSet) -> UserSets:
         sets = self._unit.group(UserSets)
         if sets is None:
-            reason = self._lease.goal.requested.profile.lacking["user_set.startup"]
+            reason = self._commands.followed_goal.profile.lacking["user_set.startup"]
             raise SettingError(f"{user_set} needs {reason}")
         sets.check(USER_SET_ENTRIES[user_set])
         return sets

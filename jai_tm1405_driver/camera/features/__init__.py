@@ -1,5 +1,5 @@
-"""The camera's features, one module for each group.
+"""The camera's features, in groups.
 
-A module finds out whether the unit has its group and in which spelling, and then reads and writes
-it. ``Unit`` holds the groups that work, and ``Mirror`` what they are set to.
+A group finds out whether the unit has it and in which spelling, and then reads and writes it.
+``Unit`` holds the groups that work, and ``Mirror`` holds what they are set to.
 """

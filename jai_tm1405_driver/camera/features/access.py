@@ -1,19 +1,21 @@
-"""Reading and writing features, and asking what the unit has."""
+"""Reading and writing the camera's features, and what every group of them has in common."""
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from ...errors import FeatureError
 from ...transport.protocol import Device, FeatureValue, Kind
+from ..host_clock import HostClock
 
 
 class Access:
-    def __init__(self, device: Device) -> None:
-        self.device = device
-        self.heard_ns = time.monotonic_ns()
+    """A device, with checks of what it offers and a note of when it last answered."""
+
+    def __init__(self, device: Device, clock: HostClock) -> None:
+        self.device, self.clock = device, clock
+        self.heard_ns = self.clock.now_ns()
         """When the camera last answered."""
         self._before_write: Callable[[], None] | None = None
 
@@ -55,7 +57,7 @@ class Access:
         self.note_answer()
 
     def note_answer(self) -> None:
-        self.heard_ns = time.monotonic_ns()
+        self.heard_ns = self.clock.now_ns()
 
     @contextmanager
     def before_first_write(self, hook: Callable[[], None]) -> Iterator[None]:
@@ -82,3 +84,32 @@ class Access:
         hook, self._before_write = self._before_write, None
         if hook:
             hook()
+
+
+class GroupError(FeatureError):
+    """A refusal, with the name of the group that it came from."""
+
+    def __init__(self, group: str, message: str) -> None:
+        super().__init__(message)
+        self.group = group
+
+
+class Group:
+    """Features that only work together. Making one raises ``FeatureError`` if any is missing."""
+
+    name = ""
+    settings: tuple[str, ...] = ()
+    """The settings that are refused while the group is switched off."""
+
+    def __init__(self, access: Access) -> None:
+        self._access = access
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Turn a refusal into a ``GroupError`` of this group, unless it names a group already."""
+        try:
+            yield
+        except GroupError:
+            raise
+        except FeatureError as error:
+            raise GroupError(self.name, str(error)) from error

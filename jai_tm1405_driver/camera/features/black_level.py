@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from ...transport.protocol import Kind
-from .access import Access
-from .group import Group
+from .access import Access, Group
 from .state import BlackLevel
 
 _SWITCH, _STATUS = "AutoBlackLevel", "AutoBlackLevelStatus"
@@ -25,9 +24,9 @@ class BlackLevelControl(Group):
             access.require(Kind.COMMAND, "AutoBlackLevelDisable")
 
     def read(self, known: BlackLevel | None) -> BlackLevel:
-        """The value that the mode leaves out of use comes from ``known``.
+        """Each mode offers only its own value, so the other one is taken from ``known``.
 
-        Without it the mode is switched for a moment: do that only with the stream stopped.
+        Without ``known`` the mode is switched for a moment. Do that only with the stream stopped.
         """
         access = self._access
         auto = access.get(_SWITCH if self._has_switch else _STATUS) == _ON
@@ -40,10 +39,6 @@ class BlackLevelControl(Group):
         else:
             with access.switched(_SWITCH, *((_ON, _OFF) if auto else (_OFF, _ON))):
                 other = access.integer(unused)
-            if (
-                access.integer(used) != value
-            ):  # A unit may forget the value of a mode that it leaves.
-                access.set(used, value)
         return BlackLevel(auto, other, value) if auto else BlackLevel(auto, value, other)
 
     def write(self, old: BlackLevel, new: BlackLevel) -> None:
@@ -57,7 +52,7 @@ class BlackLevelControl(Group):
             self._write_mode(auto, new.auto, getattr(new, used))
 
     def _write_mode(self, held: bool, auto: bool, value: int) -> None:
-        """With no command to enable the automatic mode, writing its target is assumed to."""
+        """The early firmware cannot enable the automatic mode. Writing its target is assumed to."""
         if auto != held and self._has_switch:
             self._access.set(_SWITCH, _ON if auto else _OFF)
         elif held and not auto:

@@ -6,8 +6,7 @@ from ...errors import FeatureError
 from ...model.pixels import PixelFormat
 from ...transport.protocol import Kind
 from ..settings import TABLE, LutMode, Part
-from .access import Access
-from .group import Group
+from .access import Access, Group
 from .state import Knee, Lut
 
 _MODE, _INVERSION, _LOAD = "LUTMode", "LUTInversion", "KneeSet"
@@ -31,13 +30,13 @@ class LookupTable(Group):
         """Where the inversion is a command, it cannot be read, so its uses are counted."""
 
     def assume_inverted(self, inverted: bool) -> None:
-        """After something else has set the table, such as a user set."""
+        """Say what the table is now, after a user set or an earlier connection has set it."""
         self.flipped = inverted
 
     def read(self, known: Lut | None) -> Lut:
-        """What the format or the mode leaves out of use comes from ``known``.
+        """What the present format or mode does not offer is taken from ``known``.
 
-        Without it they are switched for a moment: do that only with the stream stopped.
+        Without ``known`` they are switched for a moment. Do that only with the stream stopped.
         """
         access = self._access
         held, narrow = self._formats()

@@ -1,4 +1,4 @@
-"""A copy of the camera's state that every change goes through: write, read back, or undo."""
+"""A copy of what the camera holds. Every change goes through it, and is read back or undone."""
 
 from __future__ import annotations
 
@@ -8,20 +8,15 @@ from typing import Any
 
 from ...errors import FeatureError
 from ..settings import FEATURES, WRITE_ORDER, Feature, Part, Target
+from .access import Group, GroupError
 from .black_level import BlackLevelControl
-from .counter import PulseCounter
-from .crop import Crop
-from .gain import Gain
-from .group import Group, GroupError
+from .geometry import Crop, PartialScan, Size
 from .lookup_table import LookupTable
-from .plc import Plc
-from .scan import PartialScan
+from .plc import Plc, PulseCounter, Timers
 from .shutter import ExposureControl
-from .single import Single
-from .size import Size
-from .state import NO_SHUTTER, CameraState, ShutterMode
-from .timers import Timers
-from .unit import Unit
+from .single import Gain, SingleFeature
+from .state import NO_SHUTTER, CameraState
+from .unit import TRIES, Unit
 
 _SETTING_OF = {feature: name for name, feature in FEATURES.items()}
 _GROUP_OF: dict[Part, type[Group]] = {
@@ -32,8 +27,8 @@ _GROUP_OF: dict[Part, type[Group]] = {
 }
 
 
-class UndoError(FeatureError):
-    """A change failed and could not be taken back, so the camera's state is not known."""
+class UnknownStateError(FeatureError):
+    """What the camera holds is no longer known, so the connection has to start afresh."""
 
 
 class Mirror:
@@ -44,10 +39,6 @@ class Mirror:
     def refresh(self) -> None:
         """Read everything again, with the stream stopped."""
         self.held = self._read_all()
-
-    def is_true(self) -> bool:
-        """Whether the camera still holds what it was last seen to. The stream may run."""
-        return all(self._read(each, self.held) == self.held.get(each) for each in WRITE_ORDER)
 
     def change_to(
         self, wanted: CameraState, live: bool = False, on_written: Callable[[], None] = lambda: None
@@ -95,14 +86,15 @@ class Mirror:
         )
 
     def _read_or_switch_off(self, target: Target) -> Any:
-        """One refusal can be chance, so a group gets a second try."""
-        with contextlib.suppress(GroupError):
-            return self._read(target, None)
+        """A refusal can be chance, so the group gets several tries."""
+        for _ in range(TRIES - 1):
+            with contextlib.suppress(GroupError):
+                return self._read(target, None)
         try:
             return self._read(target, None)
         except GroupError as error:
-            if error.group == Size.name:
-                raise
+            if error.group == Size.name or not self.unit.discovering:
+                raise UnknownStateError(str(error)) from error
             self.unit.switch_off(error.group, str(error))
             return self._read_or_switch_off(target)
 
@@ -112,7 +104,7 @@ class Mirror:
             return NO_SHUTTER if target is Part.SHUTTER else None
         with group.blamed():
             match group:
-                case Single() | ExposureControl():
+                case SingleFeature() | ExposureControl():
                     return group.read()
                 case BlackLevelControl() | LookupTable():
                     return group.read(known.get(target) if known else None)
@@ -129,7 +121,7 @@ class Mirror:
             raise GroupError(name, self.unit.unavailable[name])
         with group.blamed():
             match group:
-                case Single():
+                case SingleFeature():
                     group.write(new)
                 case ExposureControl() | BlackLevelControl() | LookupTable():
                     group.write(old, new)
@@ -145,11 +137,6 @@ class Mirror:
             held: object = group.read_changes(
                 old.wiring, new.wiring, other(Timers), other(PulseCounter)
             )
-        elif isinstance(group, Size):
-            with group.blamed():
-                held = group.read_changes(
-                    old.geometry, new.geometry, other(Crop), other(PartialScan)
-                )
         else:
             held = self._read(target, new)
         if held != new.get(target):
@@ -162,16 +149,16 @@ class Mirror:
     def _undo(
         self, begun: list[Target], before: CameraState, live: bool, cause: FeatureError
     ) -> None:
-        """How far a part got is not known, so it is read, with the values out of use as well."""
+        """Nothing tells how far the writing got, so each target is read before it is put back."""
         try:
             for target in begun:
-                if target is Part.SHUTTER and before.shutter.mode is ShutterMode.OTHER:
-                    continue
                 held = self._read(target, None)
                 if held != before.get(target):
                     self._write(target, held, before.get(target), live)
         except FeatureError as error:
-            if live or not isinstance(error, GroupError) or error.group == Size.name:
-                raise UndoError(f"{cause}; taking the change back failed too: {error}") from error
-            self.unit.switch_off(error.group, str(error))  # A new connection would only end here.
+            group = error.group if isinstance(error, GroupError) else Size.name
+            if group == Size.name or not self.unit.discovering:
+                message = f"{cause}; taking the change back failed too: {error}"
+                raise UnknownStateError(message) from error
+            self.unit.switch_off(group, str(error))  # A new connection would only fail here again.
             self.refresh()

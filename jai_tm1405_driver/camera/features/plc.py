@@ -1,25 +1,61 @@
-"""The PLC's wiring. It has some 150 features, so only those that differ are written."""
+"""The PLC with its timers and its counter. Of their 150 features, only changed ones are written."""
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from functools import cache
 
 from ... import plc
 from ...errors import FeatureError
 from ...plc.routing import SIGNALS
-from ...plc.wiring import BRACKETED, FROM_OUTPUT, FROM_PIN, OPERATOR_ENTRIES
-from ...transport.protocol import FeatureValue
+from ...plc.wiring import ACTIVATIONS, BRACKETED, FROM_OUTPUT, FROM_PIN, OFF, OPERATOR_ENTRIES
+from ...transport.protocol import FeatureValue, Kind
 from ..settings import TABLE
-from .access import Access
-from .counter import PulseCounter
-from .group import Group
-from .timers import TIMES, Timers
+from .access import Access, Group
 
+_TIMES = ("TimerGranularityFactor", "TimerDelayRaw", "TimerDurationRaw")
+_COUNTER_RESETS = (3, 7, 8, 9, 10, 11, 16, 17)
 _Selector = tuple[str, str] | None
 _Values = dict[tuple[str, _Selector], FeatureValue]
 _Parts = Mapping[str, Group | None]
 """The group behind each selector; None if it is switched off."""
+
+
+class Timers(Group):
+    """The four timers. ``Plc`` reads and writes them with the rest of the wiring."""
+
+    name = "timers"
+    settings = ("trigger.delay_us", "trigger.pulse_us", "strobe.delay_us", "strobe.width_us")
+
+    def __init__(self, access: Access) -> None:
+        super().__init__(access)
+        access.require_choices("TimerSelector", "Timer1", "Timer2", "Timer3", "Timer4")
+        access.require(Kind.INTEGER, *_TIMES)
+        access.require_choices("TimerTriggerSource", "PLC_Q", "Continuous")
+        access.require_choices("TimerTriggerActivation", *ACTIVATIONS.values())
+
+
+class PulseCounter(Group):
+    """The counter, which either numbers the trigger pulses or divides them."""
+
+    name = "counter"
+    settings = ("trigger.divider",)
+
+    def __init__(self, access: Access) -> None:
+        super().__init__(access)
+        edges = ACTIVATIONS.values()
+        access.require_choices("CounterSelector", "Counter1")
+        access.require(Kind.INTEGER, "CounterValue", "CounterDuration")
+        access.require_choices("CounterEventSource", OFF, *(f"PLC_Q17_{e}" for e in edges))
+        access.require_choices("CounterDecrementEventSource", OFF, *(f"PLC_Q16_{e}" for e in edges))
+        access.require_choices("CounterResetSource", *(f"PLC_Q{n}" for n in _COUNTER_RESETS))
+        access.require_choices("CounterResetActivation", OFF, *edges)
+        self.read()
+
+    def read(self) -> int:
+        with self.blamed():
+            return self._access.integer("CounterValue")
 
 
 class Plc(Group):
@@ -45,7 +81,7 @@ class Plc(Group):
     def read_changes(
         self, old: plc.Wiring, new: plc.Wiring, timers: Timers | None, counter: PulseCounter | None
     ) -> plc.Wiring:
-        changed = [(write.feature, write.selector) for write in _changes(old, new)]
+        changed = [(write.feature, write.selector) for write in plc.quiet_writes(old, new)]
         return self._read(changed, _values(new), _parts(timers, counter))
 
     def write(
@@ -56,10 +92,13 @@ class Plc(Group):
         timers: Timers | None,
         counter: PulseCounter | None,
     ) -> None:
-        """Unless ``live``, a running timer whose times change starts afresh, since its present
-        cycle may have minutes to go."""
-        changes, parts, self._selected = _changes(old, new), _parts(timers, counter), None
-        retimed = {write.selector for write in changes if write.feature in TIMES}
+        """Write the features that differ.
+
+        Unless ``live``, a running timer whose times change is started afresh, since its present
+        cycle may have minutes to go.
+        """
+        changes, parts, self._selected = plc.quiet_writes(old, new), _parts(timers, counter), None
+        retimed = {write.selector for write in changes if write.feature in _TIMES}
         restarts = [
             write
             for write in new.writes()
@@ -72,6 +111,26 @@ class Plc(Group):
                 with owner.blamed():
                     self._select(selector)
                     self._access.set(feature, value)
+
+    def strobe_shows_exposure(self) -> bool:
+        """Whether pin 8 is wired to the head's own strobe signal."""
+        return "camera_strobe" in plc.strobe_signals(self._read_strobe())
+
+    def hold_strobe_quickly(self) -> plc.Wiring | None:
+        """Cut pin 8 off from the head and the timers, in as few exchanges as can be.
+
+        Returns a wiring that has the pin as it was, or None if the camera refuses.
+        """
+        with contextlib.suppress(FeatureError):
+            before = self._read_strobe()
+            self.write(before, plc.without_own_strobe(before), True, None, None)
+            return before
+        return None
+
+    def _read_strobe(self) -> plc.Wiring:
+        """A wiring of which only the inputs and pin 8's output are the camera's."""
+        keys = [key for key in _idle_values() if key[0].startswith(("PLC_I", "PLC_Q0_"))]
+        return self._read(keys, _idle_values(), {})
 
     def set_software_trigger(self, active: bool) -> None:
         self._access.set("PLC_ctrl0", active)
@@ -93,11 +152,11 @@ class Plc(Group):
 
 
 def only_times_differ(old: plc.Wiring, new: plc.Wiring) -> bool:
-    return all(write.feature in TIMES for write in _changes(old, new))
+    return all(write.feature in _TIMES for write in plc.quiet_writes(old, new))
 
 
 def _entries_in_use(feature: str) -> list[str]:
-    """Those that the compiler may write."""
+    """The entries of a feature that the compiler may write."""
     if feature.startswith("PLC_I"):
         return [each.entry for each in SIGNALS.values() if int(feature[-1]) in each.inputs]
     if "Variable" in feature:
@@ -118,8 +177,3 @@ def _values(wiring: plc.Wiring) -> _Values:
 @cache
 def _idle_values() -> _Values:
     return _values(plc.compile_program(""))
-
-
-def _changes(old: plc.Wiring, new: plc.Wiring) -> list[plc.Write]:
-    held = set(old.writes())
-    return [write for write in new.writes() if write not in held]

@@ -6,8 +6,7 @@ import contextlib
 
 from ...errors import FeatureError
 from ...transport.protocol import Kind
-from .access import Access
-from .group import Group
+from .access import Access, Group
 from .state import Shutter, ShutterMode
 
 _PROGRAMMABLE = (ShutterMode.CONTINUOUS, ShutterMode.TRIGGERED)
@@ -29,7 +28,7 @@ _EARLY_COMMANDS = {
 
 
 def selects_by_command(access: Access) -> bool:
-    """The early firmware's mode is read only: a command selects it, or writing its value does."""
+    """Whether this is the early firmware, where a command or a shutter value selects the mode."""
     has = access.device.has
     return not has("ExposureMode") and any(map(has, ("ShutterMode", *_EARLY_COMMANDS.values())))
 
@@ -50,30 +49,28 @@ class ExposureControl(Group):
             access.require(Kind.COMMAND, *_EARLY_COMMANDS.values())
 
     @staticmethod
-    def make_plain(access: Access) -> None:
-        """A head that waits for a trigger is made to run free."""
-        by_command = selects_by_command(access)
+    def awaited_mode(access: Access) -> str:
+        """For a unit without this group: the name of its mode, if that waits for a trigger."""
         with contextlib.suppress(FeatureError):
-            held = str(access.get("ShutterMode" if by_command else "ExposureMode"))
-            if not held.startswith(("Async", "PulseWidth")):
-                return
-        with contextlib.suppress(FeatureError):
-            if by_command:
-                access.execute(_EARLY_COMMANDS[ShutterMode.OFF])
-            else:
-                access.set("ExposureMode", ShutterMode.OFF.value)
+            held = str(access.get("ShutterMode" if selects_by_command(access) else "ExposureMode"))
+            return "" if Shutter(ShutterMode.OTHER, preset=held).free_running else held
+        return ""
 
     def read(self) -> Shutter:
         entry = str(self._access.get(self._mode))
-        mode = next((m for m, name in self._entries.items() if name == entry), ShutterMode.OTHER)
+        mode = next((m for m, name in self._entries.items() if name == entry), None)
+        if mode is None:
+            return Shutter(ShutterMode.OTHER, preset=entry)
         return Shutter(mode, self._access.integer(entry) if mode in _PROGRAMMABLE else None)
 
     def write(self, old: Shutter, new: Shutter) -> None:
         access = self._access
-        if not self._by_command and new.mode is not old.mode:
-            access.set(self._mode, self._entries[new.mode])
+        if not self._by_command and (new.mode, new.preset) != (old.mode, old.preset):
+            access.set(self._mode, new.preset or self._entries[new.mode])
         if new.lines is not None:
             access.set(self._entries[new.mode], new.lines)
+        elif self._by_command and new.preset:
+            raise FeatureError(f"this firmware has no command that selects {new.preset}")
         elif self._by_command:
             access.execute(_EARLY_COMMANDS[new.mode])
 

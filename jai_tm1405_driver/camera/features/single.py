@@ -1,4 +1,4 @@
-"""A feature that holds one setting by itself, and so is a group of its own."""
+"""The features that each hold one setting, and so are groups by themselves."""
 
 from __future__ import annotations
 
@@ -6,11 +6,12 @@ from ...errors import FeatureError
 from ...transport.protocol import FeatureValue, Kind, Limits
 from ..settings import FEATURES, TABLE
 from ..settings.kinds import Flag, Text, Whole
-from .access import Access
-from .group import Group
+from .access import Access, Group
+
+_GAIN_SELECTOR = "GainSelector"
 
 
-class Single(Group):
+class SingleFeature(Group):
     """Its values are in the manual's spelling, whichever the unit uses."""
 
     def __init__(self, access: Access, setting: str) -> None:
@@ -53,3 +54,23 @@ class Single(Group):
 
     def write(self, value: FeatureValue) -> None:
         self._access.set(self._feature, self._spellings.get(value, value))
+
+
+class Gain(SingleFeature):
+    """A sensor with two taps has a gain for each, behind a selector."""
+
+    NAME, SETTING = "gain", "analog.gain_raw"
+
+    def __init__(self, access: Access) -> None:
+        super().__init__(access, self.SETTING)
+        self.name = self.NAME
+        selects = access.device.kind(_GAIN_SELECTOR) is Kind.ENUMERATION
+        self._taps = access.device.choices(_GAIN_SELECTOR) if selects else ()
+
+    def write(self, value: FeatureValue) -> None:
+        """Every tap gets the value, or the halves of the picture would differ."""
+        for tap in self._taps:
+            self._access.device.set(_GAIN_SELECTOR, tap)
+            super().write(value)
+        if not self._taps:
+            super().write(value)

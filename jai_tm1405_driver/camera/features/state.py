@@ -5,16 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import Enum
-from itertools import starmap
 from typing import Any
 
 from ...model.geometry import Region
 from ...model.pixels import PixelFormat
 from ...model.timing import Scan
-from ...plc import Wiring
-from ...plc.wiring import BRACKETED, NAMED_OUTPUTS, Term
+from ...plc import Wiring, with_strobe_idle
 from ...transport.protocol import FeatureValue
-from ..settings import WRITE_ORDER, Feature, LutMode, Part, Target
+from ..settings import FEATURES, WRITE_ORDER, Feature, LutMode, Part, Polarity, Settings, Target
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,10 @@ class BlackLevel:
     v_bottom: int
     target: int
 
+    @classmethod
+    def of(cls, s: Settings) -> BlackLevel:
+        return cls(s.analog_auto_black_level, s.analog_v_bottom, s.analog_black_level_target)
+
 
 @dataclass(frozen=True)
 class Knee:
@@ -46,6 +48,11 @@ class Lut:
     inverted: bool
     knee: Knee
 
+    @classmethod
+    def of(cls, s: Settings) -> Lut:
+        knee = Knee(s.lut_knee_x1, s.lut_knee_y1, s.lut_knee_x2, s.lut_knee_y2)
+        return cls(s.lut_mode, s.lut_inverted, knee)
+
 
 class ShutterMode(Enum):
     OFF = "Off"
@@ -55,15 +62,20 @@ class ShutterMode(Enum):
     TRIGGERED = "AsyncProgrammable"
     OTHER = "a preset that this driver does not use"
 
-    @property
-    def free_running(self) -> bool:
-        return self in (ShutterMode.OFF, ShutterMode.CONTINUOUS, ShutterMode.OTHER)
-
 
 @dataclass(frozen=True)
 class Shutter:
     mode: ShutterMode
     lines: int | None = None
+    """The shutter value, in a programmable mode."""
+    preset: str = ""
+    """The camera's name for the mode ``OTHER``."""
+
+    @property
+    def free_running(self) -> bool:
+        if self.mode is ShutterMode.OTHER:  # This maker calls all its triggered modes so.
+            return not self.preset.startswith(("Async", "PulseWidth"))
+        return self.mode in (ShutterMode.OFF, ShutterMode.CONTINUOUS)
 
 
 NO_SHUTTER = Shutter(ShutterMode.OTHER)
@@ -88,10 +100,10 @@ class CameraState:
         return getattr(self, target.name.lower())
 
     def differences(self, other: CameraState) -> list[Target]:
-        """In the order of writing.
+        """What has to be written to get from one state to the other, in the order of writing.
 
-        The free-running shutter's range follows the scan, so a step on the way to another scan can
-        cut its value down. It is then written again, even if it is to stay the same.
+        The range of the free-running shutter follows the scan. A step on the way to another scan
+        can therefore cut its value down, so it is written again even if it is to stay the same.
         """
         continuous = ShutterMode.CONTINUOUS in (self.shutter.mode, other.shutter.mode)
         at_risk = Part.SHUTTER if continuous and self.geometry.scan != other.geometry.scan else None
@@ -103,10 +115,9 @@ class CameraState:
         return lut.knee if lut and lut.mode is LutMode.KNEE and narrow else None
 
     def keeping_unused(self, held: CameraState) -> CameraState:
-        """This state, but with ``held``'s values where the camera makes a feature unavailable.
+        """This state, but with ``held``'s values for the features that its modes do not use.
 
-        Reaching such a feature takes a switch of mode, which would show in the picture. In free
-        run, a PLC output that differs only in needless brackets is kept too, which speeds a start.
+        The camera offers those only in other modes, and a switch of mode would show in the picture.
         """
         black_level, lut = self.black_level, self.lut
         if black_level and held.black_level:
@@ -115,27 +126,13 @@ class CameraState:
         if lut and held.lut and self.knee_in_use is None:
             narrow = self.geometry.pixel_format.bits == 8
             lut = replace(lut, knee=held.lut.knee) if narrow else held.lut
-        wiring = self.wiring
-        if wiring and held.wiring and self.shutter.mode.free_running:
-            pairs = zip(
-                wiring.outputs, held.wiring.outputs, bracketed(held.wiring).outputs, strict=True
-            )
-            wiring = replace(
-                wiring, outputs=tuple(old if new == same else new for new, old, same in pairs)
-            )
-        return replace(self, black_level=black_level, lut=lut, wiring=wiring)
+        return replace(self, black_level=black_level, lut=lut)
 
-
-def bracketed(wiring: Wiring) -> Wiring:
-    """With the compiler's brackets in each output where they cannot change its meaning.
-
-    The trigger's output is left as it is, since it tells our programs from the factory's.
-    """
-
-    def bracket(number: int, term: Term) -> Term:
-        operator = term.operator1
-        if number == NAMED_OUTPUTS["trigger"] or not term.operator0 == operator == term.operator2:
-            return term
-        return term._replace(operator0=operator + BRACKETED, operator2=operator + BRACKETED)
-
-    return replace(wiring, outputs=tuple(starmap(bracket, wiring.terms.items())))
+    def with_strobe_idle(self) -> CameraState:
+        """This state, but with pin 8 fixed at the level that it has between two pulses."""
+        if self.wiring is None:
+            return self
+        polarity = FEATURES["trigger.polarity"]
+        active_high = self.features.get(polarity) == polarity.encode(Polarity.ACTIVE_HIGH)
+        bits = {n: bool(self.features.get(FEATURES[f"plc.{n}"])) for n in ("ctrl0", "ctrl2", "ctrl3")}
+        return replace(self, wiring=with_strobe_idle(self.wiring, active_high, bits))

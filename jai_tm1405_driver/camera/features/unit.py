@@ -14,29 +14,26 @@ from ...model.timing import Sensor, Timing
 from ...transport.bootstrap import STANDARD_PACKET, Register
 from ...transport.discovery import label
 from ...transport.protocol import Device, Limits
+from ..host_clock import REAL_TIME, HostClock
 from ..profile import LARGEST_PACKET, Profile, is_color
 from ..settings import FEATURES, PLC_FEATURE
-from .access import Access
+from .access import Access, Group
 from .black_level import BlackLevelControl
 from .clock_latch import ClockLatch
-from .counter import PulseCounter
-from .crop import Crop
-from .frame_store import Store, StoreIndex
-from .gain import Gain
-from .group import Group
+from .geometry import Crop, PartialScan, Size
 from .lookup_table import LookupTable
-from .plc import Plc
-from .scan import PartialScan
+from .plc import Plc, PulseCounter, Timers
 from .shutter import ExposureControl, selects_by_command
-from .single import Single
-from .size import Size
-from .timers import Timers
-from .user_sets import UserSets
+from .single import Gain, SingleFeature
+from .storage import Store, StoreIndex, UserSets
+
+TRIES = 3
+"""How often a refused exchange is tried, before the refusal is taken for more than chance."""
 
 _G = TypeVar("_G", bound=Group)
 _GROUPS: tuple[type[Group], ...] = (
     *(Crop, PartialScan, ExposureControl, BlackLevelControl, LookupTable, UserSets),
-    *(Plc, Timers, PulseCounter, Store, StoreIndex),
+    *(Plc, Timers, PulseCounter, Store, StoreIndex, ClockLatch),
 )
 _NEEDS = {
     Timers.name: Plc.name,
@@ -60,8 +57,10 @@ _LOCK = "TLParamsLocked"
 class Unit:
     """Making one stops the stream that an earlier program may have left running."""
 
-    def __init__(self, device: Device) -> None:
-        access = self.access = Access(device)
+    def __init__(self, device: Device, clock: HostClock = REAL_TIME) -> None:
+        access = self.access = Access(device, clock)
+        self.discovering = True
+        """Only while a connection is being set up may a group be switched off for a refusal."""
         self._groups: dict[str, Group] = {}
         self._settings: dict[str, tuple[str, ...]] = {}
         self._reasons: dict[str, str] = {}
@@ -76,11 +75,10 @@ class Unit:
         self.tick_hz = device.tick_hz()
         for kind in _GROUPS:
             self._find(kind.name, kind.settings, kind)
-        self._find(ClockLatch.name, ClockLatch.settings, partial(ClockLatch, tick_hz=self.tick_hz))
         self._find(Gain.NAME, (Gain.SETTING,), Gain)
         for name in FEATURES:
             if name != Gain.SETTING:
-                self._find(name, (name,), partial(Single, setting=name))
+                self._find(name, (name,), partial(SingleFeature, setting=name))
             if single := self.single(name):
                 self._reasons |= single.missing_choices
         if not self.tick_hz:
@@ -97,15 +95,15 @@ class Unit:
         """None if it is switched off."""
         return cast("_G | None", self._groups.get(kind.name))
 
-    def single(self, setting: str) -> Single | None:
+    def single(self, setting: str) -> SingleFeature | None:
         name = Gain.NAME if setting == Gain.SETTING else setting
-        return cast("Single | None", self._groups.get(name))
+        return cast("SingleFeature | None", self._groups.get(name))
 
     def settings_of(self, group: str) -> tuple[str, ...]:
         return self._settings.get(group, ())
 
     def switch_off(self, name: str, reason: str) -> None:
-        """For the rest of this connection, and with it the groups that need it."""
+        """Do without a group for the rest of this connection, and without those that need it."""
         self._groups.pop(name, None)
         self._reasons.setdefault(name, reason.rstrip("."))
         for dependant, needed in _NEEDS.items():
@@ -121,14 +119,15 @@ class Unit:
         self.access.try_set(_LOCK, 0)
 
     def leave_plain(self) -> None:
-        """Bring groups that are switched off to the state that the plan takes them to have.
+        """Reset the groups that are switched off, as far as they let us. The stream is stopped.
 
-        As far as they let themselves be moved, and with the stream stopped. The picture is then
-        what the size can still reach.
+        The plan takes such a unit to send its whole picture, in free run.
         """
-        for kind in (Crop, PartialScan, ExposureControl):
+        for kind in (Crop, PartialScan):
             if not self.group(kind):
                 kind.make_plain(self.access)
+        if not self.group(ExposureControl) and (mode := ExposureControl.awaited_mode(self.access)):
+            self._make_head_run_free(mode)
         if not (self.group(PartialScan) and (self.group(Crop) or Crop.is_absent(self.access))):
             self.size.measure_reach()
 
@@ -199,9 +198,20 @@ class Unit:
             pin6_is_direct=ExposureControl.name in self._groups and not has_plc,
         )
 
+    def _make_head_run_free(self, mode: str) -> None:
+        """A free-running head would fire pin 8, so the pin is cut off first, or the head is left."""
+        plc = self.group(Plc)
+        if plc and plc.hold_strobe_quickly():
+            self.access.try_set("ExposureMode", "Off")
+        elif mode not in self._reasons[ExposureControl.name]:
+            self._reasons[ExposureControl.name] += f", and it waits for a trigger in the mode {mode}"
+
     def _find(self, name: str, settings: tuple[str, ...], make: Callable[[Access], Group]) -> None:
         self._settings[name] = settings
-        try:
-            self._groups[name] = make(self.access)
-        except FeatureError as error:
-            self._reasons[name] = str(error).rstrip(".")
+        for tries_left in reversed(range(TRIES)):
+            try:
+                self._groups[name] = make(self.access)
+                return
+            except FeatureError as error:
+                if not tries_left:
+                    self._reasons[name] = str(error).rstrip(".")

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from ... import plc
 from ...model.timing import Scan, Timing
+from ...plc.timers import TRIGGER_WIDTH_NS
 from ...plc.wiring import Counter
-from ..features.state import CameraState, ShutterMode, bracketed
+from ..features.state import CameraState, ShutterMode
 from ..profile import Profile
 from ..settings import (
     FEATURES,
@@ -19,7 +20,6 @@ from ..settings import (
     TriggerMode,
     Value,
 )
-from .exposure import LONG_PULSE_NS
 
 _EXPOSURE_MODES = {
     ShutterMode.STROBE: ExposureMode.STROBE,
@@ -70,14 +70,15 @@ def _exposure_ns(state: CameraState, timing: Timing, profile: Profile) -> int:
 def _triggering(
     state: CameraState, active_high: bool, timing: Timing, profile: Profile
 ) -> dict[str, Value]:
-    free_running = state.shutter.mode.free_running
+    free_running = state.shutter.free_running
     if state.wiring is None:
         triggered = profile.pin6_is_direct and not free_running
         return {"trigger.mode": TriggerMode.HARDWARE if triggered else TriggerMode.FREE_RUN}
-    wiring = bracketed(state.wiring)
+    wiring = state.wiring
     recipe = _recognise(wiring, active_high, profile)
-    if recipe and state.shutter.mode is not ShutterMode.PULSE_WIDTH and _only_lengthened(recipe):
-        recipe = replace(recipe, pulse_ns=None)
+    if recipe and recipe.pulse_ns and state.shutter.mode is not ShutterMode.PULSE_WIDTH:
+        # A head that times its own exposure uses this pulse only as its trigger.
+        recipe = replace(recipe, pulse_ns=None, trigger_pulse_ns=recipe.pulse_ns)
     values = _recipe_values(recipe.scaled(profile.timer_scale), timing) if recipe else {}
     program = plc.decompile(wiring) if recipe is None or not free_running else ""
     if free_running and not (program and _is_untriggered_program(program, wiring)):
@@ -97,10 +98,6 @@ def _recognise(wiring: plc.Wiring, active_high: bool, profile: Profile) -> plc.R
         if recipe := plc.recognise(wiring, active_high) or plc.recognise(counting, active_high):
             return recipe
     return None
-
-
-def _only_lengthened(recipe: plc.Recipe) -> bool:
-    return abs((recipe.pulse_ns or 0) / LONG_PULSE_NS - 1) < 0.1
 
 
 def _is_untriggered_program(program: str, wiring: plc.Wiring) -> bool:
@@ -135,10 +132,18 @@ def _recipe_values(recipe: plc.Recipe, timing: Timing) -> dict[str, Value]:
         values["trigger.rate"] = _shortest_decimal(1e9 / recipe.period_ns, recipe)
     if recipe.pulse_ns is not None:
         values["exposure.time_us"] = (recipe.pulse_ns + timing.transfer_ns) / 1000
+    elif recipe.trigger_pulse_ns and not _has_usual_pulse(recipe):
+        values["trigger.pulse_us"] = recipe.trigger_pulse_ns / 1000
     if recipe.strobe == "timed":
         values["strobe.delay_us"] = recipe.strobe_delay_ns / 1000
         values["strobe.width_us"] = recipe.strobe_width_ns / 1000
     return values
+
+
+def _has_usual_pulse(recipe: plc.Recipe) -> bool:
+    """Whether the trigger pulse is what the timer's steps make of the default."""
+    usual = replace(recipe, trigger_pulse_ns=TRIGGER_WIDTH_NS)
+    return plc.realise(usual).wiring == plc.realise(recipe).wiring
 
 
 def _shortest_decimal(rate: float, recipe: plc.Recipe) -> float:

@@ -9,6 +9,7 @@ from typing import cast
 from ... import plc
 from ...errors import LackingError, SettingError
 from ...model.timing import Scan, Timing
+from ...notices import Notice
 from ...plc.wiring import Counter
 from ..features.state import NO_SHUTTER, Shutter, ShutterMode
 from ..profile import Profile
@@ -16,8 +17,6 @@ from ..settings import ExposureMode, Polarity, Settings, StrobeMode, TriggerMode
 from ..settings.table import runs_free, time_applies
 
 MOST_TRIGGERED_LINES = 2079
-LONG_PULSE_NS = 1_000_000
-"""For a head that ignores the short pulse that the manual's timer examples make."""
 _SHORTEST_PULSE_NS = 600
 _RATE_TOLERANCE = 1e-4
 
@@ -31,7 +30,7 @@ class HeadPlan:
     counts_pulses: bool = False
     trigger_lag_ns: int = 0
     shown: dict[str, Value] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 def plan_exposure(
@@ -41,14 +40,18 @@ def plan_exposure(
     scan: Scan,
     profile: Profile,
     link_period_ns: int,
+    preset: Shutter | None,
 ) -> HeadPlan:
-    """``link_period_ns`` is the closest that the packet delay lets exposures follow each other."""
+    """``link_period_ns`` is the closest that the packet delay lets exposures follow each other.
+
+    With a ``preset``, the head stays in that mode, whose exposure is not known.
+    """
     has_plc, scale = "plc.program" not in profile.lacking, profile.timer_scale
     shutter, exposure_ns = _shutter(wanted, request, timing, scan)
-    if "exposure.time_us" in profile.lacking:
-        shutter, exposure_ns = NO_SHUTTER, None
+    if preset or "exposure.time_us" in profile.lacking:
+        shutter, exposure_ns = preset or NO_SHUTTER, None
     shown: dict[str, Value] = {}
-    period_ns = timing.frame_period_ns(scan) if shutter.mode.free_running else None
+    period_ns = timing.frame_period_ns(scan) if shutter.free_running else None
     # The program is checked in every mode, so that switching to it cannot fail.
     program = plc.compile_program(wanted.plc_program) if has_plc else None
     if program:
@@ -68,24 +71,27 @@ def plan_exposure(
         # The rate's cap needs the pulse as the timer's steps will make it.
         pulse_ns = _realise(plc.Recipe("software", pulse_ns=pulse_ns), scale).recipe.pulse_ns or 0
         exposure_ns = pulse_ns + timing.transfer_ns
-    elif profile.needs_long_pulse and shutter.mode is not ShutterMode.PULSE_WIDTH:
-        pulse_ns = LONG_PULSE_NS
     head_period_ns = timing.min_trigger_period_ns(exposure_ns or 0, scan)
     floor_ns = max(head_period_ns, link_period_ns) if wanted.trigger_limit_rate else 0
-    realised = _fit_to_unit(_realise(_recipe(wanted, pulse_ns, floor_ns), scale), wanted, profile)
+    recipe = _recipe(wanted, pulse_ns, floor_ns)
+    if not (pulse_ns or "trigger.pulse_us" in profile.lacking):
+        recipe = replace(recipe, trigger_pulse_ns=round(wanted.trigger_pulse_us * 1000))
+    realised = _fit_to_unit(_realise(recipe, scale), wanted, profile)
     achieved = realised.recipe
 
     if exposure_ns is not None and time_applies(wanted):
         shown["exposure.time_us"] = exposure_ns / 1000
     if wanted.trigger_mode is TriggerMode.HARDWARE:
         shown["trigger.delay_us"] = achieved.delay_ns / 1000
+    if recipe.trigger_pulse_ns and achieved.trigger_pulse_ns:
+        shown["trigger.pulse_us"] = achieved.trigger_pulse_ns / 1000
     if wanted.strobe_mode is StrobeMode.TIMED:
         shown["strobe.delay_us"] = achieved.strobe_delay_ns / 1000
         shown["strobe.width_us"] = achieved.strobe_width_ns / 1000
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     if wanted.trigger_mode is TriggerMode.TIMER:
         period_ns = achieved.period_ns
-        warnings = _rate_warnings(wanted, period_ns, head_period_ns, link_period_ns)
+        notices = _rate_notices(wanted, period_ns, head_period_ns, link_period_ns)
     return HeadPlan(
         shutter,
         realised.wiring,
@@ -94,7 +100,7 @@ def plan_exposure(
         realised.counts_pulses,
         realised.trigger_lag_ns,
         shown,
-        warnings,
+        notices,
     )
 
 
@@ -179,19 +185,23 @@ def _recipe(wanted: Settings, pulse_ns: int | None, floor_ns: int) -> plc.Recipe
     )
 
 
-def _rate_warnings(wanted: Settings, period_ns: int, head_ns: int, link_ns: int) -> tuple[str, ...]:
+def _rate_notices(
+    wanted: Settings, period_ns: int, head_ns: int, link_ns: int
+) -> tuple[Notice, ...]:
     wish = f"trigger.rate {wanted.trigger_rate:g} Hz"
     if period_ns * wanted.trigger_rate <= 1e9 * (1 + _RATE_TOLERANCE):
         if period_ns >= head_ns:
             return ()
-        return (
+        seen = (
             f"{wish} is above the {1e9 / head_ns:.2f} Hz that exposure and readout allow, so "
-            "triggers may be missed; set trigger.limit_rate true",
+            "triggers may be missed"
         )
+        return (Notice("timer too fast", seen, "set trigger.limit_rate true"),)
     if period_ns > 1.001 * max(head_ns, link_ns):
         remedy = "shorten strobe.delay_us or strobe.width_us"
     elif link_ns > head_ns:
         remedy = "raise network.bandwidth_limit_mbps, or lower network.packet_delay_us"
     else:
         remedy = "shorten exposure.time_us, or scan fewer rows with roi.partial_scan"
-    return (f"{wish} cannot be met, so the timer runs at {1e9 / period_ns:.2f} Hz; {remedy}",)
+    seen = f"{wish} cannot be met, so the timer runs at {1e9 / period_ns:.2f} Hz"
+    return (Notice("rate not met", seen, remedy),)

@@ -1,40 +1,45 @@
-"""The wishes that stand for what a user set has put in the camera."""
+"""The settings to go on from, after a user set has been loaded or a camera was found."""
 
 from __future__ import annotations
 
 import contextlib
 from dataclasses import replace
+from typing import Any
 
+from ... import plc
 from ...errors import SettingError
 from ...model.geometry import Region
-from ..features.state import CameraState
+from ..features.state import BlackLevel, CameraState, Lut
 from ..profile import Profile
-from ..settings import TABLE, Part, Settings, Stored, Value, Wishes
+from ..settings import FEATURES, TABLE, Part, Polarity, Settings, Stored, Target, TriggerMode, Value, Wishes
 from .describe import describe
 from .resolve import resolve, timing_for
 
 _DELAY = "network.packet_delay_us"
 _IN_CAMERA = {name: row.stored for name, row in TABLE.items() if row.target}
 _HELD = [name for name, stored in _IN_CAMERA.items() if stored is not Stored.NOT_AT_ALL]
-_LEFT_BEHIND = [
+_LEFTOVERS = [
     name
-    for name, stored in _IN_CAMERA.items()
-    if stored in (Stored.PERHAPS_IN_USER_SET, Stored.NOT_AT_ALL)
+    for name, row in TABLE.items()
+    if row.target and not row.target.in_head and row.stored is Stored.PERHAPS_IN_USER_SET
+    if not (row.needs_plc or name == "roi.partial_scan")
 ]
-"""What an earlier program may have left in the camera, if a user set does not hold it."""
+"""What an earlier program may have left in the camera, and can be reset with no effect on pin 8."""
+_NEEDED_TO_STREAM = ("acquisition.mode", "network.packet_size", _DELAY)
 
 
-def wishes_after_load(
+def after_load(
     wishes: Wishes, held: CameraState, profile: Profile, saved: Wishes | None
-) -> Wishes:
-    """Wishes that describe the loaded state.
+) -> tuple[Wishes, Profile]:
+    """The settings that describe a loaded set, and the profile that goes with them.
 
-    The camera cannot hold a host crop, a program's text or a rate that was capped. So where the
-    wishes that were ``saved`` to this set still lead to the same state, they come back. And a ROI
-    that the set did not touch stays as it was asked for.
+    A set cannot hold a crop on the host, a program's text or a rate that was capped. So the values
+    that were asked for when it was ``saved`` come back, if they still lead to the same state. A
+    ROI that the set did not touch also stays as it was asked for.
     """
-    timing = timing_for(wishes.settings.timing_variant, profile)
-    loaded = Wishes(describe(held, profile, timing), wishes.without(_HELD).asked)
+    base = describe(held, profile, timing_for(wishes.settings.timing_variant, profile))
+    profile = replace(profile, left_alone=values_to_leave_alone(held, base, profile))
+    loaded = Wishes(base, wishes.without(_HELD).asked)
     if wishes.settings.network_bandwidth_limit_mbps:  # The camera's delay is the limit's doing.
         loaded = loaded.asking({_DELAY: wishes.settings.value(_DELAY)})
     state = resolve(loaded, profile).state
@@ -46,7 +51,23 @@ def wishes_after_load(
         with contextlib.suppress(SettingError):
             if resolve(loaded.asking(values), profile).state == state:
                 loaded = loaded.asking(values)
-    return loaded
+    return loaded, profile
+
+
+def values_to_leave_alone(found: CameraState, base: Settings, profile: Profile) -> dict[Target, Any]:
+    """What the camera holds that ``base``, its description in settings, does not give back."""
+    described: dict[Target, Any] = {Part.BLACK_LEVEL: BlackLevel.of(base), Part.LUT: Lut.of(base)}
+    for name, feature in FEATURES.items():
+        if name not in _NEEDED_TO_STREAM and not TABLE[name].needs_plc:
+            described[feature] = feature.encode(base[name])
+    odd = {t: found.get(t) for t, value in described.items() if found.get(t) not in (None, value)}
+    if found.shutter.preset:
+        odd[Part.SHUTTER] = found.shutter
+    if (wiring := found.wiring) and found.shutter.free_running and not plc.holds_readout(wiring):
+        active_high = base.trigger_polarity is Polarity.ACTIVE_HIGH
+        if plc.recognise(wiring, active_high) is None:  # Such as the factory's program.
+            odd[Part.WIRING] = wiring
+    return odd
 
 
 def _held_values(wishes: Wishes, part: Part | None = None) -> dict[str, Value]:
@@ -60,18 +81,23 @@ def _held_values(wishes: Wishes, part: Part | None = None) -> dict[str, Value]:
     }
 
 
-def neutral_values(profile: Profile, base: Settings) -> dict[str, Value]:
-    """What undoes all that an earlier program may have left in a camera that holds ``base``."""
-    defaults = profile.fitted(Settings())
-    values = {name: defaults.value(name) for name in _LEFT_BEHIND}
-    plain = base.image_pixel_format.bits == 8
-    values["image.pixel_format"] = base.image_pixel_format if plain else profile.narrow_format
-    if base.exposure_time_us * 1000 >= profile.timing.line_ns * (profile.sensor.height + 13):
-        del values["exposure.time_us"]  # No shutter, whatever this sensor's frame period.
+def without_leftovers(held: CameraState, profile: Profile) -> CameraState:
+    """The state without the crop, format and the like that an earlier program may have left."""
+    base, defaults = describe(held, profile, profile.timing), profile.fitted(Settings())
+    values = {name: defaults[name] for name in _LEFTOVERS}
+    narrow = base.image_pixel_format.bits == 8
+    values["image.pixel_format"] = base.image_pixel_format if narrow else profile.narrow_format
     if "user_set.startup" in profile.lacking and not profile.timing.known:
         # Nothing tells which window such a camera starts with, so it keeps the one that it has.
-        return {name: value for name, value in values.items() if not name.startswith("roi.")}
-    return values
+        values = {name: value for name, value in values.items() if not name.startswith("roi.")}
+    elif base.roi_partial_scan:  # The rows belong to the head's scan, which every set holds.
+        del values["roi.y"], values["roi.height"]
+    if base.with_values(values) == base:
+        return held
+    plain = resolve(Wishes(base, {**values, "trigger.mode": TriggerMode.FREE_RUN}), profile).state
+    reset = {FEATURES[name] for name in values if name in FEATURES}
+    features = {f: plain.features[f] if f in reset else v for f, v in held.features.items()}
+    return replace(held, geometry=plain.geometry, features=features)
 
 
 def in_colour(base: Settings, profile: Profile) -> Settings:

@@ -8,6 +8,7 @@ from functools import cached_property
 from ... import plc
 from ...model.geometry import Region
 from ...model.timing import Timing
+from ...notices import Notice
 from ..features.state import CameraState, ShutterMode
 from ..settings import FEATURES, AcquisitionMode, Settings, TriggerMode
 
@@ -26,11 +27,11 @@ class Plan:
     exposure_ns: int | None
     """None where a pulse that the host cannot know sets it."""
     period_ns: int | None
-    """Between exposures; None where the camera does not set the pace."""
+    """The time from one exposure to the next. None where the camera does not set the pace."""
     counts_pulses: bool = False
     trigger_lag_ns: int = 0
-    warnings: tuple[str, ...] = ()
-    """Wishes that could not be met, each with its remedy."""
+    notices: tuple[Notice, ...] = ()
+    """What was asked for and could not be met."""
     timer_scale: float = 1.0
     names_bayer_order: bool = True
     """Whether a frame that starts on an odd row comes as GB."""
@@ -39,6 +40,15 @@ class Plan:
     step: int | None = None
     """This plan's place among such steps."""
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The notices in words."""
+        return tuple(map(str, self.notices))
+
+    @cached_property
+    def trigger_pulse_ns(self) -> int:
+        return round(self.settings.trigger_pulse_us * 1000)
+
     @cached_property
     def roi(self) -> Region:
         shown = self.settings
@@ -46,7 +56,7 @@ class Plan:
 
     @cached_property
     def free_running(self) -> bool:
-        return self.state.shutter.mode.free_running
+        return self.state.shutter.free_running
 
     @cached_property
     def pulse_width(self) -> bool:
@@ -83,8 +93,8 @@ class Plan:
     @cached_property
     def gain_raw(self) -> int | None:
         """None where the gain is switched off, and so is not known."""
-        known = FEATURES["analog.gain_raw"] in self.state.features
-        return self.settings.analog_gain_raw if known else None
+        held = self.state.features.get(FEATURES["analog.gain_raw"])
+        return None if held is None else int(held)
 
     @cached_property
     def longest_lag_ns(self) -> int:
@@ -102,7 +112,7 @@ class Plan:
 
     @cached_property
     def frame_interval_ns(self) -> int | None:
-        """Between the frames that are sent, where the camera sets the pace."""
+        """The time between the frames that are sent. None unless the camera sets the pace."""
         if self.period_ns is None:
             return None
         # A head that is busy ignores a trigger.

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from ...errors import SettingError
 from ...model.geometry import Region
+from ...notices import Notice
 from ..processing.geometry import block_size, overlap
 from ..settings import Settings
 from ..settings.kinds import region_of
 
 
-def check_processing(wanted: Settings) -> tuple[str, ...]:
-    """Raises ``SettingError``, or returns warnings."""
+def check_processing(wanted: Settings) -> tuple[Notice, ...]:
+    """Raises ``SettingError``, or returns what the user should know."""
     roi = Region(wanted.roi_x, wanted.roi_y, wanted.roi_width, wanted.roi_height)
     block = block_size(wanted.image_pixel_format.is_bayer, wanted.image_binning)
     if min(roi.width, roi.height) < block:
@@ -20,8 +21,9 @@ def check_processing(wanted: Settings) -> tuple[str, ...]:
         )
     region = region_of(wanted.exposure_auto_region)
     if wanted.exposure_auto and region and not overlap(region, roi):
-        return (
+        seen = (
             f"exposure.auto_region {wanted.exposure_auto_region} lies outside the ROI, so the "
-            "whole ROI is metered; both count in sensor pixels",
+            "whole ROI is metered"
         )
+        return (Notice("metering outside the ROI", seen, "both count in sensor pixels"),)
     return ()

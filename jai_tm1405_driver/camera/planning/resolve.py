@@ -5,19 +5,25 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
+from ... import plc
 from ...errors import LackingError, SettingError
 from ...model import bandwidth
 from ...model.geometry import Region, scan_for, window_for
 from ...model.pixels import format_at_row
 from ...model.timing import Timing
+from ...notices import Notice
 from ...transport.bootstrap import STANDARD_PACKET
-from ...transport.discovery import why_no_packets
-from ..features.state import BlackLevel, CameraState, Geometry, Knee, Lut
+from ..features.state import BlackLevel, CameraState, Geometry, Lut
 from ..profile import Profile
 from ..settings import (
     FEATURES,
     TABLE,
+    Feature,
+    Part,
+    StrobeMode,
+    Target,
     Settings,
     StampReference,
     TriggerMode,
@@ -26,7 +32,7 @@ from ..settings import (
     Wishes,
 )
 from ..settings.kinds import Real, series_text, series_values, tidy
-from ..settings.table import time_applies
+from ..settings.table import runs_free, time_applies
 from .crowding import make_room
 from .exposure import plan_exposure
 from .plan import Plan
@@ -35,6 +41,12 @@ from .processing import check_processing
 _PACKET_SIZE, _PACKET_DELAY = "network.packet_size", "network.packet_delay_us"
 _SEQUENCE = "exposure.sequence_us"
 _CONTROL_BITS = ("plc.ctrl0", "plc.ctrl2", "plc.ctrl3")
+_LEFT_ALONE_WORDS = {
+    Part.SHUTTER: ("exposure.time_us", "the exposure mode {0.preset}"),
+    Part.WIRING: ("strobe.mode", "another program's wiring of its pins"),
+    Part.BLACK_LEVEL: ("analog.v_bottom", "a black level"),
+    Part.LUT: ("lut.mode", "a lookup table"),
+}
 _ALWAYS_POSSIBLE: dict[str, tuple[Value, ...]] = {
     "stamp.reference": (StampReference.ARRIVAL,),
     "user_set.startup": ("keep",),
@@ -63,27 +75,33 @@ def resolve(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> 
 
 def _resolve_one(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> Plan:
     wanted = wishes.settings
-    _check_against_camera(wanted, profile)
+    _check_against_camera(wanted, profile, request)
     wanted = wanted.with_values(make_room(wishes, wanted, request, profile.sensor))
     timing = timing_for(wanted.timing_variant, profile)
     geometry = _geometry(wanted, profile)
 
-    packet_size, warnings = _packet_size(wanted, profile)
-    warnings += check_processing(wanted)
+    packet_size, notices = _packet_size(wanted, profile)
+    notices += check_processing(wanted)
     delay_ticks = _packet_delay_ticks(wanted, profile, packet_size)
     delay_ns = delay_ticks * 10**9 // profile.tick_hz
     payload = geometry.window.width * geometry.window.height * geometry.pixel_format.wire_bits // 8
     transfer_ns = bandwidth.transfer_time_ns(payload, packet_size, delay_ns)
     link_period_ns = transfer_ns // (wanted.image_frames_to_skip + 1) if delay_ticks else 0
 
-    exposure = plan_exposure(wanted, request, timing, geometry.scan, profile, link_period_ns)
+    kept = _still_left_alone(wishes, wanted, profile)
+    preset = kept.get(Part.SHUTTER)
+    exposure = plan_exposure(wanted, request, timing, geometry.scan, profile, link_period_ns, preset)
     exact = timing.known and "stamp.reference" not in profile.lacking
     if exposure.period_ns and link_period_ns > exposure.period_ns:
-        warnings += (
+        seen = (
             f"the packet delay lets only {1e9 / transfer_ns:.1f} frames a second out, so the "
-            "camera drops the rest; raise network.bandwidth_limit_mbps, lower "
-            "network.packet_delay_us, or lower the frame rate",
+            "camera drops the rest"
         )
+        remedy = (
+            "raise network.bandwidth_limit_mbps, lower network.packet_delay_us, or lower the frame "
+            "rate"
+        )
+        notices += (Notice("link too slow", seen, remedy),)
     shown = wanted.with_values(
         {
             **{name: _within_range(name, value) for name, value in exposure.shown.items()},
@@ -99,21 +117,23 @@ def _resolve_one(wishes: Wishes, profile: Profile, request: Collection[str] = ()
     written: dict[str, Value] = {_PACKET_SIZE: packet_size, _PACKET_DELAY: delay_ticks}
     if wanted.trigger_mode is not TriggerMode.CUSTOM:
         written |= dict.fromkeys(_CONTROL_BITS, False)  # ctrl0 is the software trigger.
-    knee = Knee(shown.lut_knee_x1, shown.lut_knee_y1, shown.lut_knee_x2, shown.lut_knee_y2)
-    black_level = BlackLevel(
-        shown.analog_auto_black_level, shown.analog_v_bottom, shown.analog_black_level_target
-    )
+    wiring = exposure.wiring
+    if wiring and (foreign := profile.left_alone.get(Part.WIRING)):
+        simple = wanted.trigger_mode is TriggerMode.FREE_RUN and wanted.strobe_mode is not StrobeMode.TIMED
+        if simple and plc.same_pins(foreign, wiring):
+            wiring = foreign  # It does just what the settings say, so there is nothing to tell.
+            kept.pop(Part.WIRING, None)
     state = CameraState(
         {
-            feature: feature.encode(written.get(name, shown.value(name)))
+            feature: kept.get(feature, feature.encode(written.get(name, shown.value(name))))
             for name, feature in FEATURES.items()
             if name not in profile.lacking
         },
         geometry,
-        None if "analog.v_bottom" in profile.lacking else black_level,
-        None if "lut.mode" in profile.lacking else Lut(shown.lut_mode, shown.lut_inverted, knee),
+        kept.get(Part.BLACK_LEVEL, None if "analog.v_bottom" in profile.lacking else BlackLevel.of(shown)),
+        kept.get(Part.LUT, None if "lut.mode" in profile.lacking else Lut.of(shown)),
         exposure.shutter,
-        exposure.wiring,
+        kept.get(Part.WIRING, wiring),
     )
     return Plan(
         shown,
@@ -127,7 +147,7 @@ def _resolve_one(wishes: Wishes, profile: Profile, request: Collection[str] = ()
         exposure.period_ns,
         exposure.counts_pulses,
         exposure.trigger_lag_ns,
-        (*warnings, *exposure.warnings, *_timing_warnings(timing)),
+        (*notices, *exposure.notices, *_timing_notices(timing), *map(_left_alone_notice, kept.items())),
         profile.timer_scale,
         profile.names_bayer_order,
     )
@@ -139,30 +159,56 @@ def timing_for(variant: Variant, profile: Profile) -> Timing:
     return replace(profile.timing, slow=variant is Variant.FPS15, measured_line_ns=None)
 
 
-def _timing_warnings(timing: Timing) -> tuple[str, ...]:
-    report = "`tm1405 check --report FILE` records the details"
-    if not timing.known:
-        return (
-            "the timing of this camera is not known, so exposure.time_us and the rates are "
-            f"estimates, and stamps mark the arrival; {report}",
-        )
-    if timing.measured_line_ns:
-        error = 100 * (timing.line_ns / Timing(timing.slow).line_ns - 1)
-        return (
-            f"the frame period differs from the manual's by {error:+.1f} %, and exposures and "
-            f"stamps are scaled by as much; {report}",
-        )
-    return ()
+def _still_left_alone(wishes: Wishes, wanted: Settings, profile: Profile) -> dict[Target, Any]:
+    """Of the values that no setting can hold, those that the user has not asked to replace."""
+    if not profile.left_alone:
+        return {}
+    asked = {TABLE[name].target for name in wishes.asked if not name.startswith("trigger.")}
+    kept = {target: value for target, value in profile.left_alone.items() if target not in asked}
+    if wanted.trigger_mode is not TriggerMode.FREE_RUN:
+        kept.pop(Part.WIRING, None)
+    preset = kept.get(Part.SHUTTER)
+    if preset and (wanted.exposure_auto or preset.free_running != runs_free(wanted)):
+        del kept[Part.SHUTTER]
+    if "trigger.polarity" in wishes.asked:
+        kept.pop(FEATURES["trigger.polarity"], None)
+    return kept
+
+
+def _left_alone_notice(item: tuple[Target, Any]) -> Notice:
+    target, value = item
+    if isinstance(target, Feature):
+        name = next(name for name, feature in FEATURES.items() if feature is target)
+        what = f"{target.name} {value}"
+    else:
+        name, what = _LEFT_ALONE_WORDS[target]
+        what = what.format(value)
+    seen = f"the camera holds {what}, which {name} cannot show"
+    return Notice("left alone", seen, f"it stays until you set {name}", subject=name)
+
+
+def _timing_notices(timing: Timing) -> tuple[Notice, ...]:
+    if timing.known:
+        return ()
+    seen = (
+        "the timing of this camera is not known, so exposure.time_us and the rates are estimates, "
+        "and stamps mark the arrival"
+    )
+    return (Notice("unknown timing", seen, "`tm1405 check --report FILE` records the details"),)
 
 
 def _within_range(name: str, value: Value) -> Value:
     """The step nearest to a range's end may lie a hair beyond it."""
     kind = TABLE[name].kind
-    return min(float(value), float(kind.maximum)) if isinstance(kind, Real) else value
+    if not isinstance(kind, Real):
+        return value
+    return min(max(float(value), float(kind.minimum)), float(kind.maximum))
 
 
-def _check_against_camera(wanted: Settings, profile: Profile) -> None:
+def _check_against_camera(wanted: Settings, profile: Profile, request: Collection[str]) -> None:
     for name, need in profile.lacking.items():
+        if name == "stamp.reference" and name not in request:
+            continue  # It shows arrival for now, and comes back if the next connection can latch.
         value, row = wanted.value(name), TABLE[name]
         direct = value is TriggerMode.HARDWARE and profile.pin6_is_direct
         if not (value == row.default or direct or value in _ALWAYS_POSSIBLE.get(name, ())):
@@ -188,26 +234,24 @@ def _geometry(wanted: Settings, profile: Profile) -> Geometry:
     return Geometry(pixel_format, scan, window_for(roi, scan, profile.crop))
 
 
-def _packet_size(wanted: Settings, profile: Profile) -> tuple[int, tuple[str, ...]]:
+def _packet_size(wanted: Settings, profile: Profile) -> tuple[int, tuple[Notice, ...]]:
     if _PACKET_SIZE in profile.lacking:
         return STANDARD_PACKET, ()
-    if not profile.largest_packet:
-        return STANDARD_PACKET, (
-            f"no test packet from the camera arrives. {why_no_packets(profile.info)}",
-        )
-    if not wanted.network_packet_size:
-        return profile.largest_packet, ()
-    limits = profile.limits[_PACKET_SIZE]
-    steps = round((wanted.network_packet_size - limits.minimum) / limits.step)
-    size = limits.minimum + steps * limits.step
-    if size <= profile.largest_packet:
-        return size, ()
-    return profile.largest_packet, (
-        f"network.packet_size {size} does not pass the link's MTU, so packets have "
-        f"{profile.largest_packet} bytes; raise the MTU of the interface and of every switch "
-        f"(ip link set {profile.info.interface or 'INTERFACE'} mtu {max(size, 9000)}), "
-        "or set it to 0",
-    )
+    size, largest = profile.largest_packet or STANDARD_PACKET, profile.largest_packet
+    if wanted.network_packet_size:
+        limits = profile.limits[_PACKET_SIZE]
+        steps = round((wanted.network_packet_size - limits.minimum) / limits.step)
+        size = limits.minimum + steps * limits.step
+    port = profile.info.interface or "INTERFACE"
+    remedy = f"raise the MTU of every switch and of the port (ip link set {port} mtu {max(size, 9000)})"
+    if largest and size > largest:
+        seen = f"network.packet_size {size} does not pass the link's MTU, so packets have {largest} bytes"
+        return largest, (Notice("packets too large", seen, f"{remedy}, or set it to 0"),)
+    if size < STANDARD_PACKET:
+        seen = f"packets have {size} bytes, and the camera's manual asks for {STANDARD_PACKET} or more"
+        remedy = "raise network.packet_size, or set it to 0" if wanted.network_packet_size else remedy
+        return size, (Notice("small packets", seen, remedy),)
+    return size, ()
 
 
 def _packet_delay_ticks(wanted: Settings, profile: Profile, packet_size: int) -> int:

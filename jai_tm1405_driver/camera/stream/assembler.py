@@ -1,80 +1,76 @@
-"""Makes frames of the blocks of one acquisition."""
+"""Turns the blocks of one acquisition into frames, with their stamps and labels."""
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+import numpy.typing as npt
+
+from ...model import pixels
+from ...model.geometry import Region
 from ...transport.protocol import Block
 from ..clock import ClockModel
+from ..host_clock import HostClock
 from ..planning import Plan
 from ..settings import StampReference
-from .exposures import Exposure, ExposureFinder
+from .exposures import Exposure, ExposureFinder, PlanHistory
 from .frame import Frame
-from .history import History
-from .layout import Layout, layout_of
 from .pulses import PulseLedger, PulseMoment
 from .tally import Tally
 
+_Bytes = npt.NDArray[np.uint8]
 _MOST_LIVE_AGE_NS = 30_000_000_000
-_TIMER_PULSE_NS = 100_000
 _ARRIVAL_DOUBT_NS = 50_000_000
 
 
 @dataclass(frozen=True)
-class Timeline:
-    """What leads from the timestamps of an acquisition to times and settings."""
+class StampSources:
+    """All that is needed to get from a frame's timestamp to its time and its settings."""
 
-    history: History
-    clock: ClockModel | None
+    host_clock: HostClock
+    camera_clock: ClockModel | None
     """None on a unit whose clock cannot be read."""
-    await_latch: Callable[[], None]
-    rewired_ns: int = 0
-    stored_until_ns: int | None = None
-    """Marks a readout of the frame store, and the end of its recording."""
-
-
-def wall_offset_ns() -> int:
-    """From the monotonic clock to the wall clock, now. Asked for each frame, it follows a step."""
-    attempts = []
-    for _ in range(4):
-        before_ns, wall_ns, after_ns = time.monotonic_ns(), time.time_ns(), time.monotonic_ns()
-        attempts.append((after_ns - before_ns, wall_ns - (before_ns + after_ns) // 2))
-        if after_ns - before_ns < 5_000:  # Else another thread ran in between.
-            break
-    return min(attempts)[1]
+    await_fresh_latch: Callable[[], None]
+    history: PlanHistory
+    head_changed_ns: int
+    """A frame that was begun before this moment belongs to no plan, and is discarded."""
+    recorded_ns: tuple[int, int] | None
+    """For a readout of the frame store: when the recording began and ended."""
 
 
 class Assembler:
+    """It runs on the frames' thread. The control thread calls ``follow``, and reads attributes."""
+
     def __init__(
-        self, plan: Plan, timeline: Timeline, tally: Tally, ledger: PulseLedger | None
+        self, plan: Plan, sources: StampSources, tally: Tally, ledger: PulseLedger | None
     ) -> None:
-        self._timeline = timeline
-        self._tally = tally
-        self._ledger = ledger
-        self._live: tuple[Plan, object, Layout] | None = None
-        self._finder = ExposureFinder(timeline.history, ledger)
+        self._sources = sources
+        self.clock, self.tally, self.ledger = sources.host_clock, tally, ledger
+        self._live: tuple[Plan, object, _Layout] | None = None
+        self._finder = ExposureFinder(sources.history, ledger)
         self._pulses_before = tally.counts.pulses
         self._missed = 0
         self.last_step: int | None = None
         self._last_line: tuple[int, int] | None = None
         """The last frame's timestamp, and the host's time then."""
-        self.stored = timeline.stored_until_ns is not None
+        self.stored = sources.recorded_ns is not None
         self.plan = plan
         self.changes = 0
         self.last_exposure: Exposure | None = None
 
     def follow(self, plan: Plan) -> None:
-        """For the control thread, after a live change."""
+        """Take up a plan that was written while the stream ran."""
         self.plan, self.changes = plan, self.changes + 1
 
     def assemble(self, block: Block, position: int) -> Frame | None:
-        """``position`` counts the acquisition's blocks. None for a stray frame."""
-        plan, tally, clock = self.plan, self._tally, self._timeline.clock
+        """``position`` is the block's place in the acquisition. None if it is discarded."""
+        plan, tally, clock = self.plan, self.tally, self._sources.camera_clock
         first_line_ns = self._first_line_ns(clock, block) if clock else None
-        exact = first_line_ns is not None and plan.timing.known
+        stale = clock is not None and not self.stored and clock.is_stale(block.arrival_ns)
+        exact = first_line_ns is not None and plan.timing.known and not stale
         error_ns = clock.uncertainty_ns if clock and exact else plan.delivery_ns
         if clock is None and not self.stored:  # Good enough to tell which settings it had.
             first_line_ns = block.arrival_ns - plan.delivery_ns + plan.readout_lag_ns
@@ -82,7 +78,7 @@ class Assembler:
         exposure = stored_with = None
         if first_line_ns is not None:
             if self.stored:
-                stored_with = self._timeline.history.plan_at(first_line_ns)
+                stored_with = self._sources.history.plan_at(first_line_ns)
             exposure = self._finder.find(first_line_ns, stored_with or plan, error_ns)
             if exact and self._is_stray(exposure):
                 tally.add(discarded=1)
@@ -93,7 +89,7 @@ class Assembler:
             return None
         trigger_count = self._match_pulse(exposure, position, error_ns)
         number, lost, missed = tally.note_frame(block.arrival_ns)
-        offset_ns, timed = wall_offset_ns(), exposure if exact else None
+        offset_ns, timed = _wall_offset_ns(self.clock), exposure if exact else None
         stamp_ns, reference = _stamp(plan.settings.stamp_reference, timed, block.arrival_ns)
         layout = self._layout(block, stored_with)
         frame = Frame(
@@ -107,7 +103,7 @@ class Assembler:
             exposure.duration_ns if exposure and plan.timing.known else None,
             exposure.gain_raw if exposure else None,
             trigger_count,
-            missed if self._ledger else None,
+            missed if self.ledger else None,
             lost,
             layout.roi,
             layout.encoding,
@@ -120,29 +116,29 @@ class Assembler:
         return frame
 
     def waited_ns(self, block: Block) -> int:
-        """How long a live block lay in its buffer, if that was for longer than a frame takes."""
-        if self._last_line is None or (clock := self._timeline.clock) is None:
+        """How long a live block lay in its buffer. 0 unless that was longer than a frame takes."""
+        if self._last_line is None or (clock := self._sources.camera_clock) is None:
             return 0
         last_ticks, last_ns = self._last_line
         line_ns = last_ns + (block.ticks - last_ticks) % 2**32 * 10**9 // clock.tick_hz
         waited_ns = block.arrival_ns - line_ns - self.plan.delivery_ns
         return waited_ns if waited_ns > self.plan.delivery_ns else 0
 
-    def _layout(self, block: Block, stored_with: Plan | None) -> Layout:
+    def _layout(self, block: Block, stored_with: Plan | None) -> _Layout:
         plan = self.plan
         if self.stored:
-            return layout_of(block, stored_with or plan, stored_with is not None)
+            return _layout_of(block, stored_with or plan, stored_with is not None)
         shape = (block.width, block.height, block.pixel_format)
         if self._live is None or self._live[0] is not plan or self._live[1] != shape:
-            self._live = (plan, shape, layout_of(block, plan, True))
+            self._live = (plan, shape, _layout_of(block, plan, True))
         return self._live[2]
 
     def _first_line_ns(self, clock: ClockModel, block: Block) -> int | None:
-        if self.stored:
-            return clock.to_host_ns(block.ticks, self._timeline.stored_until_ns)
+        if recorded_ns := self._sources.recorded_ns:
+            return clock.stored_to_host_ns(block.ticks, *recorded_ns)
         host_ns = self._locate(clock, block)
-        if host_ns is None and not self._timeline.history.writing:
-            self._timeline.await_latch()  # The camera's clock seems to have been reset.
+        if host_ns is None and not self._sources.history.writing:
+            self._sources.await_fresh_latch()  # The camera's clock seems to have been reset.
             host_ns = self._locate(clock, block)
         self._last_line = None if host_ns is None else (block.ticks, host_ns)
         return host_ns
@@ -153,7 +149,7 @@ class Assembler:
             return host_ns
         if self._last_line is None:
             return None
-        # A frame that waited while this process stood still carries on from the one before it.
+        # This process may have stood still for long. Then count on from the frame before.
         last_ticks, last_ns = self._last_line
         since_ns = (block.ticks - last_ticks) % 2**32 * 10**9 // clock.tick_hz
         if last_ns + since_ns > block.arrival_ns or since_ns > _MOST_LIVE_AGE_NS:
@@ -174,10 +170,10 @@ class Assembler:
     def _is_stray(self, exposure: Exposure) -> bool:
         """Whether the head took up its settings for this frame before they were all written."""
         taken_ns = exposure.end_ns - (exposure.plan or self.plan).settings_lead_ns
-        return not self.stored and taken_ns < self._timeline.rewired_ns
+        return not self.stored and taken_ns < self._sources.head_changed_ns
 
     def _match_pulse(self, exposure: Exposure | None, position: int, error_ns: int) -> int | None:
-        ledger, plan = self._ledger, self.plan
+        ledger, plan = self.ledger, self.plan
         if ledger is None or exposure is None:
             return None
         margin_ns = error_ns + 2 * plan.timing.line_ns
@@ -185,12 +181,12 @@ class Assembler:
         pulse_ns = end_ns - (exposure.duration_ns or 0) - plan.trigger_lag_ns
         # Pulses are counted ahead of the delay, whose timer ignores them while it runs.
         lag_ns = plan.trigger_lag_ns
-        idle_ns = max(end_ns + plan.readout_ns - lag_ns, pulse_ns + lag_ns + _TIMER_PULSE_NS)
+        idle_ns = max(end_ns + plan.readout_ns - lag_ns, pulse_ns + lag_ns + plan.trigger_pulse_ns)
         moment = PulseMoment(pulse_ns, margin_ns, idle_ns)
-        start_known, patient = exposure.duration_ns is not None, not self._timeline.history.writing
+        start_known, patient = exposure.duration_ns is not None, not self._sources.history.writing
         number = ledger.match(position, moment, start_known, patient)
         if ledger.missed > self._missed:
-            self._tally.add(triggers_missed=ledger.missed - self._missed)
+            self.tally.add(triggers_missed=ledger.missed - self._missed)
             self._missed = ledger.missed
         return None if number is None else self._pulses_before + number
 
@@ -204,3 +200,49 @@ def _stamp(
         return exposure.end_ns, StampReference.EXPOSURE_END
     halves = 2 if wanted is StampReference.EXPOSURE_START else 1
     return exposure.end_ns - exposure.duration_ns * halves // 2, wanted
+
+
+def _wall_offset_ns(clock: HostClock) -> int:
+    """What turns monotonic time into wall time. It is read for each frame, to follow a step."""
+    attempts = []
+    for _ in range(4):
+        before_ns, wall_ns, after_ns = clock.now_ns(), clock.wall_ns(), clock.now_ns()
+        attempts.append((after_ns - before_ns, wall_ns - (before_ns + after_ns) // 2))
+        if after_ns - before_ns < 5_000:  # Otherwise another thread ran between the readings.
+            break
+    return min(attempts)[1]
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Where on the sensor a block's pixels lie, and how they become an image."""
+
+    form: pixels.PixelFormat
+    window: Region
+    """What the camera sent."""
+    roi: Region
+    encoding: str
+    verbatim: bool
+    """Whether the payload is the image already."""
+
+    def unpack(self, data: _Bytes, out: _Bytes | None) -> _Bytes:
+        window = self.window
+        columns, rows = self.roi.within(window)
+        return pixels.unpack(data, self.form, window.width, window.height, columns, rows, out)
+
+
+def _layout_of(block: Block, plan: Plan, certain: bool) -> _Layout:
+    """``certain`` says that the block was made with this plan, rather than stored before it."""
+    form, geometry = pixels.PixelFormat(block.pixel_format), plan.state.geometry
+    window, roi, first_row = geometry.window, plan.roi, plan.roi.y
+    odd_row = "GB" in block.pixel_format
+    fits = (block.width, block.height) == (window.width, window.height)
+    if fits and not certain:
+        fits = block.offsets in (None, (window.x, window.y - geometry.scan.start))
+        fits &= not (form.is_bayer and plan.names_bayer_order) or odd_row == bool(window.y % 2)
+    if not fits:
+        # A block does not tell where a partial scan began, but the format's name tells the order.
+        window = roi = Region(*(block.offsets or (0, 0)), block.width, block.height)
+        first_row = odd_row
+    encoding = pixels.encoding(form, roi.x, first_row)
+    return _Layout(form, window, roi, encoding, form.bits == 8 and roi == window)

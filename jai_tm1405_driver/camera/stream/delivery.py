@@ -1,66 +1,107 @@
-"""The frames' thread. A ``Camera`` has one, so frames reach its user one at a time and in order."""
+"""The frames' thread, and the way from a finished frame to those who want it."""
 
 from __future__ import annotations
 
-import queue
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 
+from ..auto_control import AutoControl
+from ..drop_queue import DropQueue
+from ..host_clock import HostClock, Worker
 from .exposures import Exposure
 from .frame import Frame
+from .processor import FrameProcessor
 from .tally import Tally
 
-Sink = Callable[[Frame, Exposure | None], None]
+_QUEUED_FRAMES = 16
 
 
-class Delivery:
-    """Runs the receivers of successive acquisitions, each to its end."""
+class FrameDelivery:
+    """A ``Camera`` has one, so frames reach its user one at a time and in order.
 
-    def __init__(self, earlier: Delivery | None = None) -> None:
-        """``earlier`` is that of the last opening, whose consumer may not have returned yet."""
-        self._receptions: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
-        self._before: threading.Thread | None = earlier._thread if earlier else None
-        self._delivering = False
-        self._thread: threading.Thread = threading.Thread(
-            target=self._run, name="frames", daemon=True
-        )
-        self._thread.start()
+    Its thread runs the receivers of successive acquisitions, each to its end.
+    """
 
-    @property
-    def busy(self) -> bool:
-        """Whether the consumer has a frame, and the next must wait for it."""
-        return self._delivering or self._before is not None
+    def __init__(
+        self,
+        clock: HostClock,
+        processor: FrameProcessor,
+        auto_control: AutoControl,
+        on_frame: Callable[[Frame], None] | None,
+    ) -> None:
+        self._clock, self._processor, self._auto_control = clock, processor, auto_control
+        self._on_frame = on_frame
+        self.tally = Tally(clock)
+        self.queue: DropQueue[Frame] = DropQueue(_QUEUED_FRAMES, self.tally.note_overflow, clock)
+        """Gets the frames if there is no ``on_frame``."""
+        self.busy = False
+        """Whether the consumer has a frame, so that the next must wait."""
+        self.closed = False
+        self._receivers: DropQueue[Callable[[], None]] = DropQueue(None, clock=clock)
+        self._thread: Worker | None = None
+        self._listeners: frozenset[DropQueue[Frame]] = frozenset()
+        self._lock = threading.Lock()
 
-    def is_current_thread(self) -> bool:
-        return self._thread is threading.current_thread()
-
-    def add(self, reception: Callable[[], None]) -> None:
-        self._receptions.put(reception)
+    def open(self) -> None:
+        if self.closed:
+            self.queue = DropQueue(_QUEUED_FRAMES, self.tally.note_overflow, self._clock)
+            self._receivers, self.closed = DropQueue(None, clock=self._clock), False
+        self._thread = self._clock.start("frames", partial(_run, self._thread, self._receivers))
 
     def close(self) -> None:
-        self._receptions.put(None)
+        """End the thread, and wake all who wait for a frame."""
+        with self._lock:
+            self.closed = True
+        for each in (self._receivers, self.queue, *self._listeners):
+            each.close()
 
-    def hand_over(self, sink: Sink, frame: Frame, exposure: Exposure | None) -> None:
-        self._delivering = True
+    def is_current_thread(self) -> bool:
+        return self._thread is not None and self._thread.is_current()
+
+    def run_next(self, receive: Callable[[], None]) -> None:
+        """Have the frames' thread run a receiver, when it is done with the earlier ones."""
+        self._receivers.put(receive)
+
+    def deliver(self, frame: Frame, exposure: Exposure | None) -> None:
+        """``exposure`` is None for a stored frame, which says nothing of the present light."""
+        self.busy = True
         try:
-            sink(frame, exposure)
+            frame = self._processor.process(frame)
+            if self._on_frame:
+                self._on_frame(frame)
+            else:
+                frame.keep()
+                self.queue.put(frame)
+            for listener in self._listeners:
+                frame.keep()
+                listener.put(frame)
+            self._auto_control.consider(frame, exposure)
         finally:
-            self._delivering = False
+            self.busy = False
 
-    def _run(self) -> None:
-        if self._before:
-            self._before.join()
-            self._before = None
-        while reception := self._receptions.get():
-            reception()
-            del reception  # Its buffers are large.
+    @contextmanager
+    def next_frames(self, consume: bool) -> Iterator[DropQueue[Frame]]:
+        """A queue of the coming frames. With ``consume``, ``grab`` does not get them as well."""
+        if consume and not self._on_frame:
+            yield self.queue
+            return
+        listener: DropQueue[Frame] = DropQueue(1, clock=self._clock)
+        with self._lock:
+            self._listeners |= {listener}
+            if self.closed:
+                listener.close()
+        try:
+            yield listener
+        finally:
+            with self._lock:
+                self._listeners -= {listener}
 
 
-@dataclass(frozen=True)
-class Outlet:
-    """Where an acquisition's frames go, and where they are counted."""
-
-    delivery: Delivery
-    tally: Tally
-    sink: Sink
+def _run(earlier_thread: Worker | None, receivers: DropQueue[Callable[[], None]]) -> None:
+    if earlier_thread:  # After a close and an open, its consumer may not have returned yet.
+        earlier_thread.join()
+    while receive := receivers.get():
+        receive()
+        del receive  # It holds the stream's buffers, which are large.

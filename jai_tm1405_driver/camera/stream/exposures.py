@@ -1,16 +1,112 @@
-"""Leads from a frame's timestamp back to its exposure."""
+"""Finds out which exposure a frame had, from its timestamp and the history of the changes."""
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 from ..planning import Plan
-from .history import History
 from .pulses import PulseLedger
+
+_CHANGES_KEPT = 512
+_STILL_WRITING = 2**63
+_LONGEST_EXPOSURE_NS = 11_000_000_000
+_LONGEST_TIMED_NS = 150_000_000
+
+
+class PlanChange(NamedTuple):
+    """A plan came into force in the camera, at some moment between two times."""
+
+    began_ns: int
+    settled_ns: int
+    plan: Plan
+    live: bool
+    """Whether frames were being taken meanwhile."""
+
+
+class PlanHistory:
+    """Which plan was in force when. The control thread writes it, and any thread may read it."""
+
+    def __init__(self, changes: tuple[PlanChange, ...] = ()) -> None:
+        self._changes = changes  # Newest first. It is replaced whole, and so needs no lock.
+
+    @property
+    def writing(self) -> bool:
+        """Whether a change is being written. The control thread does nothing else meanwhile."""
+        changes = self._changes
+        return bool(changes) and changes[0].settled_ns == _STILL_WRITING
+
+    def begin(self, plan: Plan, live: bool, now_ns: int) -> None:
+        """The first write is about to go out. Its answer may take longer than a frame."""
+        self._add(PlanChange(now_ns, _STILL_WRITING, plan, live))
+
+    def settle(self, plan: Plan, live: bool, now_ns: int) -> None:
+        """The last write has been answered, or none was needed."""
+        changes = self._changes
+        if self.writing and changes[0].plan is plan:
+            self._changes = (changes[0]._replace(settled_ns=now_ns), *changes[1:])
+        else:
+            self._add(PlanChange(now_ns, now_ns, plan, live))
+
+    def take_back(self, plan: Plan, live: bool, now_ns: int) -> None:
+        """The latest change failed, and ``plan`` came back at some moment since it began."""
+        if self._changes and self._changes[0].plan is not plan:
+            failed = self._changes[0]
+            self.settle(failed.plan, live, now_ns)
+            self._add(PlanChange(failed.began_ns, now_ns, plan, live))
+
+    def joined(self, other: PlanHistory, since_ns: int) -> PlanHistory:
+        """A copy that also has the plans that have been in force in ``other`` since that moment."""
+        newest_ns, newer = self._changes[0].began_ns if self._changes else -1, []
+        for change in other._changes:
+            if change.began_ns > newest_ns:
+                newer.append(change)
+            if change.began_ns <= max(since_ns, newest_ns):
+                break
+        return PlanHistory((*newer, *self._changes)[:_CHANGES_KEPT]) if newer else self
+
+    def plan_at(self, moment_ns: int) -> Plan | None:
+        return next((each.plan for each in self._changes if each.began_ns <= moment_ns), None)
+
+    def candidates(self, exposure_end_ns: int, margin_ns: int) -> list[Plan]:
+        """The plans, newest first, that a frame with this end of exposure can have been made with.
+
+        Each plan says when the head would have taken up its settings for such a frame. A plan fits
+        if it can have been in force at that moment.
+        """
+        found = []
+        replaced_ns = None
+        for change in self._changes:
+            plan = change.plan
+            taken_ns = exposure_end_ns - plan.settings_lead_ns
+            # After a change with the stream stopped, no frame of an earlier plan is delivered.
+            restarted = not change.live and change.began_ns <= exposure_end_ns + plan.readout_lag_ns
+            not_yet_replaced = replaced_ns is None or taken_ns <= replaced_ns + margin_ns
+            if not_yet_replaced and (restarted or change.began_ns - margin_ns <= taken_ns):
+                found.append(plan)
+            reach_ns = _LONGEST_EXPOSURE_NS if plan.pulse_width else _LONGEST_TIMED_NS
+            if restarted or change.settled_ns < exposure_end_ns - reach_ns:
+                break
+            replaced_ns = change.settled_ns
+        return found
+
+    def exposure_changes(self, since_ns: int, until_ns: int) -> list[PlanChange]:
+        """The live changes of the exposure time that began between these moments."""
+        found = []
+        for change, before in pairwise(self._changes):
+            if change.began_ns <= since_ns:
+                break
+            differs = change.plan.exposure_ns != before.plan.exposure_ns
+            if change.live and differs and change.began_ns <= until_ns:
+                found.append(change)
+        return found
+
+    def _add(self, change: PlanChange) -> None:
+        self._changes = (change, *self._changes[: _CHANGES_KEPT - 1])
 
 
 class Exposure(NamedTuple):
-    """Times are on the monotonic clock."""
+    """How one frame was exposed. Times are on the monotonic clock, and None means unknown."""
 
     end_ns: int
     duration_ns: int | None
@@ -22,7 +118,7 @@ class Exposure(NamedTuple):
 class ExposureFinder:
     """Follows the frames of one acquisition."""
 
-    def __init__(self, history: History, ledger: PulseLedger | None) -> None:
+    def __init__(self, history: PlanHistory, ledger: PulseLedger | None) -> None:
         self._history = history
         self._ledger = ledger
         self._starts_ns: list[int] = []
@@ -50,12 +146,12 @@ class ExposureFinder:
         return Exposure(end_ns, duration_ns, gain, plans[0] if certain else None)
 
     def _may_be_half_retimed(self, end_ns: int, plan: Plan) -> bool:
-        """A pulse's width takes several writes, and a pulse among them has neither width."""
+        """Changing a pulse's width takes several writes. A pulse in between has a third width."""
         since_ns = self._last_end_ns or end_ns - plan.cycle_ns
         ledger, lag_ns = self._ledger, plan.trigger_lag_ns
         return any(
-            not (ledger and ledger.rules_out(era.began_ns - lag_ns, era.settled_ns - lag_ns))
-            for era in self._history.retimings(since_ns, end_ns)
+            not (ledger and ledger.rules_out(each.began_ns - lag_ns, each.settled_ns - lag_ns))
+            for each in self._history.exposure_changes(since_ns, end_ns)
         )
 
     def _narrow(self, plans: list[Plan], end_ns: int, margin_ns: int) -> list[Plan]:

@@ -43,7 +43,7 @@ class Frame:
     rotation: int = 0
     binning: int = 1
     notes: dict[str, object] = field(default_factory=dict)
-    """Facts about the host's processing, of that which is switched on."""
+    """Facts about the host's processing, for those steps that are switched on."""
     plan: Plan | None = field(default=None, repr=False, compare=False)
     """The plan that it was taken with. Around a change, that can be the next one."""
 
@@ -66,9 +66,9 @@ class Frame:
         return 2 if self.encoding.endswith("16") else 1
 
     def keep(self) -> _Bytes:
-        """The pixels, copied out of the receive buffer the first time.
+        """The pixels. The first call copies them out of the receive buffer.
 
-        A frame that nobody looks at so costs nothing. An ``on_frame`` callback that holds on to a
+        This way a frame that nobody looks at costs nothing. An ``on_frame`` callback that holds on to a
         frame must call this before it returns.
         """
         if callable(self._pixels):
@@ -83,9 +83,10 @@ class Frame:
             out[:] = self._pixels
 
     def behind(self, prefix: _Bytes) -> _Bytes | None:
-        """``prefix`` and then the pixels, in the receive buffer, until the callback returns.
+        """Write ``prefix`` ahead of the pixels in the receive buffer, and return both as one.
 
-        None if that would take a copy of the pixels.
+        The result is valid until the callback returns. It is None if the pixels would have to be
+        copied for that.
         """
         memory, roi = self._with_headroom, self.roi
         if memory is None or (start := memory.size - roi.width * roi.height - prefix.size) < 0:

@@ -23,19 +23,19 @@ _log = logging.getLogger(__name__)
 _Bytes = npt.NDArray[np.uint8]
 
 
-class Processor:
-    """``process`` runs on the frames' thread. Pixels are still made only if someone looks."""
+class FrameProcessor:
+    """``process`` runs on the frames' thread. The pixels are computed only if someone looks."""
 
     def __init__(self, requested: Callable[[], Requested]) -> None:
         self._requested = requested
         url = requested().plan.settings.image_defects_url
         self._defects = {url: read_defects(url)}
-        """By URL, since the settings go back to an earlier one if the camera refuses a change."""
+        """Every list that was read, since a refused change brings an earlier URL back."""
         self._planned: tuple[Defects, tuple[Region, bool], Correction] | None = None
 
     @contextmanager
     def changing(self, values: Mapping[str, Value]) -> Iterator[None]:
-        """Around a change of settings. A named file is read anew, or ``SettingError`` raised."""
+        """Wraps a change of settings. It reads a named file anew, or raises ``SettingError``."""
         if "image.defects_url" not in values:
             yield
             return

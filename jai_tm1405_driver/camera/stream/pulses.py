@@ -1,16 +1,17 @@
 """Matches timed readings of the camera's pulse counter to frames.
 
-The counter is not latched with a frame. But a reading that was answered before a moment gives a
-count that had been reached by then, and one that was asked for after it gives an upper bound.
+A frame does not carry the counter's value, so the readings around its trigger have to tell it. One
+that was answered before the trigger gives a lower bound, and one that was asked for after it gives
+an upper bound.
 """
 
 from __future__ import annotations
 
-import threading
-import time
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
+
+from ..host_clock import HostClock
 
 _READING_WAIT_S = 0.02
 
@@ -22,11 +23,13 @@ class _Reading(NamedTuple):
 
 
 class PulseMoment(NamedTuple):
+    """When a frame's trigger came, as worked out from its timestamp."""
+
     at_ns: int
     margin_ns: int
-    """How wrong the two times can be."""
+    """How wrong ``at_ns`` and ``idle_ns`` can be."""
     idle_ns: int
-    """From when a pulse gives a frame again."""
+    """When the head is ready for the next trigger."""
 
 
 class PulseLedger:
@@ -38,10 +41,11 @@ class PulseLedger:
         timer_period_ns: int | None,
         ask: Callable[[], None],
         origin: int | None,
+        clock: HostClock,
     ) -> None:
         """``ask`` wakes the thread that reads. Pulses count from ``origin``, if given."""
-        self._ask = ask
-        self._added = threading.Condition()
+        self._ask, self._clock = ask, clock
+        self._added = clock.condition()
         self._exposures_per_block = frames_to_skip + 1
         self._readings: deque[_Reading] = deque(maxlen=4096)
         self._origin = origin
@@ -50,7 +54,7 @@ class PulseLedger:
         """The latest stretches in which a pulse came."""
         self._waited_in_vain = False
         self._anchor: tuple[int, int] | None = None
-        """A block, and the most that its pulse's number can be."""
+        """Misses are counted from here: a block, and the highest number that its pulse can have."""
         self._previous: tuple[int, PulseMoment, int | None] | None = None
         """The last frame's block, its pulse, and that pulse's number."""
         self._timer_period_ns = timer_period_ns
@@ -82,9 +86,13 @@ class PulseLedger:
             self._waited_in_vain = False
             self._added.notify()
 
+    def note_refused_reading(self) -> None:
+        """The frame that asked for a reading has to do without."""
+        self._wanted_after_ns = 0
+
     def retime(self, timer_period_ns: int | None) -> None:
         if timer_period_ns != self._timer_period_ns:
-            self._retimed_ns, self._timer_period_ns = time.monotonic_ns(), timer_period_ns
+            self._retimed_ns, self._timer_period_ns = self._clock.now_ns(), timer_period_ns
 
     def rules_out(self, earliest_ns: int, latest_ns: int) -> bool:
         """Whether it is certain that no pulse came in this stretch."""
@@ -141,7 +149,7 @@ class PulseLedger:
     def _count_misses(
         self, block: int, number: int | None, least: int, after: _Reading | None, idle_ns: int
     ) -> None:
-        """Only misses that are certain count. One that is still in doubt shows a frame later."""
+        """Count the misses that are certain. One that is in doubt shows with the next frame."""
         if self._anchor is None:
             most = after.pulses if number is None and after else number
             if most is None:
@@ -163,9 +171,8 @@ class PulseLedger:
         return None, after
 
     def _await_reading(self, after_ns: int, patient: bool) -> None:
-        """A small frame can arrive before the next regular reading."""
-
-        after_ns = min(after_ns, time.monotonic_ns())
+        """Ask for a reading out of turn, since a small frame can come before the next one."""
+        after_ns = min(after_ns, self._clock.now_ns())
 
         def there() -> bool:
             return bool(self._readings) and self._readings[-1].asked_ns >= after_ns

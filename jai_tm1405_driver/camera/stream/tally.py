@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import threading
-import time
 from collections import deque
 from dataclasses import asdict, dataclass
 from operator import itemgetter
+
+from ..host_clock import HostClock
 
 _RATE_WINDOW_NS = 2_000_000_000
 _losses = itemgetter("lost_network", "lost_host", "lost_queue", "lost_callback")
@@ -36,16 +37,18 @@ class Counts:
 
 
 class Tally:
-    """Any thread may add and read."""
+    """Keeps the ``Counts``, the frame rate and the outages. Any thread may use it."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: HostClock) -> None:
+        self._clock = clock
         self._lock = threading.Lock()
         self._arrivals_ns: deque[int] = deque(maxlen=512)
         self._outage_began_ns: int | None = None
         self._totals = asdict(Counts())
         self.last_outage_s: float | None = None
+        self.delivered_at_outage = 0
         self.last_failure = ""
-        self._last_arrival_ns = 0
+        self._last_arrival_ns: int | None = None
 
     @property
     def counts(self) -> Counts:
@@ -54,7 +57,7 @@ class Tally:
 
     @property
     def frames(self) -> int:
-        """Delivered or lost."""
+        """How many frames have been delivered or lost."""
         counts = self.counts
         return counts.delivered + counts.lost
 
@@ -83,14 +86,16 @@ class Tally:
         self.add(delivered=-counted, lost_callback=1)
 
     def is_flowing(self) -> bool:
-        return time.monotonic_ns() - self._last_arrival_ns < _RATE_WINDOW_NS
+        """Whether a frame has come in the last two seconds."""
+        last_ns = self._last_arrival_ns
+        return last_ns is not None and self._clock.now_ns() - last_ns < _RATE_WINDOW_NS
 
     def restart_rate(self) -> None:
         self._arrivals_ns.clear()
 
     def frame_rate(self) -> float:
         """Over the last two seconds, or the last two frames if they are further apart."""
-        now_ns, arrivals = time.monotonic_ns(), list(self._arrivals_ns)
+        now_ns, arrivals = self._clock.now_ns(), list(self._arrivals_ns)
         recent = [each for each in arrivals if now_ns - each <= _RATE_WINDOW_NS]
         arrivals = recent if len(recent) >= 2 else arrivals[-2:]
         if len(arrivals) < 2 or arrivals[-1] == arrivals[0]:
@@ -99,10 +104,14 @@ class Tally:
         overdue = now_ns - arrivals[-1] > max(2 * interval_ns, _RATE_WINDOW_NS / 2)
         return 0.0 if overdue else 1e9 / interval_ns
 
-    def begin_outage(self, at_ns: int) -> None:
+    def begin_outage(self, at_ns: int) -> bool:
+        """Returns False if an outage is going on already."""
         with self._lock:
-            if self._outage_began_ns is None:
+            self.delivered_at_outage = self._totals["delivered"]
+            is_new = self._outage_began_ns is None
+            if is_new:
                 self._outage_began_ns = at_ns
+            return is_new
 
     def end_outage(self) -> float | None:
         """The length of the outage that ends here, if there was one."""
@@ -110,5 +119,5 @@ class Tally:
             began_ns, self._outage_began_ns = self._outage_began_ns, None
         if began_ns is None:
             return None
-        self.last_outage_s = (time.monotonic_ns() - began_ns) / 1e9
+        self.last_outage_s = (self._clock.now_ns() - began_ns) / 1e9
         return self.last_outage_s

@@ -6,7 +6,7 @@ from ..planning import Plan
 
 _PATIENCE_NS = 1_000_000_000
 _UNANSWERED_PULSES = 3
-"""Fewer may be frames lost whole, which the next block ID will show."""
+"""With fewer, the frames may just have been lost, which the next block ID will show."""
 
 
 class Watchdog:
@@ -19,6 +19,7 @@ class Watchdog:
         """When blocks were last seen to come."""
 
     def is_stalled(self, now_ns: int, plan: Plan, blocks: int, pulses: int, excused: bool) -> bool:
+        """``blocks`` counts the whole frames so far. ``excused`` means that the consumer is busy."""
         self._discount_silence(now_ns, pulses)
         if blocks != self._blocks:
             self.progress_ns = now_ns
@@ -37,9 +38,9 @@ class Watchdog:
         return now_ns - self._expected_since_ns > _PATIENCE_NS + frame_ns
 
     def _discount_silence(self, now_ns: int, pulses: int) -> None:
-        """While the control channel was silent too, the cable may have been out.
+        """Leave out a long gap between two checks, in which the cable may have been out.
 
-        What went before still counts, since each lost acknowledgement makes such a silence.
+        The time before the gap still counts, since every lost acknowledgement makes such a gap.
         """
         gap_ns = now_ns - self._checked_ns
         if gap_ns > _PATIENCE_NS // 2:

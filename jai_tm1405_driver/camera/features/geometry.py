@@ -1,9 +1,8 @@
-"""Size and pixel format, without which there is no stream."""
+"""Which pixels the camera sends: the rows that it scans, the window in them, and the format."""
 
 from __future__ import annotations
 
 import contextlib
-from dataclasses import replace
 
 from ...errors import FeatureError
 from ...model.geometry import Region
@@ -11,16 +10,94 @@ from ...model.pixels import PixelFormat, format_at_row
 from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH, Scan, Sensor
 from ...transport import is_1405
 from ...transport.protocol import Kind
-from .access import Access
-from .crop import Crop
-from .group import Group
-from .scan import PartialScan
+from .access import Access, Group
 from .state import Geometry
 
 _FORMAT = "PixelFormat"
+_MODE, _PARTIAL = "ScanMode", "UserProgrammable"
+_START, _LINES = "UserScanAreaStart", "UserScanAreaLines"
+_FULL_ENTRIES = ("A_1392x1040", "FullScanMode")
+_APPLY = "UserScanAreaSET"
+"""Where the unit has this command, the area takes effect only with it."""
+
+
+class PartialScan(Group):
+    """Makes the head read out fewer rows, and so run faster."""
+
+    name = "scan"
+    settings = ("roi.partial_scan",)
+
+    def __init__(self, access: Access) -> None:
+        super().__init__(access)
+        access.require_choices(_MODE, _PARTIAL)
+        access.require(Kind.INTEGER, _START, _LINES)
+        offered = [entry for entry in access.device.choices(_MODE) if entry in _FULL_ENTRIES]
+        if not offered:
+            raise FeatureError(f"its {_MODE} has no entry {_FULL_ENTRIES[0]}")
+        self._full = offered[0]
+        self._needs_command = access.device.has(_APPLY) or self._full != _FULL_ENTRIES[0]
+        if self._needs_command:
+            access.require(Kind.COMMAND, _APPLY)
+
+    @staticmethod
+    def make_plain(access: Access) -> None:
+        """Select the full scan. On all of this maker's cameras, that is the mode called A."""
+        with contextlib.suppress(FeatureError):
+            for entry in access.device.choices(_MODE):
+                if entry in _FULL_ENTRIES or entry.startswith("A_"):
+                    access.set(_MODE, entry)
+
+    def read(self) -> Scan:
+        access = self._access
+        with self.blamed():
+            if access.get(_MODE) != _PARTIAL:
+                return Scan()
+            return Scan(access.integer(_START), access.integer(_LINES), True)
+
+    def write(self, scan: Scan) -> None:
+        access = self._access
+        with self.blamed():
+            access.set(_MODE, _PARTIAL if scan.partial else self._full)
+            if not scan.partial:
+                return
+            access.set(_START, 0)
+            access.set(_LINES, scan.lines)
+            access.set(_START, scan.start)
+            if self._needs_command:
+                access.execute(_APPLY)
+
+
+class Crop(Group):
+    """The offsets of the window that the camera sends. Without them, the host crops."""
+
+    name = "crop"
+
+    def __init__(self, access: Access) -> None:
+        super().__init__(access)
+        access.require(Kind.INTEGER, "OffsetX", "OffsetY")
+        self.x_step = access.device.limits("OffsetX").step
+
+    @staticmethod
+    def is_absent(access: Access) -> bool:
+        return not (access.device.has("OffsetX") or access.device.has("OffsetY"))
+
+    @staticmethod
+    def make_plain(access: Access) -> None:
+        for name in ("OffsetX", "OffsetY"):
+            access.try_set(name, 0)
+
+    def read(self) -> tuple[int, int]:
+        with self.blamed():
+            return self._access.integer("OffsetX"), self._access.integer("OffsetY")
+
+    def write(self, axis: str, offset: int) -> None:
+        with self.blamed():
+            self._access.set(f"Offset{axis}", offset)
 
 
 class Size(Group):
+    """Width, height and pixel format. Without this group there is no stream."""
+
     name = "size"
 
     def __init__(self, access: Access) -> None:
@@ -37,9 +114,9 @@ class Size(Group):
         width, height = self._extent("Width", SENSOR_WIDTH), self._extent("Height", SENSOR_HEIGHT)
         self.is_as_in_manual = Sensor(width, height) == Sensor()
         self.sensor = Sensor(min(width, SENSOR_WIDTH), min(height, SENSOR_HEIGHT))
-        """Of a sensor that is larger than a 1405's, only that much is used."""
+        """The part of the sensor that is used, which is at most as large as a 1405's."""
         self.reach = self.sensor
-        """Less than the sensor if a crop or a scan is stuck."""
+        """What a frame can show. That is less than the sensor if a crop or a scan cannot be reset."""
 
     def measure_reach(self) -> None:
         width, height = (self._access.device.limits(axis).maximum for axis in ("Width", "Height"))
@@ -57,21 +134,11 @@ class Size(Group):
             access.set(_FORMAT, held := self._name(self.formats[0], window.y))
         return Geometry(format_at_row(PixelFormat(held), 0), scan, window)
 
-    def read_changes(
-        self, old: Geometry, new: Geometry, crop: Crop | None, partial: PartialScan | None
-    ) -> Geometry:
-        if not _only_height_differs(old, new):
-            return self.read(crop, partial)
-        return replace(new, window=replace(new.window, height=self._access.integer("Height")))
-
     def write(
         self, old: Geometry, new: Geometry, crop: Crop | None, partial: PartialScan | None
     ) -> None:
         """Each write is valid after the one before: offsets go to zero first and grow last."""
         access, rescans = self._access, new.scan != old.scan
-        if _only_height_differs(old, new):
-            access.set("Height", new.window.height)
-            return
         if crop and old.window.x:
             crop.write("X", 0)
         if crop and old.window.y != old.scan.start:
@@ -101,8 +168,3 @@ class Size(Group):
             if extent := self._access.integer(f"Sensor{axis}"):
                 return extent
         return usual if is_1405(device.info) else device.limits(axis).maximum
-
-
-def _only_height_differs(old: Geometry, new: Geometry) -> bool:
-    """Such a change moves nothing else, and every start makes two."""
-    return new == replace(old, window=replace(old.window, height=new.window.height))

@@ -1,11 +1,11 @@
-"""Closes the loops of auto exposure and white balance: meters frames, and asks for a step."""
+"""Runs auto exposure and auto white balance: it meters frames, and suggests the next values."""
 
 from __future__ import annotations
 
 from collections import deque
 
 from ..transport import Limits
-from .commands.queue import CommandQueue
+from .control.commands import CommandQueue
 from .planning import Plan
 from .planning.exposure import MOST_TRIGGERED_LINES
 from .processing.auto_exposure import AutoExposure, AutoLimits, brightness
@@ -21,10 +21,10 @@ from .stream.exposures import Exposure
 from .stream.frame import Frame
 
 _BALANCE_INTERVAL_NS = 180_000_000
-"""Each step is a change of parameters, which every panel follows."""
+"""Each step changes parameters, which every open panel then has to follow. So steps are rare."""
 
 
-class Steering:
+class AutoControl:
     """It runs on the frames' thread, and leaves the change to the control thread."""
 
     def __init__(self, commands: CommandQueue) -> None:
@@ -45,7 +45,7 @@ class Steering:
         if settings.color_auto and frame.encoding.startswith("bayer"):
             values |= self._balance(frame, settings)
         if values:
-            self._commands.steer(settings, values)
+            self._commands.suggest(settings, values)
 
     def _balance(self, frame: Frame, settings: Settings) -> dict[str, Value]:
         elapsed_ns = abs(frame.arrival_ns - self._balanced_ns)

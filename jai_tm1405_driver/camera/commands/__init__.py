@@ -1,1 +1,0 @@
-"""What callers ask of the control thread, and the queue in which that waits."""

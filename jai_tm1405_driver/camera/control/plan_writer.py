@@ -1,0 +1,179 @@
+"""Writes a plan to the camera, so that no frame is lost or mislabelled and pin 8 stays quiet.
+
+Some changes pass through states that nobody asked for: a half-written PLC expression, or a head
+that still finishes a long exposure. For those the stream is stopped, and pin 8 is *held*: wired to
+its idle level. It is released once all that the change set off has ended.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ...errors import CameraError
+from ..features.mirror import Mirror
+from ..features.state import CameraState
+from ..planning import Plan, changes, resolve
+from ..requested import Requested
+from ..settings import TriggerMode
+from .clock_sync import ClockSync
+from .run_follower import RunFollower
+from .sequence import Sequencer
+
+_LONGEST_WAIT_AFTER_RELEASE_NS = 150_000_000
+
+
+class PlanWriter:
+    def __init__(
+        self, mirror: Mirror, clock_sync: ClockSync, runs: RunFollower, hold_strobe: bool
+    ) -> None:
+        """With ``hold_strobe``, pin 8 is never released."""
+        self.mirror = mirror
+        self._clock_sync, self._runs, self._clock = clock_sync, runs, runs.clock
+        self._hold_strobe = hold_strobe
+        self.plan: Plan | None = None
+        """What the camera holds. None after it has changed by itself, as in a user-set load."""
+        self.pin8_release_ns: int | None = None
+        """When pin 8 may be released. None unless it is being held."""
+        self.next_plan_due_ns: int | None = None
+        """When ``next_plan`` will give another plan, with no change of the settings."""
+        self._sequencer = Sequencer(runs)
+        self._stand_in: tuple[Plan, Plan] | None = None
+        """A plan with a faster timer, and the one that takes its place for one cycle."""
+        self._stand_in_until_ns = 0
+
+    def holds(self, plan: Plan) -> bool:
+        return self.plan is plan or any(self.plan is step for step in plan.steps)
+
+    def needs_restart(self, plan: Plan) -> bool:
+        """Whether the running stream must be stopped for this plan."""
+        old = self.plan
+        return not old or changes.needs_restart(old, plan, self.mirror.held, self._state_for(plan))
+
+    def next_plan(self, requested: Requested) -> Plan:
+        """The plan to write now. That is the requested one, with two exceptions.
+
+        A sequence of exposures gives its steps in turn. And when a shorter exposure lets the timer
+        run faster, the old rate stays for one cycle, or a trigger would find the head still busy.
+        """
+        old, new, now_ns = self.plan, requested.plan, self._clock.now_ns()
+        if new.steps:
+            step = self._sequencer.step(new, old)
+            self.next_plan_due_ns = self._sequencer.due_ns
+            return step
+        if old and old.period_ns and not (self._stand_in and self._stand_in[0] is new):
+            self._stand_in = None
+            if self._speeds_up_timer(old, new):
+                slow = requested.wishes.asking({"trigger.rate": 1e9 / old.period_ns})
+                stand_in = replace(resolve(slow, requested.profile), settings=new.settings)
+                self._stand_in = (new, stand_in)
+                busy_ns = old.cycle_ns if old.step is None else old.period_ns
+                self._stand_in_until_ns = max(self._stand_in_until_ns, now_ns + busy_ns)
+        if self._stand_in and self._stand_in[0] is new and now_ns < self._stand_in_until_ns:
+            self.next_plan_due_ns = self._stand_in_until_ns
+            return self._stand_in[1]
+        self.next_plan_due_ns = None
+        return new
+
+    def apply(self, plan: Plan, unused_too: bool = False) -> None:
+        """Write a plan, and stop the stream if that is needed. A refusal leaves all as it was.
+
+        ``unused_too`` also writes the values that the plan's modes make no use of.
+        """
+        runs, old, held = self._runs, self.plan, self.mirror.held
+        wanted = self._state_for(plan, unused_too)
+        if unused_too or self.needs_restart(plan):
+            runs.stop()
+        running = runs.current
+        if old and not changes.touches_head(wanted.differences(held)):
+            self._write(plan, wanted, avoid_frame_start=False)
+            return
+        if running:
+            running.count_pulses()  # This reading tells the pulses before the change from the rest.
+        elif wanted.wiring != held.wiring:
+            runs.forget_pulse_count()
+        holds_pin8 = not running and changes.can_disturb_pin8(held, wanted)
+        try:
+            if holds_pin8:
+                self.mirror.change_to(held.with_strobe_idle())
+            self._write(plan, wanted.with_strobe_idle() if holds_pin8 else wanted, True)
+            if running:
+                running.count_pulses()
+        finally:
+            now_ns = self._clock.now_ns()
+            runs.note_head_busy(now_ns + changes.settling_ns(held, old, plan))
+            if holds_pin8:
+                timers_ns = max(map(changes.one_shots_ns, (held, wanted)))
+                earlier_ns = self.pin8_release_ns or 0
+                self.pin8_release_ns = max(runs.head_idle_ns, now_ns + timers_ns, earlier_ns)
+        if holds_pin8 and wanted == wanted.with_strobe_idle():
+            self.pin8_release_ns = None  # This plan keeps the pin idle anyway.
+
+    def release_pin8(self) -> None:
+        """Give a held pin 8 back to the plan, if the time has come."""
+        plan, release_ns = self.plan, self.pin8_release_ns
+        if plan is None or release_ns is None or self._clock.now_ns() < release_ns:
+            return
+        self.mirror.change_to(self._state_for(plan))
+        self.pin8_release_ns = None
+        # An exposure that has begun by now may lack its flash, so the stream starts after it. If
+        # that would take long, the stream starts anyway, and the frame is discarded.
+        waits_for_us = plan.settings.trigger_mode is TriggerMode.SOFTWARE
+        wait_ns = 0 if waits_for_us else min(plan.cycle_ns, _LONGEST_WAIT_AFTER_RELEASE_NS)
+        self._runs.note_head_busy(self._clock.now_ns() + wait_ns)
+
+    def reread(self) -> None:
+        """Read the camera again, after it has changed by itself."""
+        runs = self._runs
+        runs.stop()
+        self.mirror.refresh()
+        if self.plan:
+            runs.note_head_busy(self._clock.now_ns() + 2 * self.plan.cycle_ns)
+        runs.forget_pulse_count()
+        self.plan = self.pin8_release_ns = None
+
+    def _state_for(self, plan: Plan, unused_too: bool = False) -> CameraState:
+        state = plan.state if unused_too else plan.state.keeping_unused(self.mirror.held)
+        return state.with_strobe_idle() if self._hold_strobe else state
+
+    def _speeds_up_timer(self, old: Plan, new: Plan) -> bool:
+        timed = self._runs.current and new.settings.trigger_mode is TriggerMode.TIMER
+        faster = (new.period_ns or 0) < (old.period_ns or 0)
+        faster &= new.cycle_ns < old.cycle_ns or old.step is not None
+        return bool(timed and faster) and not self.needs_restart(new)
+
+    def _write(self, plan: Plan, wanted: CameraState, avoid_frame_start: bool) -> None:
+        running, history, mirror = self._runs.current, self._runs.history, self.mirror
+        live, now_ns = running is not None, self._clock.now_ns
+
+        def begin() -> None:
+            if avoid_frame_start:
+                self._keep_clear_of_frame_start(wanted)
+            history.begin(plan, live, now_ns())
+            if running:
+                running.before_change(plan)
+
+        try:
+            with mirror.unit.access.before_first_write(begin):
+                for state in changes.detours(self.plan, plan, mirror.held, wanted, live):
+                    mirror.change_to(state, live)
+                # The history is settled before the read-back, during which a frame may arrive.
+                mirror.change_to(wanted, live, lambda: history.settle(plan, live, now_ns()))
+        except CameraError:
+            if self.plan:
+                history.take_back(self.plan, live, now_ns())
+            raise
+        self.plan = plan
+        if running:
+            running.after_change(plan)
+
+    def _keep_clear_of_frame_start(self, wanted: CameraState) -> None:
+        """Wait a moment if a free-running head is just about to take up its settings."""
+        running, old, held = self._runs.current, self.plan, self.mirror.held
+        last = running.assembler.last_exposure if running else None
+        if last is None or old is None or not old.free_running:
+            return
+        one_write = len(wanted.differences(held)) == 1 and wanted.shutter.mode is held.shutter.mode
+        span_ns = round((2 if one_write else 5) * self._clock_sync.round_trip_ns) + 1_000_000
+        since_ns = self._clock.now_ns() - last.end_ns
+        if pause_ns := changes.wait_for_clear_window_ns(since_ns, old.readout_ns, span_ns):
+            self._clock.sleep(pause_ns / 1e9)

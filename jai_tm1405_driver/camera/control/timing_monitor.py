@@ -1,0 +1,133 @@
+"""Measures the head's frame period and the speed of the PLC's timers, which no feature reveals.
+
+Both follow from the camera's own timestamps, so a busy host or link cannot distort them.
+"""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+from statistics import median_low
+
+from ...errors import FeatureError
+from ...notices import Notice
+from ..features.mirror import UnknownStateError
+from ..planning import Plan, measuring
+from ..profile import Profile
+from ..settings import TriggerMode, Variant
+from .acquisition import Acquisition, Purpose
+from .commands import CommandQueue, Pause, Steps
+from .plan_writer import PlanWriter
+from .run_follower import RunFollower
+
+_log = logging.getLogger(__name__)
+_PROBE_PATIENCE_NS = 500_000_000
+_PROBE_POLL_NS = 40_000_000
+_UNANSWERED_NS = 400_000_000
+_ESTIMATE_TOLERANCE = 0.05
+_MANUAL_TOLERANCE = 0.01
+
+
+def probe_frame_period(writer: PlanWriter, runs: RunFollower, profile: Profile) -> Steps[Profile]:
+    """Let the head run free and time two small frames. If none comes, nothing is learnt.
+
+    Pin 8 is held if this changes the head. It is released with the plan that is written next.
+    """
+    plan = measuring.probing_plan(writer.mirror.held, profile)
+    try:
+        writer.apply(plan)
+        probe = runs.start(plan, Purpose.PROBE)
+    except UnknownStateError:
+        raise
+    except FeatureError as error:
+        _log.debug("the frame period cannot be probed: %s", error)
+        yield from runs.stop_and_drain()
+        return profile
+    assert probe is not None and probe.receiver is not None
+    probe.receiver.wake_at(2)
+    now_ns = runs.clock.now_ns
+    deadline_ns = now_ns() + _PROBE_PATIENCE_NS
+    while not probe.receiver.intervals and now_ns() < deadline_ns:
+        yield Pause(min(now_ns() + _PROBE_POLL_NS, deadline_ns), exclusive=True)
+    yield from runs.stop_and_drain()
+    return measuring.with_period(profile, plan, _intervals_ns(probe, profile, since=0))
+
+
+class TimingMonitor:
+    """Goes on measuring while the camera streams."""
+
+    def __init__(self, commands: CommandQueue, runs: RunFollower) -> None:
+        self._commands, self._runs = commands, runs
+        self._watched: tuple[Acquisition, Plan] | None = None
+        self._since = 0
+        """The position of the first block that has the present pace."""
+        self.notices: tuple[Notice, ...] = ()
+
+    def look(self) -> None:
+        running, goal = self._runs.current, self._commands.followed_goal
+        if running is None or not running.live or running.plan is not goal.plan:
+            return
+        plan, profile = goal.plan, goal.profile
+        if self._watched is None or self._watched[0] is not running:
+            self._watched = (running, plan)
+            self._since = running.blocks + 2 if running.assembler.changes else 0
+        elif not measuring.same_pace(self._watched[1], plan):
+            self._watched, self._since = (running, plan), running.blocks + 2
+        found = [self._check_triggers(running)]
+        if plan.settings.trigger_mode is TriggerMode.TIMER:
+            self._measure_timer(plan, profile, _intervals_ns(running, profile, self._since))
+        elif plan.settings.trigger_mode is TriggerMode.FREE_RUN and not plan.packets_delayed:
+            intervals_ns = _intervals_ns(running, profile, self._since)[-8:]
+            found.append(self._measure_head(plan, profile, intervals_ns))
+        self.notices = tuple(filter(None, found))
+
+    def _measure_timer(self, plan: Plan, profile: Profile, intervals_ns: list[float]) -> None:
+        if factor := measuring.timer_error(intervals_ns, plan):
+            scale = profile.timer_scale * factor
+            _log.info("the timers run %+.2f %% fast, which is corrected", 100 * (1 / scale - 1))
+            self._adopt(replace(profile, timer_scale=scale))
+
+    def _measure_head(
+        self, plan: Plan, profile: Profile, intervals_ns: list[float]
+    ) -> Notice | None:
+        if len(intervals_ns) < 3 or plan.settings.sync_external:
+            return None
+        period_ns, auto = median_low(intervals_ns), plan.settings.timing_variant is Variant.AUTO
+        error = abs(period_ns / plan.readout_ns - 1)
+        poor_estimate = not profile.timing.known and error > _ESTIMATE_TOLERANCE
+        if poor_estimate or (auto and not profile.timing_measured):
+            self._adopt(measuring.with_period(profile, plan, intervals_ns))
+        elif profile.timing.known and error > _MANUAL_TOLERANCE:
+            return Notice(
+                "other frame period",
+                f"the head runs at {1e9 / period_ns:.2f} Hz, not at {1e9 / plan.readout_ns:.2f}, "
+                "so stamps may be off",
+                "`tm1405 check` measures more" if auto else "set timing.variant to auto",
+            )
+        return None
+
+    def _check_triggers(self, running: Acquisition) -> Notice | None:
+        if running.blocks or running.ledger is None:
+            return None
+        if running.frames_due(self._runs.clock.now_ns() - _UNANSWERED_NS) < 2:
+            return None
+        return Notice(
+            "triggers give no frame",
+            "triggers are counted, but no frame has come",
+            "likely causes are a blocked stream, a head that needs a longer pulse "
+            "(trigger.pulse_us), and pulses that come faster than trigger.delay_us. "
+            "`tm1405 check` tests the first two",
+        )
+
+    def _adopt(self, profile: Profile) -> None:
+        self._commands.update_settings(lambda now: now.resolved(profile=profile))
+        self._commands.wake()
+
+
+def _intervals_ns(acquisition: Acquisition, profile: Profile, since: int) -> list[float]:
+    """The times between the latest exposures, from the block at position ``since`` on."""
+    if acquisition.receiver is None or not profile.has_timestamps:
+        return []
+    per_tick_ns = 1e9 / profile.tick_hz / (acquisition.plan.settings.image_frames_to_skip + 1)
+    latest = list(acquisition.receiver.intervals)
+    return [ticks * per_tick_ns for position, ticks in latest if position > since and ticks]
