@@ -14,7 +14,12 @@ _T = TypeVar("_T")
 class DropQueue(Generic[_T]):
     """When it is full the oldest item goes, and ``on_drop`` is called."""
 
-    def __init__(self, capacity: int | None, on_drop: Callable[[], None] = lambda: None, clock: HostClock = REAL_TIME) -> None:
+    def __init__(
+        self,
+        capacity: int | None,
+        on_drop: Callable[[], None] = lambda: None,
+        clock: HostClock = REAL_TIME,
+    ) -> None:
         self._items: deque[_T] = deque(maxlen=capacity)
         self._on_drop = on_drop
         self._changed = clock.condition()

@@ -66,7 +66,9 @@ class Profile:
     @property
     def unexpected_absences(self) -> str:
         """Names the groups that are switched off although this firmware ought to have them."""
-        odd = [f"{n} ({why})" for n, why in self.unavailable.items() if n not in self.expected_absences]
+        odd = [
+            f"{n} ({why})" for n, why in self.unavailable.items() if n not in self.expected_absences
+        ]
         if not odd:
             return ""
         return (
@@ -105,7 +107,7 @@ class Profile:
 def is_color(
     info: DeviceInfo, assume_model: str = Model.AUTO, formats: Sequence[PixelFormat] = ()
 ) -> bool:
-    """The formats tell, unless a unit offers both kinds as the early one does. Then its name does."""
+    """The formats tell. If a unit offers both kinds, as the early one does, its name tells."""
     bayer = [each.is_bayer for each in formats]
     if assume_model != Model.AUTO:
         color = assume_model == Model.COLOR

@@ -5,7 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from ..notices import LEFT_OUT, STREAM_RESTARTED, SWITCHED_OFF, CAMERA_WAS_GONE, LOST_IN_QUEUE, LOST_ON_HOST, START_UP_S, Notice
+from ..notices import (
+    CAMERA_WAS_GONE,
+    LEFT_OUT,
+    LOST_IN_QUEUE,
+    LOST_ON_HOST,
+    START_UP_S,
+    STREAM_RESTARTED,
+    SWITCHED_OFF,
+    Notice,
+)
 from ..transport.discovery import why_no_packets
 from .clock import ClockModel
 from .goal import Goal
@@ -85,7 +94,9 @@ class Status:
             mode = self.plan.settings.trigger_mode
             return f"the camera waits for a trigger (trigger.mode is {mode})"
         if not self.profile.largest_packet:
-            return f"no test packet from the camera has arrived. {why_no_packets(self.profile.info)}"
+            return (
+                f"no test packet from the camera has arrived. {why_no_packets(self.profile.info)}"
+            )
         return "; ".join(self.plan.warnings) or "`tm1405 check` tests the link"
 
     @property
@@ -105,6 +116,10 @@ class Status:
         """What needs attention now, and what has gone wrong since the ``earlier`` counts."""
         events = (replace(each, event=True) for each in self._events(earlier))
         return [*self.plan.notices, *events, *self._states(), *self.timing_notices]
+
+    def warnings(self, earlier: Counts) -> list[str]:
+        """The ``notices`` in words."""
+        return list(map(str, self.notices(earlier)))
 
     def _events(self, earlier: Counts) -> Iterator[Notice]:
         now = self.counts

@@ -14,7 +14,7 @@ import cv2
 from tqdm import tqdm
 
 from ..camera import Camera, Counts, Frame
-from ..camera.processing.color import to_bgr, white_balance_gains
+from ..camera.color import to_bgr, white_balance_gains
 from ..errors import CameraError, SettingError
 from ..files import write_atomically
 from .capture import (
@@ -154,5 +154,5 @@ def _tell(saved: list[Saved], lost: int, camera: Camera, args: argparse.Namespac
         where = ", ".join(gaps[:5]) + (" and others" if gaps[5:] else "")
         print(f"tm1405 snap: {lost} frames were lost, before {where}", file=sys.stderr)
         status = camera.status()
-        for cause in status.warnings(Counts())[len(status.plan.warnings) :]:
+        for cause in (each for each in status.notices(Counts()) if each.event):
             print(f"  {cause}", file=sys.stderr)

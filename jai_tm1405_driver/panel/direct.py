@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -12,10 +11,9 @@ from ..camera import Camera, Counts, Frame, Status
 from ..camera.settings import TABLE, USER_SET_ENTRIES, Value
 from ..config.parameter_file import parameter_text
 from ..errors import CameraError, SettingError
+from ..notices import NoticeBoard
 from ..wire_format import Capabilities
 from .backend import Health, Level, Picture, Quality, State
-
-_WARNING_LASTS_S = 5
 
 
 class DirectBackend:
@@ -26,7 +24,7 @@ class DirectBackend:
     def __init__(self, settings: Mapping[str, object]) -> None:
         self._picture: Picture | None = None
         self._counting = threading.Lock()
-        self._earlier = deque([(time.monotonic(), Counts())], maxlen=_WARNING_LASTS_S)
+        self._notices, self._last_counts = NoticeBoard(), Counts()
         camera = self._camera = Camera(settings, on_frame=self._take)
         self._actions: dict[str, Callable[[], object]] = {
             "start": camera.start,
@@ -82,9 +80,8 @@ class DirectBackend:
         if not status.connected:
             return Health(Level.ERROR, advice=f"no camera: {status.connection_problem}")
         with self._counting:
-            if (now := time.monotonic()) >= self._earlier[-1][0] + 1:
-                self._earlier.append((now, status.counts))
-            warnings = status.warnings(self._earlier[0][1])
+            self._notices.update(status.notices(self._last_counts), time.monotonic())
+            self._last_counts, warnings = status.counts, list(map(str, self._notices.shown))
         return Health(
             Level.ERROR if status.failure else Level.WARNING if warnings else Level.OK,
             "waiting for trigger" if status.waiting_for_trigger else status.activity,

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 import numpy.typing as npt
 
-from ..camera.processing.color import to_bgr
+from ..camera.color import to_bgr
 from .backend import Picture
 
 CLIPPED_BLACK, CLIPPED_WHITE = 1, 2

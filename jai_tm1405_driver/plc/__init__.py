@@ -5,7 +5,14 @@ from .decompiler import decompile
 from .errors import PlcError
 from .recipes import MAX_DIVIDER, Mode, Realised, Recipe, Strobe, realise
 from .recognition import holds_readout, one_shots_ns, recognise, trigger_period_ns, triggers_head
-from .strobe import quiet_writes, same_pins, strobe_signals, with_strobe_idle, with_strobe_of, without_own_strobe
+from .strobe import (
+    quiet_writes,
+    same_pins,
+    strobe_signals,
+    with_strobe_idle,
+    with_strobe_of,
+    without_own_strobe,
+)
 from .syntax import MAX_NESTING, MAX_PROGRAM_CHARACTERS
 from .timers import MAX_TIMER_NS
 from .wiring import Wiring, Write, read_wiring
@@ -26,10 +33,15 @@ __all__ = [
     "decompile",
     "holds_readout",
     "one_shots_ns",
+    "quiet_writes",
     "read_wiring",
     "realise",
     "recognise",
+    "same_pins",
+    "strobe_signals",
     "trigger_period_ns",
     "triggers_head",
-"quiet_writes", "same_pins", "strobe_signals", "with_strobe_idle", "with_strobe_of", "without_own_strobe",
+    "with_strobe_idle",
+    "with_strobe_of",
+    "without_own_strobe",
 ]

@@ -96,7 +96,7 @@ def _steady_order(old: Wiring, new: Wiring) -> list[int]:
     wanted, order = _level(new, _STROBE, {}), []
 
     def level_after(place: int) -> bool:
-        trial = Term(*fields[:place], target[place], *fields[place + 1 :])
+        trial = Term._make([*fields[:place], target[place], *fields[place + 1 :]])
         return _level(_with_term(old, trial), _STROBE, {})
 
     while left:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from jai_tm1405_driver.camera import Camera
-from jai_tm1405_driver.camera.processing.color import to_bgr8
+from jai_tm1405_driver.camera.color import to_bgr8
 from jai_tm1405_driver.config.defects_file import Defects, read_defects
 from jai_tm1405_driver.errors import SettingError
 from support.library import SMALL

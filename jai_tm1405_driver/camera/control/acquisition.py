@@ -111,7 +111,7 @@ class Acquisition:
         self.count_pulses()  # A pulse since the last reading may have been too early for a frame.
 
     def before_change(self, plan: Plan) -> None:
-        """While a live change is being written, the timer has neither its old period nor its new."""
+        """While a live change is written, the timer has neither its old period nor the new."""
         if self.ledger and plan.state.wiring != self.plan.state.wiring:
             self.ledger.retime(None)
 

@@ -236,7 +236,7 @@ class FrameStore:
             silences = 0 if sent else silences + 1
 
     def _await_stored_frame(self, recording: Acquisition) -> Steps[None]:
-        """Wait until the count grows. If it does not, the store is full: nothing else shows that."""
+        """Wait until the count grows. That it does not is the only sign of a full store."""
         plan = recording.plan
         must_grow = self.count is not None and not plan.settings.buffer_wrap_around
         due_ns = self._clock.now_ns() + (plan.period_ns or 0) + plan.cycle_ns

@@ -126,7 +126,7 @@ class RunFollower:
             self.finish_draining()
 
     def close(self) -> None:
-        """The connection has ended. Let the consumer take the last frames before the device goes."""
+        """At the end of the connection, give the consumer a moment to take the last frames."""
         if self.current and self.current.receiver:  # The camera could not be told to stop.
             self.current.receiver.stop()
             self.current.receiver.await_end(self.current.receiver.give_up_ns)

@@ -51,7 +51,7 @@ class Sequencer:
         return steps[self._index]
 
     def _exposure_has_begun(self, step: Plan, running: Acquisition) -> bool:
-        """Its frame shows that for certain, but a cycle late. The pace or a pulse shows it sooner."""
+        """Its frame shows that, but a cycle late. The pace or a counted pulse shows it sooner."""
         last, settings = running.assembler.last_exposure, step.settings
         if last and last.plan is step and last.end_ns > self._written_ns:
             return True

@@ -116,7 +116,7 @@ class Size(Group):
         self.sensor = Sensor(min(width, SENSOR_WIDTH), min(height, SENSOR_HEIGHT))
         """The part of the sensor that is used, which is at most as large as a 1405's."""
         self.reach = self.sensor
-        """What a frame can show. That is less than the sensor if a crop or a scan cannot be reset."""
+        """What a frame can show: less than the sensor if a crop or a scan cannot be reset."""
 
     def measure_reach(self) -> None:
         width, height = (self._access.device.limits(axis).maximum for axis in ("Width", "Height"))

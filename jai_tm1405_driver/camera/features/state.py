@@ -134,5 +134,7 @@ class CameraState:
             return self
         polarity = FEATURES["trigger.polarity"]
         active_high = self.features.get(polarity) == polarity.encode(Polarity.ACTIVE_HIGH)
-        bits = {n: bool(self.features.get(FEATURES[f"plc.{n}"])) for n in ("ctrl0", "ctrl2", "ctrl3")}
+        bits = {
+            n: bool(self.features.get(FEATURES[f"plc.{n}"])) for n in ("ctrl0", "ctrl2", "ctrl3")
+        }
         return replace(self, wiring=with_strobe_idle(self.wiring, active_high, bits))

@@ -199,12 +199,14 @@ class Unit:
         )
 
     def _make_head_run_free(self, mode: str) -> None:
-        """A free-running head would fire pin 8, so the pin is cut off first, or the head is left."""
+        """That would fire pin 8. So the pin is cut off first, or else the head is left waiting."""
         plc = self.group(Plc)
         if plc and plc.hold_strobe_quickly():
             self.access.try_set("ExposureMode", "Off")
         elif mode not in self._reasons[ExposureControl.name]:
-            self._reasons[ExposureControl.name] += f", and it waits for a trigger in the mode {mode}"
+            self._reasons[ExposureControl.name] += (
+                f", and it waits for a trigger in the mode {mode}"
+            )
 
     def _find(self, name: str, settings: tuple[str, ...], make: Callable[[Access], Group]) -> None:
         self._settings[name] = settings

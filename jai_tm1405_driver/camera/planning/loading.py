@@ -11,7 +11,18 @@ from ...errors import SettingError
 from ...model.geometry import Region
 from ..features.state import BlackLevel, CameraState, Lut
 from ..profile import Profile
-from ..settings import FEATURES, TABLE, Part, Polarity, Settings, Stored, Target, TriggerMode, Value, Wishes
+from ..settings import (
+    FEATURES,
+    TABLE,
+    Part,
+    Polarity,
+    Settings,
+    Stored,
+    Target,
+    TriggerMode,
+    Value,
+    Wishes,
+)
 from .describe import describe
 from .resolve import resolve, timing_for
 
@@ -54,7 +65,9 @@ def after_load(
     return loaded, profile
 
 
-def values_to_leave_alone(found: CameraState, base: Settings, profile: Profile) -> dict[Target, Any]:
+def values_to_leave_alone(
+    found: CameraState, base: Settings, profile: Profile
+) -> dict[Target, Any]:
     """What the camera holds that ``base``, its description in settings, does not give back."""
     described: dict[Target, Any] = {Part.BLACK_LEVEL: BlackLevel.of(base), Part.LUT: Lut.of(base)}
     for name, feature in FEATURES.items():

@@ -22,10 +22,10 @@ from ..settings import (
     TABLE,
     Feature,
     Part,
-    StrobeMode,
-    Target,
     Settings,
     StampReference,
+    StrobeMode,
+    Target,
     TriggerMode,
     Value,
     Variant,
@@ -90,7 +90,9 @@ def _resolve_one(wishes: Wishes, profile: Profile, request: Collection[str] = ()
 
     kept = _still_left_alone(wishes, wanted, profile)
     preset = kept.get(Part.SHUTTER)
-    exposure = plan_exposure(wanted, request, timing, geometry.scan, profile, link_period_ns, preset)
+    exposure = plan_exposure(
+        wanted, request, timing, geometry.scan, profile, link_period_ns, preset
+    )
     exact = timing.known and "stamp.reference" not in profile.lacking
     if exposure.period_ns and link_period_ns > exposure.period_ns:
         seen = (
@@ -119,7 +121,10 @@ def _resolve_one(wishes: Wishes, profile: Profile, request: Collection[str] = ()
         written |= dict.fromkeys(_CONTROL_BITS, False)  # ctrl0 is the software trigger.
     wiring = exposure.wiring
     if wiring and (foreign := profile.left_alone.get(Part.WIRING)):
-        simple = wanted.trigger_mode is TriggerMode.FREE_RUN and wanted.strobe_mode is not StrobeMode.TIMED
+        simple = (
+            wanted.trigger_mode is TriggerMode.FREE_RUN
+            and wanted.strobe_mode is not StrobeMode.TIMED
+        )
         if simple and plc.same_pins(foreign, wiring):
             wiring = foreign  # It does just what the settings say, so there is nothing to tell.
             kept.pop(Part.WIRING, None)
@@ -130,7 +135,9 @@ def _resolve_one(wishes: Wishes, profile: Profile, request: Collection[str] = ()
             if name not in profile.lacking
         },
         geometry,
-        kept.get(Part.BLACK_LEVEL, None if "analog.v_bottom" in profile.lacking else BlackLevel.of(shown)),
+        kept.get(
+            Part.BLACK_LEVEL, None if "analog.v_bottom" in profile.lacking else BlackLevel.of(shown)
+        ),
         kept.get(Part.LUT, None if "lut.mode" in profile.lacking else Lut.of(shown)),
         exposure.shutter,
         kept.get(Part.WIRING, wiring),
@@ -147,7 +154,12 @@ def _resolve_one(wishes: Wishes, profile: Profile, request: Collection[str] = ()
         exposure.period_ns,
         exposure.counts_pulses,
         exposure.trigger_lag_ns,
-        (*notices, *exposure.notices, *_timing_notices(timing), *map(_left_alone_notice, kept.items())),
+        (
+            *notices,
+            *exposure.notices,
+            *_timing_notices(timing),
+            *map(_left_alone_notice, kept.items()),
+        ),
         profile.timer_scale,
         profile.names_bayer_order,
     )
@@ -243,13 +255,19 @@ def _packet_size(wanted: Settings, profile: Profile) -> tuple[int, tuple[Notice,
         steps = round((wanted.network_packet_size - limits.minimum) / limits.step)
         size = limits.minimum + steps * limits.step
     port = profile.info.interface or "INTERFACE"
-    remedy = f"raise the MTU of every switch and of the port (ip link set {port} mtu {max(size, 9000)})"
+    remedy = (
+        f"raise the MTU of every switch and of the port (ip link set {port} mtu {max(size, 9000)})"
+    )
     if largest and size > largest:
-        seen = f"network.packet_size {size} does not pass the link's MTU, so packets have {largest} bytes"
+        seen = f"network.packet_size {size} does not pass the link, so packets have {largest} bytes"
         return largest, (Notice("packets too large", seen, f"{remedy}, or set it to 0"),)
     if size < STANDARD_PACKET:
-        seen = f"packets have {size} bytes, and the camera's manual asks for {STANDARD_PACKET} or more"
-        remedy = "raise network.packet_size, or set it to 0" if wanted.network_packet_size else remedy
+        seen = (
+            f"packets have {size} bytes, and the camera's manual asks for {STANDARD_PACKET} or more"
+        )
+        remedy = (
+            "raise network.packet_size, or set it to 0" if wanted.network_packet_size else remedy
+        )
         return size, (Notice("small packets", seen, remedy),)
     return size, ()
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy.typing as npt
 
 from ...errors import SettingError
-from .color import white_balance_gains
+from ..color import white_balance_gains
 
 _TIME_CONSTANT_S = 1.0
 _LONGEST_STEP_S = 0.25

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from .color import bayer_order, to_bgr8
+from ..color import bayer_order, to_bgr8
 from .compression import to_jpeg
 
 LOWEST_QUALITY, HIGHEST_QUALITY = 20.0, 90.0

@@ -54,7 +54,8 @@ class FrameDelivery:
         """End the thread, and wake all who wait for a frame."""
         with self._lock:
             self.closed = True
-        for each in (self._receivers, self.queue, *self._listeners):
+        self._receivers.close()
+        for each in (self.queue, *self._listeners):
             each.close()
 
     def is_current_thread(self) -> bool:

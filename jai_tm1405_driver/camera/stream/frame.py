@@ -68,8 +68,8 @@ class Frame:
     def keep(self) -> _Bytes:
         """The pixels. The first call copies them out of the receive buffer.
 
-        This way a frame that nobody looks at costs nothing. An ``on_frame`` callback that holds on to a
-        frame must call this before it returns.
+        This way a frame that nobody looks at costs nothing. An ``on_frame`` callback that holds on
+        to a frame must call this before it returns.
         """
         if callable(self._pixels):
             self._pixels, self._with_headroom = self._pixels(None), None

@@ -19,7 +19,7 @@ class Watchdog:
         """When blocks were last seen to come."""
 
     def is_stalled(self, now_ns: int, plan: Plan, blocks: int, pulses: int, excused: bool) -> bool:
-        """``blocks`` counts the whole frames so far. ``excused`` means that the consumer is busy."""
+        """``blocks`` counts the whole frames so far. A busy consumer makes it ``excused``."""
         self._discount_silence(now_ns, pulses)
         if blocks != self._blocks:
             self.progress_ns = now_ns

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from ... import plc
-from ...camera.features.plc import Plc
-from ...camera.features.scan import PartialScan
+from ...camera.features.geometry import PartialScan
+from ...camera.features.plc import Plc, Timers
 from ...camera.features.state import CameraState, Shutter, ShutterMode
-from ...camera.features.timers import Timers
 from ...model.timing import Scan, Timing
 from .camera_under_test import Arrival, CameraUnderTest, Untestable
 from .streaming import is_slow_variant

@@ -15,11 +15,11 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from ... import plc
+from ...camera.features.geometry import PartialScan
 from ...camera.features.mirror import Mirror
-from ...camera.features.scan import PartialScan
 from ...camera.features.shutter import ExposureControl
 from ...camera.features.state import CameraState, Geometry, Shutter, ShutterMode
-from ...camera.features.user_sets import Pauses
+from ...camera.features.storage import Waiting
 from ...camera.profile import Profile
 from ...camera.settings import FEATURES
 from ...model.geometry import Region, window_for
@@ -179,13 +179,10 @@ class CameraUnderTest:
         return Latch(high << 32 | low, sent_ns, answered_ns)
 
 
-def wait_out(pauses: Pauses) -> bool:
-    """Load or save a user set. Gives whether the camera confirmed the end."""
-    while True:
-        try:
-            time.sleep(next(pauses))
-        except StopIteration as end:
-            return bool(end.value)
+def wait_out(waiting: Waiting) -> None:
+    """Load or save a user set."""
+    for _ in waiting:
+        time.sleep(0.03)
 
 
 def blocks_between(earlier: Arrival, later: Arrival) -> int:

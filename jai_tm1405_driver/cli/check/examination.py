@@ -39,7 +39,10 @@ def _check_groups(profile: Profile) -> Finding:
     if not profile.unavailable:
         return Finding("features", Level.OK, "the camera has all that the driver uses")
     usual = profile.unavailable.keys() <= profile.expected_absences
-    text = profile.unavailable_text(profile.unavailable)
+    text = profile.unexpected_absences or (
+        f"switched off on this camera: {', '.join(profile.unavailable)} (the {profile.firmware} "
+        "firmware lacks them)"
+    )
     return Finding("features", Level.OK if usual else Level.WARNING, text)
 
 

@@ -9,8 +9,8 @@ import time
 from collections.abc import Iterator
 
 from ...camera.features.mirror import Mirror
+from ...camera.features.storage import UserSets
 from ...camera.features.unit import Unit
-from ...camera.features.user_sets import UserSets
 from ...errors import CameraError, FeatureError, LinkError
 from ...transport import DeviceInfo, Transport, find_again
 from .camera_under_test import CameraUnderTest, wait_out

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from ...camera.features.access import Access
+from ...camera.features.geometry import PartialScan
 from ...camera.features.mirror import Mirror
-from ...camera.features.scan import PartialScan
 from ...camera.features.shutter import ExposureControl
 from ...camera.features.state import CameraState, ShutterMode
 from ...camera.features.unit import Unit

@@ -7,10 +7,9 @@ from dataclasses import replace
 from itertools import islice
 
 from ... import plc
-from ...camera.features.frame_store import Store, StoreIndex
-from ...camera.features.scan import PartialScan
+from ...camera.features.geometry import PartialScan
 from ...camera.features.state import CameraState, Shutter, ShutterMode
-from ...camera.features.user_sets import UserSets
+from ...camera.features.storage import Store, StoreIndex, UserSets
 from ...camera.settings import FEATURES, LutMode
 from ...model.timing import Scan
 from ...transport import FeatureValue
@@ -88,11 +87,7 @@ def user_set_contents(camera: CameraUnderTest, entry: str | None) -> Outcome:
     camera.overwritten_set = entry
     wait_out(sets.save(entry))
     camera.apply(plain)
-    if not wait_out(sets.load(entry)):
-        # Ctrl-C does not stop this: a late load would undo the settings that are put back.
-        deadline = time.monotonic() + _LATE_LOAD_S
-        while camera.mirror.is_true() and time.monotonic() < deadline:
-            time.sleep(0.2)
+    wait_out(sets.load(entry))
     camera.mirror.refresh()
     before, saved, loaded = _parts(plain), _parts(marked), _parts(camera.mirror.held)
     tried = [name for name in saved if saved[name] != before[name]]

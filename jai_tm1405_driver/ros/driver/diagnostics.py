@@ -15,9 +15,12 @@ from rclpy.node import Node
 from ...camera import Activity, Counts, Status
 from ...notices import (
     CAMERA_WAS_GONE,
+    LEFT_OUT,
     LOST_IN_QUEUE,
     LOST_ON_HOST,
     PUBLISHING_HELD_UP,
+    STREAM_RESTARTED,
+    SWITCHED_OFF,
     Notice,
     NoticeBoard,
 )
@@ -77,7 +80,7 @@ class Diagnostics:
         """``own`` has what the node found, and ``status`` what the library did."""
         now_s, notices = time.monotonic(), [*_rate_notices(status), *own.notices]
         if status.profile.info.model:  # Until a camera is met, its settings are stand-ins.
-            notices = [*_camera_notices(status, self._last_counts), *notices]
+            notices = [*status.notices(self._last_counts), *notices]
             self._last_counts = status.counts
         if _has(PUBLISHING_HELD_UP, [*notices, *self._board.shown]):
             # That notice names the true cause of these. Theirs would blame the CPU or the link.
@@ -94,6 +97,8 @@ class Diagnostics:
         The library warns of the outage itself. An event waits a moment, in case one is beginning.
         """
         for notice in new:
+            if notice.kind in (LEFT_OUT, STREAM_RESTARTED, SWITCHED_OFF):
+                continue  # The library has logged these too.
             if notice.event:
                 self._events_to_log.append((now_s + _OUTAGE_SHOWS_WITHIN_S, notice))
             else:
@@ -135,15 +140,6 @@ class Diagnostics:
 
 def _has(kind: str, notices: list[Notice]) -> bool:
     return any(each.kind == kind for each in notices)
-
-
-def _camera_notices(status: Status, earlier: Counts) -> list[Notice]:
-    states = status.warnings(status.counts)
-    gone = CAMERA_WAS_GONE if status.counts.reconnects > earlier.reconnects else "camera"
-    return [
-        Notice("camera" if text in states else gone, text, "", text[-20:], text not in states)
-        for text in status.warnings(earlier)
-    ]
 
 
 def _rate_notices(status: Status) -> list[Notice]:

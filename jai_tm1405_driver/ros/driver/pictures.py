@@ -20,8 +20,8 @@ from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import Header
 
 from ...camera import Frame, Settings
+from ...camera.color import to_bgr8
 from ...camera.drop_queue import DropQueue
-from ...camera.processing.color import to_bgr8
 from ...camera.processing.compression import FAST_PNG, to_jpeg, to_png
 from ...camera.processing.preview import HIGHEST_QUALITY, jpeg_within, preview
 from ...camera.settings import AcquisitionMode, TriggerMode

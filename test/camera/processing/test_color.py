@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jai_tm1405_driver.camera.processing.color import to_bgr, to_bgr8, white_balance_gains
+from jai_tm1405_driver.camera.color import to_bgr, to_bgr8, white_balance_gains
 from jai_tm1405_driver.errors import SettingError
 
 ORDERS = ["rggb", "grbg", "gbrg", "bggr"]

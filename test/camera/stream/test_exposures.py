@@ -2,8 +2,8 @@
 
 import pytest
 
-from jai_tm1405_driver.camera.stream.exposures import ExposureFinder
-from jai_tm1405_driver.camera.stream.history import Era, History
+from jai_tm1405_driver.camera.host_clock import HostClock
+from jai_tm1405_driver.camera.stream.exposures import ExposureFinder, PlanChange, PlanHistory
 from jai_tm1405_driver.camera.stream.pulses import PulseLedger
 from support.planning import plan_after
 
@@ -16,7 +16,9 @@ PERIOD = SHORT.readout_ns
 
 
 def changed(old, new, began_ms=1000, settled_ms=1001):
-    return History((Era(began_ms * MS, settled_ms * MS, new, True), Era(0, 0, old, False)))
+    return PlanHistory(
+        (PlanChange(began_ms * MS, settled_ms * MS, new, True), PlanChange(0, 0, old, False))
+    )
 
 
 def find(finder, end_ns, plan):
@@ -36,7 +38,7 @@ def test_a_period_that_began_during_the_writes_leaves_only_what_both_plans_share
 
 
 def test_a_change_that_was_taken_back_is_in_doubt_only_for_its_own_stretch(monkeypatch):
-    history, now = History((Era(0, 0, SHORT, False),)), [1000 * MS]
+    history, now = PlanHistory((PlanChange(0, 0, SHORT, False),)), [1000 * MS]
     monkeypatch.setattr("time.monotonic_ns", lambda: now[0])
     history.begin(LONG, live=True)
     assert history.writing
@@ -52,8 +54,10 @@ def test_a_change_that_was_taken_back_is_in_doubt_only_for_its_own_stretch(monke
 
 
 def test_a_joined_history_has_the_plans_of_a_recording_and_no_earlier_one():
-    live = History(tuple(Era(n, n, p, True) for n, p in [(30, LONG), (20, SHORT), (10, LONG)]))
-    kept = History().joined(live, since_ns=25)
+    live = PlanHistory(
+        tuple(PlanChange(n, n, p, True) for n, p in [(30, LONG), (20, SHORT), (10, LONG)])
+    )
+    kept = PlanHistory().joined(live, since_ns=25)
     assert [kept.plan_at(moment) for moment in (15, 25, 35)] == [None, SHORT, LONG]
 
 
@@ -61,7 +65,7 @@ def test_the_counter_tells_a_long_exposure_before_a_change_from_a_short_one_afte
     history, end_ns = changed(LONG_PULSED, SHORT_PULSED), 1010 * MS
     assert find(ExposureFinder(history, None), end_ns, SHORT_PULSED).duration_ns is None
     for counts, plan in (([0, 1, 1], LONG_PULSED), ([0, 0, 1], SHORT_PULSED)):
-        ledger = PulseLedger(0, None, lambda: None, None)
+        ledger = PulseLedger(0, None, lambda: None, None, HostClock())
         for at_ms, count in zip((980, 1000, 1020), counts, strict=True):
             ledger.add(at_ms * MS, count, at_ms * MS)
         assert find(ExposureFinder(history, ledger), end_ns, SHORT_PULSED).plan is plan

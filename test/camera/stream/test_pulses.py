@@ -3,6 +3,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
+from jai_tm1405_driver.camera.host_clock import HostClock
 from jai_tm1405_driver.camera.stream.pulses import PulseLedger, PulseMoment
 
 MS = 10**6
@@ -10,7 +11,7 @@ CYCLE = 36 * MS
 
 
 def ledger_of(pulses, readings, origin=0, period_ns=None, skip=0):
-    ledger = PulseLedger(skip, period_ns, lambda: None, None)
+    ledger = PulseLedger(skip, period_ns, lambda: None, None, HostClock())
     for at in readings:
         ledger.add(at, (origin + sum(each <= at for each in pulses)) % 2**32, at + 100_000)
     return ledger
@@ -52,7 +53,7 @@ def test_a_timers_period_numbers_frames_between_rare_readings():
 
 
 def test_a_counter_that_starts_again_does_not_take_the_count_back():
-    ledger = PulseLedger(0, None, lambda: None, None)
+    ledger = PulseLedger(0, None, lambda: None, None, HostClock())
     for at, count in enumerate([500, 503, 0, 2]):
         ledger.add(at * MS, count, at * MS)
     assert ledger.pulses == 5

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from jai_tm1405_driver.camera import Frame
 from jai_tm1405_driver.camera.requested import Requested
-from jai_tm1405_driver.camera.stream.processor import Processor
+from jai_tm1405_driver.camera.stream.processor import FrameProcessor
 from jai_tm1405_driver.model.geometry import Region
 from jai_tm1405_driver.ros.calibration import Calibration
 from jai_tm1405_driver.ros.calibration.intrinsics import Intrinsics
@@ -48,7 +48,7 @@ def processed(pixels, roi, encoding, rotation, binning):
         **facts | {"binning": 1, "notes": {}, "_pixels": pixels.reshape(-1).view(np.uint8)}
     )
     requested = Requested.at_start({"image.rotation": rotation, "image.binning": binning})
-    return Processor(lambda: requested).process(frame)
+    return FrameProcessor(lambda: requested).process(frame)
 
 
 def info_of(calibration, frame):
