@@ -49,7 +49,7 @@ def main(argv: list[str] | None = None) -> int:
             while not stopping.is_set():
                 try:
                     executor.spin_once()
-                except Exception:  # Such as an answer to a client that has gone.
+                except Exception:  # One bad call must not end the stream.
                     _log.exception("a callback failed")
                     stopping.wait(_AFTER_FAILURE_S)
         except BaseException as error:

@@ -24,7 +24,7 @@ def assert_ends_cleanly(driver):
 def test_it_waits_for_an_absent_camera_then_for_a_busy_one(ros, probe, connect):
     ros.driver({"camera": "127.0.0.9"}, name="absent")
     other_program = connect(SMALL)
-    driver = ros.driver({"camera": other_program.simulator.address})
+    ros.driver({"camera": other_program.simulator.address})
     probe.diagnostics(lambda report: "held by" in report["_message"])
     report = probe.diagnostics(lambda report: "127.0.0.9" in report["_message"])
     assert (report["connected"], report["_level"]) == ("false", 2)

@@ -1,15 +1,15 @@
-from jai_tm1405_driver.ros.demo.tally import Tally
+from jai_tm1405_driver.ros.demo.tally import ReceivedFrames
 
 
 def test_the_line_claims_nothing_before_it_is_known():
-    tally = Tally()
+    tally = ReceivedFrames()
     assert tally.line() == "frames 0  rate - fps  latency - ms  lost unknown"
     tally.add(0, 5_000_000)
     assert tally.line() == "frames 1  rate - fps  latency 5.0 ms  lost unknown"
 
 
 def test_rate_and_latency_follow_the_latest_frames():
-    tally = Tally()
+    tally = ReceivedFrames()
     for frame in range(200):
         tally.add(frame * 10**8, frame * 10**8 + 90_000_000)
     for frame in range(200):

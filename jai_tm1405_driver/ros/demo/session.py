@@ -26,7 +26,7 @@ from ...transport.gvcp import PORT
 from ...transport.selection import select_transport
 from ..release import current_release
 from .child import Child
-from .tally import Tally
+from .tally import ReceivedFrames
 
 NODE = "/camera"
 _IMAGE_TOPIC = f"{NODE}/image_raw"
@@ -38,7 +38,7 @@ class _Viewer:
     """An ordinary subscriber, with ROS's default settings."""
 
     def __init__(self) -> None:
-        self.tally = Tally()
+        self.tally = ReceivedFrames()
         self.image: Image | None = None
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         self._node = rclpy.create_node("tm1405_demo")

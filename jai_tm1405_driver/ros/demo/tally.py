@@ -14,7 +14,7 @@ class _Frame(NamedTuple):
     received_ns: int
 
 
-class Tally:
+class ReceivedFrames:
     """Rate and latency are those of the latest frames."""
 
     def __init__(self) -> None:

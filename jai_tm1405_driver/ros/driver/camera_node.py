@@ -247,7 +247,8 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
             self._warn_of_unused_names(expected=())
             if kept := not_taken_text(status.profile.info.serial, self._overrides.values):
                 self.get_logger().info(kept)
-            self._parameter_services.warn_of_unused(self._overrides.by_hand & PARAMETERS.keys())
+            given = self._overrides.by_hand & PARAMETERS.keys()
+            self._parameter_services.warn_of_unused(given, at_start=True)
         if self._has_met_camera:  # Until then, the camera's settings are stand-ins.
             self._capabilities_topic.show(Capabilities.of(status).to_json())
             self._settings_topic.show(self._settings_text())

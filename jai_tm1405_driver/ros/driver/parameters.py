@@ -108,8 +108,12 @@ class ParameterServices:
         else:
             _log.error("the parameters cannot be updated: %s", result.reason)
 
-    def warn_of_unused(self, names: Collection[str]) -> str:
-        """Log the values that the present modes do not use, and return that text."""
+    def warn_of_unused(self, names: Collection[str], at_start: bool = False) -> str:
+        """Log the values that the present modes do not use, and return that text.
+
+        A rig gives its exposure values to all its cameras. So at the start, those that a follower
+        leaves to its leader are no mistake, and are logged only as information.
+        """
         status = self._camera.status()
         if not status.profile.info.model:
             return ""  # The camera's own modes are not known yet.
@@ -118,12 +122,11 @@ class ParameterServices:
         always = ("trigger.rate", *(LED_BY_EXPOSURE_LEADER if led else ()))
         asking = (n for n in names if n in always or self._shown[n] != PARAMETERS[n].default)
         reasons = {name: why_unused(name, now, led) for name in sorted(asking)}
-        warnings = [
-            f"{name} is kept but not used: it {why}" for name, why in reasons.items() if why
-        ]
-        for warning in warnings:
-            _log.warning(warning)
-        return "; ".join(warnings)
+        texts = {n: f"{n} is kept but not used: it {why}" for n, why in reasons.items() if why}
+        for name, text in texts.items():
+            expected = at_start and led and name.startswith(LED_BY_EXPOSURE_LEADER)
+            _log.log(logging.INFO if expected else logging.WARNING, text)
+        return "; ".join(texts.values())
 
     def _values_in_force(self) -> dict[str, Value]:
         status = self._camera.status()

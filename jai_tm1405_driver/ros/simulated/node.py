@@ -96,7 +96,7 @@ class SimulatedNode:
             self._records.put_nowait(record)
         except queue.Full:
             self._node.get_logger().warning(
-                "pin 8 pulses faster than they can be published; some messages are left out",
+                "exposures and strobes come faster than they are published; some are left out",
                 throttle_duration_sec=10,
             )
 

@@ -21,7 +21,7 @@ from ...errors import LinkError
 from ...panel.backend import ACTIONS, Health, Level, Quality, State
 from ...wire_format import Capabilities, this_host
 from ..settings import PARAMETERS
-from .pictures import PictureTopics
+from .pictures import PictureSubscriptions
 
 _SERVICES = {
     "list_parameters": ListParameters,
@@ -50,7 +50,7 @@ class Attachment:
     def __init__(self, node: Node, name: str) -> None:
         self.name = name
         self.parameter_file = ""
-        self.pictures = PictureTopics(node, name)
+        self.pictures = PictureSubscriptions(node, name)
         self._node = node
         self._values: dict[str, Value] = {}
         self._names: list[str] = []

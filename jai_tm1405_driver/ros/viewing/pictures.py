@@ -22,7 +22,7 @@ _RAW_SILENCE_S = 2.0
 _FETCH_S = 5.0
 
 
-class PictureTopics:
+class PictureSubscriptions:
     """Any thread may read the attributes. The rest is for the executor's thread."""
 
     def __init__(self, node: Node, name: str) -> None:
