@@ -6,6 +6,7 @@ from collections import deque
 
 from ..transport import Limits
 from .control.commands import CommandQueue
+from .planned import PlannedSettings
 from .planning import Plan
 from .planning.exposure import MOST_TRIGGERED_LINES
 from .processing.auto_exposure import AutoExposure, AutoLimits, brightness
@@ -13,7 +14,6 @@ from .processing.auto_white_balance import next_gains
 from .processing.geometry import part_of
 from .processing.tone_curve import GAMMA45, LINEAR, ToneCurve
 from .profile import Profile
-from .requested import Requested
 from .settings import LutMode, Pattern, Settings, TriggerMode, Value
 from .settings.kinds import region_of
 from .settings.table import time_applies
@@ -36,12 +36,12 @@ class AutoControl:
 
     def consider(self, frame: Frame, exposure: Exposure | None) -> None:
         """``exposure`` is None for a frame from the store, which says nothing of the present."""
-        requested = self._commands.goal.requested
-        settings = requested.plan.settings
+        planned = self._commands.goal.planned
+        settings = planned.plan.settings
         if settings.image_test_pattern is not Pattern.NONE or exposure is None:
             return
-        exposes = settings.exposure_auto and not requested.plan.steps
-        values = self._expose(frame, exposure, requested) if exposes else {}
+        exposes = settings.exposure_auto and not planned.plan.steps
+        values = self._expose(frame, exposure, planned) if exposes else {}
         if settings.color_auto and frame.encoding.startswith("bayer"):
             values |= self._balance(frame, settings)
         if values:
@@ -58,15 +58,17 @@ class AutoControl:
             return {}
         return {"color.red_gain": round(red, 4), "color.blue_gain": round(blue, 4)}
 
-    def _expose(self, frame: Frame, exposure: Exposure, requested: Requested) -> dict[str, Value]:
-        plan, settings = requested.plan, requested.plan.settings
+    def _expose(
+        self, frame: Frame, exposure: Exposure, planned: PlannedSettings
+    ) -> dict[str, Value]:
+        plan, settings = planned.plan, planned.plan.settings
         spacing_ns = self._pulse_spacing_ns(frame, settings)
         # A frame from before the last change would ask for the same correction twice.
         if exposure.plan is None or exposure.plan.state != plan.state:
             return {}
         narrow = frame.bytes_per_pixel == 1
         inverted = settings.image_invert != (narrow and settings.lut_inverted)
-        limits = _limits(plan, requested.profile, spacing_ns)
+        limits = _limits(plan, planned.profile, spacing_ns)
         timed = time_applies(settings) and plan.exposure_ns is not None
         region = region_of(settings.exposure_auto_region)
         image = part_of(frame.borrow(), frame.roi, frame.rotation, frame.binning, region)

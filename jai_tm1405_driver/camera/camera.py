@@ -16,7 +16,7 @@ from .control.commands import CommandQueue, Verb
 from .drop_queue import DropQueue
 from .goal import Goal, RunMode
 from .host_clock import REAL_TIME, HostClock
-from .requested import Requested
+from .planned import PlannedSettings
 from .settings import (
     CONNECTION,
     TABLE,
@@ -60,10 +60,12 @@ class Camera:
         clock: HostClock = REAL_TIME,
     ) -> None:
         # No thread holds the Camera itself. So once its user drops it, it is collected and closed.
-        goal = Goal(Requested.at_start(parse_request(settings or {})), hold_strobe=hold_strobe)
+        goal = Goal(
+            PlannedSettings.at_start(parse_request(settings or {})), hold_strobe=hold_strobe
+        )
         commands = self._commands = CommandQueue(goal, clock, on_change)
         self._clock, self._on_change = clock, on_change
-        self._processor = FrameProcessor(lambda: commands.goal.requested)
+        self._processor = FrameProcessor(lambda: commands.goal.planned)
         self._delivery = FrameDelivery(clock, self._processor, AutoControl(commands), on_frame)
         self._tally = self._delivery.tally
         self._supervisor: Supervisor | None = None
@@ -115,22 +117,22 @@ class Camera:
         return self._commands.goal.plan.settings
 
     @property
-    def wishes(self) -> Settings:
+    def asked(self) -> Settings:
         """The settings as they were asked for, before any snapped to a step or gave way."""
-        return self._commands.goal.requested.wishes.settings
+        return self._commands.goal.planned.asked.settings
 
     def saved_settings(self) -> dict[str, Value]:
         """The settings for a file, with the unit's serial number. Any ``Camera`` takes them.
 
         Another unit keeps its own name, power-on set, share of the link and unchanged trims.
         """
-        now = self._commands.goal.requested
-        trims = trims_text(now.wishes.base)
-        return saved_values(now.plan.settings, now.wishes.settings, now.profile.info.serial, trims)
+        now = self._commands.goal.planned
+        trims = trims_text(now.asked.base)
+        return saved_values(now.plan.settings, now.asked.settings, now.profile.info.serial, trims)
 
     def parse(self, values: Mapping[str, object]) -> Request:
         """Read values as people type them. An error names this camera's own limits."""
-        self._commands.goal.requested.profile.check_limits(values)
+        self._commands.goal.planned.profile.check_limits(values)
         return parse_request(values)
 
     def submit(self, values: Mapping[str, object]) -> Future[Settings]:

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+from .planned import PlannedSettings
 from .planning import Plan
 from .profile import Profile
-from .requested import Requested
-from .settings import UserSet, Wishes
+from .settings import AskedSettings, UserSet
 
 
 class RunMode(Enum):
@@ -46,11 +46,11 @@ class RunState:
 class Goal:
     """The settings and the run state that the control thread brings the camera to."""
 
-    requested: Requested
-    accepted: Wishes | None = None
+    planned: PlannedSettings
+    accepted: AskedSettings | None = None
     """The settings that the camera last took. They come back if it refuses the next ones."""
     run: RunState = field(default_factory=RunState)
-    saved_sets: Mapping[UserSet, Wishes] = field(default_factory=dict)
+    saved_sets: Mapping[UserSet, AskedSettings] = field(default_factory=dict)
     """What had been asked for when each user set was saved. A set itself holds less than that."""
     failure: str = ""
     """What went wrong after its caller had been answered."""
@@ -59,13 +59,13 @@ class Goal:
 
     @property
     def plan(self) -> Plan:
-        return self.requested.plan
+        return self.planned.plan
 
     @property
     def profile(self) -> Profile:
-        return self.requested.profile
+        return self.planned.profile
 
     def closed(self) -> Goal:
         """What is left for the next opening."""
         stopped = self.run.then(RunMode.STOPPED)
-        return Goal(self.requested.closed(), None, stopped, self.saved_sets, "", self.hold_strobe)
+        return Goal(self.planned.closed(), None, stopped, self.saved_sets, "", self.hold_strobe)

@@ -210,17 +210,17 @@ def take_status(
     goal: Goal, tally: Tally, report: ControlReport | None, problem: str, transport: str
 ) -> Status:
     """``problem`` says why there is no ``report``."""
-    requested = goal.requested
+    planned = goal.planned
     status = Status(
-        requested.plan,
-        requested.profile,
+        planned.plan,
+        planned.profile,
         tally.counts,
         connection_problem=problem,
         transport=transport,
         failure=goal.failure,
         last_outage_s=tally.last_outage_s,
-        left_out=requested.dropped,
-        trims=trims_text(requested.wishes.base),
+        left_out=planned.dropped,
+        trims=trims_text(planned.asked.base),
         callback_error=tally.last_failure,
     )
     if report is None:

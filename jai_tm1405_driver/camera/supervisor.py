@@ -187,7 +187,7 @@ class Supervisor:
         self.error = error
         self._commands.disconnect(None, str(error))
         may_pass = isinstance(error, CameraNotFoundError | CameraBusyError | LinkError)
-        if not (may_pass or self.has_met_camera or self._commands.goal.requested.rechosen):
+        if not (may_pass or self.has_met_camera or self._commands.goal.planned.rechosen):
             self.gave_up = True
             return
         # A camera that is powered on together with the robot needs a while before it answers.

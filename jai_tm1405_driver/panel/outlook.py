@@ -9,7 +9,7 @@ from ..camera import Settings
 from ..camera.planning import Plan, resolve
 from ..camera.planning.usage import why_unused
 from ..camera.profile import LARGEST_PACKET, Profile
-from ..camera.settings import CONNECTION, TABLE, Value, Wishes
+from ..camera.settings import CONNECTION, TABLE, AskedSettings, Value
 from ..camera.settings.kinds import Real
 from ..errors import SettingError
 from ..model.geometry import Region
@@ -55,7 +55,7 @@ class Outlook:
             timer_scale=unit.timer_scale,
         )
         try:
-            return resolve(Wishes(self.settings).asking(values), profile, values)
+            return resolve(AskedSettings(self.settings).asking(values), profile, values)
         except SettingError:
             return None
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from jai_tm1405_driver.camera.planning import describe, resolve
-from jai_tm1405_driver.camera.settings import TABLE, Settings, Wishes, parse_values
+from jai_tm1405_driver.camera.settings import TABLE, AskedSettings, Settings, parse_values
 from jai_tm1405_driver.camera.settings.kinds import Real
 from jai_tm1405_driver.errors import SettingError
 from support.planning import PROFILE, plan_after
@@ -170,7 +170,7 @@ def test_packets_too_large_for_the_link_shrink_with_a_warning_that_names_the_mtu
 def test_a_described_state_resolves_to_itself(values):
     plan = plan_after(values)
     described = describe(plan.state, PROFILE, plan.timing)
-    assert resolve(Wishes(described), PROFILE).state == plan.state
+    assert resolve(AskedSettings(described), PROFILE).state == plan.state
     assert (described.trigger_mode, described.trigger_rate) == (
         plan.settings.trigger_mode,
         plan.settings.trigger_rate,

@@ -2,14 +2,14 @@
 
 from jai_tm1405_driver.camera.planning import resolve
 from jai_tm1405_driver.camera.profile import Profile
-from jai_tm1405_driver.camera.settings import Wishes, parse_values
+from jai_tm1405_driver.camera.settings import AskedSettings, parse_values
 
 PROFILE = Profile(tick_hz=2_083_333)
 
 
 def plan_after(*requests, profile=PROFILE):
-    wishes = Wishes()
+    asked = AskedSettings()
     for request in requests:
-        wishes = wishes.asking(parse_values(request))
-        plan = resolve(wishes, profile, request)
+        asked = asked.asking(parse_values(request))
+        plan = resolve(asked, profile, request)
     return plan

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple, TypeVar
 from ...errors import CameraError, FeatureError, LinkError, SettingError
 from ..goal import Goal, RunMode
 from ..host_clock import HostClock, Worker
-from ..requested import Requested
+from ..planned import PlannedSettings
 from ..settings import Settings, UserSet, Value
 from ..settings.saved import Request
 
@@ -123,7 +123,7 @@ class CommandQueue:
     def change(self, values: Request) -> Future[Settings]:
         """Raises ``SettingError`` if the values cannot work. Otherwise they count from now on."""
         with self._editing():
-            self.goal = replace(self.goal, requested=self.goal.requested.changed(values))
+            self.goal = replace(self.goal, planned=self.goal.planned.changed(values))
             deferred = any(each.deferred or each.defers_changes for each in self._unfinished())
             if not deferred:
                 self._followed = self.goal
@@ -222,7 +222,7 @@ class CommandQueue:
             self._release_deferred_changes()
             step, self._auto_step, goal = self._auto_step, None, self._followed
             if step and step[0] == self.goal.plan.settings:
-                self._set(replace(goal, requested=goal.requested.asking(step[1])))
+                self._set(replace(goal, planned=goal.planned.asking(step[1])))
             return self._followed, [each for each in self._unfinished() if not each.deferred]
 
     def start_must_wait(self, batch_size: int | None) -> bool:
@@ -239,8 +239,8 @@ class CommandQueue:
         with self._controlling():
             self._set(change(self._followed))
 
-    def update_settings(self, change: Callable[[Requested], Requested]) -> None:
-        self.update_goal(lambda goal: replace(goal, requested=change(goal.requested)))
+    def update_settings(self, change: Callable[[PlannedSettings], PlannedSettings]) -> None:
+        self.update_goal(lambda goal: replace(goal, planned=change(goal.planned)))
 
     def end_run(self, number: int, mode: RunMode, failure: str = "") -> None:
         """Set the run mode, unless a start or stop has come since the run with that ``number``."""
@@ -275,10 +275,10 @@ class CommandQueue:
             goal = self._followed
             others = [each for each in self._unfinished() if not each.deferred]
             refused = {name for command in culprits for name in command.values}
-            manual = {n: value for n, value in goal.requested.manual.items() if n not in refused}
-            earlier = replace(goal.requested.resolved(goal.accepted), manual=manual)
+            manual = {n: value for n, value in goal.planned.manual.items() if n not in refused}
+            earlier = replace(goal.planned.resolved(goal.accepted), manual=manual)
             failure = f"a change was taken back, since the camera refused it: {error}"
-            self._set(replace(goal, requested=_with_changes(earlier, others), failure=failure))
+            self._set(replace(goal, planned=_with_changes(earlier, others), failure=failure))
 
     def sleep_until(self, until_ns: int) -> None:
         """Returns then, or as soon as ``wake`` is called."""
@@ -337,11 +337,11 @@ class CommandQueue:
 
     def _set(self, followed: Goal) -> None:
         """Replace the goal that the camera follows, and put the deferred changes on top of it."""
-        before, self._followed, shown = self._followed, followed, self.goal.requested
-        if followed.requested is not before.requested:
+        before, self._followed, shown = self._followed, followed, self.goal.planned
+        if followed.planned is not before.planned:
             deferred = [each for each in self._unfinished() if each.deferred]
-            shown = _with_changes(followed.requested, deferred)
-        self.goal = followed if shown is followed.requested else replace(followed, requested=shown)
+            shown = _with_changes(followed.planned, deferred)
+        self.goal = followed if shown is followed.planned else replace(followed, planned=shown)
 
     def _release_deferred_changes(self) -> None:
         """Hand the control thread those changes that no longer have work ahead of them."""
@@ -350,18 +350,18 @@ class CommandQueue:
         if released := [each for each in waiting[:ahead] if each.deferred]:
             for command in released:
                 command.deferred = False
-            requested = _with_changes(self._followed.requested, released)
-            self._set(replace(self._followed, requested=requested))
+            planned = _with_changes(self._followed.planned, released)
+            self._set(replace(self._followed, planned=planned))
 
 
-def _with_changes(requested: Requested, changes: Sequence[Command]) -> Requested:
+def _with_changes(planned: PlannedSettings, changes: Sequence[Command]) -> PlannedSettings:
     """Apply the changes, the newest last. If they no longer work, they are all refused."""
     merged: Request = {}
     for command in changes:
         merged = {n: v for n, v in merged.items() if n not in command.values} | dict(command.values)
     try:
-        return requested.changed(merged, together=False) if merged else requested
+        return planned.changed(merged, together=False) if merged else planned
     except SettingError as refusal:
         for command in changes:
             command.outcome = refusal.with_traceback(None)
-        return requested
+        return planned

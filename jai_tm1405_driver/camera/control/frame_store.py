@@ -12,8 +12,8 @@ from dataclasses import dataclass, field, replace
 from ...errors import FeatureError, NextStep, OutOfOrderError, SettingError
 from ..features.storage import Store, StoreIndex
 from ..goal import RunMode
+from ..planned import PlannedSettings
 from ..planning import Plan, resolve
-from ..requested import Requested
 from ..settings import TABLE, Part, Settings, Value
 from ..stream.exposures import PlanHistory
 from .acquisition import Acquisition, Purpose
@@ -43,13 +43,13 @@ class StoredFrames:
     until_ns: int | None = None
     """When our last one ended. None while it runs, and if the connection was lost during it."""
 
-    def reading_plan(self, requested: Requested) -> Plan:
+    def reading_plan(self, planned: PlannedSettings) -> Plan:
         """The geometry to read with. The receive buffers take their size from it."""
-        profile, geometry = requested.profile, self.geometry
+        profile, geometry = planned.profile, self.geometry
         if geometry is None:
             widest = max(profile.formats, key=lambda each: each.wire_bits)
             geometry = _geometry_of(profile.fitted(Settings(image_pixel_format=widest)))
-        return resolve(requested.wishes.asking(geometry), profile)
+        return resolve(planned.asked.asking(geometry), profile)
 
 
 def _geometry_of(settings: Settings) -> dict[str, Value]:
@@ -153,7 +153,7 @@ class FrameStore:
         if (index := self._unit.group(StoreIndex)) and self.count is not None:
             wanted = wanted or self.count - first
             index.seek(first)
-        self._writer.apply(self.stored.reading_plan(self._commands.followed_goal.requested))
+        self._writer.apply(self.stored.reading_plan(self._commands.followed_goal.planned))
         readout = _Readout()
         if everything and self.stored.geometry:
             yield from self._fetch(Purpose.READ_ALL, wanted, readout)

@@ -12,8 +12,8 @@ from dataclasses import replace
 from ...errors import CameraError
 from ..features.mirror import Mirror
 from ..features.state import CameraState
+from ..planned import PlannedSettings
 from ..planning import Plan, changes, resolve
-from ..requested import Requested
 from ..settings import TriggerMode
 from .clock_sync import ClockSync
 from .run_follower import RunFollower
@@ -49,13 +49,13 @@ class PlanWriter:
         old = self.plan
         return not old or changes.needs_restart(old, plan, self.mirror.held, self._state_for(plan))
 
-    def next_plan(self, requested: Requested) -> Plan:
+    def next_plan(self, planned: PlannedSettings) -> Plan:
         """The plan to write now. That is the requested one, with two exceptions.
 
         A sequence of exposures gives its steps in turn. And when a shorter exposure lets the timer
         run faster, the old rate stays for one cycle, or a trigger would find the head still busy.
         """
-        old, new, now_ns = self.plan, requested.plan, self._clock.now_ns()
+        old, new, now_ns = self.plan, planned.plan, self._clock.now_ns()
         if new.steps:
             step = self._sequencer.step(new, old)
             self.next_plan_due_ns = self._sequencer.due_ns
@@ -63,8 +63,8 @@ class PlanWriter:
         if old and old.period_ns and not (self._stand_in and self._stand_in[0] is new):
             self._stand_in = None
             if self._speeds_up_timer(old, new):
-                slow = requested.wishes.asking({"trigger.rate": 1e9 / old.period_ns})
-                stand_in = replace(resolve(slow, requested.profile), settings=new.settings)
+                slow = planned.asked.asking({"trigger.rate": 1e9 / old.period_ns})
+                stand_in = replace(resolve(slow, planned.profile), settings=new.settings)
                 self._stand_in = (new, stand_in)
                 busy_ns = old.cycle_ns if old.step is None else old.period_ns
                 self._stand_in_until_ns = max(self._stand_in_until_ns, now_ns + busy_ns)

@@ -65,17 +65,17 @@ class SettingsFollower:
         ``waiting`` holds the commands that are part of this goal and have not been answered.
         """
         commands, writer, refusals = self._commands, self._writer, 0
-        while (plan := writer.next_plan(goal.requested)) is not writer.plan:
+        while (plan := writer.next_plan(goal.planned)) is not writer.plan:
             self._frames_were_coming = self._runs.tally.is_flowing()
             try:
                 writer.apply(plan)
             except FeatureError as error:
                 refusals = 0 if self._mend(goal, waiting, error, refusals + 1) else refusals + 1
                 goal, waiting = commands.take()
-        wishes, asked = goal.requested.wishes, any(each.values for each in waiting)
-        if wishes is not goal.accepted:
+        asked, changed = goal.planned.asked, any(each.values for each in waiting)
+        if asked is not goal.accepted:
             commands.update_goal(
-                lambda now: replace(now, accepted=wishes, failure="" if asked else now.failure)
+                lambda now: replace(now, accepted=asked, failure="" if changed else now.failure)
             )
             self._log_once(goal)
         return writer.next_plan_due_ns
@@ -107,7 +107,7 @@ class SettingsFollower:
         been working ends instead, so that the next one can find out what still works.
         """
         group = error.group if isinstance(error, GroupError) else Size.name
-        names, wishes = set(self._unit.settings_of(group)) or _GEOMETRY, goal.requested.wishes
+        names, asked = set(self._unit.settings_of(group)) or _GEOMETRY, goal.planned.asked
         if goal.accepted is not None and self._take_back(goal, waiting, names, error):
             if isinstance(error, GroupError):
                 return True
@@ -118,9 +118,9 @@ class SettingsFollower:
             return False
         if not self._unit.discovering:
             raise error
-        if asked := sorted(n for n in names if wishes.settings[n] != wishes.base[n]):
-            reason = f"{', '.join(asked)} was left out, since the camera refused it: {error}"
-            self._commands.update_settings(lambda now: now.without(asked, reason))
+        if refused := sorted(n for n in names if asked.settings[n] != asked.base[n]):
+            reason = f"{', '.join(refused)} was left out, since the camera refused it: {error}"
+            self._commands.update_settings(lambda now: now.without(refused, reason))
         elif group == Size.name:
             raise error
         else:
@@ -136,9 +136,9 @@ class SettingsFollower:
     ) -> bool:
         """Undo the change that the refusal of ``names`` is due to. False if nothing is new."""
         assert goal.accepted is not None
-        accepted, asked = goal.accepted.settings, goal.requested.wishes.settings
+        accepted, wanted = goal.accepted.settings, goal.planned.asked.settings
         changes = [each for each in waiting if each.values]
-        new = {n for n in goal.requested.wishes.asked if n in names and asked[n] != accepted[n]}
+        new = {n for n in goal.planned.asked.changes if n in names and wanted[n] != accepted[n]}
         if not (changes or new):
             return False
         _log.error("a change was taken back, since the camera refused it: %s", error)
@@ -149,19 +149,19 @@ class SettingsFollower:
             self._commands.refuse(culprits, error)
             return True
         # Nobody waits for these values: they were set while the camera was absent.
-        restored = {name: value for name, value in goal.accepted.asked.items() if name in new}
+        restored = {name: value for name, value in goal.accepted.changes.items() if name in new}
         failure = f"a change was taken back, since the camera refused it: {error}"
 
         def undo(now: Goal) -> Goal:
-            wishes = now.requested.wishes.without(new).asking(restored)
-            return replace(now, requested=now.requested.resolved(wishes), failure=failure)
+            asked = now.planned.asked.without(new).asking(restored)
+            return replace(now, planned=now.planned.resolved(asked), failure=failure)
 
         self._commands.update_goal(undo)
         return True
 
     def _log_once(self, goal: Goal) -> None:
         """Warn of the values that were dropped, and of features that this unit ought to have."""
-        for warning in (*goal.requested.dropped, goal.profile.unexpected_absences):
+        for warning in (*goal.planned.dropped, goal.profile.unexpected_absences):
             if warning and warning not in self._logged:
                 self._logged.add(warning)
                 _log.warning("%s", warning)

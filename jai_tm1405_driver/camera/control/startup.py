@@ -70,16 +70,16 @@ class Startup:
         load, and so leaves the camera as it was.
         """
         unit, commands = self.unit, self.commands
-        wanted = commands.followed_goal.requested.wishes.settings
+        wanted = commands.followed_goal.planned.asked.settings
         for _ in range(_LATCHES_AT_START):
             self.clock_sync.take(stamping=True)
         profile = unit.profile(wanted.assume_model)
-        commands.followed_goal.requested.check_given(profile, Settings(), loaded=False)
+        commands.followed_goal.planned.check_given(profile, Settings(), loaded=False)
         cannot_run_free = self._would_flash_in_free_run()
         mirror, found = self._load_and_read(wanted.user_set_startup, profile)
         profile, writer = unit.updated(profile), self._writer_for(mirror)
         base = describe(found, profile, profile.timing)
-        commands.followed_goal.requested.check_given(profile, base, loaded=True)
+        commands.followed_goal.planned.check_given(profile, base, loaded=True)
 
         cannot_run_free |= found.wiring is None and not found.shutter.free_running
         if wanted.timing_variant is Variant.AUTO or not profile.timing.known:
@@ -91,7 +91,7 @@ class Startup:
         profile = replace(profile, left_alone=values_to_leave_alone(found, base, profile))
         if wanted.user_set_startup in (UserSet.BOOT, UserSet.DEFAULT):
             base = in_colour(base, profile)
-        commands.update_settings(lambda now: now.met(profile, base))
+        commands.update_settings(lambda now: now.connected(profile, base))
         self.clock_sync.take(stamping=False)  # So long after the first ones, it shows the drift.
         self._average_out_jitter()
         return writer

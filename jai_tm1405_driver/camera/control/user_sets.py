@@ -13,9 +13,9 @@ from ..features.state import Shutter, ShutterMode
 from ..features.storage import UserSets, Waiting
 from ..features.unit import Unit
 from ..host_clock import HostClock
+from ..planned import PlannedSettings
 from ..planning import resolve
 from ..planning.loading import after_load
-from ..requested import Requested
 from ..settings import USER_SET_ENTRIES, UserSet
 from .commands import UNTIL_SETTLED, CommandQueue, Pause, Steps
 from .knee import KneeLoader
@@ -87,9 +87,9 @@ class UserSetWork:
         self._writer.reread()
         self._knee.forget()
 
-        def follow(requested: Requested) -> Requested:
+        def follow(planned: PlannedSettings) -> PlannedSettings:
             held = self._writer.mirror.held
-            return requested.loaded(*after_load(requested.wishes, held, requested.profile, saved))
+            return planned.loaded(*after_load(planned.asked, held, planned.profile, saved))
 
         self._commands.update_settings(follow)
 
@@ -97,16 +97,16 @@ class UserSetWork:
         sets, writer = self._sets_with(user_set), self._writer
         yield UNTIL_SETTLED
         goal = self._commands.followed_goal
-        wishes = goal.requested.wishes
+        asked = goal.planned.asked
         # A set cannot hold a sequence, so it gets exposure.time_us rather than the present step.
-        steady = resolve(wishes.asking({"exposure.sequence_us": ""}), goal.profile)
+        steady = resolve(asked.asking({"exposure.sequence_us": ""}), goal.profile)
         writer.apply(steady if goal.plan.steps else goal.plan, unused_too=True)
         while writer.pin8_release_ns:  # Otherwise the set would keep the pin idle for ever.
             yield Pause(writer.pin8_release_ns, exclusive=True)
             writer.release_pin8()
         yield from polled(self._runs.clock, sets.save(USER_SET_ENTRIES[user_set]))
         self._commands.update_goal(
-            lambda now: replace(now, saved_sets={**now.saved_sets, user_set: wishes})
+            lambda now: replace(now, saved_sets={**now.saved_sets, user_set: asked})
         )
 
     def _sets_with(self, user_set: UserSet) -> UserSets:

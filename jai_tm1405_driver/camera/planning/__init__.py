@@ -1,4 +1,4 @@
-"""From wishes to a camera state and back. Nothing here does input or output."""
+"""From the asked settings to a camera state and back. Nothing here does input or output."""
 
 from .describe import describe
 from .plan import Plan

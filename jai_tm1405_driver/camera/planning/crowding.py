@@ -6,20 +6,20 @@ from collections.abc import Collection
 
 from ...errors import SettingError
 from ...model.timing import Sensor
-from ..settings import LutMode, Settings, Wishes
+from ..settings import AskedSettings, LutMode, Settings
 
 _X1, _X2 = "lut.knee_x1", "lut.knee_x2"
 
 
 def make_room(
-    wishes: Wishes, wanted: Settings, request: Collection[str], sensor: Sensor
+    asked: AskedSettings, wanted: Settings, request: Collection[str], sensor: Sensor
 ) -> dict[str, int]:
     """The values that give way, and what they give way to."""
-    return _fit_roi(wishes, wanted, request, sensor) | _fit_knee(wishes, wanted, request)
+    return _fit_roi(asked, wanted, request, sensor) | _fit_knee(asked, wanted, request)
 
 
 def _fit_roi(
-    wishes: Wishes, wanted: Settings, request: Collection[str], sensor: Sensor
+    asked: AskedSettings, wanted: Settings, request: Collection[str], sensor: Sensor
 ) -> dict[str, int]:
     yielded = {}
     for offset_name, size_name, extent, unit in (
@@ -34,19 +34,19 @@ def _fit_roi(
                 f"{offset_name} {offset} + {size_name} {size} is past the sensor's {extent} "
                 f"{unit}; at that offset {size_name} can be {extent - offset} at most"
             )
-        if wishes.is_later(size_name, offset_name):
+        if asked.is_later(size_name, offset_name):
             yielded[offset_name] = extent - size
         else:
             yielded[size_name] = extent - offset
     return yielded
 
 
-def _fit_knee(wishes: Wishes, wanted: Settings, request: Collection[str]) -> dict[str, int]:
+def _fit_knee(asked: AskedSettings, wanted: Settings, request: Collection[str]) -> dict[str, int]:
     x1, x2 = wanted.lut_knee_x1, wanted.lut_knee_x2
     factory_points = x1 == x2 == 255 and wanted.lut_mode is not LutMode.KNEE
     if x1 < x2 or factory_points:
         return {}
     if _X1 in request and _X2 in request:
         raise SettingError(f"{_X2} {x2} must be above {_X1} {x1}; move one of them")
-    lower = min(x1, 254) if wishes.is_later(_X1, _X2) else max(x2 - 1, 0)
+    lower = min(x1, 254) if asked.is_later(_X1, _X2) else max(x2 - 1, 0)
     return {_X1: lower, _X2: lower + 1}

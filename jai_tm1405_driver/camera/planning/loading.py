@@ -14,6 +14,7 @@ from ..profile import Profile
 from ..settings import (
     FEATURES,
     TABLE,
+    AskedSettings,
     Part,
     Polarity,
     Settings,
@@ -21,7 +22,6 @@ from ..settings import (
     Target,
     TriggerMode,
     Value,
-    Wishes,
 )
 from .describe import describe
 from .resolve import resolve, timing_for
@@ -40,22 +40,22 @@ _NEEDED_TO_STREAM = ("acquisition.mode", "network.packet_size", _DELAY)
 
 
 def after_load(
-    wishes: Wishes, held: CameraState, profile: Profile, saved: Wishes | None
-) -> tuple[Wishes, Profile]:
+    asked: AskedSettings, held: CameraState, profile: Profile, saved: AskedSettings | None
+) -> tuple[AskedSettings, Profile]:
     """The settings that describe a loaded set, and the profile that goes with them.
 
     A set cannot hold a crop on the host, a program's text or a rate that was capped. So the values
     that were asked for when it was ``saved`` come back, if they still lead to the same state. A
     ROI that the set did not touch also stays as it was asked for.
     """
-    base = describe(held, profile, timing_for(wishes.settings.timing_variant, profile))
+    base = describe(held, profile, timing_for(asked.settings.timing_variant, profile))
     profile = replace(profile, left_alone=values_to_leave_alone(held, base, profile))
-    loaded = Wishes(base, wishes.without(_HELD).asked)
-    if wishes.settings.network_bandwidth_limit_mbps:  # The camera's delay is the limit's doing.
-        loaded = loaded.asking({_DELAY: wishes.settings.value(_DELAY)})
+    loaded = AskedSettings(base, asked.without(_HELD).changes)
+    if asked.settings.network_bandwidth_limit_mbps:  # The camera's delay is the limit's doing.
+        loaded = loaded.asking({_DELAY: asked.settings.value(_DELAY)})
     state = resolve(loaded, profile).state
     cropped = held.geometry.window != Region(0, 0, profile.sensor.width, profile.sensor.height)
-    memories = [_held_values(wishes, Part.GEOMETRY)] if cropped else []
+    memories = [_held_values(asked, Part.GEOMETRY)] if cropped else []
     if saved:
         memories += [*(_held_values(saved, part) for part in Part), _held_values(saved)]
     for values in memories:
@@ -83,10 +83,10 @@ def values_to_leave_alone(
     return odd
 
 
-def _held_values(wishes: Wishes, part: Part | None = None) -> dict[str, Value]:
+def _held_values(asked: AskedSettings, part: Part | None = None) -> dict[str, Value]:
     """Oldest first, so that the same value wins where two crowd each other."""
-    settings = wishes.settings
-    names = [*(name for name in _HELD if name not in wishes.asked), *wishes.asked]
+    settings = asked.settings
+    names = [*(name for name in _HELD if name not in asked.changes), *asked.changes]
     return {
         name: settings.value(name)
         for name in names
@@ -107,7 +107,9 @@ def without_leftovers(held: CameraState, profile: Profile) -> CameraState:
         del values["roi.y"], values["roi.height"]
     if base.with_values(values) == base:
         return held
-    plain = resolve(Wishes(base, {**values, "trigger.mode": TriggerMode.FREE_RUN}), profile).state
+    plain = resolve(
+        AskedSettings(base, {**values, "trigger.mode": TriggerMode.FREE_RUN}), profile
+    ).state
     reset = {FEATURES[name] for name in values if name in FEATURES}
     features = {f: plain.features[f] if f in reset else v for f, v in held.features.items()}
     return replace(held, geometry=plain.geometry, features=features)

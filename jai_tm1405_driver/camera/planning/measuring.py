@@ -11,7 +11,7 @@ from ...model.timing import Timing
 from ...plc.wiring import FROM_PIN
 from ..features.state import CameraState
 from ..profile import Profile
-from ..settings import AcquisitionMode, StrobeMode, TriggerMode, Value, Wishes
+from ..settings import AcquisitionMode, AskedSettings, StrobeMode, TriggerMode, Value
 from .describe import describe
 from .loading import values_to_leave_alone
 from .plan import Plan
@@ -37,10 +37,10 @@ _PROBE: dict[str, Value] = {
 def probing_plan(held: CameraState, profile: Profile) -> Plan:
     """The least change of the camera with which it runs free and sends small frames."""
     base = describe(held, profile, profile.timing)
-    asked = {name: value for name, value in _PROBE.items() if name not in profile.lacking}
-    asked["trigger.mode"] = TriggerMode.FREE_RUN
+    values = {name: value for name, value in _PROBE.items() if name not in profile.lacking}
+    values["trigger.mode"] = TriggerMode.FREE_RUN
     left_alone = values_to_leave_alone(held, base, profile)
-    plan = resolve(Wishes(base, asked), replace(profile, left_alone=left_alone))
+    plan = resolve(AskedSettings(base, values), replace(profile, left_alone=left_alone))
     window = replace(held.geometry.window, height=min(held.geometry.window.height, _PROBE_ROWS))
     state = replace(plan.state, geometry=replace(held.geometry, window=window))
     if held.shutter.free_running:

@@ -1,4 +1,4 @@
-"""The outcome of resolving the wishes for one camera."""
+"""The outcome of resolving the asked settings for one camera."""
 
 from __future__ import annotations
 

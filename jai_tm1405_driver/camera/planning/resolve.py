@@ -1,4 +1,4 @@
-"""Resolves the wishes, as a whole, into what the camera will hold and the parameters will show."""
+"""Works out from all asked settings what the camera will hold, and what the parameters show."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from ..profile import Profile
 from ..settings import (
     FEATURES,
     TABLE,
+    AskedSettings,
     Feature,
     Part,
     Settings,
@@ -29,7 +30,6 @@ from ..settings import (
     TriggerMode,
     Value,
     Variant,
-    Wishes,
 )
 from ..settings.kinds import Real, series_text, series_values, tidy
 from ..settings.table import runs_free, time_applies
@@ -54,29 +54,29 @@ _ALWAYS_POSSIBLE: dict[str, tuple[Value, ...]] = {
 }
 
 
-def resolve(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> Plan:
+def resolve(asked: AskedSettings, profile: Profile, request: Collection[str] = ()) -> Plan:
     """``request`` names the values that came together, and so must not contradict each other."""
-    plan = _resolve_one(wishes, profile, request)
+    plan = _resolve_one(asked, profile, request)
     times_us = series_values(plan.settings.exposure_sequence_us)
     if not times_us or not time_applies(plan.settings):
         return plan
     if need := profile.lacking.get("exposure.time_us"):
         raise LackingError(_SEQUENCE, f"{_SEQUENCE} needs {need}")
     # The timer keeps one rate, which the longest exposure allows.
-    longest = _resolve_one(wishes.asking({"exposure.time_us": max(times_us)}), profile)
+    longest = _resolve_one(asked.asking({"exposure.time_us": max(times_us)}), profile)
     if longest.period_ns and plan.settings.trigger_mode is TriggerMode.TIMER:
-        wishes = wishes.asking({"trigger.rate": 1e9 / longest.period_ns})
-    steps = [_resolve_one(wishes.asking({"exposure.time_us": us}), profile) for us in times_us]
+        asked = asked.asking({"trigger.rate": 1e9 / longest.period_ns})
+    steps = [_resolve_one(asked.asking({"exposure.time_us": us}), profile) for us in times_us]
     snapped = series_text(tidy(step.settings.exposure_time_us) for step in steps)
     shown = plan.settings.with_values({_SEQUENCE: snapped})
     numbered = (replace(step, settings=shown, step=index) for index, step in enumerate(steps))
     return replace(longest, settings=shown, steps=tuple(numbered))
 
 
-def _resolve_one(wishes: Wishes, profile: Profile, request: Collection[str] = ()) -> Plan:
-    wanted = wishes.settings
+def _resolve_one(asked: AskedSettings, profile: Profile, request: Collection[str] = ()) -> Plan:
+    wanted = asked.settings
     _check_against_camera(wanted, profile, request)
-    wanted = wanted.with_values(make_room(wishes, wanted, request, profile.sensor))
+    wanted = wanted.with_values(make_room(asked, wanted, request, profile.sensor))
     timing = timing_for(wanted.timing_variant, profile)
     geometry = _geometry(wanted, profile)
 
@@ -88,7 +88,7 @@ def _resolve_one(wishes: Wishes, profile: Profile, request: Collection[str] = ()
     transfer_ns = bandwidth.transfer_time_ns(payload, packet_size, delay_ns)
     link_period_ns = transfer_ns // (wanted.image_frames_to_skip + 1) if delay_ticks else 0
 
-    kept = _still_left_alone(wishes, wanted, profile)
+    kept = _still_left_alone(asked, wanted, profile)
     preset = kept.get(Part.SHUTTER)
     exposure = plan_exposure(
         wanted, request, timing, geometry.scan, profile, link_period_ns, preset
@@ -171,18 +171,20 @@ def timing_for(variant: Variant, profile: Profile) -> Timing:
     return replace(profile.timing, slow=variant is Variant.FPS15, measured_line_ns=None)
 
 
-def _still_left_alone(wishes: Wishes, wanted: Settings, profile: Profile) -> dict[Target, Any]:
+def _still_left_alone(
+    asked: AskedSettings, wanted: Settings, profile: Profile
+) -> dict[Target, Any]:
     """Of the values that no setting can hold, those that the user has not asked to replace."""
     if not profile.left_alone:
         return {}
-    asked = {TABLE[name].target for name in wishes.asked if not name.startswith("trigger.")}
-    kept = {target: value for target, value in profile.left_alone.items() if target not in asked}
+    replaced = {TABLE[name].target for name in asked.changes if not name.startswith("trigger.")}
+    kept = {target: value for target, value in profile.left_alone.items() if target not in replaced}
     if wanted.trigger_mode is not TriggerMode.FREE_RUN:
         kept.pop(Part.WIRING, None)
     preset = kept.get(Part.SHUTTER)
     if preset and (wanted.exposure_auto or preset.free_running != runs_free(wanted)):
         del kept[Part.SHUTTER]
-    if "trigger.polarity" in wishes.asked:
+    if "trigger.polarity" in asked.changes:
         kept.pop(FEATURES["trigger.polarity"], None)
     return kept
 

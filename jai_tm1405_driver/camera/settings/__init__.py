@@ -1,5 +1,6 @@
 """The settings: their table, their values and what was asked of them."""
 
+from .asked import AskedSettings
 from .choices import (
     USER_SET_ENTRIES,
     AcquisitionMode,
@@ -17,7 +18,6 @@ from .choices import (
 from .kinds import Value
 from .setting import Feature, Part, Saved, Setting, Stored, Target, display_order
 from .table import CONNECTION, FEATURES, PLC_FEATURE, TABLE, WRITE_ORDER, Settings, parse_values
-from .wishes import Wishes
 
 __all__ = [
     "CONNECTION",
@@ -27,6 +27,7 @@ __all__ = [
     "USER_SET_ENTRIES",
     "WRITE_ORDER",
     "AcquisitionMode",
+    "AskedSettings",
     "ExposureMode",
     "Feature",
     "LutMode",
@@ -45,7 +46,6 @@ __all__ = [
     "UserSet",
     "Value",
     "Variant",
-    "Wishes",
     "display_order",
     "parse_values",
 ]

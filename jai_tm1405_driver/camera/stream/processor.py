@@ -13,9 +13,9 @@ import numpy.typing as npt
 
 from ...config.defects_file import Defects, read_defects
 from ...model.geometry import Region
+from ..planned import PlannedSettings
 from ..processing.defects import Correction, correct, plan_correction
 from ..processing.geometry import bin_pixels, rotate_180, rotated_encoding, used_region
-from ..requested import Requested
 from ..settings import Pattern, Settings, Value
 from .frame import Frame
 
@@ -26,12 +26,12 @@ _Bytes = npt.NDArray[np.uint8]
 class FrameProcessor:
     """``process`` runs on the frames' thread. The pixels are computed only if someone looks."""
 
-    def __init__(self, requested: Callable[[], Requested]) -> None:
-        self._requested = requested
-        url = requested().plan.settings.image_defects_url
+    def __init__(self, planned: Callable[[], PlannedSettings]) -> None:
+        self._planned_settings = planned
+        url = planned().plan.settings.image_defects_url
         self._defects = {url: read_defects(url)}
         """Every list that was read, since a refused change brings an earlier URL back."""
-        self._planned: tuple[Defects, tuple[Region, bool], Correction] | None = None
+        self._last_correction: tuple[Defects, tuple[Region, bool], Correction] | None = None
 
     @contextmanager
     def changing(self, values: Mapping[str, Value]) -> Iterator[None]:
@@ -46,8 +46,8 @@ class FrameProcessor:
         self._defects[url] = defects
 
     def process(self, frame: Frame) -> Frame:
-        requested = self._requested()
-        settings, mosaic = requested.plan.settings, frame.encoding.startswith("bayer")
+        planned = self._planned_settings()
+        settings, mosaic = planned.plan.settings, frame.encoding.startswith("bayer")
         frame.notes |= _notes(settings, mosaic)
         rotation, binning = settings.image_rotation, settings.image_binning
         correcting = settings.image_defects_url and settings.image_test_pattern is Pattern.NONE
@@ -56,7 +56,7 @@ class FrameProcessor:
         roi = used_region(frame.roi, mosaic, binning)
         if not roi.width * roi.height:  # It was taken with an earlier, tiny ROI.
             roi, binning = frame.roi, 1
-        correction = self._correction(requested, frame.roi, mosaic) if correcting else None
+        correction = self._correction(planned, frame.roi, mosaic) if correcting else None
         if correction:
             frame.notes["defects_corrected"] = len(correction.defects)
         result = replace(frame, roi=roi, rotation=rotation, binning=binning)
@@ -64,13 +64,16 @@ class FrameProcessor:
             result.encoding = rotated_encoding(frame.encoding, result.width, result.height)
         return result.made_by(partial(_render, frame, correction, roi, rotation, binning))
 
-    def _correction(self, requested: Requested, roi: Region, mosaic: bool) -> Correction:
-        defects, planned = self._defects[requested.plan.settings.image_defects_url], self._planned
-        if planned and planned[0] is defects and planned[1] == (roi, mosaic):
-            return planned[2]
-        serial = requested.profile.info.serial
+    def _correction(self, planned: PlannedSettings, roi: Region, mosaic: bool) -> Correction:
+        defects, last = (
+            self._defects[planned.plan.settings.image_defects_url],
+            self._last_correction,
+        )
+        if last and last[0] is defects and last[1] == (roi, mosaic):
+            return last[2]
+        serial = planned.profile.info.serial
         foreign = defects.serial not in ("", serial)
-        if foreign and not (planned and planned[0] is defects):
+        if foreign and not (last and last[0] is defects):
             _log.warning(
                 "image.defects_url lists the hot pixels of the camera %r, and this one is %r, so "
                 "none is corrected; run `tm1405 defects` on this one",
@@ -79,7 +82,7 @@ class FrameProcessor:
             )
         places = [] if foreign else [(y - roi.y, x - roi.x) for x, y in defects.pixels]
         correction = plan_correction(places, (roi.height, roi.width), mosaic)
-        self._planned = (defects, (roi, mosaic), correction)
+        self._last_correction = (defects, (roi, mosaic), correction)
         return correction
 
 

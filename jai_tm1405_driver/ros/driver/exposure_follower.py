@@ -81,8 +81,8 @@ class ExposureFollower:
             kept, self._kept = self._kept, {}
             self._ask(kept)
             return
-        wishes = self._camera.wishes
-        in_use = {name: wishes[name] for name in _SWITCHED_OFF if wishes[name]}
+        asked = self._camera.asked
+        in_use = {name: asked[name] for name in _SWITCHED_OFF if asked[name]}
         self._kept = in_use | self._kept
         self._ask({name: _SWITCHED_OFF[name] for name in in_use})
         self._subscription = self._node.create_subscription(String, topic, self._hear, LATCHED)
@@ -149,9 +149,9 @@ class ExposureFollower:
             (time_us, gain), profile = self._heard[-1], self._camera.status().profile
             if limits := profile.limits.get(_GAIN):
                 gain = min(max(gain, limits.minimum), limits.maximum)
-            wanted, wishes = _SWITCHED_OFF | {_TIME: time_us, _GAIN: gain}, self._camera.wishes
+            wanted, asked = _SWITCHED_OFF | {_TIME: time_us, _GAIN: gain}, self._camera.asked
             possible = wanted.keys() - profile.lacking.keys()
-            self._ask({name: wanted[name] for name in possible if wishes[name] != wanted[name]})
+            self._ask({name: wanted[name] for name in possible if asked[name] != wanted[name]})
 
     def _ask(self, values: Mapping[str, object]) -> None:
         try:

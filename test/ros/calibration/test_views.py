@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jai_tm1405_driver.camera import Frame
-from jai_tm1405_driver.camera.requested import Requested
+from jai_tm1405_driver.camera.planned import PlannedSettings
 from jai_tm1405_driver.camera.stream.processor import FrameProcessor
 from jai_tm1405_driver.model.geometry import Region
 from jai_tm1405_driver.ros.calibration import Calibration
@@ -47,8 +47,8 @@ def processed(pixels, roi, encoding, rotation, binning):
     frame = Frame(
         **facts | {"binning": 1, "notes": {}, "_pixels": pixels.reshape(-1).view(np.uint8)}
     )
-    requested = Requested.at_start({"image.rotation": rotation, "image.binning": binning})
-    return FrameProcessor(lambda: requested).process(frame)
+    planned = PlannedSettings.at_start({"image.rotation": rotation, "image.binning": binning})
+    return FrameProcessor(lambda: planned).process(frame)
 
 
 def info_of(calibration, frame):
