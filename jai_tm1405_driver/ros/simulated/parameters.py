@@ -16,7 +16,7 @@ Value = str | int | float
 
 
 @dataclass(frozen=True)
-class Setting:
+class _Row:
     default: Value
     description: str
     live: bool = False
@@ -37,18 +37,18 @@ _NUMBERS = {
     "faults.timer_error_ppm": (0.0, "How fast the PLC's timers run, against the timestamp"),
 }
 SETTINGS = {
-    "address": Setting("127.0.0.1", "IPv4 address; 127.0.0.2 and up give more cameras"),
-    "serial": Setting("", "Serial number; empty derives one from the address"),
-    **{name: Setting(each[0], " or ".join(each)) for name, each in CHOICES.items()},
-    "scene": Setting("moving", f"{', '.join(SCENE_NAMES)}, or an image file", live=True),
-    "baseline_m": Setting(0.0, "How far to the right of the rig's origin the camera stands"),
-    "hot_pixels": Setting(0, "How many hot pixels the sensor has"),
-    "description": Setting("", "A GenICam XML file, or a report of tm1405 check, to serve"),
-    "quirks": Setting("", "The assumptions that this unit breaks, with commas between"),
-    "state_dir": Setting("", "Where user sets and the persistent address outlive the process"),
-    "interface": Setting("", "A network interface to which the camera may add its addresses"),
-    "pin6.source": Setting("", "Address or node name of the camera whose pin 8 drives pin 6"),
-    **{name: Setting(default, text, live=True) for name, (default, text) in _NUMBERS.items()},
+    "address": _Row("127.0.0.1", "IPv4 address; 127.0.0.2 and up give more cameras"),
+    "serial": _Row("", "Serial number; empty derives one from the address"),
+    **{name: _Row(each[0], " or ".join(each)) for name, each in CHOICES.items()},
+    "scene": _Row("moving", f"{', '.join(SCENE_NAMES)}, or an image file", live=True),
+    "baseline_m": _Row(0.0, "How far to the right of the rig's origin the camera stands"),
+    "hot_pixels": _Row(0, "How many hot pixels the sensor has"),
+    "description": _Row("", "A GenICam XML file, or a report of tm1405 check, to serve"),
+    "quirks": _Row("", "The assumptions that this unit breaks, with commas between"),
+    "state_dir": _Row("", "Where user sets and the persistent address outlive the process"),
+    "interface": _Row("", "A network interface to which the camera may add its addresses"),
+    "pin6.source": _Row("", "Address or node name of the camera whose pin 8 drives pin 6"),
+    **{name: _Row(default, text, live=True) for name, (default, text) in _NUMBERS.items()},
 }
 
 
