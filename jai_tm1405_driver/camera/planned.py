@@ -50,7 +50,14 @@ class PlannedSettings:
         shown, values = self.plan.settings, values_for(self.profile.info.serial, request)
         manual = {**self.manual, **{name: values[name] for name in _STEERED if name in values}}
         steered = shown.exposure_auto and values.get("exposure.auto", True)
-        asked = self.asked.asking(values if steered else manual | dict(values))
+        # Once pin 8 has been given a use, it keeps that idle level, and not the factory's.
+        base = replace(self.asked.base, strobe_inverted=shown.strobe_inverted)
+        asked = (
+            self.asked
+            if "strobe.inverted" in self.asked.changes
+            else replace(self.asked, base=base)
+        )
+        asked = asked.asking(values if steered else manual | dict(values))
         asked = _without_limits_delay(asked, values, self.asked.settings, self.profile)
         moved = any(shown.value(name) != values[name] for name in CONNECTION if name in values)
         return replace(

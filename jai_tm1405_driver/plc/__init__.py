@@ -8,6 +8,7 @@ from .recognition import holds_readout, one_shots_ns, recognise, trigger_period_
 from .strobe import (
     quiet_writes,
     same_pins,
+    strobe_rests_high,
     strobe_signals,
     with_strobe_idle,
     with_strobe_of,
@@ -38,6 +39,7 @@ __all__ = [
     "realise",
     "recognise",
     "same_pins",
+    "strobe_rests_high",
     "strobe_signals",
     "trigger_period_ns",
     "triggers_head",

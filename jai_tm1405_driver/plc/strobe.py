@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 
 from .decompiler import read_output
 from .routing import SIGNAL_OF_ENTRY
@@ -23,6 +24,11 @@ _OWN_SIGNALS = dict.fromkeys(("camera_strobe", "frame_valid", "line_valid", *TIM
 def strobe_signals(wiring: Wiring) -> tuple[str, ...]:
     """The signals that pin 8 depends on."""
     return read_output(wiring, _STROBE).function.signals
+
+
+def strobe_rests_high(wiring: Wiring) -> bool:
+    """For a pin 8 that is constant, or that follows only the camera's own signals."""
+    return _level(wiring, _STROBE, _OWN_SIGNALS)
 
 
 def same_pins(one: Wiring, other: Wiring) -> bool:
@@ -89,22 +95,24 @@ def _move_duration_first(writes: list[Write], timer: str) -> None:
         writes.insert(places["TimerGranularityFactor"], writes.pop(places["TimerDurationRaw"]))
 
 
-def _steady_order(old: Wiring, new: Wiring) -> list[int]:
-    """The fields in which two frozen expressions differ, in an order that keeps the pin's level."""
-    fields, target = list(old.terms[_STROBE]), new.terms[_STROBE]
-    left = [place for place in range(len(fields)) if fields[place] != target[place]]
-    wanted, order = _level(new, _STROBE, {}), []
+def _steady_order(old: Wiring, new: Wiring) -> tuple[int, ...]:
+    """The fields in which two frozen expressions differ, in the order that makes fewest edges."""
+    first, last = old.terms[_STROBE], new.terms[_STROBE]
 
-    def level_after(place: int) -> bool:
-        trial = Term._make([*fields[:place], target[place], *fields[place + 1 :]])
-        return _level(_with_term(old, trial), _STROBE, {})
+    @cache
+    def level(unwritten: frozenset[int]) -> bool:
+        term = Term._make((first if n in unwritten else last)[n] for n in range(len(last)))
+        return _level(_with_term(old, term), _STROBE, {})
 
-    while left:
-        place = next((each for each in left if level_after(each) == wanted), left[0])
-        fields[place] = target[place]
-        left.remove(place)
-        order.append(place)
-    return order
+    @cache
+    def best(unwritten: frozenset[int]) -> tuple[int, tuple[int, ...]]:
+        ways = []
+        for field in unwritten:
+            edges, order = best(unwritten - {field})
+            ways.append((edges + (level(unwritten) != level(unwritten - {field})), (field, *order)))
+        return min(ways, default=(0, ()))
+
+    return best(frozenset(n for n in range(len(last)) if first[n] != last[n]))[1]
 
 
 def _frozen(wiring: Wiring, levels: Mapping[str, bool]) -> Wiring:

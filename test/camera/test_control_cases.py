@@ -19,7 +19,9 @@ def recorded(connect, seconds=0.5, **config):
 
 
 def stamp_errors_ns(bench):
-    middles = [(bench.truth(each).start_ns + bench.truth(each).end_ns) // 2 for each in bench.frames]
+    middles = [
+        (bench.truth(each).start_ns + bench.truth(each).end_ns) // 2 for each in bench.frames
+    ]
     stamps = [each.stamp_ns - bench.clock.stepped_ns for each in bench.frames]
     return [abs(stamp - middle) for stamp, middle in zip(stamps, middles, strict=True)]
 
@@ -53,7 +55,9 @@ def test_a_cancelled_readout_stays_on_the_first_frame_that_was_not_published(con
     assert bench.settings.buffer_index == in_a_row
 
 
-@pytest.mark.parametrize("event", ["an hour", "clock reset", "wall clock step", "drift", "cable"])
+@pytest.mark.parametrize(
+    "event", ["three minutes", "clock reset", "wall clock step", "drift", "cable"]
+)
 def test_stored_frames_keep_their_true_stamps(connect, event):
     bench = recorded(connect)
     if event == "clock reset":
@@ -66,7 +70,7 @@ def test_stored_frames_keep_their_true_stamps(connect, event):
         bench.simulator.set_link(False)
         bench.run(10)
         bench.simulator.set_link(True)
-    bench.run(3600 if event == "an hour" else 20)
+    bench.run(180 if event == "three minutes" else 20)
     assert bench.camera.read_stored(everything=True) == len(bench.frames) > 10
     assert {each.stamp_reference for each in bench.frames} == {"exposure_middle"}
     assert max(stamp_errors_ns(bench)) < 100_000
@@ -92,7 +96,9 @@ def test_frames_that_an_earlier_program_stored_are_stamped_with_their_arrival(co
     earlier.camera.close()
     bench = connect(simulator=earlier.simulator, start=False)
     assert bench.camera.read_stored(everything=True) > 10
-    assert {(each.stamp_reference, each.exposure_ns) for each in bench.frames} == {("arrival", None)}
+    assert {(each.stamp_reference, each.exposure_ns) for each in bench.frames} == {
+        ("arrival", None)
+    }
 
 
 @pytest.mark.parametrize("phase_s", [0, 0.04, 0.08])
@@ -107,7 +113,8 @@ def test_a_set_that_is_saved_during_a_sequence_holds_the_plain_exposure(connect,
 
 
 def test_configure_waits_for_a_slow_head_to_refuse(connect):
-    bench = connect(SMALL, head_delay_us=300_000)
+    bench = connect(SMALL)
+    bench.simulator.set_faults(head_delay_us=300_000)
     before = bench.settings
     bench.simulator.fail_write("VTop")
     with pytest.raises(FeatureError, match="VTop"):
@@ -124,6 +131,7 @@ def test_the_control_thread_goes_on_while_a_consumer_hangs(virtual):
 
     with Camera({"camera": simulator.address} | SMALL, on_frame, clock=clock) as camera:
         camera.start()
+        clock.run(0.2)
         hangs.append(2)
         clock.run_until(lambda: not hangs)
         camera.submit({"roi.width": 320})

@@ -15,9 +15,9 @@ WAITING = [
     {"trigger.mode": "software", "strobe.mode": "camera", "exposure.time_us": 200},
     {"trigger.mode": "hardware", "strobe.mode": "trigger", "trigger.divider": 3},
     {"trigger.mode": "hardware", "strobe.mode": "timed", "trigger.delay_us": 5000},
-    {"trigger.mode": "hardware", "exposure.mode": "pulse_width"},
+    {"trigger.mode": "hardware", "exposure.mode": "pulse_width", "strobe.mode": "camera"},
     {"trigger.mode": "custom", "plc.program": "trigger = pin6; strobe = !pin6 ^ camera_strobe"},
-    {"trigger.mode": "free_run", "strobe.mode": "none"},
+    {"trigger.mode": "free_run", "strobe.mode": "none", "strobe.inverted": False},
 ]
 USUAL = {
     "exposure.mode": "timed",
@@ -53,6 +53,18 @@ def test_a_start_with_its_timing_probe_leaves_the_pin_still(connect, settings, s
     assert bench.status.profile.timing.slow
     bench.camera.close()
     assert simulator.pin8(since_ns) == []
+
+
+@pytest.mark.parametrize("settings", [{}, {"strobe.mode": "none"}, {"trigger.mode": "timer"}])
+def test_a_pin_that_the_factory_left_still_stays_so(connect, virtual, settings):
+    simulator = virtual.add()
+    virtual.clock.run(0.1)
+    since_ns = virtual.clock.wall_ns()
+    bench = connect(SMALL | settings, simulator=simulator)
+    bench.run(0.5)
+    assert simulator.pin8(since_ns) == []
+    assert (bench.settings.strobe_mode, bench.settings.strobe_inverted) == ("none", True)
+    assert not bench.set({"strobe.mode": "camera"}).strobe_inverted
 
 
 def test_after_the_start_a_trigger_gives_its_flash(connect):
@@ -121,7 +133,7 @@ def test_the_first_frame_after_a_change_has_its_whole_flash(connect):
     bench = connect(FLASH)
     bench.set({"trigger.mode": "free_run", "strobe.mode": "camera", "exposure.time_us": 30_000})
     truth = bench.truth(bench.wait_for(lambda: bench.frames)[0])
-    lit = [level for level in bench.simulator.pin8(truth.start_ns - 1000) if level.high][0]
+    lit = next(level for level in bench.simulator.pin8(truth.start_ns - 1000) if level.high)
     assert (lit.start_ns, lit.start_ns + lit.width_ns) == (truth.start_ns, truth.end_ns)
     assert bench.status.counts.discarded == 0
 
@@ -140,8 +152,10 @@ def test_without_a_plc_a_waiting_head_is_not_probed_and_that_is_said(connect):
 def test_a_head_whose_modes_are_unknown_runs_free_only_with_the_pin_cut_off(connect, virtual):
     xml = descriptions.change_entries(descriptions.own_xml(), "ExposureMode", AsyncNoShutter=None)
     simulator = virtual.add(description=xml)
-    simulator.engine.board.registers.put("ExposureMode", "AsyncProgrammable")
-    simulator.engine.board.signals.follow_registers()
+    device = virtual.open(virtual.discover()[0])
+    device.set("ExposureMode", "AsyncProgrammable")
+    device.set("PLC_Q0_Variable0", "PLC_I4")
+    device.close()
     virtual.clock.run(0.2)
     since_ns = virtual.clock.wall_ns()
     bench = connect({"user_set.startup": "keep"} | SMALL, simulator=simulator)

@@ -100,7 +100,10 @@ def test_the_packet_size_follows_a_path_that_has_become_narrower(connect, mode):
             bench.camera.start()
         bench.run(2)
     assert bench.frames
-    assert (bench.simulator.feature("GevSCPSPacketSize"), bench.status.counts.reconnects) == (1500, 0)
+    assert (bench.simulator.feature("GevSCPSPacketSize"), bench.status.counts.reconnects) == (
+        1500,
+        0,
+    )
 
 
 @pytest.mark.parametrize("firmware", ["full", "early"])

@@ -44,20 +44,20 @@ class ClockSync:
     def burst(self) -> None:
         """Latch without a pause until the model has settled, or for a short while at most."""
         end_ns = self._clock.now_ns() + _LONGEST_BURST_NS
-        self._contact_camera(1)
-        while self.model and not self.model.settled and self._clock.now_ns() < end_ns:
-            self._contact_camera(1)
+        while self._contact_camera(1) and self._clock.now_ns() < end_ns:
+            if self.model is None or self.model.settled:
+                return
 
     def take(self, stamping: bool) -> None:
         """Take one latch. While ``stamping`` frames, a link that jitters gets them more often."""
         model = self.model
         resets = model.resets if model else 0
         jittery = stamping and model is not None and model.latch_interval_s < 0.1
-        self._contact_camera(1 if jittery else _MOST_TRIES if stamping else 2)
+        latched = self._contact_camera(1 if jittery else _MOST_TRIES if stamping else 2)
         if model and model.resets != resets:
             self.burst()
         interval_ns = _INTERVAL_NS if stamping else _IDLE_INTERVAL_NS
-        if model and jittery:
+        if model and jittery and latched:
             interval_ns = round(model.latch_interval_s * 1e9)
         self._due_ns = self._clock.now_ns() + interval_ns
         with self._latched:
@@ -71,8 +71,9 @@ class ClockSync:
             self._commands.wake()
             self._latched.wait_for(lambda: not self._latch_is_wanted, _URGENT_WAIT_S)
 
-    def _contact_camera(self, tries: int) -> None:
-        access = self._unit.access
+    def _contact_camera(self, tries: int) -> bool:
+        """Returns False if the camera refused."""
+        access, refused = self._unit.access, False
         try:
             if self._latch and self.model:
                 self._measure(self._latch, self.model, tries)
@@ -81,8 +82,10 @@ class ClockSync:
                 access.device.write_register(timeout, access.device.read_register(timeout))
         except FeatureError as error:
             _log.debug("the camera refused a latch; the next one is tried as usual: %s", error)
+            refused = True
         access.note_answer()
         self.confirmed_ns = self._clock.now_ns()
+        return not refused
 
     def _measure(self, latch: ClockLatch, model: ClockModel, tries: int) -> None:
         """Repeat the latch until it is quick, and read the timestamp only then.

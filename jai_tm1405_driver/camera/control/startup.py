@@ -100,6 +100,7 @@ class Startup:
         """Read the camera as it is. Also returns what is still true of ``earlier``."""
         unit, model = self.unit, self.clock_sync.model
         self.clock_sync.burst()
+        self.clock_sync.take(stamping=False)
         if model is None or model.resets != earlier.clock_resets:
             # The camera has rebooted, or it has no clock that would tell.
             earlier = Handover(inverted=earlier.inverted and model is None, stored=earlier.stored)

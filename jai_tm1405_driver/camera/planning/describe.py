@@ -7,7 +7,7 @@ from dataclasses import replace
 from ... import plc
 from ...model.timing import Scan, Timing
 from ...plc.timers import TRIGGER_WIDTH_NS
-from ...plc.wiring import Counter
+from ...plc.wiring import FROM_PIN, Counter
 from ..features.state import CameraState, ShutterMode
 from ..profile import Profile
 from ..settings import (
@@ -79,7 +79,11 @@ def _triggering(
     if recipe and recipe.pulse_ns and state.shutter.mode is not ShutterMode.PULSE_WIDTH:
         # A head that times its own exposure uses this pulse only as its trigger.
         recipe = replace(recipe, pulse_ns=None, trigger_pulse_ns=recipe.pulse_ns)
-    values = _recipe_values(recipe.scaled(profile.timer_scale), timing) if recipe else {}
+    values = (
+        _recipe_values(recipe.scaled(profile.timer_scale), timing)
+        if recipe
+        else _pin_values(wiring)
+    )
     program = plc.decompile(wiring) if recipe is None or not free_running else ""
     if free_running and not (program and _is_untriggered_program(program, wiring)):
         # The head ignores the PLC's trigger, so only what concerns the other pins carries over.
@@ -98,6 +102,16 @@ def _recognise(wiring: plc.Wiring, active_high: bool, profile: Profile) -> plc.R
         if recipe := plc.recognise(wiring, active_high) or plc.recognise(counting, active_high):
             return recipe
     return None
+
+
+def _pin_values(wiring: plc.Wiring) -> dict[str, Value]:
+    """The nearest settings for pin 8 and the sync pins, under a program that is not ours."""
+    follows_head = plc.strobe_signals(wiring) == ("camera_strobe",)
+    return {
+        "strobe.mode": StrobeMode.CAMERA if follows_head else StrobeMode.NONE,
+        "strobe.inverted": plc.strobe_rests_high(wiring),
+        "sync.external": wiring.vd_source == FROM_PIN,
+    }
 
 
 def _is_untriggered_program(program: str, wiring: plc.Wiring) -> bool:

@@ -9,7 +9,7 @@ from typing import cast
 from ... import plc
 from ...errors import LackingError, SettingError
 from ...model.timing import Scan, Timing
-from ...notices import Notice
+from ...notices import START_UP_S, Notice
 from ...plc.wiring import Counter
 from ..features.state import NO_SHUTTER, Shutter, ShutterMode
 from ..profile import Profile
@@ -204,4 +204,5 @@ def _rate_notices(
     else:
         remedy = "shorten exposure.time_us, or scan fewer rows with roi.partial_scan"
     seen = f"{wish} cannot be met, so the timer runs at {1e9 / period_ns:.2f} Hz"
-    return (Notice("rate not met", seen, remedy),)
+    grace_s = START_UP_S if wanted.exposure_auto else 0  # Auto exposure will shorten the time.
+    return (Notice("rate not met", seen, remedy, grace_s=grace_s),)

@@ -77,6 +77,10 @@ def _resolve_one(asked: AskedSettings, profile: Profile, request: Collection[str
     wanted = asked.settings
     _check_against_camera(wanted, profile, request)
     wanted = wanted.with_values(make_room(asked, wanted, request, profile.sensor))
+    found_idle = Part.WIRING in profile.left_alone and asked.base.strobe_mode is StrobeMode.NONE
+    if found_idle and wanted.strobe_mode is not StrobeMode.NONE:
+        # The level at which the factory left an unused pin is not the user's choice of polarity.
+        wanted = replace(wanted, strobe_inverted=bool(asked.changes.get("strobe.inverted")))
     timing = timing_for(wanted.timing_variant, profile)
     geometry = _geometry(wanted, profile)
 
