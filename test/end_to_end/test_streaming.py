@@ -106,7 +106,8 @@ def test_a_healthy_start_gives_every_full_frame_and_no_warning_or_stray_pulse(
         widths_ns = [each.end_ns - each.start_ns for each in camera.strobes(began_ns)]
         assert widths_ns == pytest.approx([before_ns] * len(widths_ns), abs=1000)
     else:
-        assert camera.pin8(began_ns) == []
+        # strobe.mode takes the pin to its idle level, where it stays. A pulse would have a width.
+        assert [each for each in camera.pin8(began_ns) if each.width_ns is not None] == []
 
 
 def test_stop_start_trigger_and_the_frame_store_answer_as_services(ros, probe, simulated_camera):

@@ -25,6 +25,7 @@ from ...camera.drop_queue import DropQueue
 from ...camera.processing.compression import FAST_PNG, to_jpeg, to_png
 from ...camera.processing.preview import HIGHEST_QUALITY, jpeg_within, preview
 from ...camera.settings import AcquisitionMode, TriggerMode
+from ...errors import pip_command
 from ...notices import Notice
 from ...wire_format import detail_of
 from ..dds.sender import LargeMessageSender
@@ -105,7 +106,7 @@ class PictureTopic:
             seen = f"{self.name} passed over {dropped} frames, as it cannot keep up"
             remedy = "lower the rate or the ROI, or subscribe to ~/preview/compressed"
             if not FAST_PNG:
-                remedy += ". In the ten-bit formats, `pip install isal` speeds it up"
+                remedy += f". In the ten-bit formats, `{pip_command('isal')}` speeds it up"
             notices.append(Notice("pictures dropped", seen, remedy, self.name, event=True))
         if failed:
             seen = f"{failed} frames are missing from {self.name} after a {self._last_failure}"

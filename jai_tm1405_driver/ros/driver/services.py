@@ -35,7 +35,7 @@ def explain_error(error: BaseException) -> str:
     return f"unexpected {type(error).__name__}: {error}"
 
 
-class _Call(NamedTuple):
+class _Task(NamedTuple):
     """The work that a call has begun, and how to word its answer."""
 
     work: Future[Any]
@@ -73,7 +73,7 @@ class TriggerServices:
         self._offer("buffer/read_all", partial(self._read, everything=True))
         self._offer("buffer/read_next", partial(self._read, everything=False))
         self._offer("white_balance", self._white_balance)
-        self._offer("save_parameters", lambda: _Call(self._worker.submit(save_parameters), str))
+        self._offer("save_parameters", lambda: _Task(self._worker.submit(save_parameters), str))
         for user_set in USER_SET_ENTRIES:
             self._offer(f"user_sets/{user_set}/load", partial(self._load, user_set))
             if user_set is not UserSet.DEFAULT:
@@ -83,16 +83,16 @@ class TriggerServices:
         self._worker.shutdown(wait=False, cancel_futures=True)
 
     def _offer(
-        self, name: str, begin: Callable[[], _Call], most_waiting: float = _MOST_WAITING
+        self, name: str, begin: Callable[[], _Task], most_waiting: float = _MOST_WAITING
     ) -> None:
         def serve(_: Trigger.Request, __: Trigger.Response) -> Trigger.Response | Later:
             try:
                 if self._replies.count_waiting(service) >= most_waiting:
                     raise SettingError(f"{most_waiting} calls are waiting already; call less often")
-                call = begin()
+                task = begin()
             except Exception as error:  # The caller must get an answer, whatever went wrong.
                 return Trigger.Response(message=explain_error(error))
-            return Later([call.work], call.respond, call.wait_s)
+            return Later([task.work], task.respond, task.wait_s)
 
         # The usual depth of 10 would drop the rest of a burst of calls without an answer.
         qos = QoSProfile(depth=16 * _MOST_WAITING)
@@ -106,47 +106,47 @@ class TriggerServices:
         if self._switch.waits_for_subscriber:
             raise SettingError(f"{NO_SUBSCRIBER}, so the camera is stopped; subscribe first")
 
-    def _start(self) -> _Call:
+    def _start(self) -> _Task:
         self._require_active()
         work, not_yet = self._switch.start(), "it starts as soon as the camera answers"
         if self._switch.waits_for_subscriber:
             not_yet = f"it starts with the first subscriber: {NO_SUBSCRIBER}"
-        return _Call(work, lambda began: "started" if began else not_yet, SWITCH_WAIT_S, not_yet)
+        return _Task(work, lambda began: "started" if began else not_yet, SWITCH_WAIT_S, not_yet)
 
-    def _stop(self) -> _Call:
+    def _stop(self) -> _Task:
         not_yet = "it stops as soon as the camera answers"
-        return _Call(self._switch.stop(), lambda _: "stopped", SWITCH_WAIT_S, not_yet)
+        return _Task(self._switch.stop(), lambda _: "stopped", SWITCH_WAIT_S, not_yet)
 
-    def _trigger(self) -> _Call:
+    def _trigger(self) -> _Task:
         self._require_active()
         self._require_subscriber()
-        return _Call(self._camera.submit_trigger(), lambda _: "one frame taken")
+        return _Task(self._camera.submit_trigger(), lambda _: "one frame taken")
 
-    def _record(self) -> _Call:
+    def _record(self) -> _Task:
         self._require_active()
-        return _Call(
+        return _Task(
             self._switch.give_way_to(self._camera.submit_record()),
             lambda _: "recording to the camera's frame store; ~/start goes back to live frames",
         )
 
-    def _read(self, everything: bool) -> _Call:
+    def _read(self, everything: bool) -> _Task:
         self._require_active()
-        return _Call(
+        return _Task(
             self._switch.give_way_to(self._camera.submit_read(everything)),
             lambda count: f"{count} stored frame{'' if count == 1 else 's'} published",
         )
 
-    def _white_balance(self) -> _Call:
+    def _white_balance(self) -> _Task:
         self._require_subscriber()
-        return _Call(
+        return _Task(
             self._worker.submit(self._camera.white_balance),
             lambda now: f"red gain {now.color_red_gain:g}, blue gain {now.color_blue_gain:g}",
         )
 
-    def _load(self, user_set: UserSet) -> _Call:
-        return _Call(self._camera.submit_load(user_set), lambda _: f"{user_set} loaded")
+    def _load(self, user_set: UserSet) -> _Task:
+        return _Task(self._camera.submit_load(user_set), lambda _: f"{user_set} loaded")
 
-    def _save(self, user_set: UserSet) -> _Call:
+    def _save(self, user_set: UserSet) -> _Task:
         def describe(_: None) -> str:
             plan = self._camera.status().plan
             if plan.roi == plan.state.geometry.window:
@@ -156,4 +156,4 @@ class TriggerServices:
                 "on the host; ~/save_parameters keeps that"
             )
 
-        return _Call(self._camera.submit_save(user_set), describe)
+        return _Task(self._camera.submit_save(user_set), describe)
