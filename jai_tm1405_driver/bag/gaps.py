@@ -194,10 +194,11 @@ class GapFinder:
             return Gap(*place, None, Cause.CAMERA, f"the stream stalled for {length}")
 
         changes = self._evidence.changes(self._camera, span[0] - _CHANGE_NS, span[1] + _CHANGE_NS)
+        changed = {name for _, name, _, _ in changes}
         exposures_ns = ((before.exposure_us or 0) + (after.exposure_us or 0)) * 1000
         usual_ns = length_ns / (skipped + interval.periods)
         mode = self._evidence.setting_at(self._camera, "trigger.mode", before.stamp_ns)
-        if any(not name.startswith(_STEERED) for _, name, _, _ in changes):
+        if any(not name.startswith(_STEERED) for name in changed):
             why = "a setting changed"
         elif blocks > 0 and (
             after.sequence_index is not None or self._rose("frames_discarded", *span)
@@ -212,6 +213,8 @@ class GapFinder:
             why = "it was stopped"
         elif before.exposure_us != after.exposure_us and length_ns < exposures_ns + 2 * usual_ns:
             why = "the exposure changed"
+        elif mode == "timer" and "exposure.time_us" not in changed:  # That can change its rate.
+            return Gap(*place, skipped, Cause.UNKNOWN, f"the timer made no frame for {length}")
         elif mode not in ("free_run", None) or (not mode and before.triggers_missed is not None):
             why = "no trigger came"
         elif mode and interval.ticks is not None:

@@ -97,6 +97,8 @@ class Bag:
             text = (self.path / "metadata.yaml").read_bytes()
             metadata = yaml.safe_load(text)["rosbag2_bagfile_information"]
             self._listed_messages = int(metadata["message_count"])
+            topics = (each["topic_metadata"] for each in metadata["topics_with_message_count"])
+            self.topics.update({str(topic["name"]): str(topic["type"]) for topic in topics})
             return [self.path / Path(name).name for name in metadata["relative_file_paths"]]
         except FileNotFoundError:
             self.doubts.append(

@@ -20,6 +20,6 @@ def missing_software() -> str:
             return ""
     return (
         f"the panel needs Qt and pyqtgraph, and {problem}. Install them with "
-        "`sudo apt install python3-pyqt5 python3-pyqtgraph`, or pip install this package with its "
-        "[view] extra."
+        "`sudo apt install python3-pyqt5 python3-pyqtgraph`, or in a virtual environment with this "
+        "package's [view] extra."
     )

@@ -7,7 +7,7 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import TransportError
+from ..errors import TransportError, pip_command
 from .protocol import Transport
 
 TRANSPORT_NAMES = ("auto", "aravis", "harvesters")
@@ -85,7 +85,7 @@ def _harvesters_version() -> str:
             import harvesters.core
     except ImportError as error:
         raise TransportError(
-            f"harvesters cannot be loaded ({error}). Install it with `pip install harvesters`."
+            f"harvesters cannot be loaded ({error}). Install it with `{pip_command('harvesters')}`."
         ) from None
     return f"harvesters {harvesters.__version__}"
 

@@ -231,6 +231,7 @@ def test_a_topic_that_is_missing_altogether_is_named(examine, how, expected):
     ("take", "expected"),
     [
         (begun().set(stamp_offset_ns=-PERIOD_NS), "1 frame with the stamp of an earlier one"),
+        (Take().settings({"trigger.mode": "timer"}).frames(50).wait(3), "may lack frames"),
         (begun().set(block_id=53), "may lack frames in 1 place"),
         (begun(frame_keys={"camera_ticks": None}).wait(9), "may lack frames in 1 place"),
         (begun().set(time_ns=START_NS + 4 * 10**9, block_id=0), "on /diagnostics are missing"),
@@ -287,7 +288,7 @@ TOPICS = sorted({SOUND[i][1] for i in NUMBERED} - {"/diagnostics"})
 
 @st.composite
 def removals(draw):
-    """A message within the margins, and around it a run on some topics, and any other messages."""
+    """One message away from the margins, a run of some topics around it, and a few others."""
     index = draw(st.sampled_from(INNER))
     topics = {SOUND[index][1], *draw(st.sets(st.sampled_from(TOPICS)) | st.just(TOPICS))}
     reach = st.sampled_from([0, 3, 50, len(SOUND)])
@@ -299,6 +300,7 @@ def removals(draw):
 
 
 def test_a_sound_bag_with_any_messages_removed_or_repeated_is_never_whole(examine, tmp_path):
+    subscribed = sorted({(topic, kind) for _, topic, kind, _ in SOUND})
     repeats = st.lists(st.tuples(st.sampled_from(NUMBERED), st.integers(0, 99)), min_size=1)
 
     @settings(max_examples=100, deadline=None)
@@ -311,7 +313,8 @@ def test_a_sound_bag_with_any_messages_removed_or_repeated_is_never_whole(examin
         removed, repeated = harm
         order = [(i, i) for i in range(len(SOUND)) if i not in removed]
         order += [(i + delay, i) for i, delay in repeated if i not in removed]
-        file = write_mcap(tmp_path / "harmed.mcap", [SOUND[i] for _, i in sorted(order)])
+        messages = [SOUND[i] for _, i in sorted(order)]
+        file = write_mcap(tmp_path / "harmed.mcap", messages, subscribed=subscribed)
         assert not examine(path=file)["whole"]
 
     assert examine(path=write_mcap(tmp_path / "sound.mcap", SOUND))["whole"]

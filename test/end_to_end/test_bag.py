@@ -17,8 +17,8 @@ from jai_tm1405_driver.cli.main import main
 from jai_tm1405_driver.ros.launching.recording import plan_recording
 from support.probe import key_values, stamp_ns
 
-mcap = pytest.importorskip("mcap.writer", reason="pip install mcap")
-highlevel = pytest.importorskip("rosbags.highlevel", reason="pip install rosbags")
+mcap = pytest.importorskip("mcap.writer")
+highlevel = pytest.importorskip("rosbags.highlevel")
 typesys = pytest.importorskip("rosbags.typesys")
 
 FRAMES = 30

@@ -3,38 +3,58 @@
 import pytest
 
 from jai_tm1405_driver.ros.launching.recording import NOTHING_TO_RECORD, plan_recording
+from jai_tm1405_driver.ros.launching.topic_watch import TopicWatch
 from support.library import SMALL
 
 
 @pytest.fixture(scope="module")
-def watch(module_ros):
+def graph(module_ros):
     module_ros.simulator()
     module_ros.driver(SMALL)
     module_ros.driver({"camera": "127.0.0.9"}, name="unplugged")
-
-    def watch(**arguments):
-        return module_ros.start(plan_recording(**arguments).watch_command())
-
-    assert watch().wait() == 0
-    return watch
+    return module_ros
 
 
-def test_a_misspelt_name_is_answered_with_the_right_one(watch):
-    watch(name="camrea").wait_for_log("no camera node /camrea; .* These run: /camera")
+@pytest.mark.parametrize(
+    ("arguments", "problems", "hopeless"),
+    [
+        (
+            {"name": "camrea"},
+            [
+                "there is no camera node /camrea; check name and namespace. "
+                "These run: /camera, /unplugged"
+            ],
+            True,
+        ),
+        (
+            {"images": "color"},
+            ["nobody publishes /camera/image_color: only a colour camera has it"],
+            True,
+        ),
+        ({"topics": "/tf"}, ["nobody publishes /tf"], False),
+        (
+            {"name": "unplugged"},
+            ["no frame has come from /unplugged yet; /diagnostics tells why"],
+            False,
+        ),
+    ],
+)
+def test_what_is_missing_is_named(graph, arguments, problems, hopeless):
+    watch = TopicWatch(graph.probe.node, plan_recording(**arguments))
+    graph.probe.wait_for(lambda: watch.problems() == problems)
+    assert watch.hopeless() == hopeless
 
 
-def test_colour_of_a_mono_camera_is_given_up(watch):
-    assert watch(images="color", wait_s="1").wait() == NOTHING_TO_RECORD
+def test_the_watch_ends_when_frames_come(graph):
+    assert graph.start(plan_recording().watch_command()).wait() == 0
 
 
-def test_what_can_be_recorded_is_not_given_up(watch):
-    partly = watch(images="raw,color", topics="/tf", wait_s="4")
-    partly.wait_for_log("/camera/image_color: only a colour camera has it")
-    partly.wait_for_log("nobody publishes /tf")
-    assert partly.interrupt().code == 0
+def test_the_watch_gives_up_when_there_is_nothing_to_record(graph):
+    command = plan_recording(name="camrea", wait_s="1").watch_command()
+    assert graph.start(command).wait() == NOTHING_TO_RECORD
 
 
-def test_a_node_without_its_camera_is_waited_for(watch):
-    process = watch(name="unplugged")
-    process.wait_for_log("no frame has come from /unplugged yet")
+def test_ctrl_c_ends_a_watch_that_still_waits(graph):
+    process = graph.start(plan_recording(name="camrea").watch_command())
+    process.wait_for_log("there is no camera node /camrea")
     assert process.interrupt().code == 0

@@ -1,5 +1,6 @@
 """Bags of a camera that never was, with just the faults that a test asks for."""
 
+import functools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -171,17 +172,23 @@ def write_bag(path, *takes, storage="MCAP", compress=None, without=(), empty=())
     return path
 
 
-def write_mcap(path, messages, closed=True, **options):
-    """One file of ``serialized`` messages, with no compression, as record.launch.py has it."""
+def write_mcap(path, messages, closed=True, subscribed=(), **options):
+    """One file of ``serialized`` messages, with no compression, as record.launch.py has it.
+
+    ``subscribed`` has the name and type of topics that it lists even if they have no message.
+    """
     with path.open("wb") as file:
         writer = mcap.Writer(file, compression=mcap.CompressionType.NONE, **options)
         writer.start("ros2")
-        channels = {}
+
+        @functools.cache
+        def channel(topic, kind):
+            return writer.register_channel(topic, "cdr", writer.register_schema(kind, "ros2msg", b""))
+
+        for topic, kind in subscribed:
+            channel(topic, kind)
         for time_ns, topic, kind, data in messages:
-            if topic not in channels:
-                schema = writer.register_schema(kind, "ros2msg", b"")
-                channels[topic] = writer.register_channel(topic, "cdr", schema)
-            writer.add_message(channels[topic], time_ns, data, time_ns)
+            writer.add_message(channel(topic, kind), time_ns, data, time_ns)
         if closed:
             writer.finish()
     return path

@@ -49,7 +49,7 @@ def test_with_no_transport_the_message_says_what_to_install(without_aravis):
 
 def test_a_missing_harvesters_is_named(producer, monkeypatch):
     monkeypatch.setitem(sys.modules, "harvesters.core", None)
-    with pytest.raises(TransportError, match="pip install harvesters"):
+    with pytest.raises(TransportError, match=r"pip install .*harvesters"):
         select_transport("harvesters")
 
 
