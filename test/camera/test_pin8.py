@@ -82,7 +82,7 @@ def test_a_reconnect_restores_the_settings_without_a_pulse(connect):
     assert pulses_us(simulator, since_ns) == []
 
 
-@pytest.mark.parametrize(("old", "new"), itertools.permutations(WAITING, 2))
+@pytest.mark.parametrize(("old", "new"), list(itertools.permutations(WAITING, 2)))
 def test_a_change_of_mode_makes_no_pulse(connect, old, new):
     bench = connect(SMALL | old)
     since_ns = bench.now_ns()

@@ -118,9 +118,11 @@ class Size(Group):
         self.reach = self.sensor
         """What a frame can show: less than the sensor if a crop or a scan cannot be reset."""
 
-    def measure_reach(self) -> None:
+    def measure_reach(self, crop: Crop | None) -> None:
+        """The camera's limits for the size leave out the offsets, which ``crop`` can take back."""
         width, height = (self._access.device.limits(axis).maximum for axis in ("Width", "Height"))
-        self.reach = Sensor(min(width, self.sensor.width), min(height, self.sensor.height))
+        x, y = crop.read() if crop else (0, 0)
+        self.reach = Sensor(min(x + width, self.sensor.width), min(y + height, self.sensor.height))
 
     def read(self, crop: Crop | None, partial: PartialScan | None) -> Geometry:
         access = self._access

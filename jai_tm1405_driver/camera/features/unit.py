@@ -129,7 +129,7 @@ class Unit:
         if not self.group(ExposureControl) and (mode := ExposureControl.awaited_mode(self.access)):
             self._make_head_run_free(mode)
         if not (self.group(PartialScan) and (self.group(Crop) or Crop.is_absent(self.access))):
-            self.size.measure_reach()
+            self.size.measure_reach(self.group(Crop))
 
     def read_counter(self) -> int | None:
         counter = self.group(PulseCounter)
