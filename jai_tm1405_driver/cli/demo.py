@@ -8,6 +8,7 @@ import time
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
+from ..config.values import parse_number
 from ..errors import SettingError
 from .node import require_ros
 from .view import add_theme_option, require_window
@@ -76,10 +77,7 @@ def _view(args: Namespace) -> int:
 
 
 def _seconds(text: str) -> float:
-    try:
-        seconds = float(text)
-    except ValueError:
-        seconds = math.nan
-    if not 0 <= seconds < math.inf:
+    seconds = parse_number(text)
+    if seconds is None or seconds < 0:
         raise ArgumentTypeError(f"'{text}' is not a number of seconds, 0 or more")
     return seconds

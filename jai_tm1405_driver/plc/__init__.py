@@ -3,7 +3,7 @@
 from .compiler import compile_program
 from .decompiler import decompile
 from .errors import PlcError
-from .recipes import MAX_DIVIDER, Mode, Realised, Recipe, Strobe, realise
+from .recipes import MAX_DIVIDER, Mode, Realised, Recipe, realise
 from .recognition import holds_readout, one_shots_ns, recognise, trigger_period_ns, triggers_head
 from .strobe import (
     quiet_writes,
@@ -16,7 +16,7 @@ from .strobe import (
 )
 from .syntax import MAX_NESTING, MAX_PROGRAM_CHARACTERS
 from .timers import MAX_TIMER_NS
-from .wiring import Wiring, Write, read_wiring
+from .wiring import Wiring, read_wiring
 
 __all__ = [
     "MAX_DIVIDER",
@@ -27,9 +27,7 @@ __all__ = [
     "PlcError",
     "Realised",
     "Recipe",
-    "Strobe",
     "Wiring",
-    "Write",
     "compile_program",
     "decompile",
     "holds_readout",

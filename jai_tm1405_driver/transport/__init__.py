@@ -2,7 +2,6 @@
 
 from .finder import connect, find_again, find_camera, is_1405
 from .protocol import (
-    Block,
     Device,
     DeviceInfo,
     FeatureValue,
@@ -11,11 +10,9 @@ from .protocol import (
     StreamCounters,
     Transport,
 )
-from .selection import TRANSPORT_NAMES, TransportStatus, installed_transports, select_transport
+from .selection import TransportStatus, installed_transports, select_transport
 
 __all__ = [
-    "TRANSPORT_NAMES",
-    "Block",
     "Device",
     "DeviceInfo",
     "FeatureValue",

@@ -315,6 +315,7 @@ def test_a_saved_parameter_file_holds_the_settings(user, tmp_path):
     user.until(lambda: "v_top: 190" in user.backend.parameter_file())
     assert user.save_as("Save parameters…", tmp_path / "mine.yaml").startswith("Saved")
     saved = yaml.safe_load((tmp_path / "mine.yaml").read_text())["/**"]["ros__parameters"]
+    assert saved["device.serial"] and "analog.v_top=" in saved["device.trims"]
     settings = Camera({name: saved[name] for name in TABLE if name in saved}).settings
     assert (settings.analog_v_top, settings.roi_width) == (190, 400)
 

@@ -18,7 +18,7 @@ from typing import Any
 
 import yaml
 
-from ...config.values import as_word, parse_number
+from ...config.values import as_word, parse_number, shortened
 from .kinds import Value
 from .setting import Saved
 from .table import TABLE, Settings, parse_values
@@ -113,7 +113,6 @@ def not_taken_text(serial: str, values: Mapping[str, object]) -> str:
     names = [name for name, value in own.items() if not value.belongs_to(serial)]
     if not names:
         return ""
-    return (
-        f"the saved settings are from the camera {as_word(own[names[0]].serial)!r}, so the camera "
-        f"{serial!r} keeps its own {', '.join(names)}"
-    )
+    saved_by = own[names[0]].serial  # As a number, it may not be what the file says.
+    other = f"the camera {shortened(saved_by)}" if isinstance(saved_by, str) else "another camera"
+    return f"the settings were saved from {other}, so this one keeps its own {', '.join(names)}"

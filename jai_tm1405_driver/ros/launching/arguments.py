@@ -9,7 +9,7 @@ from ...camera.settings import Value, parse_values
 from ...camera.settings.kinds import plain
 from ...camera.settings.names import chooses_camera, describe_unknown, meant_name
 from ...config.parameter_file import QOS, usual_name
-from ...config.values import Typed, shortened
+from ...config.values import Typed, parse_whole, shortened
 from ...errors import SettingError
 from ..settings import PARAMETERS
 from .nodes import optional_flag
@@ -38,8 +38,8 @@ def parameter_value(name: str, typed: Typed) -> Value:
     if name == "use_sim_time":
         return bool(optional_flag(str(typed), name))
     if name.startswith(QOS):  # Only the node knows its topics, so it checks these.
-        text = str(typed)
-        return int(text) if text.isdecimal() and len(text) < 19 else text
+        number = parse_whole(typed)
+        return number if number is not None and abs(number) < 2**53 else str(typed)
     return plain(parse_values({name: typed}, PARAMETERS)[name])
 
 

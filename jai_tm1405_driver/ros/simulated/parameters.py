@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+from ...config.values import parse_number, parse_whole
 from ...simulator import Simulator, SimulatorConfig, SimulatorError
 from ...simulator.config import CHOICES, Faults
 from ...simulator.errors import check_range
@@ -56,9 +56,8 @@ def understand(name: str, given: Any) -> Value:
     """The value in the parameter's own type and spelling."""
     kind = type(SETTINGS[name].default)
     if kind is not str:
-        with contextlib.suppress(TypeError, ValueError):
-            if not isinstance(given, bool) and (kind is float or float(given).is_integer()):
-                return float(given) if kind is float else int(float(given))
+        if (number := parse_number(given) if kind is float else parse_whole(given)) is not None:
+            return number
         raise SimulatorError(f"{name} is {given!r}; it must be a {'whole ' * (kind is int)}number")
     if name == "quirks" and isinstance(given, list):
         given = ", ".join(map(str, given))

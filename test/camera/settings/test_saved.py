@@ -40,7 +40,8 @@ def right(connect):
 @pytest.mark.parametrize("when", ["at the start", "before it connects", "while connected"])
 def test_another_unit_takes_the_settings_and_keeps_what_is_its_own(left, right, when):
     (simulator, before), saved = right, through_a_file(left.camera.saved_settings())
-    camera = Camera({"camera": simulator.address, **(saved if when == "at the start" else {})})
+    given = saved if when == "at the start" else {}
+    camera = Camera({"camera": simulator.address, **given}, clock=left.clock)
     if when == "before it connects":
         camera.configure(saved)
     with camera:
@@ -75,6 +76,15 @@ def test_a_camera_that_is_opened_on_another_unit_does_not_pass_on_the_name(conne
     with first.camera as camera:
         camera.sync()
         assert camera.settings.device_user_id == simulator.feature("DeviceUserID") == "right"
+
+
+def test_a_unit_that_is_opened_again_still_has_its_saved_values(connect, left):
+    saved = left.camera.saved_settings()
+    left.camera.close()
+    bench = connect(saved, simulator=left.simulator, start=False)
+    bench.camera.close()
+    with bench.camera:
+        assert shown(bench, OWN) == OWN
 
 
 def test_a_serial_number_alone_is_refused_since_it_would_not_choose_the_camera():
