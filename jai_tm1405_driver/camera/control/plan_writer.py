@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ...errors import CameraError
+from ...plc import with_strobe_of
 from ..features.mirror import Mirror
 from ..features.state import CameraState
 from ..planned import PlannedSettings
@@ -133,7 +134,11 @@ class PlanWriter:
 
     def _state_for(self, plan: Plan, unused_too: bool = False) -> CameraState:
         state = plan.state if unused_too else plan.state.keeping_unused(self.mirror.held)
-        return state.with_strobe_idle() if self._hold_strobe else state
+        if self._hold_strobe and state.wiring:
+            # The level at which the pin rests now, which need not be the plan's.
+            idle = self.mirror.held.with_strobe_idle().wiring or state.wiring
+            return replace(state, wiring=with_strobe_of(state.wiring, idle))
+        return state
 
     def _speeds_up_timer(self, old: Plan, new: Plan) -> bool:
         timed = self._runs.current and new.settings.trigger_mode is TriggerMode.TIMER
