@@ -264,7 +264,7 @@ class VirtualDevice(BaseDevice):
         if node.address is None:
             return self._on_host.get(node.name, node.default)
         if node.length == 8:
-            return int.from_bytes(self._read_memory(node.address, 8), "big")
+            return int.from_bytes(self._read_memory(node.addresses[0], 8), "big")
         return node.extract(self._read_shared(self._address(node)))
 
     def _named(self, name):
@@ -272,7 +272,7 @@ class VirtualDevice(BaseDevice):
 
     def _get(self, node, kind):
         if kind is Kind.STRING:
-            data = self._read_memory(node.address, node.length)
+            data = self._read_memory(node.addresses[0], node.length)
             return data.partition(b"\0")[0].decode(errors="replace")
         if kind is Kind.FLOAT:
             return node.computed(self._named)
@@ -287,7 +287,7 @@ class VirtualDevice(BaseDevice):
     def _set(self, node, kind, value):
         if kind is Kind.STRING:
             data = value.encode().ljust(node.length, b"\0")
-            self._ask(_WRITE_MEMORY, node.address, *struct.unpack(f">{len(data) // 4}I", data))
+            self._ask(_WRITE_MEMORY, node.addresses[0], *struct.unpack(f">{len(data) // 4}I", data))
             return
         number = node.entries[value] if kind is Kind.ENUMERATION else int(value)
         if node.address is None:
@@ -311,13 +311,13 @@ class VirtualDevice(BaseDevice):
         def run():
             node = self._feature_of(name, Kind.COMMAND)
             self._require_access(node, write=True)
-            self._write(node.address, self._command_word(node))
+            self._write(node.addresses[0], self._command_word(node))
             self._shared = self._shared and {}
 
         self._call(run, "run {}", name)
 
     def _is_done(self, node):
-        return node.access == "WO" or self._read(node.address) != self._command_word(node)
+        return node.access == "WO" or self._read(node.addresses[0]) != self._command_word(node)
 
     def _limits(self, node):
         maximum = (1 << node.bits) - 1 if node.maximum is None else node.maximum
