@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import argparse
-import queue
-import time
+from collections import deque
 from collections.abc import Iterator, Mapping
+from contextlib import closing
 from typing import Any
 
 from ..camera import Activity, Camera, Frame
+from ..camera.features.mirror import Mirror
+from ..camera.features.state import CameraState
+from ..camera.features.unit import Unit
+from ..camera.host_clock import HostClock
 from ..camera.profile import is_color
 from ..camera.settings import CONNECTION, TriggerMode, Value, parse_values
 from ..errors import CameraError, LinkError, SettingError
 from ..model.pixels import PixelFormat
-from ..transport import discovery, find_camera, select_transport
+from ..transport import connect, discovery, find_camera, select_transport
 from .options import add_camera_options, add_json_option
 
 _BACKLOG_BYTES = 512 * 2**20
@@ -40,19 +44,23 @@ def check_timeout(args: argparse.Namespace) -> None:
         raise SettingError(f"--timeout is {args.timeout:g}; it must be 0 or more")
 
 
-class Source:
+class FrameSource:
     """Takes a number of frames at the camera's pace, for a reader that may be slower."""
 
-    def __init__(self, settings: dict[str, Value], count: int, timeout_s: float) -> None:
+    def __init__(
+        self, settings: dict[str, Value], count: int, timeout_s: float, hold_strobe: bool = False
+    ) -> None:
         self._count = count
         self._timeout_s = timeout_s
         self._taken = 0
-        self._backlog: queue.SimpleQueue[Frame] = queue.SimpleQueue()
-        self.camera = Camera(settings, on_frame=self._take)
+        self._clock = HostClock()
+        self._backlog: deque[Frame] = deque()
+        self._arrived = self._clock.condition()
+        self.camera = Camera(settings, self._take, clock=self._clock, hold_strobe=hold_strobe)
 
     def frames(self) -> Iterator[Frame]:
         if left_out := self.camera.status().left_out:
-            raise SettingError(left_out[0].removesuffix(". It was left out"))
+            raise SettingError(f"{left_out[0]}, so no picture was taken")
         self.camera.start()
         streaming = True
         for _ in range(self._count):
@@ -64,26 +72,28 @@ class Source:
     def _take(self, frame: Frame) -> None:
         if self._taken == self._count:
             return
-        if self._backlog.qsize() * len(frame.keep()) >= _BACKLOG_BYTES:
+        if len(self._backlog) * len(frame.keep()) >= _BACKLOG_BYTES:
             self.camera.note_overflow()
             return
-        self._taken += 1
-        self._backlog.put(frame)
+        with self._arrived:
+            self._taken += 1
+            self._backlog.append(frame)
+            self._arrived.notify()
 
     def _next(self) -> Frame:
-        since, triggered = time.monotonic(), False
+        since_ns, triggered = self._clock.now_ns(), False
         while True:
             status = self.camera.status()
             if status.activity is Activity.LOADING_KNEE:
-                since = time.monotonic()
+                since_ns = self._clock.now_ns()
             elif status.plan.settings.trigger_mode is TriggerMode.SOFTWARE and not triggered:
                 triggered = True
                 self.camera.trigger()
-            try:
-                return self._backlog.get(timeout=0.1)
-            except queue.Empty:
-                overdue_s = time.monotonic() - since - (status.plan.frame_interval_ns or 0) / 1e9
-            if not self._timeout_s or overdue_s < self._timeout_s:
+            with self._arrived:
+                if self._arrived.wait_for(lambda: self._backlog, 0.1):
+                    return self._backlog.popleft()
+            overdue_ns = self._clock.now_ns() - since_ns - (status.plan.frame_interval_ns or 0)
+            if not self._timeout_s or overdue_ns < self._timeout_s * 1e9:
                 continue
             if not status.connected:
                 raise LinkError(f"the camera is gone: {status.connection_problem}")
@@ -92,7 +102,7 @@ class Source:
                 reason = (
                     f"the camera waits for a trigger (trigger.mode is "
                     f"{status.plan.settings.trigger_mode.value}). Raise --timeout, or add "
-                    "--set trigger.mode=free_run"
+                    "--set trigger.mode=free_run; a lamp on pin 8 may then fire with every frame"
                 )
             raise CameraError(f"no frame within {self._timeout_s:g} s; {reason}")
 
@@ -109,6 +119,11 @@ def given_settings(args: argparse.Namespace) -> dict[str, Value]:
             raise SettingError(f"{name} cannot be given with --set; use --{option}")
         given[name] = value
     return parse_values(given)
+
+
+def asks_for_strobe(given: Mapping[str, Value]) -> bool:
+    """Whether the command line itself says what pin 8 is to carry."""
+    return any(name.startswith("strobe.") or name == "plc.program" for name in given)
 
 
 def for_camera(
@@ -135,6 +150,14 @@ def for_camera(
         "acquisition.mode": "continuous",
         **given,
     }
+
+
+def present_state(settings: Mapping[str, Any]) -> CameraState:
+    """What the camera that ``for_camera`` chose holds now, before a start loads a user set."""
+    transport = select_transport(settings["transport"], settings["gentl_producer"])
+    choice = (settings["camera"], settings["assume_model"], settings["network.interface"])
+    with closing(connect(transport, *choice)) as device:
+        return Mirror(Unit(device, HostClock())).held
 
 
 def choose_format(camera: Camera, given: Mapping[str, Any], bits: int | None, color: bool) -> None:

@@ -8,19 +8,23 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from ..camera.features.state import CameraState, ShutterMode
 from ..camera.processing.defects import find_hot_pixels
+from ..camera.settings import Value
 from ..config.defects_file import Defects
 from ..errors import SettingError
 from ..files import write_atomically
 from ..model.geometry import Region
 from .capture import (
-    Source,
+    FrameSource,
     add_capture_options,
+    asks_for_strobe,
     check_timeout,
     choose_format,
     deep_format,
     for_camera,
     given_settings,
+    present_state,
 )
 from .options import require_writable
 from .output import print_json
@@ -39,14 +43,16 @@ _FIXED = {
     "exposure.auto": False,
 }
 """The list must be of the whole sensor, as it is."""
-_USUAL = {"trigger.mode": "free_run", "exposure.time_us": 33_864.48}
+_EXPOSURE, _USUAL_US = "exposure.time_us", 33_864.48
+_NO_PLC = "this camera has no PLC that could hold pin 8 idle"
+_LENGTHEN = f"Unplug whatever pin 8 fires, and add --set {_EXPOSURE}={_USUAL_US:.0f}"
 _EPILOG = """\
 examples:
   tm1405 defects defects.yaml
   tm1405 defects --set analog.gain_raw=200 defects.yaml
 
 Cap the lens, and let the camera warm up: hot pixels grow with heat, time and gain. Then give the
-node the file as image.defects_url. An existing file is replaced.
+node the file as image.defects_url. An existing file is replaced. No strobe fires on pin 8.
 """
 
 
@@ -66,12 +72,20 @@ def run(args: argparse.Namespace) -> int:
     given = given_settings(args)
     if fixed := sorted(given.keys() & _FIXED.keys()):
         raise SettingError(f"{fixed[0]} cannot be set here: the whole sensor is examined as it is")
-    settings = for_camera(args, {**_USUAL, **_FIXED, **given}, bits=None)
-    source = Source(settings, args.count, args.timeout)
+    settings = for_camera(args, {**_FIXED, **given}, bits=None)
+    state = present_state(settings)
+    settings = {**_exposure_settings(state, given), **settings}
+    source = FrameSource(settings, args.count, args.timeout, hold_strobe=not asks_for_strobe(given))
     with source.camera as camera:
         choose_format(camera, given, 16 if deep_format(camera) else 8, color=False)
         status = camera.status()
-        for warning in status.plan.warnings:
+        warnings, exposure_us = list(status.plan.warnings), camera.settings.exposure_time_us
+        if state.wiring is None and _EXPOSURE not in given and exposure_us < _USUAL_US / 2:
+            warnings.append(
+                f"{_NO_PLC}, so its exposure stays at {exposure_us:.0f} µs, where few hot pixels "
+                f"show. {_LENGTHEN}"
+            )
+        for warning in warnings:
             print(f"tm1405 defects: warning: {warning}", file=sys.stderr)
         frames = tqdm(source.frames(), total=args.count, unit="frame", leave=False, disable=None)
         found = find_hot_pixels(frame.image for frame in frames)
@@ -83,3 +97,15 @@ def run(args: argparse.Namespace) -> int:
     else:
         print(f"found {len(found)} hot pixels; to correct them, set image.defects_url to {path}")
     return 0
+
+
+def _exposure_settings(state: CameraState, given: dict[str, Value]) -> dict[str, Value]:
+    """Long exposures in free run, or where pin 8 would show them, whatever the camera does now."""
+    if state.wiring is not None:
+        return {"trigger.mode": "free_run", "strobe.mode": "none", _EXPOSURE: _USUAL_US}
+    exposes_whole_scan = state.shutter.mode is ShutterMode.OFF
+    if state.geometry.scan.partial and exposes_whole_scan and _EXPOSURE not in given:
+        raise SettingError(
+            f"{_NO_PLC}, and leaving its partial scan would lengthen the pulses there. {_LENGTHEN}"
+        )
+    return {"user_set.startup": "keep"}

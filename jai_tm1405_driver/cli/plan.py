@@ -22,7 +22,7 @@ The link is shared out to 80 %. The exit code is 1 if the rate asked for cannot 
 
 
 @dataclass(frozen=True)
-class Plan:
+class LinkPlan:
     """Figures are for one camera, unless named total."""
 
     cameras: int
@@ -70,7 +70,7 @@ def run(args: Namespace) -> int:
     return 0 if plan.fits else 1
 
 
-def _plan(args: Namespace) -> Plan:
+def _plan(args: Namespace) -> LinkPlan:
     args.height = args.height or SENSOR_HEIGHT - args.y
     args.packet_size = round(args.packet_size / 4) * 4  # The camera's step.
     if args.y + args.height > SENSOR_HEIGHT:
@@ -97,7 +97,7 @@ def _plan(args: Namespace) -> Plan:
     highest = 1e9 / max(period_ns, transfer_ns)
     rate = highest if args.rate is None else args.rate
     data_rate = bandwidth.data_rate_mbps(payload, args.packet_size, rate)
-    return Plan(
+    return LinkPlan(
         cameras=args.cameras,
         pixel_format=args.pixel_format,
         packet_size=args.packet_size,
@@ -113,7 +113,7 @@ def _plan(args: Namespace) -> Plan:
     )
 
 
-def _print(plan: Plan) -> None:
+def _print(plan: LinkPlan) -> None:
     print_table(
         (f"{plan.cameras} × {plan.pixel_format.value}", f"{plan.packet_size}-byte packets"),
         (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import signal
 import sys
 from collections.abc import Iterator
@@ -15,11 +16,13 @@ from tqdm import tqdm
 
 from ..camera import Camera, Counts, Frame
 from ..camera.color import to_bgr, white_balance_gains
+from ..camera.settings import Polarity, StrobeMode, TriggerMode
 from ..errors import CameraError, SettingError
 from ..files import write_atomically
 from .capture import (
-    Source,
+    FrameSource,
     add_capture_options,
+    asks_for_strobe,
     check_timeout,
     choose_format,
     for_camera,
@@ -40,13 +43,14 @@ examples:
   tm1405 snap --color --set exposure.time_us=5000 picture.png
   tm1405 snap --bits 16 --count 100 dark.tiff      dark-001.tiff to dark-100.tiff
 
-The camera starts from its power-on set, as under the node. Existing files are replaced. The exit
-code is 1 if frames were lost between those of a series.
+The camera starts from its power-on set, as under the node, and pin 8 carries the strobe that this
+set and --set give. Existing files are replaced. The exit code is 1 if frames were lost between
+those of a series.
 """
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedFile:
     path: Path
     frame_number: int
     lost_before: int
@@ -75,15 +79,18 @@ def run(args: argparse.Namespace) -> int:
     settings = for_camera(args, given_settings(args), args.bits, args.color)
     # Auto exposure needs some frames to settle, and those go unsaved.
     unsaved = _SETTLING_FRAMES if settings.get("exposure.auto") else 0
-    saved: list[Saved] = []
-    source = Source(settings, unsaved + args.count, args.timeout)
+    saved: list[SavedFile] = []
+    source = FrameSource(settings, unsaved + args.count, args.timeout)
     usual_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with source.camera:
             choose_format(source.camera, settings, args.bits, args.color)
             for warning in source.camera.status().plan.warnings:
                 print(f"tm1405 snap: warning: {warning}", file=sys.stderr)
-            _save(islice(source.frames(), unsaved, None), paths, source.camera, args, saved)
+            frames = source.frames()
+            if unsaved:
+                _meter(islice(frames, unsaved), source.camera, asks_for_strobe(settings))
+            _save(frames, paths, source.camera, args, saved)
     finally:
         signal.signal(signal.SIGTERM, usual_handler)
         # A series that broke off still tells which files it made.
@@ -113,12 +120,39 @@ def _paths(file: Path, count: int) -> list[Path]:
     return paths
 
 
+def _meter(frames: Iterator[Frame], camera: Camera, with_strobe: bool) -> None:
+    """Let the frames pass on which auto exposure settles.
+
+    With a software trigger it is we who cause them, so they fire no strobe unless that was asked
+    for. In every other mode the camera gives the same pulses whether we take its frames or not.
+    """
+    held = camera.settings
+    fires = held.trigger_mode is TriggerMode.SOFTWARE and held.strobe_mode is not StrobeMode.NONE
+    with contextlib.ExitStack() as afterwards:
+        if fires and not with_strobe:
+            print(
+                "tm1405 snap: auto exposure meters without the strobe; to meter with it, add "
+                f"--set strobe.mode={held.strobe_mode.value}",
+                file=sys.stderr,
+            )
+            # The trigger signal is the one strobe that can rest high without being inverted.
+            rests_high = held.strobe_inverted != (
+                held.strobe_mode is StrobeMode.TRIGGER
+                and held.trigger_polarity is Polarity.ACTIVE_LOW
+            )
+            strobe = {"strobe.mode": held.strobe_mode, "strobe.inverted": held.strobe_inverted}
+            camera.configure({"strobe.mode": StrobeMode.NONE, "strobe.inverted": rests_high})
+            afterwards.callback(camera.configure, strobe)
+        for _ in frames:
+            pass
+
+
 def _save(
     frames: Iterator[Frame],
     paths: list[Path],
     camera: Camera,
     args: argparse.Namespace,
-    saved: list[Saved],
+    saved: list[SavedFile],
 ) -> None:
     gains = camera.settings.color_red_gain, camera.settings.color_blue_gain
     # color.auto glides for seconds, which a snapshot cannot wait for.
@@ -139,10 +173,10 @@ def _save(
             lost = frame.number - saved[-1].frame_number - 1 if saved else 0
             exposure_us = None if frame.exposure_ns is None else frame.exposure_ns / 1000
             about = (frame.stamp_ns, exposure_us, frame.gain_raw, frame.width, frame.height)
-            saved.append(Saved(path, frame.number, lost, *about, encoding))
+            saved.append(SavedFile(path, frame.number, lost, *about, encoding))
 
 
-def _tell(saved: list[Saved], lost: int, camera: Camera, args: argparse.Namespace) -> None:
+def _tell(saved: list[SavedFile], lost: int, camera: Camera, args: argparse.Namespace) -> None:
     first, last = saved[0], saved[-1]
     if args.json:
         print_json({"files": saved, "frames_lost": lost})

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+from pathlib import Path
 
 import pytest
 
@@ -44,11 +45,12 @@ def values(report):
     return {name: each.get("value") for name, each in report["features"].items()}
 
 
-def test_it_has_the_description_first_then_each_feature_with_its_time_and_the_rates(
-    make_simulated_camera, report_of
+def test_it_has_the_description_first_then_each_feature_with_its_time(
+    make_simulated_camera, report_of, fail_the_tests_with
 ):
     camera = make_simulated_camera(firmware="early", quirks="unforeseen_model_name", scene="gray")
     camera.set_faults(head_delay_us=5000)
+    fail_the_tests_with(FeatureError("refused"))
     _, report = report_of(camera.address, "--assume-model", "mono")
     assert set(report) > FORMAT_1_KEYS
     assert list(report)[:2] == ["format", "description"]
@@ -57,8 +59,20 @@ def test_it_has_the_description_first_then_each_feature_with_its_time_and_the_ra
     gain = report["features"]["GainRaw"]
     assert gain["value"] == camera.feature("GainRaw")
     assert gain["time_us"] >= 5000
-    assert report["rates"]["frame_rate"] == pytest.approx(29.53, abs=0.01)
-    assert set(report["rates"]) >= {"tick_frequency", "partial_scan_rate"}
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_report_of_either_format_gives_a_camera_that_passes_the_check(shell, number):
+    owners = shell.plug(model="color", firmware="early")
+    shell.check("--report", "report.json")
+    path = Path("report.json")
+    report = json.loads(path.read_text())
+    if number == 1:
+        path.write_text(json.dumps({key: report[key] for key in FORMAT_1_KEYS}))
+    assert shell.plug(description=path).description() == owners.description()
+    code, results = shell.check()
+    assert (code, results["stream"]["level"]) == (0, "ok")
+    assert "early firmware" in results["connection"]["text"]
 
 
 def test_the_simulator_plays_the_camera_of_a_report(
@@ -87,12 +101,12 @@ def test_the_simulator_plays_the_camera_of_a_report(
 
 
 @pytest.mark.parametrize(("error", "code"), [(KeyError("x"), 1), (KeyboardInterrupt(), 130)])
-def test_it_survives_a_fault_of_the_check_and_ctrl_c(
-    simulated_camera, report_of, fail_the_tests_with, error, code
-):
+def test_it_survives_a_fault_of_the_check_and_ctrl_c(shell, fail_the_tests_with, error, code):
+    shell.plug()
     fail_the_tests_with(error)
-    exit_code, report = report_of(simulated_camera.address)
-    assert (exit_code, report["ok"], values(report)["Width"]) == (code, False, 1392)
+    assert shell.run("check", "--report", "report.json")[0] == code
+    report = json.loads(Path("report.json").read_text())
+    assert (report["ok"], values(report)["Width"]) == (False, 1392)
     assert ("KeyError" in report["traceback"]) == (code == 1)
 
 

@@ -1,4 +1,4 @@
-"""``tm1405 snap`` against simulated cameras."""
+"""``tm1405 snap`` against simulated cameras, all but one in virtual time."""
 
 import errno
 import io
@@ -10,20 +10,21 @@ import cv2
 import numpy as np
 import pytest
 
-from jai_tm1405_driver.cli.capture import Source
+from jai_tm1405_driver import plc
+from jai_tm1405_driver.cli.capture import FrameSource
 from jai_tm1405_driver.cli.main import main
 from jai_tm1405_driver.simulator import patterns
+from support.command_line import SOFTWARE_FLASH
 
 SMALL = "--set roi.width=64 --set roi.height=48"
 
 
 @pytest.fixture
-def snap(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(camera, options):
-        code = main(["snap", "--camera", camera.address, *options.split()])
-        return code, *capsys.readouterr()
+def snap(shell):
+    def run(options):
+        if not shell.transport.cameras:
+            shell.plug()
+        return shell.run("snap", *options.split())
 
     return run
 
@@ -33,53 +34,89 @@ def read(path):
 
 
 @pytest.mark.parametrize(("name", "bits"), [("a.png", 8), ("a.TIFF", 16)])
-def test_a_raw_file_has_the_cameras_exact_pixels(simulated_camera, snap, name, bits):
-    options = f"{name} --bits {bits} --set image.test_pattern=diagonal --set exposure.time_us:=5000"
-    code, out, _ = snap(simulated_camera, f"{options} --json")
+def test_a_raw_file_has_the_cameras_exact_pixels(simulated_camera, capsys, tmp_path, name, bits):
+    path = tmp_path / name
+    options = f"--bits {bits} --set image.test_pattern=diagonal --set exposure.time_us:=5000 --json"
+    assert main(["snap", str(path), "--camera", simulated_camera.address, *options.split()]) == 0
+    assert read(path).itemsize * 8 == bits
+    assert np.array_equal(read(path), patterns.expected("diagonal", bits=bits))
+    (saved,) = json.loads(capsys.readouterr().out)["files"]
+    assert saved["exposure_us"] == pytest.approx(5000, abs=17)
+    assert os.listdir(tmp_path) == [name]
+
+
+@pytest.mark.parametrize(
+    ("options", "flashes"),
+    [
+        ("", 1),
+        ("-n 3", 3),
+        ("--set strobe.mode=none", 0),
+        ("--set exposure.auto=true", 1),
+        ("--set exposure.auto=true --set strobe.mode=timed", 16),
+    ],
+)
+def test_the_power_on_sets_strobe_fires_only_for_frames_that_were_asked_for(
+    shell, snap, options, flashes
+):
+    shell.plug()
+    shell.leave(SOFTWARE_FLASH, save=True, ExposureMode="AsyncProgrammable")
+    since_ns = shell.clock.wall_ns()
+    code, _, err = snap(f"a.png {SMALL} {options}")
     assert code == 0
-    assert read(name).itemsize * 8 == bits
-    assert np.array_equal(read(name), patterns.expected("diagonal", bits=bits))
-    assert json.loads(out)["files"][0]["exposure_us"] == pytest.approx(5000, abs=17)
-    assert os.listdir() == [name]
+    assert shell.pulses_us(since_ns) == [200] * flashes
+    assert ("without the strobe" in err) == (options == "--set exposure.auto=true")
 
 
-def test_red_stays_red_in_16_bit_colour_from_an_odd_row(make_simulated_camera, snap):
-    camera = make_simulated_camera(model="color", scene="red")
-    assert snap(camera, f"a.png --color --bits 16 --set roi.y=1 {SMALL}")[0] == 0
+@pytest.mark.parametrize(
+    "strobe", [{"strobe": "trigger"}, {"strobe": "camera", "strobe_inverted": True}]
+)
+def test_a_pin_that_rests_high_stays_high_while_auto_exposure_meters(shell, snap, strobe):
+    shell.plug()
+    program = plc.realise(plc.Recipe("software", **strobe)).text
+    shell.leave(program, save=True, ExposureMode="AsyncProgrammable")
+    since_ns = shell.clock.wall_ns()
+    assert snap(f"a.png {SMALL} --set exposure.auto=true")[0] == 0
+    (width_us,) = shell.pulses_us(since_ns, high=False)
+    assert width_us < 70_000
+
+
+def test_red_stays_red_in_16_bit_colour_from_an_odd_row(shell, snap):
+    shell.plug(model="color", scene="red")
+    assert snap(f"a.png --color --bits 16 --set roi.y=1 {SMALL}")[0] == 0
     picture = read("a.png")
     blue, green, red = picture.mean(axis=(0, 1))
     assert (picture.shape, picture.dtype) == ((48, 64, 3), np.uint16)
     assert red > 2 * max(blue, green) and red > 10_000
 
 
-def test_a_white_balance_takes_a_cast_out(make_simulated_camera, snap):
-    camera = make_simulated_camera(model="color", scene="gray", tint=(0.6, 1.0, 0.8))
-    assert snap(camera, f"a.tif --colour --white-balance {SMALL}")[0] == 0
+def test_a_white_balance_takes_a_cast_out(shell, snap):
+    shell.plug(model="color", scene="gray", tint=(0.6, 1.0, 0.8))
+    assert snap(f"a.tif --colour --white-balance {SMALL}")[0] == 0
     blue, green, red = read("a.tif").mean(axis=(0, 1))
     assert (blue, red) == pytest.approx((green, green), rel=0.05)
 
 
-def test_a_series_is_numbered_and_shows_progress(simulated_camera, snap, monkeypatch):
+def test_a_series_is_numbered_and_shows_progress(snap, monkeypatch):
     terminal = io.StringIO()
     terminal.isatty = lambda: True
     monkeypatch.setattr(sys, "stderr", terminal)
     options = f"a.png -n 3 --set trigger.mode=software --set image.test_pattern=gradient {SMALL}"
-    code, out, _ = snap(simulated_camera, options)
+    code, out, _ = snap(options)
     assert (code, out) == (0, "saved 3 frames, a-001.png to a-003.png (64×48, mono8)\n")
     assert [patterns.gradient_block_id(read(name)) for name in sorted(os.listdir())] == [1, 2, 3]
     assert "3/3" in terminal.getvalue()
 
 
-def test_frames_lost_in_a_series_are_reported(simulated_camera, snap, monkeypatch):
-    take = Source._take
+def test_frames_lost_in_a_series_are_reported(shell, snap, monkeypatch):
+    take = FrameSource._take
 
     def take_and_drop(source, frame):
         take(source, frame)
         if frame.number == 1:
-            simulated_camera.drop_frames(2)
+            shell.camera.drop_frames(2)
 
-    monkeypatch.setattr(Source, "_take", take_and_drop)
-    code, out, err = snap(simulated_camera, f"a.png -n 20 --json {SMALL}")
+    monkeypatch.setattr(FrameSource, "_take", take_and_drop)
+    code, out, err = snap(f"a.png -n 20 --json {SMALL}")
     document = json.loads(out)
     assert (code, document["frames_lost"], len(os.listdir())) == (1, 2, 20)
     (after_gap,) = [each["path"] for each in document["files"] if each["lost_before"]]
@@ -87,30 +124,30 @@ def test_frames_lost_in_a_series_are_reported(simulated_camera, snap, monkeypatc
     assert "lost on the network" in err
 
 
-def test_a_full_disk_leaves_the_old_file_whole(simulated_camera, snap, tmp_path, monkeypatch):
+def test_a_full_disk_leaves_the_old_file_whole(snap, tmp_path, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     (tmp_path / "a.png").write_bytes(b"old")
     monkeypatch.setattr(os, "fsync", full)
-    code, _, err = snap(simulated_camera, f"a.png {SMALL}")
+    code, _, err = snap(f"a.png {SMALL}")
     assert code == 1 and "No space left" in err
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a.png": b"old"}
 
 
-def test_colour_is_found_on_a_unit_whose_name_does_not_tell(make_simulated_camera, snap):
-    camera = make_simulated_camera(model="color", model_name="GE 1405")
-    code, out, _ = snap(camera, f"a.png --color --bits 16 {SMALL}")
+def test_colour_is_found_on_a_unit_whose_name_does_not_tell(shell, snap):
+    shell.plug(model="color", model_name="GE 1405")
+    code, out, _ = snap(f"a.png --color --bits 16 {SMALL}")
     assert (code, "rgb16" in out) == (0, True)
 
 
-def test_a_missing_trigger_is_named(simulated_camera, snap):
-    code, _, err = snap(simulated_camera, "a.png --set trigger.mode=hardware --timeout 0.2")
+def test_a_missing_trigger_is_named(snap):
+    code, _, err = snap("a.png --set trigger.mode=hardware --timeout 0.2")
     assert code == 1 and "waits for a trigger" in err
     assert not os.listdir()
 
 
-def test_a_bad_request_ends_before_the_camera_is_touched(simulated_camera, snap):
+def test_a_bad_request_ends_before_the_camera_is_touched(shell, snap):
     messages = {
         "a.jpg": "must end in one of .png, .tif, .tiff",
         "absent/a.png": "no folder absent",
@@ -125,7 +162,7 @@ def test_a_bad_request_ends_before_the_camera_is_touched(simulated_camera, snap)
         "a.png --bits 8 --set image.pixel_format=mono10": "contradicts",
     }
     for options, message in messages.items():
-        code, _, err = snap(simulated_camera, options)
+        code, _, err = snap(options)
         assert code == 2 and message in err, options
-    assert not any(simulated_camera.stats().commands.values())
+    assert not any(shell.camera.stats().commands.values())
     assert not os.listdir()

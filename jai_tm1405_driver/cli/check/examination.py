@@ -7,17 +7,17 @@ import traceback
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
+from ...camera.host_clock import HostClock
 from ...camera.profile import Profile
 from ...errors import CameraError, CameraNotFoundError, TransportError
 from ...transport import DeviceInfo, Transport, discovery, installed_transports, select_transport
 from ...transport.discovery import label
 from ...transport.finder import locate, wrong_subnet_advice
-from . import dds_setup, host_setup, report, streaming
+from . import dds_setup, host_setup, streaming
+from .assumptions import AssumptionTests
 from .camera_under_test import CameraUnderTest
-from .description import fetch_description
-from .findings import Finding, Level
-from .readings import Reading, read_features
-from .report import Assumption
+from .description import Reading, fetch_description, read_features
+from .findings import Assumption, Finding, Level
 from .restoring import restored_afterwards
 
 
@@ -47,9 +47,10 @@ def _check_groups(profile: Profile) -> Finding:
 
 
 class Examination:
-    """``on_result`` gets each result as soon as it is known.
+    """One run of the check, and its results so far.
 
-    ``on_progress`` is called as the description and the readings become known.
+    ``on_result`` gets each result as soon as it is known. ``on_progress`` is called once the
+    description has been read, and again after the features.
     """
 
     def __init__(
@@ -76,7 +77,7 @@ class Examination:
             *dds_setup.check_dds(),
         )
         try:
-            self._visit()
+            self._check_camera()
         except CameraError as error:
             self.error = error
             name = "transport" if isinstance(error, TransportError) else "camera"
@@ -90,7 +91,7 @@ class Examination:
             text = f"the check itself failed with {error!r}; please send us the file of --report"
             self._add(Finding("check", Level.PROBLEM, text))
 
-    def _visit(self) -> None:
+    def _check_camera(self) -> None:
         request = self._request
         try:
             transport = select_transport(request.transport, request.gentl_producer)
@@ -108,11 +109,11 @@ class Examination:
         if request.assumptions:
             self._fetch_description(info)
             self._read_features(transport, info)
-        with restored_afterwards(transport, info, request.assume_model) as camera:
-            self._test(camera, info, transport.name)
+        with restored_afterwards(transport, info, request.assume_model, HostClock()) as camera:
+            self._check_open_camera(camera, info, transport.name)
 
     def _describe_any_model(self) -> None:
-        """A unit that is turned away for its name, or for want of a transport, is only read."""
+        """For a unit that is not opened, because of its name or for lack of a transport."""
         with contextlib.suppress(CameraError):
             info = locate(discovery.discover, self._request.camera, "mono", self._request.interface)
             self.camera = asdict(info)
@@ -136,7 +137,7 @@ class Examination:
                 self._add(Finding("readings", Level.WARNING, f"not all could be read. {error}"))
         self._on_progress()
 
-    def _test(self, camera: CameraUnderTest, info: DeviceInfo, transport: str) -> None:
+    def _check_open_camera(self, camera: CameraUnderTest, info: DeviceInfo, transport: str) -> None:
         profile, request = camera.profile, self._request
         self.camera = asdict(info) | {
             "firmware": profile.firmware,
@@ -144,17 +145,18 @@ class Examination:
             "transport": transport,
             "unavailable": dict(profile.unavailable),
         }
-        text = f"{label(info)}, {profile.firmware} firmware, through {transport}"
+        # The two firmwares are those of a 1405, and say nothing about another sensor.
+        firmware = f" {profile.firmware} firmware," if profile.timing.known else ""
+        text = f"{label(info)},{firmware} through {transport}"
         self._add(Finding("connection", Level.OK, text), _check_groups(profile))
         if sizes := profile.limits.get("network.packet_size"):
             self._add(
                 host_setup.check_packet_size(profile.info, profile.largest_packet, sizes.maximum)
             )
         self._add(streaming.check_resend(camera))
-        port, stream = streaming.check_stream(camera, request.seconds)
-        self._add(port, stream)
+        self._add(*streaming.check_stream(camera, request.seconds))
         if request.assumptions:
-            for each in report.try_assumptions(camera, port.level is Level.OK, request.user_set):
+            for each in AssumptionTests(camera, request.user_set).run():
                 self.assumptions.append(each)
                 self._on_result(each)
 

@@ -1,8 +1,8 @@
-"""What a check gives."""
+"""The two kinds of result: a finding about the set-up, and a verdict on an assumption."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 
@@ -21,3 +21,19 @@ class Finding:
     text: str
     commands: tuple[str, ...] = ()
     """Shell commands that mend it."""
+
+
+class Verdict(Enum):
+    HOLDS = "holds"
+    DIFFERS = "differs"
+    UNTESTED = "untested"
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """What a test showed about one thing that the driver takes for granted."""
+
+    name: str
+    verdict: Verdict
+    text: str
+    measured: dict[str, object] = field(default_factory=dict)
