@@ -179,8 +179,8 @@ class PicturePane(QtWidgets.QWidget):
         """A picture that came before the news of its ROI was put in the wrong place."""
         if (picture := self.view.picture) is None:
             return False
-        (rows, columns), roi = picture.pixels.shape[:2], self._outlook.roi
-        return bool(abs(columns * roi.height / roi.width - rows) <= 2)
+        (rows, columns), area = picture.pixels.shape[:2], Placement.of(self._outlook).picture
+        return bool(abs(columns * area.height - rows * area.width) <= 2 * area.width)
 
     def _redraw(self) -> None:
         self._show(self.view.picture)

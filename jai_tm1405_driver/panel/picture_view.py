@@ -197,7 +197,7 @@ class PictureView(pg.GraphicsView):
 
     def paintEvent(self, event: QtGui.QPaintEvent) -> None:
         # Smooth while pixels are smaller than the screen's, and as squares once they are larger.
-        pixel = self._placement.roi.width / (self._image.width() or 1)
+        pixel = self._placement.picture.width / (self._image.width() or 1)
         smooth = self.box.viewPixelSize()[0] > pixel / 3
         hint = QtGui.QPainter.RenderHint.SmoothPixmapTransform
         if bool(self.renderHints() & hint) != smooth:
@@ -209,11 +209,12 @@ class PictureView(pg.GraphicsView):
 
     def _arrange(self) -> None:
         placement = self._placement
-        self._sensor.setRect(_rect(placement.sensor))
+        sensor = placement.to_view(placement.sensor)
+        self._sensor.setRect(_rect(sensor))
         self.notice.setPos(self.box.rect().center())
         self._place_square()
         if self._fitted:
-            shown = placement.sensor if self.box.drawing else placement.picture
+            shown = sensor if self.box.drawing else placement.picture
             self.box.setRange(_rect(shown), padding=0.01)
 
     def _place_square(self) -> None:
@@ -229,7 +230,7 @@ class PictureView(pg.GraphicsView):
 
     def _draw(self, start: QtCore.QPointF, end: QtCore.QPointF, finished: bool) -> None:
         roi = self._placement.roi_between(start.x(), start.y(), end.x(), end.y())
-        self._rectangle.setRect(_rect(self._placement.turn(roi)))
+        self._rectangle.setRect(_rect(self._placement.to_view(roi)))
         self._rectangle.setVisible(not finished)
         self.caption.setVisible(not finished)
         (self.roi_chosen if finished else self.roi_dragged).emit(roi)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ..camera.processing.geometry import block_size, used_region
+from ..camera.processing.geometry import block_size, turned_region, turned_size, used_region
 from ..model.geometry import Region
 from .outlook import Outlook
 
@@ -19,7 +19,7 @@ _LEAST_ROI = 16
 class Placement:
     sensor: Region
     roi: Region
-    turned: bool = False
+    rotation: int = 0
     binning: int = 1
     mosaic: bool = False
 
@@ -28,34 +28,38 @@ class Placement:
         settings = outlook.settings
         binning, mosaic = settings.image_binning, settings.image_pixel_format.is_bayer
         roi = used_region(outlook.roi, mosaic, binning)
-        return cls(outlook.sensor, roi, bool(settings.image_rotation), binning, mosaic)
+        return cls(outlook.sensor, roi, settings.image_rotation, binning, mosaic)
 
     @property
     def picture(self) -> Region:
         """In the view."""
-        return self.turn(self.roi)
+        return self.to_view(self.roi)
 
     @property
     def picture_size(self) -> tuple[int, int]:
         """The columns and rows of a picture at full resolution."""
-        return max(self.roi.width // self.binning, 1), max(self.roi.height // self.binning, 1)
+        area = self.picture
+        return max(area.width // self.binning, 1), max(area.height // self.binning, 1)
 
-    def turn(self, region: Region) -> Region:
-        """From the sensor to the view, and back."""
-        if not self.turned:
-            return region
-        x = self.sensor.width - region.x - region.width
-        return Region(x, self.sensor.height - region.y - region.height, region.width, region.height)
+    def to_view(self, region: Region) -> Region:
+        return turned_region(region, self.sensor.width, self.sensor.height, self.rotation)
+
+    def to_sensor(self, region: Region) -> Region:
+        return turned_region(region, *self._view_size, -self.rotation)
 
     def roi_between(self, x1: float, y1: float, x2: float, y2: float) -> Region:
         """The ROI for a rectangle in the view: on the sensor, and in whole bins."""
-        x, width = self._snap(x1, x2, self.sensor.width)
-        y, height = self._snap(y1, y2, self.sensor.height)
-        return self.turn(Region(x, y, width, height))
+        x, width = self._snap(x1, x2, self._view_size[0])
+        y, height = self._snap(y1, y2, self._view_size[1])
+        return self.to_sensor(Region(x, y, width, height))
 
     def sensor_pixel(self, x: float, y: float) -> tuple[int, int]:
-        pixel = self.turn(Region(math.floor(x), math.floor(y), 1, 1))
+        pixel = self.to_sensor(Region(math.floor(x), math.floor(y), 1, 1))
         return pixel.x, pixel.y
+
+    @property
+    def _view_size(self) -> tuple[int, int]:
+        return turned_size(self.sensor.width, self.sensor.height, self.rotation)
 
     def _snap(self, one: float, other: float, extent: int) -> tuple[int, int]:
         step = max(block_size(self.mosaic, self.binning), 2)  # Even keeps the Bayer order.

@@ -23,7 +23,11 @@ def test_rotation_and_binning_change_while_streaming(connect, transport_choice):
         bench.set({"image.pixel_format": form, "image.rotation": 0, "image.binning": 1})
         plain = bench.picture()
         colour = to_bgr8(plain.image, plain.encoding).mean(axis=(0, 1))
-        for rotation, binning, size in ((180, 1, (120, 163)), (0, 2, (60, 80)), (180, 4, (30, 40))):
+        for rotation, binning, size in (
+            (90, 1, (163, 120)),
+            (180, 2, (60, 80)),
+            (270, 4, (40, 30)),
+        ):
             bench.set({"image.rotation": rotation, "image.binning": binning})
             frame = bench.take()[0]
             assert (frame.rotation, frame.binning, frame.image.shape) == (rotation, binning, size)
@@ -31,17 +35,18 @@ def test_rotation_and_binning_change_while_streaming(connect, transport_choice):
             assert seen == pytest.approx(colour, abs=2)
 
 
-def test_a_rotated_picture_is_upside_down(connect):
+def test_a_rotated_picture_is_the_plain_one_turned_clockwise(connect):
     bench = connect(SMALL | {"image.test_pattern": "diagonal"})
     plain = bench.picture()
-    bench.set({"image.rotation": 180})
-    assert np.array_equal(bench.picture().image, plain.image[::-1, ::-1])
+    for turns in (1, 2, 3):
+        bench.set({"image.rotation": 90 * turns})
+        assert np.array_equal(bench.picture().image, np.rot90(plain.image, -turns))
 
 
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        ({"image.rotation": 90}, "one of 0, 180"),
+        ({"image.rotation": 45}, "one of 0, 90, 180, 270"),
         ({"image.binning": 3}, "one of 1, 2, 4"),
         ({"image.binning": 1.6}, "one of 1, 2, 4"),
         ({"image.binning": 4, "roi.height": 3}, "at least 4×4, not 1392×3"),
@@ -101,7 +106,7 @@ def test_a_bad_defects_file_is_refused_with_its_cause(tmp_path, text, message):
 def test_listed_pixels_are_corrected_under_a_crop_and_the_list_is_read_anew(
     connect, tmp_path, caplog
 ):
-    roi = {"roi.x": 301, "roi.y": 201, "roi.width": 400, "roi.height": 300, "image.rotation": 180}
+    roi = {"roi.x": 301, "roi.y": 201, "roi.width": 400, "roi.height": 300, "image.rotation": 90}
     bench, file = connect(roi, model="color", scene="red", hot_pixels=300), tmp_path / "d.yaml"
 
     def worst_after(defects):
@@ -123,11 +128,11 @@ def test_auto_exposure_meters_only_its_region(connect, tmp_path):
     scene = np.full((1040, 1392), 230, np.uint8)
     scene[:, :80] = 150
     cv2.imwrite(str(tmp_path / "scene.png"), scene)
-    view = {"image.rotation": 180, "image.binning": 2, "exposure.auto_target": 0.2}
+    view = {"image.rotation": 270, "image.binning": 2, "exposure.auto_target": 0.2}
     bench = connect(AUTO | view, scene=str(tmp_path / "scene.png"))
-    for region, columns in (("0, 0, 70, 999", slice(45, 80)), ("90, 0, 999, 999", slice(0, 35))):
+    for region, rows in (("0, 0, 70, 999", slice(45, 80)), ("90, 0, 999, 999", slice(0, 35))):
         bench.set({"exposure.auto_region": region})
-        while (frame := bench.take()[0]).image[:, columns].mean() != pytest.approx(51, rel=0.04):
+        while (frame := bench.take()[0]).image[rows].mean() != pytest.approx(51, rel=0.04):
             pass
         assert frame.notes["auto_region"] == region
         assert frame.image.mean() != pytest.approx(51, rel=0.1)

@@ -57,6 +57,13 @@ def test_a_rectangle_is_mapped_through_rotation_and_binning():
     assert placement.picture_size == (348, 260)
 
 
+def test_the_view_of_a_camera_on_its_side_is_upright():
+    placement = Placement.of(outlook(image__rotation=90, roi__x=100, roi__width=400))
+    assert (placement.picture, placement.picture_size) == (Region(0, 100, 1040, 400), (1040, 400))
+    assert placement.sensor_pixel(0.5, 0.5) == (0, 1039)
+    assert placement.roi_between(40, 1200, 2000, 2000) == Region(1200, 0, 192, 1000)
+
+
 def test_a_rectangle_off_the_sensor_becomes_the_least_roi_on_it():
     assert Placement.of(outlook()).roi_between(2000, -9, 2100, -5) == Region(1376, 0, 16, 16)
 

@@ -183,7 +183,9 @@ def write_mcap(path, messages, closed=True, subscribed=(), **options):
 
         @functools.cache
         def channel(topic, kind):
-            return writer.register_channel(topic, "cdr", writer.register_schema(kind, "ros2msg", b""))
+            return writer.register_channel(
+                topic, "cdr", writer.register_schema(kind, "ros2msg", b"")
+            )
 
         for topic, kind in subscribed:
             channel(topic, kind)

@@ -1,4 +1,7 @@
-"""Rotation and binning on the host. A Bayer mosaic stays a mosaic."""
+"""Rotation and binning on the host. A Bayer mosaic stays a mosaic.
+
+A picture is cut from the sensor, then binned, then turned clockwise by 0, 90, 180 or 270 degrees.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +32,21 @@ def overlap(one: Region, other: Region) -> Region | None:
     return Region(x, y, width, height) if width > 0 and height > 0 else None
 
 
+def turned_size(width: int, height: int, rotation: int) -> tuple[int, int]:
+    return (height, width) if rotation % 180 else (width, height)
+
+
+def turned_region(region: Region, width: int, height: int, rotation: int) -> Region:
+    """Where a region of an image of that size lies once the image is turned.
+
+    A negative rotation turns it back.
+    """
+    for _ in range(rotation % 360 // 90):
+        region = Region(height - region.y - region.height, region.x, region.height, region.width)
+        width, height = height, width
+    return region
+
+
 def part_of(
     image: npt.NDArray[Any], roi: Region, rotation: int, binning: int, region: Region | None
 ) -> npt.NDArray[Any]:
@@ -38,23 +56,33 @@ def part_of(
     columns, rows = (
         slice(part.start // binning, -(-part.stop // binning)) for part in shared.within(roi)
     )
-    return (image[::-1, ::-1] if rotation else image)[rows, columns]
+    return np.rot90(image, rotation // 90)[rows, columns]  # NumPy turns anticlockwise: back.
 
 
-def rotate_180(image: npt.NDArray[Any], out: npt.NDArray[Any] | None = None) -> npt.NDArray[Any]:
+def rotate(
+    image: npt.NDArray[Any], rotation: int, out: npt.NDArray[Any] | None = None
+) -> npt.NDArray[Any]:
     import cv2
 
-    rotated: npt.NDArray[Any] = cv2.flip(image, -1, out)
+    codes = {90: cv2.ROTATE_90_CLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_COUNTERCLOCKWISE}
+    rotated: npt.NDArray[Any] = cv2.rotate(image, codes[rotation], out)
     return rotated
 
 
-def rotated_encoding(encoding: str, width: int, height: int) -> str:
-    """The Bayer order names the first pixel, which was the last."""
+def rotated_encoding(encoding: str, width: int, height: int, rotation: int) -> str:
+    """The encoding of an image of that size once it is turned.
+
+    A Bayer order names the colours of the first two pixels of the first two rows.
+    """
     if not encoding.startswith("bayer_"):
         return encoding
-    last = (height - 1) % 2 * 2 + (width - 1) % 2
     order, depth = encoding[6:10], encoding[10:]
-    return f"bayer_{''.join(order[place ^ last] for place in range(4))}{depth}"
+    for _ in range(rotation // 90):
+        # The first row is now the old first column, read from its last pixel upward.
+        last, before_last = (order[:2], order[2:]) if height % 2 else (order[2:], order[:2])
+        order = last[0] + before_last[0] + last[1] + before_last[1]
+        width, height = height, width
+    return f"bayer_{order}{depth}"
 
 
 def bin_pixels(image: npt.NDArray[Any], mosaic: bool, binning: int) -> npt.NDArray[Any]:

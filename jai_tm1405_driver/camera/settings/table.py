@@ -176,8 +176,9 @@ class Settings(SettingValues):
         Feature("GrbCh0TrigCfgFrameToSkip", locked=True, early_lacks=True),
         instead="a slower pulse with trigger.mode hardware lowers the rate")
     image_rotation: int = setting(
-        "image.rotation", OneNumberOf.these(0, 180), 0,
-        "0 or 180 degrees, turned on the host. The ROI still counts on the sensor.")
+        "image.rotation", OneNumberOf.these(0, 90, 180, 270), 0,
+        "0, 90, 180 or 270 degrees clockwise, turned on the host. The ROI still counts on the "
+        "sensor.")
     image_binning: int = setting(
         "image.binning", OneNumberOf.these(1, 2, 4), 1,
         "1, 2 or 4 pixels each way, averaged on the host. A Bayer mosaic stays a mosaic.")

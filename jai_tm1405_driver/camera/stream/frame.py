@@ -41,6 +41,7 @@ class Frame:
     _pixels: _Bytes | Callable[[_Bytes | None], _Bytes] = field(repr=False, compare=False)
     _with_headroom: _Bytes | None = field(default=None, repr=False, compare=False)
     rotation: int = 0
+    """In degrees, clockwise."""
     binning: int = 1
     notes: dict[str, object] = field(default_factory=dict)
     """Facts about the host's processing, for those steps that are switched on."""
@@ -49,11 +50,11 @@ class Frame:
 
     @property
     def width(self) -> int:
-        return self.roi.width // self.binning
+        return (self.roi.height if self.rotation % 180 else self.roi.width) // self.binning
 
     @property
     def height(self) -> int:
-        return self.roi.height // self.binning
+        return (self.roi.width if self.rotation % 180 else self.roi.height) // self.binning
 
     @property
     def exposure_start_ns(self) -> int | None:

@@ -15,7 +15,7 @@ from ...config.defects_file import Defects, read_defects
 from ...model.geometry import Region
 from ..planned import PlannedSettings
 from ..processing.defects import Correction, correct, plan_correction
-from ..processing.geometry import bin_pixels, rotate_180, rotated_encoding, used_region
+from ..processing.geometry import bin_pixels, rotate, rotated_encoding, turned_size, used_region
 from ..settings import Pattern, Settings, Value
 from .frame import Frame
 
@@ -60,8 +60,8 @@ class FrameProcessor:
         if correction:
             frame.notes["defects_corrected"] = len(correction.defects)
         result = replace(frame, roi=roi, rotation=rotation, binning=binning)
-        if rotation:
-            result.encoding = rotated_encoding(frame.encoding, result.width, result.height)
+        size = roi.width // binning, roi.height // binning
+        result.encoding = rotated_encoding(frame.encoding, *size, rotation)
         return result.made_by(partial(_render, frame, correction, roi, rotation, binning))
 
     def _correction(self, planned: PlannedSettings, roi: Region, mosaic: bool) -> Correction:
@@ -111,9 +111,10 @@ def _render(
         mosaic = source.encoding.startswith("bayer")
         image = bin_pixels(image[: roi.height, : roi.width], mosaic, binning)
     pixels = np.empty(image.nbytes, np.uint8) if out is None else out
-    target = pixels.view(image.dtype).reshape(image.shape)
+    rows, columns = image.shape
+    target = pixels.view(image.dtype).reshape(turned_size(rows, columns, rotation))
     if rotation:
-        rotate_180(image, target)
+        rotate(image, rotation, target)
     else:
         target[:] = image
     return pixels

@@ -96,6 +96,10 @@ class FramePublisher:
                 "stamp_source": "own",  # The notes below replace this if the stamp is another's.
                 "exposure_start_ns": frame.exposure_start_ns,
                 "exposure_end_ns": frame.exposure_end_ns,
+                "roi_x": frame.roi.x,
+                "roi_y": frame.roi.y,
+                "roi_width": frame.roi.width,
+                "roi_height": frame.roi.height,
                 "rotation": frame.rotation,
                 "binning": frame.binning,
                 **frame.notes,
