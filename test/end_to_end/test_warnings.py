@@ -53,7 +53,7 @@ def test_a_simulated_launch_gives_no_warning_and_an_outage_gives_one(ros, probe)
     assert probe.call("/simulated_camera/power_cycle").success
     assert probe.call("/simulated_camera/set_link", SetBool, data=True).success
     infos.find(lambda info: info["gain_raw"] == "177")
-    report = probe.diagnostics(lambda report: "the camera was gone" in report["_message"])
+    report = probe.diagnostics(lambda report: "to the camera was lost" in report["_message"])
     assert report["reconnects"] == "1" and float(report["last_outage_s"]) > 0
     wait_until_logged(probe)
     assert len(driver.warnings) == 1, driver.warnings
