@@ -138,7 +138,7 @@ def test_a_calibration_is_in_force_at_once_under_a_crop_and_after_a_restart(
 
     (ros.home / "camera_info" / "camera.yaml").write_text("image_width: [")
     broken = probe.diagnostics(lambda report: report["calibrated"] == "true")
-    assert broken["_level"] == 0
+    assert broken["_level"] == 0, broken["_message"]
     probe.set(NODE, "camera_info_url", "")
     report = probe.diagnostics(lambda report: report["calibrated"] == "false")
     assert report["_level"] == 1 and "camera.yaml" in report["_message"]
