@@ -53,7 +53,11 @@ def recorder(outermost, **arguments):
     def check_bag():
         """Its verdict goes straight to the terminal. Another Ctrl-C ends it."""
         logger.info("checking the bag; Ctrl-C skips that")
-        if subprocess.run(recording.check_command(), check=False).returncode:
+        try:
+            subprocess.run(recording.check_command(), check=True)
+        except KeyboardInterrupt:  # launch would swallow it, and end with exit code 0.
+            fail(f"the bag was not checked; `tm1405 bag {recording.output}` does that")
+        except subprocess.CalledProcessError:
             fail(f"{recording.output} was not shown to be whole; the lines above say why")
 
     def after_recorder(event, context):
