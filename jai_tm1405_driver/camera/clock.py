@@ -131,12 +131,14 @@ class ClockModel:
                 return
         self._begin_epoch(sent_ns, ticks, answered_ns)
 
-    def to_host_ns(self, ticks: int, arrival_ns: int | None = None) -> int | None:
+    def to_host_ns(
+        self, ticks: int, arrival_ns: int | None = None, in_flight_ns: int = _IN_FLIGHT_NS
+    ) -> int | None:
         """The host's time at a timestamp, which may carry only the counter's low 32 bits.
 
         With ``arrival_ns``, the answer is the latest moment up to then at which the counter held
         that value, and None if there is none or if the counter seems to have been reset since the
-        last latch.
+        last latch. It seems so if a reset explains why the frame took over ``in_flight_ns``.
         """
         epochs = self._epochs
         if not epochs:
@@ -146,7 +148,7 @@ class ClockModel:
             return self._locate(newest, ticks, newest.latched_ns, _NARROW // 2)
         if ticks >= _NARROW:
             self._frame_modulus = _WIDE
-        if 0 <= arrival_ns - (host_ns := newest.host_ns(ticks)) < _IN_FLIGHT_NS:
+        if 0 <= arrival_ns - (host_ns := newest.host_ns(ticks)) < in_flight_ns:
             return host_ns  # A live frame with its whole timestamp, as nearly all are.
         for epoch in epochs:
             until_ns = arrival_ns if epoch.end_ns is None else min(arrival_ns, epoch.end_ns)
@@ -157,7 +159,7 @@ class ClockModel:
                 continue
             counted_ns = ticks * 10**9 // self.tick_hz
             could_be_new = counted_ns <= arrival_ns - newest.latched_ns + _JUMP_NS
-            return None if could_be_new and arrival_ns - host_ns > _IN_FLIGHT_NS else host_ns
+            return None if could_be_new and arrival_ns - host_ns > in_flight_ns else host_ns
         return None
 
     def stored_to_host_ns(self, ticks: int, since_ns: int, until_ns: int) -> int | None:

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 
-from ..errors import CameraBusyError, CameraError, CameraNotFoundError, LinkError
+from ..errors import CameraBusyError, CameraError, CameraNotFoundError, FeatureError, LinkError
 from ..notices import START_UP_S
 from ..transport import DeviceInfo, Transport, find_again, find_camera, select_transport
 from ..transport.discovery import discover, label, same_unit
@@ -23,6 +23,8 @@ _log = logging.getLogger(__name__)
 _RETRY_S = 0.2
 _WATCH_S = 0.5
 _CLOSE_S = 1.0
+_MAY_PASS = (CameraNotFoundError, CameraBusyError, LinkError, FeatureError)
+"""Errors after which another attempt can succeed. A single refusal may be chance."""
 
 
 class Supervisor:
@@ -186,7 +188,7 @@ class Supervisor:
             return
         self.error = error
         self._commands.disconnect(None, str(error))
-        may_pass = isinstance(error, CameraNotFoundError | CameraBusyError | LinkError)
+        may_pass = isinstance(error, _MAY_PASS)
         if not (may_pass or self.has_met_camera or self._commands.goal.planned.rechosen):
             self.gave_up = True
             return

@@ -30,7 +30,7 @@ class Connected:
         self.frames = deque(maxlen=2000)
         self._arrived = clock.condition()
         settings = {"camera": simulator.address, **settings}
-        self.camera = Camera(settings, self._take, **{"clock": clock} if self.virtual else {})
+        self.camera = Camera(settings, self._take, clock=clock)
 
     @property
     def settings(self):

@@ -14,7 +14,7 @@ from jai_tm1405_driver.plc.wiring import BRACKETED
 from jai_tm1405_driver.simulator import patterns
 from jai_tm1405_driver.simulator.imaging.picture import Capture
 from support.library import LINE_US, TRANSFER_US
-from support.virtual_clock import WALL_OFFSET_NS
+from support.virtual_clock import START_NS, WALL_OFFSET_NS
 
 PATTERNS = {
     "full": {"none": "Off", "diagonal": "DeviceSpecific", "gradient": "IPEngineTestPattern"},
@@ -162,7 +162,7 @@ class FrameAudit:
                 self._check_stamp(frame, sent, truth, offset_ns, uncertainty_ns)
                 self._check_numbers(frame, sent)
             except AssertionError as error:
-                at_s = sent.received_ns / 1e9 - 1000
+                at_s = (sent.received_ns - START_NS) / 1e9
                 raise AssertionError(f"{error}; at {at_s:.4f} s: {frame}") from error
         if unchecked and self._unit.random.random() < 0.1:
             self._check_pixels(unchecked[-1][0], unchecked[-1][2].capture.format)
@@ -235,72 +235,89 @@ _PROGRAM_STROBES = {
 }
 
 
+_IDLE_PIN6_US = float("inf")
+"""Pin 6 idles high. If that is the active level, the trigger lasts until a pulse comes."""
+_TIMER_STEP_US = 3.1
+"""The timer makes its pulse in the steps that its period needs. These are those of 5 Hz."""
+
+
 class Pin8Audit:
     """Pin 8 carries only pulses that the user's settings give, or a set that the camera loads.
 
-    Each level of the pin must be explained by one whole set of settings that was shown since the
-    last check. A mix of two, such as the old exposure with the new strobe, explains nothing.
+    Each level of the pin must be explained by one whole set of settings that can have been in force
+    as it began. A mix of two, such as the old exposure with the new strobe, explains nothing.
     """
 
     PIN6_US = 300
+    _UNDER_WAY_NS = 38_000_000
+    """A frame period or a delay that has begun ends with the old settings."""
 
     def __init__(self, unit):
-        self._unit = unit
-        self._checked_ns = 0
-        self._pulses = 0
-        self._pin6_was_busy = self.triggered = False
-        early = unit.config.firmware == "early"
-        self._factory = {_Pin8Rule(False, "free_run", 33_865) if early else _Pin8Rule(True)}
-        self._sets, self._saving, self._loading = {}, set(), {"set1"}
-        self._shown = {}
-        self._earlier = set()
+        self._unit, self._early = unit, unit.config.firmware == "early"
+        self._factory = {_Pin8Rule(False, "free_run", 33_865) if self._early else _Pin8Rule(True)}
+        self._sets, self._saving = {}, set()
+        self._open = dict.fromkeys(["free_run", "timer", "custom", *self._factory], 0)
+        """The rules and the sources of triggers that may be in force now, each with since when."""
+        self._closed = []
+        self._settings, self._pulses, self._checked_ns, self._next_ns = None, 0, 0, 0
 
     def allow(self, settings):
-        self._shown[id(settings)] = settings
+        if settings is not self._settings:
+            self._settings = settings
+            self._admit(_pin8_rule(settings, self._early))
+
+    def triggers(self):
+        self._admit("software")
 
     def saves(self, name):
         self._saving.add(name)
 
     def loads(self, name):
-        self._loading.add(name)
+        self._admit(*self._sets.get(name, self._factory))
+
+    def _admit(self, *causes):
+        for cause in causes:
+            self._open.setdefault(cause, self._unit.clock.time_ns + WALL_OFFSET_NS)
 
     def check(self, settings):
-        """``settings`` are those in force, from which the next stretch begins."""
+        """The camera has followed ``settings``, so all others are over."""
         self.allow(settings)
-        early = self._unit.config.firmware == "early"
-        shown = {_pin8_rule(each, early) for each in self._shown.values()}
-        for name in self._loading:
-            shown |= self._sets.get(name, self._factory)
+        now_ns, pulses = self._unit.clock.time_ns + WALL_OFFSET_NS, self._unit.stats().pulses_seen
+        if pulses != self._pulses:
+            self._open["hardware"] = self._checked_ns
+        rules = {each for each in self._open if isinstance(each, _Pin8Rule)}
         for name in self._saving:  # A save in a crowd of calls can hold any of them, or fail.
-            self._sets[name] = self._sets.get(name, self._factory) | shown
-        pulses = self._unit.stats().pulses_seen
-        sources = {"free_run", "timer", "custom"}
-        sources |= {"hardware"} if pulses != self._pulses or self._pin6_was_busy else set()
-        sources |= {"software"} if self.triggered else set()
-        self._pin6_was_busy = pulses != self._pulses
-        levels = self._unit.pin8(self._checked_ns)
+            self._sets[name] = self._sets.get(name, self._factory) | rules
+        lasting = {"free_run", "timer", "custom", _pin8_rule(settings, self._early)}
+        for cause in self._open.keys() - lasting:
+            self._closed.append((cause, self._open.pop(cause), now_ns + self._UNDER_WAY_NS))
+        levels = self._unit.pin8(self._next_ns)
+        spans = [*self._closed, *((cause, ns, now_ns) for cause, ns in self._open.items())]
         for level in levels[:-1]:
-            # The first may have begun under the settings before.
-            rules = shown | self._earlier if level is levels[0] else shown
-            if level.high is not None and not any(each.gives(level, sources) for each in rules):
-                at_s = (level.start_ns - WALL_OFFSET_NS) / 1e9 - 1000
-                raise AssertionError(f"pin 8 unasked: {level} at {at_s:.4f} s; not from {rules}")
-        self._earlier = shown if len(levels) > 1 else shown | self._earlier
-        self._checked_ns = levels[-1].start_ns - 1
-        self._shown, self._saving, self._loading = {id(settings): settings}, set(), set()
-        self._pulses, self.triggered = pulses, False
+            causes = {cause for cause, first, last in spans if first <= level.start_ns <= last}
+            rules = [each for each in causes if isinstance(each, _Pin8Rule)]
+            if level.high is not None and not any(each.gives(level, causes) for each in rules):
+                at_s = (level.start_ns - WALL_OFFSET_NS - START_NS) / 1e9
+                raise AssertionError(f"pin 8 unasked: {level} at {at_s:.4f} s; not from {causes}")
+        self._next_ns = levels[-1].start_ns - 1
+        self._closed = [each for each in self._closed if each[2] > self._next_ns]
+        self._saving, self._pulses, self._checked_ns = set(), pulses, now_ns
 
 
 @dataclass(frozen=True)
 class _Pin8Rule:
+    """What one set of settings puts on pin 8."""
+
     rests_high: bool
     source: str = ""
     longest_us: float = 0
 
-    def gives(self, level, sources):
+    def gives(self, level, causes):
         if level.high == self.rests_high:
             return True
-        return self.source in sources and level.width_ns <= self.longest_us * 1001 + 200
+        if self.longest_us == _IDLE_PIN6_US:
+            return True
+        return self.source in causes and level.width_ns <= self.longest_us * 1001 + 200
 
 
 def _pin8_rule(s, early):
@@ -312,7 +329,7 @@ def _pin8_rule(s, early):
     free = source in ("free_run", "custom")
     own_pulse = source == "hardware" and not s.trigger_delay_us and s.trigger_divider == 1
     exposure_us = max(exposures_us(s))
-    pin6_us = Pin8Audit.PIN6_US if s.trigger_polarity == "active_low" else float("inf")
+    pin6_us = Pin8Audit.PIN6_US if s.trigger_polarity == "active_low" else _IDLE_PIN6_US
     trigger_us = pin6_us if source == "hardware" and not s.trigger_delay_us else s.trigger_pulse_us
     if not free and s.exposure_mode == "pulse_width":
         trigger_us = pin6_us if own_pulse else exposure_us
@@ -323,6 +340,7 @@ def _pin8_rule(s, early):
         return _Pin8Rule(inverted, source, exposure_us)
     if mode == "trigger":
         rests_high = (s.trigger_polarity == "active_low") != inverted
+        trigger_us += _TIMER_STEP_US * (source == "timer")
         return _Pin8Rule(rests_high, "" if free else source, trigger_us)
     if mode == "timed":
         return _Pin8Rule(inverted, source, s.strobe_width_us)

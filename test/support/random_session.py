@@ -15,6 +15,7 @@ import sys
 import time
 import traceback
 from collections import Counter
+from functools import partial
 
 from jai_tm1405_driver.camera import Activity, Camera
 from jai_tm1405_driver.errors import CameraError, LinkError
@@ -102,7 +103,7 @@ _NAMES = [*VALUES, *_OFTEN * 3]
 
 
 class Session:
-    def __init__(self, seed, network, diary=lambda _: None):
+    def __init__(self, seed, network, diary):
         chance = self.chance = random.Random(seed)
         self.clock, self._diary = network.clock, diary
         self.firmware = chance.choice(["full", "full", "early"])
@@ -117,20 +118,22 @@ class Session:
         }
         self.unit = network.add(**unit)
         self.unit.random.seed(seed)
+        self.unit.diary = partial(self.note, "   ")
         self.unit.round_trip_us = chance.choice([100, 200, 600])
         self.unit.set_faults(clock_drift_ppm=chance.uniform(-100, 100))
         self.note(unit, "jitter", self.clock.jitter_us, "round trip", self.unit.round_trip_us)
         self.faults = Counter()
         self._healing = []
-        self._saved = {}
-        self._saves = 0
+        self._saves = self._latches_at_reset = 0
         self.frames = FrameAudit(self.unit)
         self.pin8 = Pin8Audit(self.unit)
         start = {"camera": self.unit.serial, "roi.width": 160, "roi.height": 120}
         self.camera = Camera(start, self._on_frame, self._on_change, clock=self.clock)
 
     def note(self, *words):
-        self._diary(f"{(self.clock.time_ns - START_NS) / 1e9:10.4f} " + " ".join(map(str, words)))
+        if self._diary:
+            seconds = (self.clock.time_ns - START_NS) / 1e9
+            self._diary(f"{seconds:10.4f} {' '.join(map(str, words))}")
 
     def run(self):
         with contextlib.closing(self.camera):
@@ -153,9 +156,11 @@ class Session:
                 if self.chance.random() < 0.6:  # Most faults should strike a running stream.
                     self._try("configure", {"acquisition.mode": "continuous"})
                     self._try("start")
+                    self.clock.run(self.chance.uniform(0, 0.1))
             self.settle()
 
     def _on_frame(self, frame):
+        self.note("    frame", frame.number, "block", frame.block_id, "lost", frame.frames_lost)
         self.frames.add(frame, self.camera.status().clock_uncertainty_ns)
 
     def _on_change(self):
@@ -184,7 +189,7 @@ class Session:
         self.note(name, *arguments)
         pin8, camera = self.pin8, self.camera
         if name == "trigger":
-            pin8.triggered = True
+            pin8.triggers()
         elif name == "load_user_set":
             pin8.loads(*arguments)
         elif name == "save_user_set":
@@ -253,7 +258,7 @@ class Session:
             (10, "refused write", unit.fail_write, chance.choice(_FRAGILE_ON[self.firmware])),
             (2, "failed load", unit.fail_user_set_load),
             (3, "stall", unit.stall_stream),
-            (4, "clock reset", unit.reset_clock),
+            (4, "clock reset", self._reset_clock),
             (8, "wall clock step", clock.step_wall, chance.choice([-15, -0.004, 0.02, 3600])),
             (4, "frozen host", clock.freeze, a_while),
             (2, "path MTU", setattr, unit, "mtu", chance.choice([1500, 4000, 9000])),
@@ -271,6 +276,15 @@ class Session:
             action(*arguments)
 
         return strike
+
+    def _reset_clock(self):
+        """Of two resets with no latch between them, the first leaves no trace at all."""
+        latches = self.unit.stats().commands["GevTimestampControlLatch"]
+        if latches > self._latches_at_reset + 5:
+            self._latches_at_reset = latches
+            self.unit.reset_clock()
+        else:
+            self.faults["clock reset"] -= 1
 
     def _set_pin6(self, rate_hz):
         self.unit.set_pin6(rate_hz, Pin8Audit.PIN6_US)
@@ -294,7 +308,7 @@ class Session:
                 camera.sync()
                 return unit.stats().controlled and camera.status().connected
 
-        self.clock.run_until(in_step, _RECOVERY_S, 0.05, "the connection")
+        self.clock.run_until(in_step, _RECOVERY_S, 0.05, self._why_no_frames)
         if camera.status().activity is Activity.STREAMING:
             self._check_next_frame()
             camera.sync()
@@ -303,6 +317,9 @@ class Session:
         self.frames.check_counts(camera.status().counts)
         self.pin8.check(camera.settings)
         assert unit.stats().flash_writes <= self._saves, "the flash was written unasked"
+
+    def _why_no_frames(self):
+        return self.camera.status().why_no_frames
 
     def _forget_faults_to_come(self):
         unit = self.unit.engine.unit
@@ -341,7 +358,7 @@ class Session:
                 self._trigger()
             return arrived() or camera.status().activity is Activity.STOPPED
 
-        self.clock.run_until(came_or_batch_ended, _RECOVERY_S, 0.04, "a frame")
+        self.clock.run_until(came_or_batch_ended, _RECOVERY_S, 0.04, self._why_no_frames)
         if arrived():
             (frame, truth), shown = self.frames.last, camera.settings
             roi = frame.roi
@@ -481,7 +498,7 @@ class _Log(logging.Handler):
             self.crashes.append(record.exc_info[1])
 
 
-def run_session(seed, diary=lambda _: None):
+def run_session(seed, diary=None):
     """Gives the ``Session`` when it is over, or raises what went wrong."""
     logger = logging.getLogger("jai_tm1405_driver.camera")
     with virtual_network(seed) as network:

@@ -1,20 +1,12 @@
 """What must hold on a unit whose features differ from the manual's."""
 
-import contextlib
 import logging
 import re
 
 import pytest
 
-from jai_tm1405_driver.errors import FeatureError, SettingError
-from jai_tm1405_driver.simulator import SimulatedCamera, SimulatorConfig
-from jai_tm1405_driver.simulator.device.board import Board
-from jai_tm1405_driver.simulator.errors import Refusal, Status
-from jai_tm1405_driver.simulator.fixture import free_address
+from jai_tm1405_driver.errors import SettingError
 from support.library import SMALL
-from support.probe import wait_for
-
-QUICK = {"boot_s": 0, "user_set_load_s": 0, "knee_s": 0.1}
 
 GROUPS = {
     # A group: its features, and a setting that needs it.
@@ -83,61 +75,8 @@ def check_unit(bench, log, odd_features):
     assert (bench.status.failure, bench.status.counts.reconnects) == ("", 0)
     assert not [each for each in log.records if each.exc_info or each.levelno >= logging.ERROR]
     told = [text for text in log.messages if "switched off on this camera:" in text]
-    assert len(told) == bool(status.unavailable), told
+    assert len(told) == bool(off), told
     for text in told:
-        assert "check --report" in text and all(name in text for name in status.unavailable)
+        assert "check --report" in text and all(name in text for name in off)
     shown = " ".join(bench.status.warnings(bench.status.counts))
     assert all(f"{name} (" in shown for name in off)
-
-
-def check_refusing_unit(bench, log, feature):
-    """A refused change is answered with the reason, and never costs the picture."""
-    for pattern, values in GROUPS.values():
-        if values and re.fullmatch(pattern, feature) and "acquisition.mode" not in values:
-            with contextlib.suppress(SettingError, FeatureError):
-                bench.set(values)
-    assert bench.take(2)[1].image.shape == (SMALL["roi.height"], SMALL["roi.width"])
-    assert not [each for each in log.records if each.exc_info]
-
-
-@pytest.fixture
-def make_unit(request, make_simulated_camera):
-    """Simulated cameras that wait for little. With ``refuse``, they run in this process."""
-    with contextlib.ExitStack() as cameras:
-
-        def make(**config):
-            if "refuse" not in request.fixturenames:
-                return make_simulated_camera(**QUICK | config)
-            config = SimulatorConfig(address=free_address(), **QUICK | config)
-            return cameras.enter_context(SimulatedCamera(config))
-
-        yield make
-
-
-@pytest.fixture
-def refuse(monkeypatch):
-    """``refuse("read", "VTop")`` has every ``make_unit`` camera answer that with an error."""
-
-    def refuse(access, feature):
-        method = {"read": "read_memory", "write": "write"}[access]
-        usual = getattr(Board, method)
-
-        def refusing(board, address, argument):
-            if address in board.registers.find(feature).addresses:
-                raise Refusal(Status.ERROR, f"{feature} was made to refuse")
-            return usual(board, address, argument)
-
-        monkeypatch.setattr(Board, method, refusing)
-
-    return refuse
-
-
-def await_every_trigger_taken(bench):
-    """Twelve frames in a row, between which the head has ignored no trigger."""
-
-    def unbroken():
-        before = bench.simulator.stats().triggers_ignored
-        frames = bench.take(12)
-        return frames if bench.simulator.stats().triggers_ignored == before else None
-
-    return wait_for(unbroken)

@@ -214,6 +214,8 @@ class VirtualCamera(Simulator):
         self.round_trip_us = 200
         """Of a control command, before ``control_delay_us`` and ``head_delay_us``."""
         self.sent = deque(maxlen=8192)
+        self.diary = lambda *words: None
+        """Hears of each feature that the host is about to write."""
         self.last_received = None
         self.frames_taken = 0
         """All that were meant for the host, also those that a stall or a stop kept back."""

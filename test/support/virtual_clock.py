@@ -79,11 +79,11 @@ class VirtualClock(HostClock):
         """Let exactly this much time pass."""
         self.sleep_until(self.time_ns + round(seconds * 1e9))
 
-    def run_until(self, predicate, timeout_s=30, every_s=0.002, what=None):
+    def run_until(self, predicate, timeout_s=30, every_s=0.002, explain=str):
         """Let time pass until ``predicate`` gives something true, and return that."""
         end_ns = self.time_ns + timeout_s * 1e9
         while not (result := predicate()):
-            assert self.time_ns < end_ns, f"waited {timeout_s} s for {what or predicate}"
+            assert self.time_ns < end_ns, f"waited {timeout_s} s for {predicate!r:.70}; {explain()}"
             self.run(every_s)
         return result
 

@@ -18,7 +18,7 @@ from jai_tm1405_driver.simulator.errors import Status
 from jai_tm1405_driver.simulator.features.feature import Kind as NodeKind
 from jai_tm1405_driver.transport.base_device import BaseDevice, Failure, Refusal
 from jai_tm1405_driver.transport.bootstrap import Register, pixel_format_name
-from jai_tm1405_driver.transport.discovery import busy_error, label
+from jai_tm1405_driver.transport.discovery import Holder, busy_error, label
 from jai_tm1405_driver.transport.protocol import Block, DeviceInfo, Kind, Limits, StreamCounters
 from support.virtual_camera import LazyPixels, VirtualCamera
 
@@ -123,7 +123,7 @@ class VirtualDevice(BaseDevice):
             self._use_control()
         except WireError as error:
             if error.args[0]:
-                raise busy_error(info) from None
+                raise busy_error(info, Holder()) from None
             raise CameraNotFoundError(f"Cannot open {label(info)}: no answer.") from None
         self._clock.after(_HEARTBEAT_S, self._beat)
 
@@ -285,6 +285,7 @@ class VirtualDevice(BaseDevice):
         raise Refusal("the camera holds a value that its description does not list")
 
     def _set(self, node, kind, value):
+        self._camera.diary("write", node.name, value)
         if kind is Kind.STRING:
             data = value.encode().ljust(node.length, b"\0")
             self._ask(_WRITE_MEMORY, node.addresses[0], *struct.unpack(f">{len(data) // 4}I", data))
@@ -311,6 +312,7 @@ class VirtualDevice(BaseDevice):
         def run():
             node = self._feature_of(name, Kind.COMMAND)
             self._require_access(node, write=True)
+            self._camera.diary("run", name)
             self._write(node.addresses[0], self._command_word(node))
             self._shared = self._shared and {}
 

@@ -63,7 +63,7 @@ class Acquisition:
         self._divider_count = self._divided_pulses = 0
         self._overridden: list[str] = []
         self._count_due_ns: int | None = 0
-        self._stalled = False
+        self._started = self._stalled = False
         self.started_ns = self._paced_since_ns = self._last_pulse_ns = self._clock.now_ns()
         self._stopped_ns = self.give_up_ns = self.started_ns
         """After a stop, ``give_up_ns`` is when the last frames are no longer waited for."""
@@ -107,6 +107,7 @@ class Acquisition:
     def start(self) -> None:
         self._tally.restart_rate()
         self._unit.start()
+        self._started = True
         self._paced_since_ns = self._last_pulse_ns = self._clock.now_ns()
         self.count_pulses()  # A pulse since the last reading may have been too early for a frame.
 
@@ -198,7 +199,7 @@ class Acquisition:
     def frames_due(self, until_ns: int) -> int:
         """How many frames the camera must have sent by then, after the last that was seen."""
         plan, receiver = self.plan, self.receiver
-        if receiver is None or not self.live:
+        if receiver is None or not (self.live and self._started):
             return 0
         busy_ns, due = plan.trigger_lag_ns + plan.cycle_ns, 0
         if plan.paced and plan.frame_interval_ns:

@@ -78,7 +78,17 @@ class SettingsFollower:
                 lambda now: replace(now, accepted=asked, failure="" if changed else now.failure)
             )
             self._log_once(goal)
+            self._forget_replaced_wiring(goal)
         return writer.next_plan_due_ns
+
+    def _forget_replaced_wiring(self, goal: Goal) -> None:
+        """Another program's wiring, once overwritten, must not come back and move pin 8."""
+        left_alone = dict(goal.profile.left_alone)
+        if left_alone.pop(Part.WIRING, None) not in (None, goal.plan.state.wiring):
+            self._commands.update_settings(
+                lambda now: now.resolved(profile=replace(now.profile, left_alone=left_alone))
+            )
+            self._commands.wake()
 
     def release_pin8(self) -> None:
         """Release a held pin 8 if it is time. If the camera keeps refusing, the connection ends."""

@@ -144,7 +144,7 @@ class Assembler:
         return host_ns
 
     def _locate(self, clock: ClockModel, block: Block) -> int | None:
-        host_ns = clock.to_host_ns(block.ticks, block.arrival_ns)
+        host_ns = clock.to_host_ns(block.ticks, block.arrival_ns, self.plan.delivery_ns)
         if host_ns is not None and block.arrival_ns - host_ns < _MOST_LIVE_AGE_NS:
             return host_ns
         if self._last_line is None:

@@ -44,7 +44,8 @@ class UserSets:
         self._check(number, first=0)
         unit, registers = self._unit, self._registers
         fails, unit.next_load_fails = unit.next_load_fails, False
-        has_status, seconds = registers.has("UserSetLoadStatus"), unit.config.user_set_load_s
+        status, seconds = registers.features.get("UserSetLoadStatus"), unit.config.user_set_load_s
+        has_status = status is not None and not status.hidden
         if fails and not has_status:
             # With no status to watch, the acknowledgement is all that a client has.
             raise Refusal(Status.ERROR, "the load was made to fail")

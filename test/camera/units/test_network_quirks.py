@@ -48,13 +48,6 @@ def test_a_camera_that_answers_a_discovery_late_is_found_and_listed(network, con
     assert capsys.readouterr().out.count("TM-1405GE") == 2
 
 
-def test_without_test_packets_the_standard_size_is_used(connect, make_unit):
-    bench = connect(FAST, simulator=make_unit(quirks="no_test_packets"))
-    assert bench.take()
-    assert bench.simulator.feature("GevSCPSPacketSize") == 1440
-    assert "packets keep 1440 bytes" in " ".join(bench.status.warnings(bench.status.counts))
-
-
 def test_a_test_packet_that_came_in_fragments_does_not_count(network, connect):
     cable = network.cable(mtu=9000, far_mtu=1500)
     bench = connect(FAST, simulator=network.camera(cable, quirks="fragmented_test_packets"))
@@ -62,8 +55,13 @@ def test_a_test_packet_that_came_in_fragments_does_not_count(network, connect):
     assert bench.simulator.feature("GevSCPSPacketSize") == 1500
 
 
-def test_lost_control_is_told_from_a_refusal_though_anyone_may_write_the_heartbeat(make_unit):
-    unit, transport = make_unit(quirks="anyone_writes_heartbeat"), select_transport("aravis")
+def test_lost_control_is_told_from_a_refusal_though_anyone_may_write_the_heartbeat(
+    make_simulated_camera,
+):
+    unit, transport = (
+        make_simulated_camera(quirks="anyone_writes_heartbeat"),
+        select_transport("aravis"),
+    )
     with contextlib.closing(take_control(transport, unit.address)) as ours:
         unit.drop_control()
         theirs = take_control(transport, unit.address)

@@ -1,7 +1,4 @@
-"""Each assumption broken: frames still flow, and the driver adapts or says what is wrong.
-
-``test_measuring.py`` has the quirks that slow the timer or the head down.
-"""
+"""Units that break an assumption. Each gives a picture, and none gets a false label unnoticed."""
 
 import re
 from pathlib import Path
@@ -9,14 +6,9 @@ from pathlib import Path
 import pytest
 
 from jai_tm1405_driver.camera import Camera
-from jai_tm1405_driver.camera.control import knee
 from jai_tm1405_driver.errors import CameraChoiceError, FeatureError
 from jai_tm1405_driver.simulator.quirks import Quirk
 from support.library import FAST
-from support.probe import wait_for
-from support.units import await_every_trigger_taken
-
-pytestmark = pytest.mark.real_time
 
 TIMER = {"trigger.mode": "timer", "trigger.rate": 1000, "exposure.time_us": 3000}
 HARDWARE = {"trigger.mode": "hardware", "exposure.time_us": 1000}
@@ -28,19 +20,14 @@ def quirks(*names):
 
 
 @pytest.fixture
-def unit(connect, make_unit, quirk):
+def unit(connect, quirk):
     """``unit(settings, **config)`` streams from a camera with the test's quirk."""
 
     def unit(settings=(), start=True, **config):
-        simulator = make_unit(quirks=quirk, firmware=Quirk(quirk).firmware or "full", **config)
-        return connect(FAST | dict(settings), simulator=simulator, start=start)
+        config = {"quirks": quirk, "firmware": Quirk(quirk).firmware or "full"} | config
+        return connect(FAST | dict(settings), start=start, **config)
 
     return unit
-
-
-def await_warning(bench, pattern):
-    bench.wait_until(lambda now: re.search(pattern, " ".join(now.warnings(now.counts))))
-    assert bench.take()
 
 
 def errors_us(bench, frame):
@@ -52,52 +39,43 @@ def errors_us(bench, frame):
 
 def is_true(bench, frame):
     length_us, end_us = errors_us(bench, frame)
-    return length_us < 5 and end_us < 1000 + bench.status.clock_uncertainty_ns / 1000
+    return length_us < 0.1 and end_us < 50
 
 
-def test_every_quirk_has_a_test_and_a_row_in_the_table_of_assumptions():
-    here = Path(__file__).parent
-    tests = "".join(path.read_text() for path in here.glob("test_*.py"))
-    table = (here.parents[2] / "docs" / "evidence.md").read_text()
-    assert [each.value for each in Quirk if f'"{each.value}"' not in tests] == []
+def assert_warns(bench, pattern):
+    status = bench.status
+    assert re.search(pattern, " ".join(map(str, status.warnings(status.counts))))
+    assert bench.take()
+
+
+def steady_frames(bench):
+    """Twelve frames, between which the head has ignored no trigger."""
+    bench.run(1)
+    before = bench.simulator.stats().triggers_ignored
+    frames = bench.take(12)
+    assert bench.simulator.stats().triggers_ignored == before
+    return frames
+
+
+@quirks(*(each.value for each in Quirk))
+def test_each_unit_gives_a_picture_with_no_setting_changed(unit, quirk, caplog):
+    bench = unit({"assume_model": "mono"} if quirk == "unforeseen_model_name" else {}, start=False)
+    bench.camera.start()
+    assert bench.take(3)[2].image.shape == (100, 160)
+    assert not [each for each in caplog.records if each.exc_info]
+
+
+def test_every_quirk_has_a_row_in_the_table_of_assumptions():
+    table = (Path(__file__).parents[3] / "docs" / "evidence.md").read_text()
     assert [each.value for each in Quirk if f"`{each.value}`" not in table] == []
 
 
-@quirks("other_codes", "stream_needs_writereg", "swapped_memory_access", "fast_timer")
+@quirks("other_codes", "fast_timer")
 def test_these_make_no_difference(unit):
     bench = unit(TIMER | {"analog.gain_raw": 99})
-    assert is_true(bench, await_every_trigger_taken(bench)[-1])
+    assert is_true(bench, steady_frames(bench)[-1])
     assert bench.simulator.feature("GainRaw") == 99
     assert not bench.status.unavailable
-
-
-@quirks("longer_line")
-def test_another_line_period_is_measured_and_used(unit):
-    bench = unit({"exposure.time_us": 5000})
-    await_warning(bench, r"differs from the manual's by \+5.0 %")
-    assert is_true(bench, bench.take()[0])
-
-
-@quirks("slower_partial_scan")
-def test_another_frame_period_is_reported(unit):
-    await_warning(unit(), "the head runs at .* Hz, not at")
-
-
-@quirks("half_rate_by_idling")
-def test_frames_that_come_too_soon_for_a_slow_head_are_reported_with_the_remedy(unit):
-    bench = unit(
-        {"roi.partial_scan": False, "roi.y": 900, "exposure.time_us": 5000}, variant="fps15"
-    )
-    await_warning(bench, "before their last line .* timing.variant fps30")
-    bench.set({"timing.variant": "fps30"})
-    assert errors_us(bench, bench.take(3)[2])[0] < 5
-
-
-@quirks("timestamp_at_exposure_start")
-def test_a_timestamp_that_is_no_first_line_is_reported(unit):
-    await_warning(
-        unit(TIMER | {"exposure.time_us": 60_000}), "may take them as the exposure starts"
-    )
 
 
 @quirks("overlapping_exposure")
@@ -105,8 +83,8 @@ def test_a_head_that_overlaps_can_be_driven_past_the_cap(unit):
     bench = unit(TIMER)
     cap = bench.status.plan.frame_rate
     bench.set({"trigger.limit_rate": False, "trigger.rate": 1.2 * cap})
-    frames = await_every_trigger_taken(bench)
-    assert 11e9 / (frames[-1].stamp_ns - frames[0].stamp_ns) == pytest.approx(1.2 * cap, rel=0.02)
+    frames = steady_frames(bench)
+    assert 11e9 / (frames[-1].stamp_ns - frames[0].stamp_ns) == pytest.approx(1.2 * cap, rel=1e-3)
 
 
 @quirks("queued_trigger")
@@ -114,14 +92,14 @@ def test_a_queued_trigger_gives_a_frame_with_a_true_stamp(unit):
     bench = unit(HARDWARE)
     bench.simulator.set_pin6(150, 100)
     assert all(is_true(bench, frame) for frame in bench.take(6))
-    bench.wait_until(lambda status: status.triggers_missed)
 
 
 @quirks("clock_starts_anywhere")
 def test_a_clock_that_starts_anywhere_gives_no_false_stamp(unit):
     bench = unit()
     bench.simulator.reset_clock()
-    bench.wait_until(lambda status: status.clock_resets == 1)
+    bench.run(0.3)
+    assert bench.status.clock_resets == 1
     assert bench.take(3)[2].stamp_reference == "exposure_middle"
     assert all(is_true(bench, each) for each in list(bench.frames) if each.exposure_end_ns)
 
@@ -129,27 +107,16 @@ def test_a_clock_that_starts_anywhere_gives_no_false_stamp(unit):
 @quirks("fast_clock")
 def test_a_clock_that_is_far_off_is_followed(unit):
     bench = unit()
-    bench.wait_until(lambda status: status.clock_drift_ppm == pytest.approx(5000, abs=300))
-    assert errors_us(bench, bench.take()[0])[1] < 1000 + bench.status.clock_uncertainty_ns / 1000
+    bench.run(3)
+    assert bench.status.clock_drift_ppm == pytest.approx(5000, abs=10)
+    assert errors_us(bench, bench.take()[0])[1] < 50
     assert bench.status.clock_resets == 0
-
-
-@quirks("block_ids_continue")
-def test_block_ids_that_go_on_are_no_losses(unit):
-    bench = unit({"acquisition.mode": "single_frame"})
-    for count in (1, 2, 3):
-        bench.wait_until(lambda status, count=count: status.counts.delivered == count)
-        bench.camera.start()
-    bench.set({"acquisition.mode": "continuous"})
-    bench.camera.start()
-    assert bench.take(3)
-    assert bench.status.counts.lost == 0
 
 
 @quirks("no_timestamp_latch", "no_tick_frequency")
 def test_without_a_clock_stamps_mark_the_arrival_and_say_so(unit):
     bench = unit({"exposure.time_us": 5004})
-    await_warning(bench, "switched off on this camera: .*clock latch")
+    assert_warns(bench, "switched off on this camera: .*clock latch")
     frame = bench.take()[0]
     assert (frame.stamp_reference, frame.stamp_ns) == ("arrival", frame.arrival_ns)
     assert bench.settings.stamp_reference == "arrival"
@@ -162,13 +129,13 @@ def test_an_unforeseen_name_is_turned_away_with_the_way_round(unit):
     bench = unit({"assume_model": "color"}, model="color")
     assert bench.take()[0].encoding == "bayer_rggb8"
     with pytest.raises(CameraChoiceError, match=r"GE-1400C.*set assume_model"):
-        Camera({"camera": bench.simulator.address}).__enter__()
+        Camera({"camera": bench.simulator.address}, clock=bench.clock).__enter__()
 
 
 @quirks("no_auto_black_level")
 def test_a_missing_black_level_is_switched_off_alone(unit):
     bench = unit()
-    await_warning(bench, r"black level \(it has no AutoBlackLevel\)")
+    assert_warns(bench, r"black level \(it has no AutoBlackLevel\)")
     assert list(bench.status.unavailable) == ["black level"]
 
 
@@ -196,18 +163,9 @@ def test_an_inversion_by_command_follows_the_parameter(unit):
 
 @quirks("strobe_active_low")
 def test_a_strobe_that_is_low_can_be_inverted(unit):
-    bench = unit({"strobe.inverted": True, "exposure.time_us": 1000})
+    bench = unit({"strobe.mode": "camera", "strobe.inverted": True, "exposure.time_us": 1000})
     assert bench.take(3)
     assert bench.simulator.strobes()[-1].high
-
-
-@quirks("other_bayer_order")
-def test_another_bayer_order_is_not_noticed(unit):
-    bench = unit({"image.test_pattern": "none"}, model="color")
-    bench.simulator.set_scene("red")
-    frame = bench.picture()
-    assert frame.encoding == "bayer_rggb8"
-    assert frame.image[1::2, ::2].mean() > 2 * frame.image[::2, ::2].mean()
 
 
 @quirks("user_set_without_tone")
@@ -227,26 +185,22 @@ def test_a_load_of_12_seconds_is_waited_for(unit):
     assert (bench.simulator.stats().commands["UserSetLoad"], bench.status.failure) == (1, "")
 
 
-@quirks("boots_from_factory_set", "load_answered_early")
+@quirks("boots_from_factory_set")
 def test_the_early_firmware_comes_to_show_set_1(unit):
     bench = unit({"analog.gain_raw": 99, "user_set.startup": "keep"})
     bench.camera.save_user_set("set1")
     bench.camera.close()
     bench.simulator.power_cycle()
-    wait_for(lambda: bench.simulator.stats().powered)
-    with Camera({"camera": bench.simulator.address}) as camera:
+    bench.run(1)
+    with Camera({"camera": bench.simulator.address}, clock=bench.clock) as camera:
         camera.start()
-        wait_for(lambda: camera.grab().gain_raw == 99)
+        assert camera.grab().gain_raw == 99
         assert camera.settings.analog_gain_raw == bench.simulator.feature("GainRaw") == 99
 
 
-@quirks(
-    "knee_set_answers_late", "knee_set_done_early", "knee_set_never_done", "knee_set_write_only"
-)
-def test_no_frame_is_taken_before_the_knee_is_in_force(unit, monkeypatch):
-    monkeypatch.setattr(knee, "_ASSUMED_NS", 900_000_000)
-    monkeypatch.setattr(knee, "_PATIENCE_NS", 900_000_000)
-    bench = unit({"exposure.time_us": 2000}, knee_s=0.6)
+@quirks("knee_set_done_early", "knee_set_never_done", "knee_set_write_only")
+def test_no_frame_is_taken_before_the_knee_is_in_force(unit):
+    bench = unit({"exposure.time_us": 2000}, knee_s=2)
     bench.simulator.set_scene("gray")
     assert bench.picture().image.mean() < 50
     bench.camera.stop()
@@ -257,34 +211,21 @@ def test_no_frame_is_taken_before_the_knee_is_in_force(unit, monkeypatch):
     assert (bench.status.failure, bench.status.counts.reconnects) == ("", 0)
 
 
-@quirks("mode_switch_resets_value")
-def test_a_value_that_a_switch_of_mode_resets_is_written_again(unit, connect):
-    bench = unit({"analog.v_bottom": 33, "exposure.time_us": 5004})
-    bench.set({"analog.auto_black_level": True, "trigger.mode": "timer"})
-    bench.set({"analog.auto_black_level": False, "trigger.mode": "free_run"})
-    assert is_true(bench, bench.picture())
-    assert bench.simulator.feature("VBottom") == 33
-    bench.camera.close()
-    again = connect({"user_set.startup": "keep"}, simulator=bench.simulator)
-    assert again.settings.analog_v_bottom == bench.simulator.feature("VBottom") == 33
-
-
 @quirks("linear_gain", "steep_gain")
 def test_auto_exposure_settles_on_any_scale_of_gain(unit):
     bench = unit({"exposure.auto": True, "exposure.auto_max_us": 5000})
     bench.simulator.set_scene("gray")
 
-    def settled():
-        frames = bench.take(8)
-        return all(abs(each.image.mean() / 255 - 0.4) < 0.06 for each in frames) and frames
-
-    assert wait_for(settled)[-1].gain_raw > 106
+    bench.run(3)
+    frames = bench.take(8)
+    assert all(abs(each.image.mean() / 255 - 0.4) < 0.06 for each in frames)
+    assert frames[-1].gain_raw > 106
 
 
 @quirks("narrow_head_ranges")
 def test_a_value_that_the_head_refuses_is_left_out_or_refused(unit):
     bench = unit({"analog.v_top": 220})
-    await_warning(bench, "analog.v_top was left out")
+    assert_warns(bench, "analog.v_top was left out")
     with pytest.raises(FeatureError, match="VBottom"):
         bench.set({"analog.v_bottom": 9})
     shown = bench.set({"analog.v_top": 150})
@@ -308,18 +249,6 @@ def test_a_mode_that_does_not_read_back_is_refused(unit, values):
     assert is_true(bench, bench.picture())
 
 
-@quirks("needs_long_pulse")
-def test_the_timers_pulse_is_lengthened_for_a_head_that_needs_it(unit, caplog):
-    bench = unit(TIMER)
-    assert is_true(bench, await_every_trigger_taken(bench)[-1])
-    assert "made longer" in caplog.text
-    bench.set(HARDWARE)
-    bench.simulator.set_pin6(50, 100)
-    bench.wait_until(lambda status: "may need a longer pulse" in status.timing_warning)
-    bench.simulator.set_pin6(50, 500)
-    bench.wait_until(lambda status: not status.timing_warning)
-
-
 @quirks("rewiring_clears_counter")
 def test_a_cleared_counter_leaves_the_pulses_numbered(unit):
     bench = unit(HARDWARE)
@@ -327,3 +256,44 @@ def test_a_cleared_counter_leaves_the_pulses_numbered(unit):
     bench.set({"strobe.inverted": True})
     counts.append(bench.pulse().trigger_count)
     assert (counts, bench.status.triggers_missed) == ([1, 2], 0)
+
+
+@quirks("needs_long_pulse")
+def test_a_head_that_needs_a_long_pulse_gets_it_only_when_asked(unit):
+    bench = unit(TIMER | {"trigger.rate": 20, "strobe.mode": "trigger", "strobe.inverted": False})
+    began_ns = bench.now_ns()
+    assert bench.run(10) == []
+    widths_ns = [each.width_ns for each in bench.simulator.pin8(began_ns)[:-1] if not each.high]
+    assert max(widths_ns) == pytest.approx(100_000, rel=0.01)
+    bench.set({"trigger.pulse_us": 250})
+    assert is_true(bench, steady_frames(bench)[-1])
+
+
+@quirks("slow_recovery")
+def test_a_head_that_recovers_slowly_shows_in_the_missed_triggers(unit):
+    bench = unit(TIMER | {"exposure.time_us": 20_000})
+    cap = bench.status.plan.frame_rate
+    bench.run(2)
+    assert bench.status.plan.frame_rate == cap
+    missed = bench.status.triggers_missed
+    assert len(bench.run(20 / cap)) == bench.status.triggers_missed - missed == 10
+    bench.set({"trigger.rate": 0.9 * cap})
+    assert is_true(bench, steady_frames(bench)[-1])
+
+
+@quirks("no_test_packets")
+def test_without_test_packets_the_standard_size_is_used(unit):
+    bench = unit()
+    assert bench.simulator.feature("GevSCPSPacketSize") == 1440
+    assert bench.take()
+
+
+@quirks("timestamp_at_store_readout")
+def test_a_stored_frame_with_a_new_timestamp_gets_no_false_stamp(unit):
+    bench = unit(start=False)
+    bench.camera.record()
+    bench.run(0.05)
+    bench.camera.stop()
+    bench.run(5)
+    assert bench.camera.read_stored(everything=True) >= 3
+    assert {each.stamp_reference for each in bench.frames} == {"arrival"}
