@@ -15,6 +15,7 @@ LEFT_OUT = "a value was left out"
 LOST_IN_QUEUE = "lost in a queue"
 LOST_ON_HOST = "lost on the host"
 PUBLISHING_HELD_UP = "publishing held up"
+TRIGGERS_MISSED = "triggers missed"
 STREAM_RESTARTED = "stream restarted"
 SWITCHED_OFF = "features are switched off"
 

@@ -13,6 +13,7 @@ from ..notices import (
     START_UP_S,
     STREAM_RESTARTED,
     SWITCHED_OFF,
+    TRIGGERS_MISSED,
     Notice,
 )
 from ..transport.discovery import why_no_packets
@@ -143,7 +144,7 @@ class Status:
             seen = f"{_frames(lost)} lost, since passing them on raised {self.callback_error}"
             yield Notice("lost in the callback", seen)
         if missed := now.triggers_missed - earlier.triggers_missed:
-            yield Notice("triggers missed", f"{missed} triggers missed", self._trigger_remedy())
+            yield Notice(TRIGGERS_MISSED, f"{missed} triggers missed", self._trigger_remedy())
         if now.stream_restarts > earlier.stream_restarts:
             yield Notice(
                 STREAM_RESTARTED,

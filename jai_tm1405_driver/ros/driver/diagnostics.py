@@ -39,9 +39,12 @@ class Findings:
 
     notices: list[Notice]
     values: Mapping[str, object]
+    expected: tuple[str, ...] = ()
+    """Kinds of notice that are no fault for now, whichever part reports them."""
 
     def __add__(self, other: Findings) -> Findings:
-        return Findings(self.notices + other.notices, {**self.values, **other.values})
+        values = {**self.values, **other.values}
+        return Findings(self.notices + other.notices, values, self.expected + other.expected)
 
 
 class EverySecond:
@@ -82,9 +85,11 @@ class Diagnostics:
         if status.profile.info.model:  # Until a camera is met, its settings are stand-ins.
             notices = [*status.notices(self._last_counts), *notices]
             self._last_counts = status.counts
+        hidden = own.expected
         if _has(PUBLISHING_HELD_UP, [*notices, *self._board.shown]):
             # That notice names the true cause of these. Theirs would blame the CPU or the link.
-            notices = [each for each in notices if each.kind not in _EFFECTS_OF_A_HOLD_UP]
+            hidden += _EFFECTS_OF_A_HOLD_UP
+        notices = [each for each in notices if each.kind not in hidden]
         new = self._board.update(notices, now_s)
         in_outage = expected_to_connect and not status.connected
         self._log(new, now_s, in_outage or _has(CAMERA_WAS_GONE, notices))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import time
 from collections import deque
 from collections.abc import Mapping
 from concurrent.futures import Future
@@ -17,8 +18,9 @@ from ...camera.settings import Value, parse_values
 from ...camera.settings.table import time_applies
 from ...config.parameter_file import parse_parameters
 from ...errors import SettingError
-from ...notices import START_UP_S, Notice
+from ...notices import START_UP_S, TRIGGERS_MISSED, Notice
 from ..settings import PARAMETERS
+from .diagnostics import Findings
 from .topics import LATCHED
 
 _TIME, _GAIN = "exposure.time_us", "analog.gain_raw"
@@ -26,6 +28,8 @@ _SEQUENCE, _LEADER = "exposure.sequence_us", "exposure.leader"
 _SWITCHED_OFF: dict[str, Value] = {"exposure.auto": False, _SEQUENCE: ""}
 _SAME_TIME_US = 33.0
 """A shutter rounds to whole lines of the sensor. This is half a line of the slowest camera."""
+_SETTLE_S = 5.0
+"""After its first frame, a follower has this long to hear the leader and take its values."""
 _CATCH_UP_S = 1.5
 """The two exposures differ for a moment at each change, which is no fault."""
 
@@ -43,7 +47,7 @@ class _Exposure(NamedTuple):
 class ExposureFollower:
     """It reads the leader's ``~/settings``, which tell of a change before any frame shows it.
 
-    ``label`` and ``check`` may run on any thread. All else runs on the executor's.
+    ``label`` and ``report`` may run on any thread. All else runs on the executor's.
     """
 
     def __init__(self, node: Node, camera: Camera) -> None:
@@ -54,8 +58,9 @@ class ExposureFollower:
         """What the user asked of this camera's own exposure, for when it has no leader."""
         self._heard: deque[_Exposure] = deque(maxlen=8)
         self._problem: Notice | None = None
+        self._first_frame_s: float | None = None
         self._copying = threading.Lock()
-        """Keeps ``check`` from copying the values of a leader that has just been given up."""
+        """Keeps ``report`` from copying the values of a leader that has just been given up."""
 
     def submit(self, values: Mapping[str, object], will_follow: bool) -> Future[Settings]:
         """Pass on a user's change that holds exposure values, and keep those for later.
@@ -89,12 +94,22 @@ class ExposureFollower:
 
     def label(self, frame: Frame) -> None:
         """Note whether the frame was exposed with values that the leader has had lately."""
+        self._first_frame_s = self._first_frame_s or time.monotonic()
         time_us = frame.exposure_ns and frame.exposure_ns / 1000
         led = any(each.matches(time_us, frame.gain_raw) for each in self._heard.copy())
         frame.notes["exposure_source"] = "leader" if led else "own"
 
-    def check(self) -> list[Notice]:
-        """Says what keeps the two exposures apart. Call it once a second.
+    def report(self) -> Findings:
+        """A follower starts with its own exposure, which may be too long for the leader's rate.
+
+        So the triggers that it misses at first are counted, but draw no warning.
+        """
+        first_s = self._first_frame_s
+        starting = self.topic and (first_s is None or time.monotonic() < first_s + _SETTLE_S)
+        return Findings(self._check(), {}, (TRIGGERS_MISSED,) if starting else ())
+
+    def _check(self) -> list[Notice]:
+        """Says what keeps the two exposures apart.
 
         It also copies the leader's values again, in case a user set or a reconnect replaced them.
         """

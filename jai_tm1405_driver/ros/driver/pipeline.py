@@ -83,7 +83,7 @@ class FramePipeline:
         self.publisher.apply(status.plan.settings, self.settings)
 
     def report(self) -> Findings:
-        findings = self.publisher.report() + Findings(self.exposure_follower.check(), {})
+        findings = self.publisher.report() + self.exposure_follower.report()
         queue = self._stamp_queue
         for source in queue.sources if queue else ():
             findings += source.report()
