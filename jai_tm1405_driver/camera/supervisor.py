@@ -180,7 +180,7 @@ class Supervisor:
 
     def _begin_outage(self, connection: Connection, why: str) -> None:
         """This is the one warning that an outage gives. ``Camera.status`` tells what follows."""
-        if self._unit and not self._closing and self._tally.begin_outage(connection.heard_ns):
+        if self._unit and not self._closing and self._tally.begin_outage(connection.confirmed_ns):
             _log.warning("lost contact with the camera: %s", why)
 
     def _note_failure(self, error: CameraError) -> None:

@@ -284,6 +284,11 @@ class Connection:
         return self._startup.unit.access.heard_ns if self._startup else self._clock.now_ns()
 
     @property
+    def confirmed_ns(self) -> int:
+        """When the camera was last known to be ours. It also answers reads once it no longer is."""
+        return self._startup.clock_sync.confirmed_ns if self._startup else self._clock.now_ns()
+
+    @property
     def silent(self) -> bool:
         """Whether the thread has been waiting for the camera's answer for a second."""
         awake_ns = self._awake_since_ns

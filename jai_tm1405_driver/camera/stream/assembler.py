@@ -69,7 +69,8 @@ class Assembler:
         """``position`` is the block's place in the acquisition. None if it is discarded."""
         plan, tally, clock = self.plan, self.tally, self._sources.camera_clock
         first_line_ns = self._first_line_ns(clock, block) if clock else None
-        stale = clock is not None and not self.stored and clock.is_stale(block.arrival_ns)
+        taken_ns = first_line_ns or block.arrival_ns  # The block may have waited for long.
+        stale = clock is not None and not self.stored and clock.is_stale(taken_ns)
         exact = first_line_ns is not None and plan.timing.known and not stale
         error_ns = clock.uncertainty_ns if clock and exact else plan.delivery_ns
         if clock is None and not self.stored:  # Good enough to tell which settings it had.

@@ -153,6 +153,8 @@ class Receiver:
             self._take(block)
             if block.arrival_ns - self._counters_read_ns > _COUNTERS_INTERVAL_NS:
                 self._read_counters()
+        elif stopping:
+            self._read_counters()
         return block is not None or not stopping
 
     def _run(self) -> None:
