@@ -7,9 +7,9 @@ Whatever the order of those writes, a pin that is at rest stays at rest.
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 
 from .decompiler import read_output
 from .routing import SIGNAL_OF_ENTRY
@@ -19,6 +19,9 @@ _STROBE, _TRIGGER = NAMED_OUTPUTS["strobe"], NAMED_OUTPUTS["trigger"]
 _FEEDBACK = ("q2", "q3", "q6", "q7")
 _OWN_SIGNALS = dict.fromkeys(("camera_strobe", "frame_valid", "line_valid", *TIMER_STARTS), False)
 """The signals that the camera makes by itself, each with its level at rest."""
+_CONSTANTS, _OUTER, _MIDDLE = ("Zero", "One"), ("OrParenthesis", "AndParenthesis"), ("Or", "And")
+_DETOURS = (_CONSTANTS, _OUTER, _CONSTANTS, _MIDDLE, _CONSTANTS, _OUTER, _CONSTANTS)
+"""For each field of a frozen expression, the values that it may pass through."""
 
 
 def strobe_signals(wiring: Wiring) -> tuple[str, ...]:
@@ -84,8 +87,8 @@ def quiet_writes(old: Wiring, new: Wiring) -> list[Write]:
     features = term_features(_STROBE)
     places = [place for place, write in enumerate(writes) if write.feature in features]
     if len(places) > 1 and not (strobe_signals(old) or strobe_signals(new)):
-        for place, field in zip(places, _steady_order(old, new), strict=True):
-            writes[place] = Write(features[field], new.terms[_STROBE][field])
+        # The writes of one output stand side by side.
+        writes[places[0] : places[-1] + 1] = _steady_writes(old, new) or [writes[n] for n in places]
     return writes
 
 
@@ -95,24 +98,31 @@ def _move_duration_first(writes: list[Write], timer: str) -> None:
         writes.insert(places["TimerGranularityFactor"], writes.pop(places["TimerDurationRaw"]))
 
 
-def _steady_order(old: Wiring, new: Wiring) -> tuple[int, ...]:
-    """The fields in which two frozen expressions differ, in the order that makes fewest edges."""
-    first, last = old.terms[_STROBE], new.terms[_STROBE]
+def _steady_writes(old: Wiring, new: Wiring) -> list[Write] | None:
+    """The fewest writes from one frozen expression to another, by which the pin moves once at most.
 
-    @cache
-    def level(unwritten: frozenset[int]) -> bool:
-        term = Term._make((first if n in unwritten else last)[n] for n in range(len(last)))
-        return _level(_with_term(old, term), _STROBE, {})
-
-    @cache
-    def best(unwritten: frozenset[int]) -> tuple[int, tuple[int, ...]]:
-        ways = []
-        for field in unwritten:
-            edges, order = best(unwritten - {field})
-            ways.append((edges + (level(unwritten) != level(unwritten - {field})), (field, *order)))
-        return min(ways, default=(0, ()))
-
-    return best(frozenset(n for n in range(len(last)) if first[n] != last[n]))[1]
+    A field may have to take a third value on the way. There is no such way to or from
+    ``(a) ^ (b)`` while both halves are true, since a change of either half shows on the pin.
+    """
+    start, target = old.terms[_STROBE], new.terms[_STROBE]
+    features, wanted = term_features(_STROBE), _level(new, _STROBE, {})
+    choices = [
+        dict.fromkeys((b, a, *more)) for a, b, more in zip(start, target, _DETOURS, strict=True)
+    ]
+    ways: dict[Term, list[Write]] = {start: []}
+    queue = deque([(start, _level(old, _STROBE, {}))])
+    while queue and target not in ways:
+        term, level = queue.popleft()
+        for place, entries in enumerate(choices):
+            for entry in entries:
+                step = Term._make((*term[:place], entry, *term[place + 1 :]))
+                if step in ways:
+                    continue
+                function = read_output(_with_term(new, step), _STROBE).function
+                if not function.signals and bool(function.table) in (level, wanted):
+                    ways[step] = [*ways[term], Write(features[place], entry)]
+                    queue.append((step, bool(function.table)))
+    return ways.get(target)
 
 
 def _frozen(wiring: Wiring, levels: Mapping[str, bool]) -> Wiring:

@@ -7,8 +7,19 @@ import random
 from itertools import pairwise
 
 import pytest
+from hypothesis import assume, example, given, settings
+from hypothesis import strategies as st
 
-from jai_tm1405_driver.plc import PlcError, Recipe, compile_program, decompile, read_wiring, realise
+from jai_tm1405_driver.plc import (
+    PlcError,
+    Recipe,
+    compile_program,
+    decompile,
+    quiet_writes,
+    read_wiring,
+    realise,
+    with_strobe_idle,
+)
 from jai_tm1405_driver.simulator import SimulatorConfig
 from jai_tm1405_driver.simulator.device.plc import Plc
 from jai_tm1405_driver.simulator.device.registers import Registers
@@ -35,8 +46,8 @@ SOURCES = {
 class WiredPlc:
     def __init__(self, wiring, **levels):
         self.registers = Registers(TABLE)
-        for feature, value, selector in wiring.writes():
-            self.registers.put(feature, value, int(selector[1][-1]) - 1 if selector else 0)
+        for write in wiring.writes():
+            self._put(*write)
         self._timeline = Timeline(0)
         self._history = []
         self.plc = Plc(self._timeline, lambda word: self._history.append((self.now, word)))
@@ -52,6 +63,15 @@ class WiredPlc:
         for name, level in levels.items():
             self.plc.set(SOURCES[name], bool(level))
 
+    def rewire(self, old, new):
+        """As the driver does it. The PLC acts on each write as it comes."""
+        for write in quiet_writes(old, new):
+            self._put(*write)
+            self.plc.configure(self.registers)
+
+    def _put(self, feature, value, selector):
+        self.registers.put(feature, value, int(selector[1][-1]) - 1 if selector else 0)
+
     def level(self, output):
         return bool(self.plc.outputs >> output & 1)
 
@@ -64,9 +84,12 @@ class WiredPlc:
         self.run_until(at_ns + width_ns)
         self.set(**{signal: not level})
 
+    def edges(self, output):
+        return [t for (_, old), (t, new) in pairwise(self._history) if (old ^ new) >> output & 1]
+
     def pulses(self, output):
         """The start and width of each departure from the first level, glitches included."""
-        edges = [t for (_, old), (t, new) in pairwise(self._history) if (old ^ new) >> output & 1]
+        edges = self.edges(output)
         return [(start, end - start) for start, end in zip(edges[::2], edges[1::2], strict=False)]
 
 
@@ -242,3 +265,71 @@ def test_the_manuals_timer_examples_tick_at_its_rates(delay, rate_hz):
     bench.run_until(5000 * MS)
     (first, _), (second, _), *_ = bench.pulses(TRIGGER)
     assert 1e9 / (second - first) == pytest.approx(rate_hz, rel=0.003)
+
+
+CONTROL_BITS = st.fixed_dictionaries(dict.fromkeys(("ctrl0", "ctrl2", "ctrl3"), st.booleans()))
+SYMBOLS = {"Zero": "0", "One": "1", "And": "&", "Or": "|", "Xor": "^"}
+SYMBOLS |= {f"{entry}Parenthesis": symbol for entry, symbol in SYMBOLS.items()}
+FEW = settings(max_examples=60, deadline=None, derandomize=True, database=None)
+
+
+@st.composite
+def wirings(draw):
+    """A program whose pin 8 follows anything, and whose trigger follows pin 6."""
+    rng = random.Random(draw(st.integers(0, 2**32)))
+    signals = rng.sample([*sorted(SOURCES), "timer1", "timer4"], 4)
+    strobe = random_expression(rng, signals, draw(st.integers(1, 6)))
+    try:
+        return compile_program(
+            "timer1 = every(10 Hz); timer4 = pulse(rising(camera_strobe)); "
+            f"trigger = pin6; strobe = {strobe}"
+        )
+    except PlcError:
+        assume(False)
+
+
+def is_xor_of_true_halves(frozen):
+    """No single write leads out of such an expression without an edge."""
+    a, first, b, middle, c, last, d = (SYMBOLS[each] for each in frozen.terms[STROBE])
+    return middle == "^" and value_of(f"({a} {first} {b}) & ({c} {last} {d})", {})
+
+
+def at_rest(wiring, active_high, bits):
+    """No time passes in it, so its timers stay low."""
+    bench = WiredPlc(wiring, pin6=not active_high)
+    for name, level in bits.items():
+        bench.registers.put(SOURCES[name], level)
+    bench.plc.configure(bench.registers)
+    return bench, len(bench.edges(STROBE))
+
+
+@FEW
+@given(wirings(), st.booleans(), CONTROL_BITS)
+def test_freezing_pin_8_and_releasing_it_make_no_edge(wiring, active_high, bits):
+    (bench, before), frozen = (
+        at_rest(wiring, active_high, bits),
+        with_strobe_idle(wiring, active_high, bits),
+    )
+    bench.rewire(wiring, frozen)
+    bench.rewire(frozen, wiring)
+    bench.rewire(wiring, frozen)
+    for at, signal in enumerate(SOURCES, 1):
+        bench.pulse(signal, at * 30 * MS, MS, level=at % 2)
+    assert len(bench.edges(STROBE)) == before
+
+
+@FEW
+@given(wirings(), wirings(), st.booleans(), CONTROL_BITS)
+@example(  # From 1 ^ 0 to 0 ^ 1, no order of the two writes would do.
+    compile_program("trigger = pin6; strobe = int_in ^ line_valid"),
+    compile_program("trigger = pin6; strobe = camera_strobe ^ pin7"),
+    False,
+    {},
+)
+def test_a_frozen_pin_8_moves_only_to_the_next_programs_idle_level(old, new, active_high, bits):
+    old, new = (with_strobe_idle(each, active_high, bits) for each in (old, new))
+    assume(not any(map(is_xor_of_true_halves, (old, new))))
+    bench, before = at_rest(old, active_high, bits)
+    moves = bench.level(STROBE) != at_rest(new, active_high, bits)[0].level(STROBE)
+    bench.rewire(old, new)
+    assert len(bench.edges(STROBE)) - before == moves, (old.terms[0], new.terms[0])

@@ -131,13 +131,27 @@ def test_a_value_that_cannot_work_is_refused_by_name(recipe, message):
         ("strobe = camera_strobe", "strobe = camera_strobe; integration = pin6"),
         ("strobe = camera_strobe", "strobe = camera_strobe; vd = pin7"),
         ("up = rising(timer1)", "up = change(timer1)"),
-        ("99.45 us", "5 ms"),
     ],
 )
 def test_a_program_that_differs_from_every_recipe_is_custom(change):
     text = realise(Recipe("timer", period_ns=100 * MS)).text
     assert recognise(compile_program(text), active_high=False).mode == "timer"
     assert recognise(compile_program(text.replace(*change)), active_high=False) is None
+
+
+def test_a_timer_with_another_width_is_the_timer_mode_with_that_pulse():
+    text = realise(Recipe("timer", period_ns=100 * MS)).text
+    wiring = compile_program(text.replace("99.45 us", "5 ms"))
+    recipe = recognise(wiring, active_high=False)
+    assert (recipe.mode, recipe.trigger_pulse_ns) == ("timer", wiring.timers[0].timing.width_ns)
+    assert realise(recipe).wiring == wiring
+
+
+@pytest.mark.parametrize("trigger_pulse_ns", [None, 300_000])
+def test_a_software_trigger_is_recognised_with_its_timer_and_without(trigger_pulse_ns):
+    recipe = Recipe("software", trigger_pulse_ns=trigger_pulse_ns)
+    assert ("timer3" in realise(recipe).text) == bool(trigger_pulse_ns)
+    assert recognise(realise(recipe).wiring, active_high=False) == recipe
 
 
 def test_leftovers_in_idle_parts_do_not_hide_a_recipe():
