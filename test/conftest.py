@@ -26,11 +26,7 @@ os.environ["ROS_DOMAIN_ID"] = str(10 + os.getpid() % 10)
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
-NEED_SMALLER_FRAMES = (
-    "test_frames_of_different_sizes_all_come_out",
-    "test_an_earlier_programs_frames_keep_their_place_and_colours",
-    "test_a_frame_lost_from_a_mixed_store_costs_only_itself",
-)
+NEED_SMALLER_FRAMES = ("test_frames_of_different_sizes_and_formats_come_out_of_the_store",)
 
 
 def pytest_runtest_setup(item):

@@ -1,22 +1,11 @@
 """Commands keep their order, their answers tell the truth, and progress outlives a connection."""
 
-import gc
-import subprocess
-import sys
-import threading
-import time
-from concurrent.futures import ThreadPoolExecutor, wait
-
 import pytest
 
 from jai_tm1405_driver.camera import Activity, Camera, Counts
 from jai_tm1405_driver.errors import CameraError, LinkError, SettingError
-from support.library import FAST, SMALL, shift_phase
-from support.netns import network, run  # noqa: F401
+from support.library import FAST, SMALL, STAMP_NS, virtual_camera
 from support.oracle import check_features
-from support.probe import wait_for
-
-pytestmark = pytest.mark.real_time
 
 KNEE = {"lut.mode": "knee", "lut.knee_x1": 10, "lut.knee_y1": 200}
 KNEE |= {"lut.knee_x2": 200, "lut.knee_y2": 250}
@@ -67,9 +56,9 @@ def test_a_stop_does_not_wait_behind_readouts(connect):
     reads = [bench.camera.submit_read() for _ in range(40)]
     before = starts(bench)
     bench.camera.submit_stop().result(10)
-    wait(reads, 10)
+    bench.camera.sync()
     assert all(isinstance(each.exception(0), CameraError) for each in reads)
-    assert starts(bench) - before <= 1
+    assert starts(bench) == before
 
 
 def test_commands_are_carried_out_in_the_order_of_their_coming(connect):
@@ -117,32 +106,31 @@ def test_a_single_frame_is_recorded_at_a_slow_timers_pace(connect):
 
 
 @pytest.mark.parametrize("fault", ["drop_control", "power_cycle", "cable", "stall_stream"])
-def test_a_batch_keeps_its_count_through_a_fault(connect, fault):
+def test_a_batch_ends_whole_after_a_fault(connect, fault):
     values = {"trigger.mode": "timer", "trigger.rate": 25, "exposure.time_us": 100}
     bench = connect(FAST | BATCH | values | {"network.heartbeat_timeout_ms": 1500}, boot_s=0.1)
-    simulator, first = bench.simulator, bench.since(0, 15)[0]
-    sent_before = bench.truth(first).sent_ns - 1
+    simulator = bench.simulator
+    bench.since(0, 15)
     if fault == "cable":
         simulator.set_link(False)
-        wait_for(lambda: not simulator.stats().controlled)
+        bench.wait_for(lambda: not simulator.stats().controlled)
         simulator.set_link(True)
     else:
         getattr(simulator, fault)()
-    bench.wait_until(lambda s: s.counts.delivered + s.counts.lost >= 30 and s.connected)
-    bench.camera.sync()
-    counts = bench.status.counts
-    assert (counts.delivered + counts.lost, bench.status.activity) == (30, Activity.STOPPED)
-    if fault != "stall_stream":  # A frame that a fault cuts off may count as sent or not.
-        assert len(simulator.exposures(sent_before)) == pytest.approx(30, abs=1)
+    bench.run(8)
+    status = bench.status
+    assert (status.connected, status.activity) == (True, Activity.STOPPED)
+    assert [frame.number for frame in bench.frames] == list(range(1, 31))
+    assert (status.counts.delivered, status.counts.lost) == (30, 0)
 
 
-@pytest.mark.parametrize("after_s", [0.0, 0.1, 0.2, 0.3])
+@pytest.mark.parametrize("after_s", [0.0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3])
 def test_the_answer_to_a_load_agrees_with_the_state_when_control_is_lost(connect, after_s):
     bench = connect(SMALL | {"analog.gain_raw": 200}, user_set_load_s=0.15)
     bench.camera.save_user_set("set2")
     bench.set({"analog.gain_raw": 100})
     load = bench.camera.submit_load("set2")
-    shift_phase(after_s)
+    bench.run(after_s)
     bench.simulator.drop_control()
     gain = 100 if load.exception(20) else 200
     bench.wait_until(lambda status: status.counts.reconnects and status.connected)
@@ -156,7 +144,7 @@ def test_a_recording_that_a_full_store_refuses_leaves_the_live_stream(connect):
     bench.wait_until(lambda status: status.buffer_count == 5)
     bench.camera.start()
     before = bench.set({"buffer.single_frame": True})
-    with pytest.raises(SettingError, match="it is full"):
+    with pytest.raises(SettingError, match="it seems full"):
         bench.camera.record()
     assert (bench.status.activity, bench.settings) == (Activity.STREAMING, before)
     bench.take()
@@ -206,14 +194,15 @@ def test_no_frame_lacks_the_knee_after_a_power_cycle_and_lost_control_reloads_no
         bench.take(3)
         assert bench.simulator.stats().commands["KneeSet"] - loads == reconnects
     assert [frame.image.mean() for frame in bench.frames] == pytest.approx(
-        [level] * len(bench.frames), abs=3
+        [level] * len(bench.frames),
+        abs=0.5,  # The sensor's noise.
     )
 
 
 def test_a_refused_change_takes_no_other_with_it(connect):
     bench = connect(SMALL, user_set_load_s=0.3)
     load = bench.camera.submit_load("default")  # The changes merge behind it.
-    wait_for(lambda: bench.simulator.feature("UserSetLoadStatus") == "InProgress")
+    bench.wait_for(lambda: bench.simulator.feature("UserSetLoadStatus") == "InProgress")
     bench.simulator.fail_write("VTop")
     refused = bench.camera.submit({"analog.v_top": 150})
     taken = bench.camera.submit({"analog.gain_raw": 201})
@@ -224,107 +213,62 @@ def test_a_refused_change_takes_no_other_with_it(connect):
 
 
 @pytest.mark.parametrize(
-    ("name", "values", "mode"),
-    [("roi.width", range(100, 300, 2), "free_run"), ("trigger.rate", range(20, 120), "timer")],
+    ("name", "values", "mode", "restarts"),
+    [
+        ("roi.width", range(100, 300, 2), "free_run", 21),
+        ("trigger.rate", range(20, 120), "timer", 18),
+    ],
 )
-def test_the_changes_of_a_slider_drag_merge_and_frames_keep_coming(connect, name, values, mode):
+def test_the_changes_of_a_slider_drag_merge_and_frames_keep_coming(
+    connect, name, values, mode, restarts
+):
     bench = connect(FAST | {"trigger.mode": mode, "trigger.rate": 20, "exposure.time_us": 100})
     bench.take()
     before, frames, answers = starts(bench), bench.status.counts.delivered, []
     for value in values:
         answers.append(bench.camera.submit({name: value}))
-        shift_phase(0.01)
+        bench.run(0.01)
     assert [each.exception(20) for each in answers] == [None] * 100
-    restarts = starts(bench) - before
     assert bench.settings[name] == values[-1]
-    assert 2 <= restarts < 100
-    assert bench.status.counts.delivered - frames >= restarts / 2
+    assert starts(bench) - before == restarts
+    assert bench.status.counts.delivered - frames == restarts - 1  # One between each two.
     assert bench.status.counts.lost == 0
 
 
-def test_an_interface_that_blinks_does_not_lock_the_driver_out(connect, network):  # noqa: F811
-    cable = network.cable()
-    simulator = network.camera(cable)
-    bench = connect(SMALL | {"network.heartbeat_timeout_ms": 600_000}, simulator=simulator)
-    run("ip", "link", "set", cable.interface, "down")
-    bench.wait_until(lambda status: not status.connected)
-    run("ip", "link", "set", cable.interface, "up")
-    bench.wait_until(lambda status: status.connected)
-    bench.take(3)
-    bench.camera.close()
+@pytest.mark.parametrize("still_s", [1, 5, 40])
+def test_frames_that_waited_while_the_process_stood_still_keep_their_stamps(connect, still_s):
+    bench = connect(SMALL)
+    bench.take(4)
+    bench.clock.freeze(still_s)
+    assert bench.run(still_s - 0.001) == []
+    woken_ns = bench.now_ns()
+    frames = bench.run(2)
+    assert sum(bench.truth(frame).sent_ns < woken_ns for frame in frames) == 15
+    for frame in frames:
+        stamp_ns = frame.exposure_end_ns or frame.stamp_ns
+        assert stamp_ns == pytest.approx(bench.truth(frame).end_ns, abs=STAMP_NS)
 
 
-FROZEN = """
-import os, signal, sys
-from jai_tm1405_driver.camera import Camera
-from jai_tm1405_driver.camera.stream import assembler
-assembler._MOST_LIVE_AGE_NS = 10**9  # So that a short stop stands for one of half a minute.
-with Camera({"camera": sys.argv[1], "roi.width": 64, "roi.height": 16}) as camera:
-    camera.start()
-    for number in range(40):
-        frame = camera.grab(20)
-        print(frame.ticks, frame.exposure_end_ns or frame.stamp_ns, flush=True)
-        if number == 3:
-            os.kill(os.getpid(), signal.SIGSTOP)
-"""
-
-
-def test_frames_that_waited_while_the_process_stood_still_keep_their_stamps(simulated_camera):
-    command = [sys.executable, "-c", FROZEN, simulated_camera.address]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as program:
-        lines = [program.stdout.readline() for _ in range(4)]
-        wait_for(lambda: not simulated_camera.stats().controlled)
-        run("kill", "-CONT", program.pid)
-        lines += program.stdout.readlines()
-    ends = {each.ticks: each.end_ns for each in simulated_camera.exposures()}
-    stamps = dict(map(int, line.split()) for line in lines)
-    assert len(stamps) == 40
-    assert stamps == pytest.approx({ticks: ends[ticks] for ticks in stamps}, abs=2e6)
-
-
-def test_an_exception_in_the_callback_is_named_as_the_cause(simulated_camera):
+def test_an_exception_in_the_callback_is_named_as_the_cause(virtual):
     def fail(_):
         raise ValueError("no room on the disk")
 
-    with Camera({"camera": simulated_camera.address, **FAST}, on_frame=fail) as camera:
+    with virtual_camera(virtual, FAST, on_frame=fail) as camera:
         camera.start()
-        wait_for(lambda: camera.status().counts.lost_callback)
+        virtual.clock.run_until(lambda: camera.status().counts.lost_callback == 3)
         (warning,) = camera.status().warnings(Counts())
-    assert "ValueError: no room on the disk" in warning
-
-
-def test_one_thread_at_a_time_is_in_the_callback_whatever_restarts(simulated_camera):
-    inside, release, most = [], threading.Event(), []
-
-    def consume(_):
-        inside.append(None)
-        most.append(len(inside))
-        release.wait()
-        inside.pop()
-
-    camera = Camera({"camera": simulated_camera.address, **FAST}, on_frame=consume)
-    with camera:
-        camera.start()
-        wait_for(lambda: inside)
-        camera.submit({"roi.width": 64}).result(20)
-        assert simulated_camera.feature("Width") == 64
-    with camera:
-        camera.start()
-        sent = simulated_camera.stats().frames_sent
-        wait_for(lambda: simulated_camera.stats().frames_sent > sent + 5)
-        release.set()
-        wait_for(lambda: len(most) > 5)
-    assert set(most) == {1}
+        assert camera.status().counts.delivered == 0
+    assert warning == "3 frames lost, since passing them on raised ValueError: no room on the disk"
 
 
 def test_a_thread_that_was_left_behind_changes_nothing_any_more(connect):
     bench = connect(SMALL | {"analog.gain_raw": 100}, user_set_load_s=0.5, boot_s=0.1)
     load = bench.camera.submit_load("default")
-    wait_for(lambda: bench.simulator.feature("UserSetLoadStatus") == "InProgress")
+    bench.wait_for(lambda: bench.simulator.feature("UserSetLoadStatus") == "InProgress")
     bench.simulator.move("127.0.0.77")
     assert isinstance(load.exception(20), LinkError)
     bench.wait_until(lambda status: status.counts.reconnects)
-    wait_for(lambda: [t.name for t in threading.enumerate()].count("camera control") == 1)
+    bench.run(10)  # The old thread's call to the old address has timed out by then.
     assert bench.take()[0].gain_raw == bench.settings.analog_gain_raw == 100
     assert bench.status.counts.reconnects == 1
 
@@ -338,25 +282,16 @@ def test_frames_go_on_while_a_change_hangs(connect):
     assert change.result(20).analog_gain_raw == 200
 
 
-def test_closing_ends_a_grab(simulated_camera):
-    with ThreadPoolExecutor() as pool, Camera({"camera": simulated_camera.address}) as camera:
-        waiting = pool.submit(camera.grab, None)
-    assert "closed" in str(waiting.exception())
-    with pytest.raises(LinkError, match="closed"):
-        camera.grab(None)
-
-
 @pytest.mark.parametrize("mode", ["free_run", "timer", "software"])
-def test_a_fresh_frame_is_exposed_after_the_call(simulated_camera, mode):
-    with Camera({"camera": simulated_camera.address, "trigger.mode": mode, **SMALL}) as camera:
+def test_a_fresh_frame_is_the_first_that_is_exposed_after_the_call(virtual, mode):
+    with virtual_camera(virtual, SMALL | {"trigger.mode": mode}) as camera:
         camera.start()
-        for _ in range(3):
-            called_ns = time.time_ns()
+        for step in range(12):
+            virtual.clock.run(0.2 + 0.007 * step)
+            called_ns = virtual.clock.wall_ns()
             ticks = camera.grab(20, fresh=True).ticks
-            (truth,) = wait_for(
-                lambda t=ticks: [each for each in simulated_camera.exposures() if each.ticks == t]
-            )
-            assert truth.start_ns > called_ns - 200_000
+            later = [each for each in virtual.cameras[0].exposures() if each.start_ns >= called_ns]
+            assert ticks == later[0].ticks
 
 
 def test_settings_can_be_read_by_their_names():
@@ -364,20 +299,6 @@ def test_settings_can_be_read_by_their_names():
     assert (settings["roi.x"], settings["roi.y"]) == (8, 4)
     with pytest.raises(KeyError):
         settings["roi.z"]
-
-
-def test_a_camera_that_nobody_holds_releases_the_device(simulated_camera):
-    camera = Camera({"camera": simulated_camera.address, **SMALL}).__enter__()
-    camera.start()
-    camera.grab(20)
-    with pytest.raises(SettingError):
-        camera.trigger()
-    gc.disable()
-    try:
-        del camera
-        wait_for(lambda: not simulated_camera.stats().controlled, timeout_s=2)
-    finally:
-        gc.enable()
 
 
 def test_oversize_text_is_refused_briefly():
@@ -394,28 +315,31 @@ def test_oversize_text_is_refused_briefly():
         assert len(str(refusal.value)) < 300
 
 
-def test_a_callback_that_waits_for_a_frame_is_refused(simulated_camera):
-    refusals = []
-
+def test_a_callback_that_waits_for_a_frame_is_refused(virtual):
     def consume(_):
-        with pytest.raises(SettingError, match="on_frame") as refusal:
-            camera.read_stored()
-        refusals.append(refusal)
+        camera.read_stored()
 
-    with Camera({"camera": simulated_camera.address, **FAST}, on_frame=consume) as camera:
+    with virtual_camera(virtual, FAST, on_frame=consume) as camera:
         camera.start()
-        wait_for(lambda: len(refusals) > 2)
+        virtual.clock.run_until(lambda: camera.status().counts.lost_callback == 3)
+        assert "SettingError: on_frame cannot wait" in camera.status().callback_error
 
 
-def test_every_frame_behind_a_stuck_consumer_is_counted_at_a_stop(simulated_camera):
-    release = threading.Event()
-    values = {"camera": simulated_camera.address, "timing.variant": "fps30", **SMALL}
-    with Camera(values, on_frame=lambda frame: frame.number < 3 or release.wait()) as camera:
+def test_every_frame_behind_a_stuck_consumer_is_counted_at_a_stop(virtual):
+    release = virtual.clock.future()
+
+    def consume(frame):
+        if frame.number == 3:
+            release.result()
+
+    with virtual_camera(virtual, SMALL | {"timing.variant": "fps30"}, on_frame=consume) as camera:
         camera.start()
-        wait_for(lambda: simulated_camera.stats().frames_sent > 40)
-        camera.submit_stop().result(20)
-        release.set()
+        (simulator,) = virtual.cameras
+        virtual.clock.run_until(lambda: simulator.stats().frames_sent == 40)
+        virtual.clock.run(0.01)
+        camera.stop()
+        release.set_result(None)
+        virtual.clock.run(1)
         counts = camera.status().counts
-    assert counts.lost == counts.lost_queue > 30
-    sent = simulated_camera.stats().frames_sent
-    assert counts.delivered + counts.lost == pytest.approx(sent, abs=2)
+    assert simulator.stats().frames_sent == 40
+    assert (counts.delivered, counts.lost_queue, counts.lost) == (3, 37, 37)

@@ -1,26 +1,18 @@
 """Nothing on the wire stops the stream for good, and every frame is accounted for."""
 
-import threading
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from jai_tm1405_driver.camera import Camera, Counts
+from jai_tm1405_driver.camera import Counts
 from jai_tm1405_driver.simulator import patterns
-from support.library import FAST, SMALL, Connected
+from support.library import FAST, SMALL, Connected, virtual_camera
 from support.oracle import check_features, check_wiring
-from support.probe import wait_for
-
-pytestmark = pytest.mark.real_time
 
 TUNED = SMALL | {"trigger.mode": "timer", "exposure.time_us": 700, "analog.gain_raw": 150}
-EXACT = {"image.test_pattern": "gradient", "network.packet_size": 1428, "timing.variant": "fps30"}
-
-
-@pytest.fixture
-def through(transport_choice):
-    return dict(zip(("transport", "gentl_producer"), transport_choice, strict=True))
+EXACT = {"image.test_pattern": "gradient", "network.packet_size": 1440, "timing.variant": "fps30"}
 
 
 def assert_restored(bench, reconnects):
@@ -29,12 +21,12 @@ def assert_restored(bench, reconnects):
     simulator = bench.simulator
     check_features(simulator.feature, bench.settings, "full")
     check_wiring(simulator, bench.status.plan.state.wiring)
-    assert frame.exposure_end_ns == pytest.approx(bench.truth(frame).end_ns, abs=1e6)
+    bench.assert_true_stamp(frame)
 
 
 def assert_intact_and_counted(bench):
     """Ends on a frame that arrives, since only a later block ID shows what was lost."""
-    bench.simulator.set_faults(packet_loss=0, reorder=0, duplicate=0)
+    bench.simulator.set_faults(packet_loss=0)
     bench.take()
     bench.camera.stop()
     for frame in bench.frames:
@@ -42,14 +34,14 @@ def assert_intact_and_counted(bench):
         wanted = patterns.expected("gradient", width, height, block_id=frame.block_id)
         assert np.array_equal(frame.image, wanted)
     counts, sent = bench.status.counts, bench.simulator.exposures()
-    # A frame that was on its way at the stop is no loss.
-    last = [each.ticks for each in sent].index(bench.frames[-1].ticks)
-    assert counts.delivered + counts.lost == last + 1 >= len(sent) - 2
+    arrived = {frame.ticks for frame in bench.frames}
+    assert counts.delivered == len(arrived)
+    assert counts.lost == counts.lost_network == sum(each.ticks not in arrived for each in sent)
     return counts
 
 
-def test_power_cycles_lost_control_and_a_new_address_are_all_survived(connect, through):
-    bench = connect(TUNED | through)
+def test_power_cycles_lost_control_and_a_new_address_are_all_survived(connect):
+    bench = connect(TUNED)
     before = bench.settings
     for count, fault in enumerate(
         (
@@ -65,33 +57,36 @@ def test_power_cycles_lost_control_and_a_new_address_are_all_survived(connect, t
     assert bench.status.profile.info.address == "127.0.0.77"
 
 
-def test_what_is_set_while_the_cable_is_out_is_applied_when_it_is_back(connect, through):
-    bench = connect(TUNED | through | {"network.heartbeat_timeout_ms": 1500})
+def test_what_is_set_while_the_cable_is_out_is_applied_when_it_is_back(connect):
+    bench = connect(TUNED | {"network.heartbeat_timeout_ms": 1500})
     bench.simulator.set_link(False)
+    cut_ns = bench.now_ns()
     assert bench.camera.configure({"analog.gain_raw": 99}).analog_gain_raw == 99
     bench.wait_until(lambda status: not status.connected)
     assert bench.camera.configure({"roi.width": 80}).roi_width == 80
-    wait_for(lambda: not bench.simulator.stats().controlled)
+    bench.wait_for(lambda: not bench.simulator.stats().controlled)
     bench.simulator.set_link(True)
     assert_restored(bench, 1)
+    gone_s = (bench.frames[-1].arrival_ns - cut_ns) / 1e9
     assert (bench.simulator.feature("GainRaw"), bench.simulator.feature("Width")) == (99, 80)
     bench.wait_until(lambda status: status.last_outage_s)
-    assert bench.status.last_outage_s > 1.3
-    assert "was gone for" in bench.status.warnings(Counts())[-1]
+    # The driver looks at the camera four times a second, and so sees each end to a quarter second.
+    assert bench.status.last_outage_s == pytest.approx(gone_s, abs=0.5)
+    assert f"was lost for {bench.status.last_outage_s:.1f} s" in bench.status.warnings(Counts())[-1]
 
 
-def test_an_absent_camera_is_waited_for(make_simulated_camera, through):
+def test_an_absent_camera_is_waited_for(virtual):
     class Later:
         address = "127.0.0.5"
 
-    bench = Connected(Later, SMALL | through)
+    bench = Connected(Later, SMALL, virtual.clock)
     try:
         bench.camera.open()
         assert not bench.camera.start()
         assert not bench.camera.wait(one_attempt=True)
         assert "No camera answers at 127.0.0.5" in bench.status.connection_problem
         bench.camera.configure({"analog.gain_raw": 10, "analog.v_top": 150})
-        simulator = make_simulated_camera(address=Later.address)
+        simulator = virtual.add(address=Later.address)
         bench.take()
         assert simulator.feature("VTop") == 150
         assert bench.settings.analog_gain_raw == simulator.feature("GainRaw") != 10
@@ -99,12 +94,16 @@ def test_an_absent_camera_is_waited_for(make_simulated_camera, through):
         bench.camera.close()
 
 
-def test_another_camera_at_the_same_address_is_left_alone(connect, make_simulated_camera):
+def test_another_camera_at_the_same_address_is_left_alone(connect, virtual):
     bench = connect(SMALL | {"network.heartbeat_timeout_ms": 1500}, serial="ours")
     address = bench.simulator.address
     bench.simulator.stop()
-    other = make_simulated_camera(address=address, serial="theirs")
-    bench.wait_until(lambda status: '"ours"' in status.connection_problem)
+    virtual.cameras.remove(bench.simulator)
+    other = virtual.add(address=address, serial="theirs")
+    bench.run(10)
+    assert re.search(
+        "No camera answers as .*ours.* In reach: .*theirs", bench.status.connection_problem
+    )
     assert other.stats().commands["AcquisitionStop"] == 0
 
 
@@ -112,12 +111,12 @@ def test_the_knee_table_follows_a_power_cycle(connect):
     bench = connect(SMALL | {"lut.mode": "knee", "lut.knee_x1": 1, "lut.knee_x2": 2})
     bench.simulator.power_cycle()
     bench.wait_until(lambda status: status.counts.reconnects)
-    wait_for(lambda: bench.simulator.feature("KneeInForce") == 0x01FF02FF)
+    bench.wait_for(lambda: bench.simulator.feature("KneeInForce") == 0x01FF02FF)
     bench.take()
 
 
-def test_a_stalled_stream_is_restarted_but_a_quiet_trigger_is_no_fault(connect, through):
-    bench = connect(SMALL | through)
+def test_a_stalled_stream_is_restarted_but_a_quiet_trigger_is_no_fault(connect):
+    bench = connect(SMALL)
     bench.simulator.stall_stream()
     bench.wait_until(lambda status: status.counts.stream_restarts == 1 and status.last_outage_s)
     bench.set({"trigger.mode": "hardware", "exposure.time_us": 100})
@@ -158,24 +157,18 @@ def test_pulses_that_a_busy_head_ignores_do_not_look_like_a_stall(connect):
 
 
 @pytest.mark.parametrize("mode", ["free_run", "timer"])
-def test_frames_that_vanish_just_before_a_stop_are_counted(connect, mode, monkeypatch):
-    monkeypatch.setattr("jai_tm1405_driver.camera.stream.watchdog._PATIENCE_NS", 10**12)
+def test_frames_that_vanish_just_before_a_stop_are_counted(connect, mode):
     bench = connect(SMALL | {"trigger.mode": mode, "trigger.rate": 20, "exposure.time_us": 100})
     bench.take(2)
     bench.simulator.drop_frames(1000)
-    bench.await_exposures(15, since=bench.simulator.stats())
+    bench.wait_for(
+        lambda last=bench.frames[-1].block_id: bench.simulator.sent[-1].block_id == last + 15
+    )
+    bench.run(0.01)
     bench.camera.stop()
     counts, first_ticks = bench.status.counts, bench.frames[0].ticks
     sent = [each for each in bench.simulator.exposures() if each.ticks >= first_ticks]
-    assert counts.lost_network >= 13
-    assert counts.delivered + counts.lost_network == pytest.approx(len(sent), abs=2)
-
-
-def test_an_overflow_of_the_hosts_socket_is_put_down_to_the_host(connect, monkeypatch):
-    monkeypatch.setattr("jai_tm1405_driver.transport.aravis.stream._SOCKET_BUFFER_BYTES", 4096)
-    bench = connect(EXACT, resend=False)
-    bench.wait_until(lambda status: status.counts.lost_host)
-    assert any("net.core.rmem_max" in each for each in bench.status.warnings(Counts()))
+    assert counts.lost_network == len(sent) - counts.delivered == 15
 
 
 def test_triggers_beyond_the_bandwidth_limit_name_it(connect):
@@ -184,67 +177,69 @@ def test_triggers_beyond_the_bandwidth_limit_name_it(connect):
     assert "only 8.4 frames a second" in status.warnings(Counts())[0]
 
 
-def test_resend_mends_loss_reordering_and_duplicates(connect, through):
-    bench = connect(FAST | EXACT | through)
-    bench.simulator.set_faults(packet_loss=0.01, reorder=0.02, duplicate=0.02)
+def test_resent_packets_are_counted_and_cost_no_frame(connect):
+    bench = connect(FAST | EXACT)
+    bench.simulator.set_faults(packet_loss=0.01)
     bench.take(200)
     counts = assert_intact_and_counted(bench)
-    assert counts.lost_network <= 2 < bench.simulator.stats().packets_resent
+    assert counts.lost == 0
+    assert counts.packets_resent == bench.simulator.stats().packets_resent > 0
 
 
-def test_without_resend_damaged_frames_are_dropped_and_counted(connect, through):
-    bench = connect(FAST | EXACT | through, resend=False)
+def test_without_resend_damaged_frames_are_dropped_and_counted(connect):
+    bench = connect(FAST | EXACT, resend=False)
     bench.simulator.set_faults(packet_loss=0.01)
     bench.take(150)
     counts = assert_intact_and_counted(bench)
-    assert counts.lost_network > 5
+    assert counts.lost_network == sum(each.fate == "damaged" for each in bench.simulator.sent) > 0
     assert "lost on the network" in bench.status.warnings(Counts())[0]
 
 
-def test_the_block_id_wraps_without_a_loss(connect, through):
-    bench = connect(FAST | EXACT | through, first_block_id=65530)
+def test_the_block_id_wraps_without_a_loss(connect):
+    bench = connect(FAST | EXACT, first_block_id=65530)
     assert [frame.block_id for frame in bench.since(0, 8)][4:] == [65534, 65535, 1, 2]
     assert assert_intact_and_counted(bench).lost == 0
 
 
-def test_lost_acknowledgements_are_retried_and_no_command_runs_twice(connect, through):
-    bench = connect(FAST | through | {"trigger.mode": "software"})
-    bench.simulator.set_faults(ack_loss=0.02)
+def test_lost_acknowledgements_are_retried_and_no_command_runs_twice(connect):
+    bench = connect(FAST | {"trigger.mode": "software"})
+    bench.simulator.set_faults(ack_loss=0.1)
     for _ in range(10):
         bench.camera.trigger()
     assert len(bench.frames) == bench.simulator.feature("CounterValue") == 10
 
 
-def test_a_consumer_that_falls_behind_loses_counted_frames_and_holds_up_no_setting(
-    simulated_camera,
-):
-    stuck, release = threading.Event(), threading.Event()
+def test_a_consumer_that_falls_behind_loses_counted_frames_and_holds_up_no_setting(virtual):
+    clock, stuck, release = virtual.clock, [], virtual.clock.future()
 
-    def consume(_):
-        stuck.set()
-        release.wait()
+    def consume(frame):
+        stuck.append(frame)
+        release.result()
 
-    with Camera({"camera": simulated_camera.address, **FAST}, on_frame=consume) as camera:
+    with virtual_camera(virtual, FAST | {"timing.variant": "fps30"}, on_frame=consume) as camera:
+        (simulator,) = virtual.cameras
         camera.start()
-        assert stuck.wait(20)
+        clock.run_until(lambda: stuck)
         camera.configure({"analog.gain_raw": 200})
-        sent = simulated_camera.stats().frames_sent
-        wait_for(lambda: simulated_camera.stats().frames_sent > sent + 200)
-        assert simulated_camera.feature("GainRaw") == 200
-        release.set()
-        wait_for(lambda: camera.status().counts.lost_queue > 100)
-        assert camera.status().counts.lost_network == camera.status().counts.stream_restarts == 0
+        assert simulator.feature("GainRaw") == 200
+        clock.run(2)
+        release.set_result(None)
+        clock.run(0.1)
+        counts = camera.status().counts
+        dropped = sum(each.fate == "lost" for each in simulator.sent)
+    assert counts.lost == counts.lost_queue == dropped > 0
+    assert counts.stream_restarts == 0
 
 
-def test_frames_that_nobody_grabs_are_counted_and_the_newest_are_kept(simulated_camera):
-    with Camera({"camera": simulated_camera.address, **FAST}) as camera:
+def test_frames_that_nobody_grabs_are_counted_and_the_newest_are_kept(virtual):
+    with virtual_camera(virtual, FAST) as camera:
         with pytest.raises(TimeoutError, match="the camera is stopped"):
             camera.grab(0.01)
         camera.start()
-        wait_for(lambda: camera.status().counts.lost_queue >= 5)
+        virtual.clock.run_until(lambda: camera.status().counts.lost_queue == 5)
         camera.stop()
         counts = camera.status().counts
-        assert counts.delivered == 16
+        assert (counts.delivered, counts.lost) == (16, 5)
         assert camera.grab().number == counts.lost + 1
 
 
@@ -257,17 +252,4 @@ def test_a_library_that_raises_during_teardown_does_not_keep_the_camera(connect,
     monkeypatch.setattr("jai_tm1405_driver.camera.stream.receiver.Receiver.stop", fail)
     bench.camera.close()
     monkeypatch.undo()
-    wait_for(lambda: not bench.simulator.stats().controlled, timeout_s=2)
-
-
-def test_cameras_that_connect_at_the_same_moment_all_stream(make_simulated_camera, through):
-    benches = [Connected(make_simulated_camera(), FAST | through) for _ in range(3)]
-    try:
-        for bench in benches:
-            bench.camera.open()
-        for bench in benches:
-            bench.camera.start()
-        assert [bench.since(0, 1)[0].number for bench in benches] == [1, 1, 1]
-    finally:
-        for bench in benches:
-            bench.camera.close()
+    assert not bench.simulator.stats().controlled

@@ -1,13 +1,8 @@
-import time
-from concurrent.futures import ThreadPoolExecutor
-
 import pytest
 
 from jai_tm1405_driver.errors import CameraError, FeatureError, SettingError
 from jai_tm1405_driver.model.geometry import Region
 from support.library import SMALL
-
-pytestmark = pytest.mark.real_time
 
 
 def record(bench, until):
@@ -23,10 +18,9 @@ def test_a_stored_frame_carries_the_time_and_settings_of_its_exposure(connect, f
     record(bench, until=5)
     shown = bench.set({"exposure.time_us": 100, "analog.gain_raw": 200, "roi.width": 64})
     count = bench.camera.read_stored(everything=True)
-    assert count == len(bench.frames) >= 3
+    assert count == len(bench.frames) == 5
     for frame in bench.frames:
-        truth = bench.truth(frame)
-        assert frame.stamp_ns == pytest.approx((truth.start_ns + truth.end_ns) / 2, abs=1e6)
+        bench.assert_true_stamp(frame)
         assert (frame.exposure_ns, frame.gain_raw) == (5_004_000, 90)
         assert frame.image.shape == (120, 160)
     assert bench.settings.roi_width == shown.roi_width == bench.simulator.feature("Width")
@@ -37,14 +31,14 @@ def test_a_stored_frame_carries_the_time_and_settings_of_its_exposure(connect, f
 
 def test_the_water_level_bounds_the_count_and_wrap_around_keeps_the_newest(connect):
     bench = connect({"buffer.water_level": "level50"}, start=False)
-    ages_s = {}
+    first_kept = {}
     for wrap in (False, True):
         bench.set({"buffer.wrap_around": wrap})
-        began_ns = time.time_ns()
+        began_ns = bench.now_ns()
         record(bench, until=16)
         assert bench.camera.read_stored(everything=True) == bench.status.buffer_count == 5
-        ages_s[wrap] = (bench.frames[0].stamp_ns - began_ns) / 1e9
-    assert ages_s[True] > ages_s[False] and ages_s[True] > 0.3
+        first_kept[wrap] = (bench.frames[0].stamp_ns - began_ns) // bench.status.plan.readout_ns
+    assert first_kept == {False: 0, True: 11}
 
 
 def test_single_frames_add_up_and_the_index_chooses_and_advances(connect):
@@ -90,38 +84,34 @@ def test_frames_of_different_sizes_all_come_out(connect, firmware):
 
 
 @pytest.mark.parametrize("later_roi", [{}, SMALL, {"roi.width": 16, "roi.height": 16}])
-def test_an_earlier_programs_frames_keep_their_place_and_colours(
-    connect, transport_choice, later_roi
-):
+def test_an_earlier_programs_frames_keep_their_place_and_colours(connect, later_roi):
     roi = SMALL | {"roi.x": 400, "roi.y": 301}
     first = connect(roi, start=False, model="color", scene="red")
     record(first, until=4)
     first.camera.close()
-    transport = dict(zip(("transport", "gentl_producer"), transport_choice, strict=True))
-    bench = connect(later_roi | transport, simulator=first.simulator, start=False)
-    assert bench.camera.read_stored(everything=True) == bench.status.buffer_count >= 2
+    bench = connect(later_roi, simulator=first.simulator, start=False)
+    assert bench.camera.read_stored(everything=True) == bench.status.buffer_count == 4
     for frame in bench.frames:
         assert (frame.roi, frame.encoding) == (Region(400, 301, 160, 120), "bayer_gbrg8")
         assert frame.image[1::2, ::2].mean() > 2 * frame.image[::2, ::2].mean()
-        assert frame.exposure_ns is None
+        assert (frame.exposure_ns, frame.stamp_reference) == (None, "arrival")
 
 
 def test_a_readout_that_loses_a_frame_fails_and_says_how_to_read_again(connect):
     bench = connect(SMALL, start=False)
     record(bench, until=5)
     bench.simulator.drop_frames(1)
-    with pytest.raises(FeatureError, match=r"only \d+ of \d+ .* set buffer\.index to 0"):
+    with pytest.raises(FeatureError, match=r"only 4 of 5 .* buffer\.index is 0 again"):
         bench.camera.read_stored(everything=True)
     assert bench.status.counts.lost_network == 1
-    bench.set({"buffer.index": 0})
-    assert bench.camera.read_stored(everything=True) == bench.status.buffer_count
+    assert bench.camera.read_stored(everything=True) == 5
 
 
 def test_a_single_frame_is_refused_by_a_full_store(connect):
     bench = connect({"buffer.water_level": "level50"}, start=False)
     record(bench, until=8)
     bench.set({"buffer.single_frame": True})
-    with pytest.raises(SettingError, match="the 5 in the store, so it is full"):
+    with pytest.raises(SettingError, match="the 5 in the store, so it seems full"):
         bench.camera.record()
     assert bench.status.activity == "stopped"
     assert bench.camera.read_stored(everything=True) == 5
@@ -166,18 +156,17 @@ def test_a_long_readout_can_be_ended(connect, ending):
     record(first, until=200)
     first.camera.close()
     bench = connect(SMALL, simulator=first.simulator, start=False)
-    with ThreadPoolExecutor() as pool:
-        reading = pool.submit(bench.camera.read_stored, everything=True)
-        bench.wait_until(lambda _: bench.frames)
-        getattr(bench.camera, ending)()
-        with pytest.raises(CameraError):
-            reading.result()
+    reading = bench.camera.submit_read(everything=True)
+    bench.since(0, 3)
+    getattr(bench.camera, ending)()
+    with pytest.raises(CameraError):
+        reading.result()
     if ending == "stop":
         assert bench.settings.buffer_index == len(bench.frames)
         assert bench.status.counts.lost == 0
     else:
         bench.wait_until(lambda _: not bench.simulator.stats().controlled)
-    assert len(bench.frames) < 150
+    assert len(bench.frames) == 3
 
 
 def test_a_single_frame_recording_ends_in_a_full_store_that_wraps(connect):

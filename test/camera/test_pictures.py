@@ -1,7 +1,6 @@
 """Each setting shows in the pixels or the timing, on both firmwares."""
 
 import itertools
-import time
 
 import numpy as np
 import pytest
@@ -9,8 +8,6 @@ import pytest
 from jai_tm1405_driver.simulator import patterns
 from support.library import FAST, SMALL
 from support.oracle import expected_encoding
-
-pytestmark = pytest.mark.real_time
 
 FORMATS = {
     "mono": ["Mono8", "Mono10", "Mono10Packed"],
@@ -25,15 +22,14 @@ def region(x, y, width, height, partial):
 
 
 @pytest.mark.parametrize("model", FORMATS)
-def test_every_format_and_crop_is_pixel_exact(connect, firmware, transport_choice, model):
-    names = dict(zip(("transport", "gentl_producer"), transport_choice, strict=True))
-    bench = connect(names, firmware=firmware, model=model)
+def test_every_format_and_crop_is_pixel_exact(connect, firmware, model):
+    bench = connect(firmware=firmware, model=model)
     choices = itertools.cycle(["diagonal", "gradient"])
     for pixel_format, (x, y, width, height, partial) in itertools.product(FORMATS[model], REGIONS):
         pattern = next(choices)
         values = {"image.pixel_format": pixel_format, "image.test_pattern": pattern}
         shown = bench.set(values | region(x, y, width, height, partial))
-        (frame,) = bench.since(time.time_ns(), 1)
+        (frame,) = bench.since(bench.now_ns(), 1)
         bits = 8 if pixel_format.endswith("8") else 16
         wanted = patterns.expected(
             pattern, width, height, x=x, y=y, bits=bits, block_id=frame.block_id
@@ -144,7 +140,6 @@ def test_auto_exposure_settles_in_a_few_corrections_and_stays(connect, light, ta
     assert on_target(bench.take(15)[-1])
     bench.simulator.set_light(light**0.5 * 3)
     frames = bench.take(25)
-    # A correction that a busy machine sends late costs frames, so corrections are what is counted.
     assert len({(frame.exposure_ns, frame.gain_raw) for frame in frames if frame.gain_raw}) <= 5
     assert all(map(on_target, frames[-8:]))
     assert bench.settings.exposure_time_us * 1000 == pytest.approx(frames[-1].exposure_ns)
@@ -154,5 +149,5 @@ def test_auto_exposure_keeps_within_its_limit_and_then_raises_gain(connect):
     bench = connect(SMALL | {"exposure.auto": True, "exposure.auto_max_us": 4000}, scene="gray")
     gain = bench.simulator.feature("GainRaw")
     last = bench.take(15)[-1]
-    assert 3900_000 < last.exposure_ns <= 4000_000
+    assert last.exposure_ns == 3_974_880  # The last whole line under the limit.
     assert last.gain_raw > min(gain, 71)

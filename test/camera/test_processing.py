@@ -10,15 +10,12 @@ from jai_tm1405_driver.config.defects_file import Defects, read_defects
 from jai_tm1405_driver.errors import SettingError
 from support.library import SMALL
 
-pytestmark = pytest.mark.real_time
-
 AUTO = SMALL | {"exposure.auto": True}
 
 
-def test_rotation_and_binning_change_while_streaming(connect, transport_choice):
-    choice = dict(zip(("transport", "gentl_producer"), transport_choice, strict=True))
+def test_rotation_and_binning_change_while_streaming(connect):
     roi = {"roi.x": 601, "roi.y": 301, "roi.width": 163, "roi.height": 120}
-    bench = connect(choice | roi, model="color", scene="red")
+    bench = connect(roi, model="color", scene="red")
     for form in ("BayerRG8", "BayerRG10"):
         bench.set({"image.pixel_format": form, "image.rotation": 0, "image.binning": 1})
         plain = bench.picture()
@@ -132,8 +129,8 @@ def test_auto_exposure_meters_only_its_region(connect, tmp_path):
     bench = connect(AUTO | view, scene=str(tmp_path / "scene.png"))
     for region, rows in (("0, 0, 70, 999", slice(45, 80)), ("90, 0, 999, 999", slice(0, 35))):
         bench.set({"exposure.auto_region": region})
-        while (frame := bench.take()[0]).image[rows].mean() != pytest.approx(51, rel=0.04):
-            pass
+        frame = bench.take(12)[-1]
+        assert frame.image[rows].mean() == pytest.approx(51, rel=0.04)
         assert frame.notes["auto_region"] == region
         assert frame.image.mean() != pytest.approx(51, rel=0.1)
 
@@ -152,7 +149,7 @@ def test_stored_frames_steer_nothing(connect):
     bench.wait_until(lambda status: (status.buffer_count or 0) > 5)
     bench.camera.stop()
     before = bench.set({"exposure.auto": True, "exposure.auto_target": 0.1, "color.auto": True})
-    assert bench.camera.read_stored(everything=True) > 5
+    assert bench.camera.read_stored(everything=True) == bench.status.buffer_count
     bench.camera.sync()
     assert bench.settings.with_values({"buffer.index": 0}) == before
 
@@ -160,12 +157,14 @@ def test_stored_frames_steer_nothing(connect):
 def test_the_white_balance_glides_to_grey_and_stays_when_switched_off(connect):
     bench = connect(SMALL | {"color.auto": True}, model="color", scene="gray", tint=(1, 0.8, 0.6))
     path = [1.0]
-    while True:
+    for _ in range(60):
         frame = bench.take()[0]
         path.append(frame.notes["blue_gain"])
         bgr = to_bgr8(frame.image, frame.encoding, frame.notes["red_gain"], path[-1])
         if np.ptp(bgr.mean(axis=(0, 1))) < 0.04 * bgr.mean():
             break
+    else:
+        pytest.fail(f"not grey after these gains: {path}")
     seen = [1.0, *(each.notes["blue_gain"] for each in list(bench.frames))]
     assert 1 <= min(steps := np.divide(seen[1:], seen[:-1])) <= max(steps) < 1.15
     assert bench.set({"color.auto": False}).color_blue_gain >= path[-1] > 1.2

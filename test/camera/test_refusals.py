@@ -4,14 +4,13 @@ import pytest
 
 from jai_tm1405_driver.camera import Camera
 from jai_tm1405_driver.errors import CameraBusyError, FeatureError, SettingError
-from support.library import SMALL
+from support.library import LINE_US, SMALL, virtual_camera
 from support.oracle import check_features
-
-pytestmark = pytest.mark.real_time
 
 LACKING = {
     "trigger.mode": "timer",
     "trigger.delay_us": 5,
+    "trigger.pulse_us": 300,
     "trigger.divider": 2,
     "strobe.mode": "timed",
     "sync.external": True,
@@ -44,18 +43,22 @@ def test_limits_are_the_cameras_own(connect):
         bench.set({"image.pixel_format": "BayerRG8"})
 
 
-def test_a_value_that_cannot_work_at_start_leaves_the_camera_untouched(simulated_camera):
-    camera = Camera({"camera": simulated_camera.address, "analog.gain_raw": 10, "roi.x": 8})
+def test_a_value_that_cannot_work_at_start_leaves_the_camera_untouched(virtual):
+    camera = virtual_camera(virtual, {"analog.gain_raw": 10, "roi.x": 8})
+    (simulator,) = virtual.cameras
     with pytest.raises(SettingError, match="71 to 231"), camera:
         pass
-    assert simulated_camera.feature("OffsetX") == 0
-    assert simulated_camera.stats().commands["UserSetLoad"] == 0
-    assert not simulated_camera.stats().controlled
+    assert simulator.feature("OffsetX") == 0
+    assert simulator.stats().commands["UserSetLoad"] == 0
+    assert not simulator.stats().controlled
 
 
 def test_a_camera_held_by_another_program_is_reported(connect):
     bench = connect(SMALL)
-    with pytest.raises(CameraBusyError), Camera({"camera": bench.simulator.address}):
+    with (
+        pytest.raises(CameraBusyError),
+        Camera({"camera": bench.simulator.address}, clock=bench.clock),
+    ):
         pass
     bench.take()
 
@@ -113,4 +116,4 @@ def test_an_exposure_survives_the_steps_to_another_scan_and_their_undoing(connec
     check_features(bench.simulator.feature, bench.settings, "full")
     shown = bench.set({"roi.partial_scan": True, "roi.height": 900})
     check_features(bench.simulator.feature, shown, "full")
-    assert shown.exposure_time_us == pytest.approx(25_000, abs=17)
+    assert shown.exposure_time_us == pytest.approx(25_000, abs=LINE_US / 2)

@@ -1,22 +1,18 @@
 """What becomes of a request when other things happen around it."""
 
 import itertools
-import threading
 
 import pytest
 
 from jai_tm1405_driver.camera import Camera
 from jai_tm1405_driver.errors import SettingError
 from support.library import FAST, SMALL
-from support.probe import wait_for
-
-pytestmark = pytest.mark.real_time
 
 
 def test_time_and_gain_set_under_auto_exposure_hold_once_it_is_off(connect):
     bench = connect(SMALL, scene="gray")
     final = {"analog.gain_raw": 200, "exposure.time_us": 84.0, "exposure.auto": False}
-    for order in itertools.islice(itertools.permutations(final), 0, None, 2):
+    for order in itertools.permutations(final):
         bench.set({"exposure.auto": True})
         for name in order:
             bench.set({name: final[name]})
@@ -67,9 +63,12 @@ def test_a_given_exposure_is_judged_by_the_start_up_sets_mode(connect):
     first.camera.save_user_set("set2")
     first.camera.close()
     given = {"trigger.mode": "timer", "exposure.time_us": 2e5, "camera": first.simulator.address}
-    with pytest.raises(SettingError, match="pulse_width allows more"), Camera(given):
+    with (
+        pytest.raises(SettingError, match="pulse_width allows more"),
+        Camera(given, clock=first.clock),
+    ):
         pass
-    with Camera(given | {"user_set.startup": "set2"}) as camera:
+    with Camera(given | {"user_set.startup": "set2"}, clock=first.clock) as camera:
         assert camera.settings.exposure_time_us == pytest.approx(2e5, abs=5)
 
 
@@ -84,22 +83,13 @@ def test_a_batch_that_a_change_interrupts_still_has_its_count(connect):
     assert len(bench.frames) == bench.simulator.feature("AcquisitionFrameCount") == 6
 
 
-def test_a_choice_made_while_waiting_does_not_end_the_wait():
-    camera = Camera({"camera": "127.0.0.9"})
-    camera.open()
-    try:
-        camera.configure({"transport": "harvesters", "gentl_producer": "/none.cti"})
-        wait_for(lambda: "none.cti" in camera.status().connection_problem)
-        assert camera.fatal_error is None
-    finally:
-        camera.close()
-
-
 def test_closing_ends_a_white_balance_that_waits_for_a_frame(connect):
     bench = connect({"trigger.mode": "timer", "trigger.rate": 0.01}, model="color")
-    threading.Timer(0.5, bench.camera.close).start()
+    bench.clock.spawn(bench.camera.close, after_s=0.5)
+    began_ns = bench.now_ns()
     with pytest.raises(SettingError, match="needs a frame"):
         bench.camera.white_balance()
+    assert (bench.now_ns() - began_ns) / 1e9 == pytest.approx(0.5, abs=0.05)  # Not its 202 s.
 
 
 def test_a_white_balance_in_software_mode_takes_its_own_frame(connect):

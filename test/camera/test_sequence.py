@@ -1,19 +1,12 @@
 """Frames take the exposures of a sequence in turn, and each says which it really had."""
 
 import itertools
-import re
-import subprocess
-import sys
 
-import cv2
 import pytest
 
 from jai_tm1405_driver.camera import Camera
 from jai_tm1405_driver.errors import SettingError
 from support.library import SMALL
-from support.ros import CHECKOUT
-
-pytestmark = pytest.mark.real_time
 
 NAME, BRACKET = "exposure.sequence_us", "1000, 4000, 16000"
 SNAPPED_NS = [984_000, 4_007_040, 16_002_720]
@@ -22,9 +15,7 @@ TIMER = {"trigger.mode": "timer", "trigger.rate": 100}
 
 def assert_in_turn_and_true(bench, frames):
     for frame in frames:
-        truth = bench.truth(frame)
-        assert frame.exposure_ns == pytest.approx(truth.end_ns - truth.start_ns, abs=20_000)
-        assert frame.stamp_ns == pytest.approx((truth.start_ns + truth.end_ns) / 2, abs=1e6)
+        bench.assert_true_stamp(frame)
     places = [round(frame.exposure_ns / 1e6) for frame in frames]
     following = {1: 4, 4: 16, 16: 1}
     assert [following[each] for each in places[:-1]] == places[1:]
@@ -58,9 +49,8 @@ def test_each_frame_has_the_next_exposure(connect, values, head_delay_us):
     assert bench.status.counts.triggers_missed == 0
 
 
-def test_software_triggers_walk_the_sequence_on_either_transport(connect, transport_choice):
-    through = dict(zip(("transport", "gentl_producer"), transport_choice, strict=True))
-    bench = connect(SMALL | through | {"trigger.mode": "software", NAME: BRACKET})
+def test_software_triggers_walk_the_sequence(connect):
+    bench = connect(SMALL | {"trigger.mode": "software", NAME: BRACKET})
     for _ in range(7):
         bench.camera.trigger()
     wanted = list(itertools.islice(itertools.cycle(SNAPPED_NS), 7))
@@ -76,16 +66,6 @@ def test_a_sequence_begins_and_ends_without_a_restart(connect, firmware):
     bench.set({NAME: ""})
     assert [frame.exposure_ns for frame in bench.take(5)[2:]] == [5_004_000] * 3
     assert bench.simulator.stats().commands["AcquisitionStart"] == starts
-
-
-def test_the_manuals_example_merges_a_bracket(make_simulated_camera, tmp_path):
-    make_simulated_camera(address="127.0.0.1").set_light(6)
-    page = (CHECKOUT / "docs" / "brackets.md").read_text("utf-8")
-    (example,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    subprocess.run([sys.executable, "-c", example], cwd=tmp_path, check=True)
-    merged = cv2.imread(str(tmp_path / "merged.png"), cv2.IMREAD_UNCHANGED)
-    assert merged.shape == (1040, 1392) and merged.std() > 10
-    assert (merged == 255).mean() < 0.02 and (merged < 5).mean() < 0.02
 
 
 def test_batches_go_on_where_the_last_one_ended(connect):

@@ -5,8 +5,6 @@ from jai_tm1405_driver.errors import FeatureError, SettingError
 from support.library import SMALL
 from support.oracle import check_features
 
-pytestmark = pytest.mark.real_time
-
 TUNED = {
     "exposure.time_us": 1234,
     "analog.gain_raw": 200,

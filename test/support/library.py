@@ -1,6 +1,7 @@
 """The camera library, connected to a simulated camera, with the truth at hand."""
 
 import contextlib
+import math
 import time
 from collections import deque
 from functools import partial
@@ -19,6 +20,8 @@ LINE_US, TRANSFER_US = 32.16, 19.2
 SMALL = {"roi.width": 160, "roi.height": 120}
 """Where a test is not about size, this keeps it light."""
 FAST = {"roi.width": 160, "roi.height": 100, "roi.partial_scan": True}
+STAMP_NS = 1000
+"""How true a stamp is in virtual time: two ticks of the camera's clock."""
 
 
 class Connected:
@@ -93,9 +96,22 @@ class Connected:
 
         return self.wait_for(records)[-1]
 
-    def await_exposures(self, count, since):
-        """Until the head has read out ``count`` more frames than in the ``Stats`` given."""
-        self.wait_for(lambda: self.simulator.stats().frames_exposed >= since.frames_exposed + count)
+    def assert_true_stamp(self, frame, drift_ppm=0):
+        """For virtual time, and a frame that is stamped with the middle or end of its exposure.
+
+        The readout after a pulse-width exposure waits for the next line, and nothing tells for how
+        long. So there a stamp is only true to half a line.
+        """
+        truth, plan = self.truth(frame), frame.plan
+        true_ns, drift_ns = truth.end_ns, 0
+        if frame.exposure_ns is not None:
+            true_ns = (truth.start_ns + truth.end_ns) // 2
+            drift_ns = math.ceil(frame.exposure_ns * drift_ppm / 1e6)
+            assert abs(frame.exposure_ns - (truth.end_ns - truth.start_ns)) <= drift_ns, truth
+        error_ns = frame.stamp_ns - true_ns
+        assert abs(error_ns) <= STAMP_NS + drift_ns + plan.pulse_width * plan.timing.line_ns // 2, (
+            f"frame {frame.number} is stamped {error_ns} ns late"
+        )
 
     def await_idle_head(self):
         """Until a trigger that came just now, or any earlier one, has led to its whole frame."""
@@ -129,6 +145,11 @@ def virtual_network(seed=0, jitter_us=0):
         transport.clock,
     ):
         yield transport
+
+
+def virtual_camera(virtual, settings, on_frame=None):
+    """A ``Camera`` that is not open yet, for a new unit in ``virtual``."""
+    return Camera({"camera": virtual.add().address, **settings}, on_frame, clock=virtual.clock)
 
 
 @pytest.fixture

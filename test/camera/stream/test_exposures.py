@@ -37,13 +37,11 @@ def test_a_period_that_began_during_the_writes_leaves_only_what_both_plans_share
     assert (exposure.end_ns, exposure.gain_raw) == (1050 * MS + PERIOD, 128)
 
 
-def test_a_change_that_was_taken_back_is_in_doubt_only_for_its_own_stretch(monkeypatch):
-    history, now = PlanHistory((PlanChange(0, 0, SHORT, False),)), [1000 * MS]
-    monkeypatch.setattr("time.monotonic_ns", lambda: now[0])
-    history.begin(LONG, live=True)
+def test_a_change_that_was_taken_back_is_in_doubt_only_for_its_own_stretch():
+    history = PlanHistory((PlanChange(0, 0, SHORT, False),))
+    history.begin(LONG, live=True, now_ns=1000 * MS)
     assert history.writing
-    now[0] = 1010 * MS
-    history.take_back(SHORT, live=True)
+    history.take_back(SHORT, live=True, now_ns=1010 * MS)
     assert not history.writing
 
     def exposures(began_ms):
