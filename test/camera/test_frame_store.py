@@ -63,7 +63,7 @@ def test_a_restart_ends_a_recording_and_keeps_its_frames(connect):
     for _ in range(3):
         bench.camera.trigger()
     bench.wait_until(lambda status: status.buffer_count == 3)
-    bench.set({"strobe.inverted": True})
+    bench.set({"strobe.mode": "camera"})
     assert "recording was ended" in bench.status.failure
     assert bench.camera.read_stored(everything=True) == 3
     assert not bench.status.failure
