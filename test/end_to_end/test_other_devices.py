@@ -113,7 +113,7 @@ def test_the_node_runs_every_trigger_and_a_user_set_on_the_siblings_description(
     probe.set_atomically(NODE, {"trigger.mode": "software", "analog.gain_raw": 150})
     sent = unit.stats().frames_sent
     assert frame_after(lambda: probe.call(f"{NODE}/trigger")).height == 480
-    assert (trigger_source(), unit.stats().frames_sent) == (("PLC_ctrl0", True), sent + 1)
+    assert (trigger_source(), unit.stats().frames_sent) == (("Timer3Out", True), sent + 1)
 
     assert probe.call(f"{NODE}/user_sets/set1/load").success
     assert held("GainRaw", "UserSetSelector") == [99, "UserSet1"]
