@@ -56,7 +56,11 @@ class Profile:
     timer_scale: float = 1.0
     """How long the PLC's timers really take, as a share of what they are set to."""
     left_alone: Mapping[Target, Any] = field(default_factory=dict)
-    """What the camera held that no setting can express. It stays until the user sets something."""
+    """What the camera held that no setting can express. It stays until the user sets something.
+
+    A wiring that has since been overwritten is None. That still tells that pin 8's idle level was
+    found in the camera, and not chosen.
+    """
 
     @property
     def narrow_format(self) -> PixelFormat:

@@ -146,6 +146,18 @@ def test_pin_8_carries_the_chosen_strobe(connect):
     assert strobe_and_exposure({"strobe.mode": "none"})[0] == []
 
 
+@pytest.mark.parametrize("at_start", [True, False])
+def test_the_factorys_idle_level_never_inverts_a_strobe_that_was_asked_for(connect, at_start):
+    strobe = {"strobe.mode": "camera"}
+    bench = connect(SHORT | {"trigger.mode": "software"} | (strobe if at_start else {}))
+    bench.simulator.drop_control()
+    bench.wait_until(lambda status: status.counts.reconnects)
+    assert not (bench.settings if at_start else bench.set(strobe)).strobe_inverted
+    since_ns = bench.now_ns()
+    bench.camera.trigger()
+    assert [level.high for level in bench.simulator.pin8(since_ns)] == [True, False]
+
+
 def test_external_sync_locks_the_head_only_when_asked(connect):
     bench = connect(SMALL)
     bench.simulator.set_sync(31_400)

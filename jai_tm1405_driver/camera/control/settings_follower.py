@@ -83,8 +83,8 @@ class SettingsFollower:
 
     def _forget_replaced_wiring(self, goal: Goal) -> None:
         """Another program's wiring, once overwritten, must not come back and move pin 8."""
-        left_alone = dict(goal.profile.left_alone)
-        if left_alone.pop(Part.WIRING, None) not in (None, goal.plan.state.wiring):
+        if goal.profile.left_alone.get(Part.WIRING) not in (None, goal.plan.state.wiring):
+            left_alone = {**goal.profile.left_alone, Part.WIRING: None}
             self._commands.update_settings(
                 lambda now: now.resolved(profile=replace(now.profile, left_alone=left_alone))
             )

@@ -182,7 +182,7 @@ def _still_left_alone(
     if not profile.left_alone:
         return {}
     replaced = {TABLE[name].target for name in asked.changes if not name.startswith("trigger.")}
-    kept = {target: value for target, value in profile.left_alone.items() if target not in replaced}
+    kept = {t: v for t, v in profile.left_alone.items() if t not in replaced and v is not None}
     if wanted.trigger_mode is not TriggerMode.FREE_RUN:
         kept.pop(Part.WIRING, None)
     preset = kept.get(Part.SHUTTER)
