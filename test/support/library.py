@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import time
 from collections import deque
 from functools import partial
 from unittest import mock
@@ -189,8 +188,3 @@ def connect(request):
 @pytest.fixture(params=["full", "early"])
 def firmware(request):
     return request.param
-
-
-def shift_phase(seconds):
-    """Move what follows to another moment of the frame period. No order of events rests on it."""
-    time.sleep(seconds)
