@@ -116,6 +116,9 @@ class ClockModel:
         """Whether the last latch is so old that the counter may have drifted from the model."""
         return not self._epochs or now_ns - self._epochs[0].latched_ns > _STALE_NS
 
+    def was_reset_since(self, moment_ns: int) -> bool:
+        return bool(self._epochs) and (self._epochs[0].start_ns or 0) > moment_ns
+
     def add(self, sent_ns: int, ticks: int, answered_ns: int) -> None:
         """Take note that the counter read ``ticks`` between two readings of the host's clock."""
         if answered_ns < sent_ns:
@@ -162,8 +165,8 @@ class ClockModel:
             return None if could_be_new and arrival_ns - host_ns > in_flight_ns else host_ns
         return None
 
-    def stored_to_host_ns(self, ticks: int, since_ns: int, until_ns: int) -> int | None:
-        """The host's time at the timestamp of a frame that was recorded between two moments.
+    def to_host_between_ns(self, ticks: int, since_ns: int, until_ns: int) -> int | None:
+        """The host's time at the timestamp of a frame that was taken between two moments.
 
         None unless the counter held that value exactly once in that time. After a reset or a wrap
         it may have held it twice.

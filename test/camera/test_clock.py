@@ -143,9 +143,9 @@ def test_a_stored_frame_keeps_its_time_for_an_hour_of_wandering_drift(bits):
         bench.run(300, interval_s=2)
         bench.set_drift(100 - step)
     # After a wrap of a narrow counter, only the end of the recording tells the two times apart.
-    found = bench.model.stored_to_host_ns(ticks, taken - S, taken + 60 * S)
+    found = bench.model.to_host_between_ns(ticks, taken - S, taken + 60 * S)
     assert found == pytest.approx(taken, abs=100 * US)
-    over_a_wrap = bench.model.stored_to_host_ns(ticks, taken - S, bench.now)
+    over_a_wrap = bench.model.to_host_between_ns(ticks, taken - S, bench.now)
     assert over_a_wrap == (found if bits == 64 else None)
 
 

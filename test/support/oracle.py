@@ -112,16 +112,18 @@ def _check_shutter(read, s, firmware):
         assert pytest.approx((read(mode) + 1) * LINE_US + TRANSFER_US) in times_us
 
 
-def check_wiring(simulator, wanted):
-    """Brackets mean nothing in an output whose three operators are the same."""
+def check_wiring(simulator, *wanted):
+    """The PLC holds one of these. Brackets mean nothing where all three operators are the same."""
 
     def plain(term):
         fields = tuple(field.removesuffix(BRACKETED) for field in term)
         return fields if len(set(fields[1::2])) == 1 else term
 
     held = plc.read_wiring(lambda name, at: simulator.feature(name, at and at[1]))
-    assert list(map(plain, held.outputs)) == list(map(plain, wanted.outputs))
-    assert replace(held, outputs=wanted.outputs) == wanted
+    outputs = wanted[0].outputs
+    assert list(map(plain, held.outputs)) == list(map(plain, outputs)), "the outputs differ"
+    odd = [set(replace(held, outputs=outputs).writes()) ^ set(each.writes()) for each in wanted]
+    assert not all(odd), f"the wiring differs in {odd}"
 
 
 @dataclass(frozen=True)
@@ -256,6 +258,8 @@ class Pin8Audit:
         self._unit, self._early = unit, unit.config.firmware == "early"
         self._factory = {_Pin8Rule(False, "free_run", 33_865) if self._early else _Pin8Rule(True)}
         self._sets, self._saving = {}, set()
+        self._polarities, self._steady = set(), set()
+        """A set holds exposure.time_us in place of a sequence, so a save puts that in force."""
         self._open = dict.fromkeys(["free_run", "timer", "custom", *self._factory], 0)
         """The rules and the sources of triggers that may be in force now, each with since when."""
         self._closed = []
@@ -265,6 +269,10 @@ class Pin8Audit:
         if settings is not self._settings:
             self._settings = settings
             self._admit(_pin8_rule(settings, self._early))
+            self._polarities.add(settings.trigger_polarity)
+            if settings.exposure_sequence_us:
+                steady = settings.with_values({"exposure.sequence_us": ""})
+                self._steady.add(_pin8_rule(steady, self._early))
 
     def triggers(self):
         self._admit("software")
@@ -274,6 +282,7 @@ class Pin8Audit:
 
     def loads(self, name):
         self._admit(*self._sets.get(name, self._factory))
+        self._polarities.add(name)
 
     def _admit(self, *causes):
         for cause in causes:
@@ -283,8 +292,12 @@ class Pin8Audit:
         """The camera has followed ``settings``, so all others are over."""
         self.allow(settings)
         now_ns, pulses = self._unit.clock.time_ns + WALL_OFFSET_NS, self._unit.stats().pulses_seen
-        if pulses != self._pulses:
+        # With no PLC, the head sees pin 6's idle level become the active one. That is a trigger.
+        flipped = self._early and "active_high" in self._polarities and len(self._polarities) > 1
+        if pulses != self._pulses or flipped:
             self._open["hardware"] = self._checked_ns
+        for rule in self._steady if self._saving else ():
+            self._open.setdefault(rule, self._checked_ns)
         rules = {each for each in self._open if isinstance(each, _Pin8Rule)}
         for name in self._saving:  # A save in a crowd of calls can hold any of them, or fail.
             self._sets[name] = self._sets.get(name, self._factory) | rules
@@ -302,6 +315,8 @@ class Pin8Audit:
         self._next_ns = levels[-1].start_ns - 1
         self._closed = [each for each in self._closed if each[2] > self._next_ns]
         self._saving, self._pulses, self._checked_ns = set(), pulses, now_ns
+        self._settings, self._polarities, self._steady = None, set(), set()
+        self.allow(settings)
 
 
 @dataclass(frozen=True)

@@ -341,7 +341,8 @@ class Session:
             shown = shown.with_values({"trigger.mode": "free_run"})
         check_features(lambda n: borrowed.get(n) or self.unit.feature(n), shown, self.firmware)
         if self.firmware == "full":
-            check_wiring(self.unit, status.plan.state.wiring)
+            plans = status.plan.steps or [status.plan]
+            check_wiring(self.unit, *(each.state.wiring for each in plans))
         odd = status.unavailable.keys() - status.profile.expected_absences
         assert not odd, f"a passing fault has switched off {status.unavailable}"
 

@@ -49,7 +49,10 @@ class StoredFrames:
         if geometry is None:
             widest = max(profile.formats, key=lambda each: each.wire_bits)
             geometry = _geometry_of(profile.fitted(Settings(image_pixel_format=widest)))
-        return resolve(planned.asked.asking(geometry), profile)
+        # The head runs on meanwhile. A longer scan must not lengthen its pulses on pin 8.
+        shown = planned.plan.settings
+        exposure = {name: shown[name] for name in ("exposure.time_us", "exposure.sequence_us")}
+        return resolve(planned.asked.asking({**exposure, **geometry}), profile)
 
 
 def _geometry_of(settings: Settings) -> dict[str, Value]:

@@ -56,6 +56,8 @@ class Assembler:
         self.last_step: int | None = None
         self._last_line: tuple[int, int] | None = None
         """The last frame's timestamp, and the host's time then."""
+        self._located_ns = self.clock.now_ns()
+        """The time of the latest frame that could be placed, or else the acquisition's start."""
         self.stored = sources.recorded_ns is not None
         self.plan = plan
         self.changes = 0
@@ -136,26 +138,25 @@ class Assembler:
 
     def _first_line_ns(self, clock: ClockModel, block: Block) -> int | None:
         if recorded_ns := self._sources.recorded_ns:
-            return clock.stored_to_host_ns(block.ticks, *recorded_ns)
+            return clock.to_host_between_ns(block.ticks, *recorded_ns)
         host_ns = self._locate(clock, block)
         if host_ns is None and not self._sources.history.writing:
             self._sources.await_fresh_latch()  # The camera's clock seems to have been reset.
             host_ns = self._locate(clock, block)
         self._last_line = None if host_ns is None else (block.ticks, host_ns)
+        self._located_ns = host_ns or self._located_ns
         return host_ns
 
     def _locate(self, clock: ClockModel, block: Block) -> int | None:
         host_ns = clock.to_host_ns(block.ticks, block.arrival_ns, self.plan.delivery_ns)
-        if host_ns is not None and block.arrival_ns - host_ns < _MOST_LIVE_AGE_NS:
-            return host_ns
-        if self._last_line is None:
+        if host_ns is None:
             return None
-        # This process may have stood still for long. Then count on from the frame before.
-        last_ticks, last_ns = self._last_line
-        since_ns = (block.ticks - last_ticks) % 2**32 * 10**9 // clock.tick_hz
-        if last_ns + since_ns > block.arrival_ns or since_ns > _MOST_LIVE_AGE_NS:
-            return None
-        return last_ns + round(since_ns / (1 + clock.drift_ppm / 1e6))
+        # After a reset the counter may have held this value twice. So it may after a wrap, if this
+        # process has stood still for long. The frame is younger than the one before it, though.
+        is_old = block.arrival_ns - host_ns > _MOST_LIVE_AGE_NS
+        if is_old or clock.was_reset_since(self._located_ns):
+            return clock.to_host_between_ns(block.ticks, self._located_ns, block.arrival_ns)
+        return host_ns
 
     def _is_next_step(self, exposure: Exposure | None) -> bool:
         """In a sequence, a frame whose exposure is in doubt, or repeats the last, is held back."""

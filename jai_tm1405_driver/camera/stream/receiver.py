@@ -186,7 +186,10 @@ class Receiver:
         if lost := gap + block.damaged:
             self._tally.add(**{self._cause_of_loss(): lost})
         self.last_block_ns, self.last_was_damaged = block.arrival_ns, block.damaged
-        if not block.damaged:
+        if block.damaged:  # It has no timestamp, but it is younger than the block before it.
+            interval_ns = self._assembler.plan.frame_interval_ns or self.behind_ns
+            self.behind_ns = max(self.behind_ns - lost * interval_ns, 0)
+        else:
             self.whole_blocks += 1
             self._note_interval(block)
             self.behind_ns = self._assembler.waited_ns(block)
