@@ -111,6 +111,7 @@ class Startup:
         goal = self.commands.followed_goal
         known, profile = goal.profile, unit.profile(goal.plan.settings.assume_model)
         mirror = Mirror(unit)
+        unit.size.name_bayer_order(mirror.held.geometry)
         profile = replace(
             unit.updated(profile),
             timing=known.timing,

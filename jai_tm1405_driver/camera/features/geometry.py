@@ -158,6 +158,11 @@ class Size(Group):
         if crop and new.window.x:
             crop.write("X", new.window.x)
 
+    def name_bayer_order(self, held: Geometry) -> None:
+        """A lost connection may have moved the first row, and left the format's name behind."""
+        if held.pixel_format.is_bayer:
+            self._access.set(_FORMAT, self._name(held.pixel_format, held.window.y))
+
     def _name(self, pixel_format: PixelFormat, first_row: int) -> str:
         """Some units say RG whatever the first row."""
         name = format_at_row(pixel_format, first_row).value

@@ -43,11 +43,7 @@ def detours(
         return [replace(held, wiring=wanted.wiring)] if slows and both else []
     if held.wiring is None and held.geometry.scan != wanted.geometry.scan:
         # With no PLC to hold pin 8, an open shutter would show the new scan's whole period on it.
-        closes = (held.shutter.mode, wanted.shutter.mode) == (
-            ShutterMode.OFF,
-            ShutterMode.CONTINUOUS,
-        )
-        if closes:
+        if held.shutter.mode is ShutterMode.OFF and wanted.shutter.mode is not ShutterMode.OFF:
             return [replace(held, shutter=Shutter(ShutterMode.CONTINUOUS, 0))]
     # Rewiring can leave the trigger active. That edge would begin a pulse-width exposure, which
     # only the next real pulse ends.
