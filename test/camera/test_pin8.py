@@ -19,6 +19,10 @@ WAITING = [
     {"trigger.mode": "custom", "plc.program": "trigger = pin6; strobe = !pin6 ^ camera_strobe"},
     {"trigger.mode": "free_run", "strobe.mode": "none", "strobe.inverted": False},
 ]
+SYNCED_AND_RESTING_HIGH = [
+    FLASH | {"strobe.inverted": True, "sync.external": True},
+    {"trigger.mode": "hardware", "strobe.mode": "trigger", "sync.external": True},
+]
 USUAL = {
     "exposure.mode": "timed",
     "strobe.mode": "camera",
@@ -44,7 +48,7 @@ def booted_with(connect, settings, **config):
     return bench.simulator, bench.now_ns()
 
 
-@pytest.mark.parametrize("settings", WAITING)
+@pytest.mark.parametrize("settings", [*WAITING, *SYNCED_AND_RESTING_HIGH])
 @pytest.mark.parametrize("startup", ["boot", "keep"])
 def test_a_start_with_its_timing_probe_leaves_the_pin_still(connect, settings, startup):
     simulator, since_ns = booted_with(connect, SMALL | settings, variant="fps15")
@@ -171,3 +175,39 @@ def test_hold_strobe_keeps_the_pin_idle_whatever_the_settings(connect, virtual):
         camera.configure({"trigger.mode": "free_run", "strobe.mode": "camera"})
         camera.grab(fresh=True)
     assert simulator.pin8(since_ns) == []
+
+
+@pytest.mark.parametrize("strobe", ["timed", "camera"])
+def test_a_restart_shows_the_factory_sets_level_only_for_a_moment(connect, strobe):
+    """The factory's set leaves the pin high, and the parameters want it low."""
+    settings = FLASH | {"strobe.mode": strobe}
+    bench = connect(settings)
+    bench.camera.close()
+    since_ns = bench.now_ns()
+    connect(settings, simulator=bench.simulator).run(0.3)
+    assert max(pulses_us(bench.simulator, since_ns)) < 5000
+
+
+def test_one_refusal_anywhere_in_the_start_costs_neither_the_set_nor_a_pulse(connect):
+    simulator, _ = booted_with(connect, FLASH, variant="fps15")
+    for refused in itertools.count():
+        simulator.power_cycle()
+        simulator.clock.run(2)
+        since_ns, written = simulator.clock.wall_ns(), []
+
+        def refuse_one(_verb, feature, *_value, written=written, refused=refused):
+            if len(written) == refused:
+                simulator.fail_write(feature)
+            written.append(feature)
+
+        simulator.diary = refuse_one
+        bench = connect(simulator=simulator, start=False)
+        simulator.diary = lambda *_: None
+        if len(written) <= refused:
+            break
+        settings, profile = bench.settings, bench.status.profile
+        held = (settings.trigger_mode, settings.strobe_mode, profile.timing.slow)
+        assert held == ("software", "timed", True), written[refused]
+        assert simulator.pin8(since_ns) == [], written[refused]
+        bench.camera.close()
+    assert "UserSetLoad" in written

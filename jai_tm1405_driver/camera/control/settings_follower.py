@@ -8,10 +8,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...errors import FeatureError
-from ..features.access import GroupError
+from ..features.access import TRIES, GroupError
 from ..features.geometry import Size
 from ..features.mirror import UnknownStateError
-from ..features.unit import TRIES
 from ..goal import Goal, RunMode
 from ..settings import TABLE, Part, TriggerMode
 from .commands import Command, CommandQueue

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from ...errors import FeatureError
-from ...plc import Wiring, with_strobe_of
+from ...plc import Wiring, strobe_rests_high, strobe_signals, with_strobe_of, without_own_strobe
 from ..clock import ClockModel
+from ..features.access import with_tries
 from ..features.lookup_table import LookupTable
 from ..features.mirror import Mirror
 from ..features.plc import Plc
@@ -136,7 +137,9 @@ class Startup:
         """Whether the head waits for a trigger, on a unit that has no PLC to hold pin 8 with."""
         head = self.unit.group(ExposureControl)
         with contextlib.suppress(FeatureError):
-            return bool(head and not self.unit.group(Plc) and not head.read().free_running)
+            return bool(
+                head and not self.unit.group(Plc) and not with_tries(head.read).free_running
+            )
         return True
 
     def _load_and_read(self, user_set: UserSet, profile: Profile) -> tuple[Mirror, CameraState]:
@@ -144,7 +147,8 @@ class Startup:
         if user_set is UserSet.KEEP:
             mirror = Mirror(self.unit)
             return mirror, mirror.held
-        loaded = self._load_and_hold_pin8(user_set)
+        level = self._pin8_level_to_keep()
+        loaded = self._load_and_hold_pin8(user_set, level)
         mirror = Mirror(self.unit)
         plain = without_leftovers(mirror.held, self.unit.updated(profile))
         if plain != mirror.held:
@@ -154,14 +158,31 @@ class Startup:
                 mirror.change_to(plain)
             except FeatureError as error:
                 _log.warning("what an earlier program left in the camera stays there: %s", error)
-            self._load_and_hold_pin8(user_set)
+            loaded = self._load_and_hold_pin8(user_set, level)
             mirror.refresh()
         held = mirror.held
         if held.wiring and loaded:
             return mirror, replace(held, wiring=with_strobe_of(held.wiring, loaded))
         return mirror, held
 
-    def _load_and_hold_pin8(self, user_set: UserSet) -> Wiring | None:
+    def _pin8_level_to_keep(self) -> Wiring | None:
+        """Pin 8 fixed at its present idle level, if it is to end up there whatever the set holds.
+
+        Otherwise a set with the other idle level would make one pulse as long as the start.
+        """
+        plc, goal = self.unit.group(Plc), self.commands.followed_goal
+        asked = goal.plan.state.with_strobe_idle().wiring
+        if not (plc and asked and {"strobe.mode", "plc.program"} & set(goal.planned.asked.changes)):
+            return None
+        with contextlib.suppress(FeatureError):
+            present = without_own_strobe(plc.read_strobe())
+            if goal.hold_strobe:
+                return None if strobe_signals(present) else present
+            if strobe_rests_high(present) == strobe_rests_high(asked):
+                return asked
+        return None
+
+    def _load_and_hold_pin8(self, user_set: UserSet, level: Wiring | None) -> Wiring | None:
         """Returns a wiring with pin 8 as the set had it, if the pin is now being held.
 
         The given parameters may not want the set's pulses, and it takes a while to apply them.
@@ -173,16 +194,19 @@ class Startup:
             self._load_boot_set(sets)
         else:
             self._run(load_set(self.unit, sets, USER_SET_ENTRIES[user_set], _LOAD_POLL_NS))
-        return plc.hold_strobe_quickly() if plc else None
+        return plc.hold_strobe_quickly(level) if plc else None
 
     def _load_boot_set(self, sets: UserSets) -> None:
+        def load(entry: str) -> None:
+            self._run(load_set(self.unit, sets, entry, _LOAD_POLL_NS))
+
         try:
-            self._run(load_set(self.unit, sets, self._boot_entry(sets), _LOAD_POLL_NS))
+            with_tries(lambda: load(self._boot_entry(sets)))
             return
         except FeatureError as error:
             _log.warning("%s. Starting from the factory settings instead", error)
         try:
-            self._run(load_set(self.unit, sets, "Default", _LOAD_POLL_NS))
+            with_tries(lambda: load("Default"))
         except FeatureError as error:
             self.unit.switch_off(sets.name, str(error))
 

@@ -11,6 +11,7 @@ from statistics import median_low
 
 from ...errors import FeatureError
 from ...notices import Notice
+from ..features.access import TRIES
 from ..features.mirror import UnknownStateError
 from ..planning import Plan, measuring
 from ..profile import Profile
@@ -34,14 +35,17 @@ def probe_frame_period(writer: PlanWriter, runs: RunFollower, profile: Profile) 
     Pin 8 is held if this changes the head. It is released with the plan that is written next.
     """
     plan = measuring.probing_plan(writer.mirror.held, profile)
-    try:
-        writer.apply(plan)
-        probe = runs.start(plan, Purpose.PROBE)
-    except UnknownStateError:
-        raise
-    except FeatureError as error:
-        _log.debug("the frame period cannot be probed: %s", error)
-        yield from runs.stop_and_drain()
+    for _ in range(TRIES):
+        try:
+            writer.apply(plan)
+            probe = runs.start(plan, Purpose.PROBE)
+            break
+        except UnknownStateError:
+            raise
+        except FeatureError as error:
+            _log.debug("the camera refused the probe of its frame period: %s", error)
+            yield from runs.stop_and_drain()
+    else:
         return profile
     assert probe is not None and probe.receiver is not None
     probe.receiver.wake_at(2)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import replace
+from functools import partial
 
 from ...errors import FeatureError, SettingError
+from ..features.access import with_tries
 from ..features.lookup_table import LookupTable
 from ..features.plc import Plc
 from ..features.shutter import ExposureControl
@@ -39,8 +41,8 @@ def load_set(unit: Unit, sets: UserSets, entry: str, poll_ns: int = _POLL_NS) ->
     before = None
     with contextlib.suppress(FeatureError):
         if plc and head and not plc.strobe_shows_exposure():
-            before = head.read()
-            head.write(before, _SHORT_EXPOSURES)
+            before = with_tries(head.read)
+            with_tries(partial(head.write, before, _SHORT_EXPOSURES))
             yield from _sleep(clock, _LONGEST_TIMED_EXPOSURE_NS)
     try:
         yield from polled(clock, sets.load(entry), poll_ns)

@@ -4,10 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import TypeVar
 
 from ...errors import FeatureError
 from ...transport.protocol import Device, FeatureValue, Kind
 from ..host_clock import HostClock
+
+TRIES = 3
+"""How often a refused exchange is tried, before the refusal is taken for more than chance."""
+
+_T = TypeVar("_T")
+
+
+def with_tries(exchange: Callable[[], _T]) -> _T:
+    """For an exchange that can safely be repeated. Only the last refusal is raised."""
+    for _ in range(TRIES - 1):
+        with suppress(FeatureError):
+            return exchange()
+    return exchange()
 
 
 class Access:

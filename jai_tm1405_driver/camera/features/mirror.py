@@ -8,7 +8,7 @@ from typing import Any
 
 from ...errors import FeatureError
 from ..settings import FEATURES, WRITE_ORDER, Feature, Part, Target
-from .access import Group, GroupError
+from .access import TRIES, Group, GroupError
 from .black_level import BlackLevelControl
 from .geometry import Crop, PartialScan, Size
 from .lookup_table import LookupTable
@@ -16,7 +16,7 @@ from .plc import Plc, PulseCounter, Timers
 from .shutter import ExposureControl
 from .single import Gain, SingleFeature
 from .state import NO_SHUTTER, CameraState
-from .unit import TRIES, Unit
+from .unit import Unit
 
 _SETTING_OF = {feature: name for name, feature in FEATURES.items()}
 _GROUP_OF: dict[Part, type[Group]] = {

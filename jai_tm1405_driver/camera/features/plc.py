@@ -12,7 +12,7 @@ from ...plc.routing import SIGNALS
 from ...plc.wiring import ACTIVATIONS, BRACKETED, FROM_OUTPUT, FROM_PIN, OFF, OPERATOR_ENTRIES
 from ...transport.protocol import FeatureValue, Kind
 from ..settings import TABLE
-from .access import Access, Group
+from .access import Access, Group, with_tries
 
 _TIMES = ("TimerGranularityFactor", "TimerDelayRaw", "TimerDurationRaw")
 _COUNTER_RESETS = (3, 7, 8, 9, 10, 11, 16, 17)
@@ -114,23 +114,28 @@ class Plc(Group):
 
     def strobe_shows_exposure(self) -> bool:
         """Whether pin 8 is wired to the head's own strobe signal."""
-        return "camera_strobe" in plc.strobe_signals(self._read_strobe())
+        return "camera_strobe" in plc.strobe_signals(self.read_strobe())
 
-    def hold_strobe_quickly(self) -> plc.Wiring | None:
+    def hold_strobe_quickly(self, like: plc.Wiring | None = None) -> plc.Wiring | None:
         """Cut pin 8 off from the head and the timers, in as few exchanges as can be.
 
-        Returns a wiring that has the pin as it was, or None if the camera refuses.
+        It stays at its own idle level, or goes to that of ``like``, whose pin 8 must be constant.
+        Returns a wiring that has the pin as it was, or None if the camera keeps refusing.
         """
         with contextlib.suppress(FeatureError):
-            before = self._read_strobe()
-            self.write(before, plc.without_own_strobe(before), True, None, None)
+            before = self.read_strobe()
+            held = plc.without_own_strobe(before)
+            with_tries(lambda: self.write(before, held, True, None, None))
+            if like and plc.strobe_rests_high(like) != plc.strobe_rests_high(held):
+                moved = plc.with_strobe_of(held, like)
+                with_tries(lambda: self.write(self.read_strobe(), moved, True, None, None))
             return before
         return None
 
-    def _read_strobe(self) -> plc.Wiring:
+    def read_strobe(self) -> plc.Wiring:
         """A wiring of which only the inputs and pin 8's output are the camera's."""
         keys = [key for key in _idle_values() if key[0].startswith(("PLC_I", "PLC_Q0_"))]
-        return self._read(keys, _idle_values(), {})
+        return with_tries(lambda: self._read(keys, _idle_values(), {}))
 
     def set_software_trigger(self, active: bool) -> None:
         self._access.set("PLC_ctrl0", active)

@@ -17,7 +17,7 @@ from ...transport.protocol import Device, Limits
 from ..host_clock import REAL_TIME, HostClock
 from ..profile import LARGEST_PACKET, Profile, is_color
 from ..settings import FEATURES, PLC_FEATURE
-from .access import Access, Group
+from .access import TRIES, Access, Group
 from .black_level import BlackLevelControl
 from .clock_latch import ClockLatch
 from .geometry import Crop, PartialScan, Size
@@ -26,9 +26,6 @@ from .plc import Plc, PulseCounter, Timers
 from .shutter import ExposureControl, selects_by_command
 from .single import Gain, SingleFeature
 from .storage import Store, StoreIndex, UserSets
-
-TRIES = 3
-"""How often a refused exchange is tried, before the refusal is taken for more than chance."""
 
 _G = TypeVar("_G", bound=Group)
 _GROUPS: tuple[type[Group], ...] = (

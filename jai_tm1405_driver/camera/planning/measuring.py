@@ -47,6 +47,8 @@ def probing_plan(held: CameraState, profile: Profile) -> Plan:
         state = replace(state, shutter=held.shutter)
     if (wiring := held.wiring) and not plc.holds_readout(wiring) and wiring.vd_source != FROM_PIN:
         state = replace(state, wiring=wiring)  # It does not keep the head from its own pace.
+    elif state.wiring and (idle := held.with_strobe_idle().wiring):
+        state = replace(state, wiring=plc.with_strobe_of(state.wiring, idle))
     return replace(plan, state=state)
 
 
