@@ -14,7 +14,8 @@ def write_atomically(path: str | Path, content: str | bytes) -> None:
     """Replace a file in one step, making its folders as needed. Raises ``OSError``.
 
     A symbolic link stays a link, as ``colcon build --symlink-install`` needs, and an existing file
-    keeps its permissions.
+    keeps its permissions. A file that is itself a mount, as Docker's ``-v FILE:FILE`` makes one,
+    cannot be replaced. It is overwritten, once the whole content is safe beside it.
     """
     target = Path(os.path.realpath(path))
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -29,7 +30,12 @@ def write_atomically(path: str | Path, content: str | bytes) -> None:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(temporary, target)
+        try:
+            os.replace(temporary, target)
+        except OSError as error:
+            if error.errno != errno.EBUSY:
+                raise
+            _overwrite(target, temporary.read_bytes())
     finally:
         temporary.unlink(missing_ok=True)
     # The new file is in place by now, so a file system that cannot sync a folder is no failure.
@@ -39,3 +45,15 @@ def write_atomically(path: str | Path, content: str | bytes) -> None:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def _overwrite(mount: Path, content: bytes) -> None:
+    try:
+        with mount.open("r+b") as file:
+            os.posix_fallocate(file.fileno(), 0, len(content) or 1)  # A full disk shows here.
+            file.write(content)
+            file.truncate()
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise OSError(error.errno, f"it is a mount ({error.strerror})", str(mount)) from None

@@ -11,6 +11,7 @@ START_UP_S = 10.0
 
 # The kinds that code tells apart. Any other kind is just a name that its source chooses.
 CAMERA_WAS_GONE = "camera was gone"
+FOREIGN_HOT_PIXELS = "hot pixels of another camera"
 LEFT_OUT = "a value was left out"
 LOST_IN_QUEUE = "lost in a queue"
 LOST_ON_HOST = "lost on the host"
@@ -35,6 +36,8 @@ class Notice:
     """True for something that happened, like a lost frame. False for a state that still holds."""
     grace_s: float = 0.0
     """A state is normal until it has held for this long."""
+    error: bool = False
+    """True where a warning is too little, since something that the user relies on is withheld."""
 
     def __str__(self) -> str:
         return f"{self.seen}; {self.remedy}" if self.remedy else self.seen

@@ -1,5 +1,7 @@
 import errno
 import os
+import subprocess
+import sys
 
 import pytest
 
@@ -37,6 +39,19 @@ def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch):
         write_atomically(path, "new")
     assert path.read_text() == "old"
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_file_that_is_a_mount_is_overwritten(tmp_path):
+    if subprocess.run(["unshare", "-rm", "true"], check=False).returncode:
+        pytest.skip("this user cannot make a mount namespace")
+    outside, inside = tmp_path / "outside", tmp_path / "inside"
+    outside.write_text("old and longer")
+    inside.touch()
+    save = f"from {write_atomically.__module__} import *; write_atomically({str(inside)!r}, 'new')"
+    script = 'mount --bind "$0" "$1" && exec "$2" -c "$3"'
+    words = [outside, inside, sys.executable, save]
+    subprocess.run(["unshare", "-rm", "sh", "-c", script, *words], check=True)
+    assert (outside.read_text(), len(list(tmp_path.iterdir()))) == ("new", 2)
 
 
 def test_only_a_regular_file_is_replaced(tmp_path):

@@ -62,9 +62,9 @@ def test_a_saved_parameter_file_and_a_calibration_apply(ros, probe, simulated_ca
     saved = yaml.safe_load(file.read_text())["/**"]["ros__parameters"]
     assert probe.get_many(NODE, saved) == saved
     (info,) = probe.subscribe(f"{NODE}/camera_info", CameraInfo).wait()
-    assert list(info.k) == [900.5, 0, 192.25, 0, 901.5, 130.75, 0, 0, 1]
+    assert list(info.k) == [900.5, 0, 192.25 - 32, 0, 901.5, 130.75 - 10, 0, 0, 1]
     assert (info.distortion_model, list(info.d)) == ("plumb_bob", [-0.2, 0.05, 1e-5, -0.001, 0])
-    assert (info.roi.x_offset, info.roi.width) == (32, 320)
+    assert (info.width, info.height) == (320, 240)
     assert "WARN" not in driver.output
 
 

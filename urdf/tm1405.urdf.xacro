@@ -6,17 +6,22 @@
   parent, origin  the link that carries the camera, and the pose of NAME_mount in that link
   frame_id        the driver's frame_id, if that is not NAME_optical_frame
   optical_offset  metres from the front face to the lens's centre of projection
+  rotation        the driver's image.rotation: 0, 90, 180 or 270
 
   NAME_mount      the middle of the bottom face; x forward, y left, z up
   NAME_link       the middle of the body
-  the optical frame has z forward, x right and y down
+  the optical frame has z forward, and x right and y down in the published picture
 -->
 <robot xmlns:xacro="http://www.ros.org/wiki/xacro">
-  <xacro:macro name="jai_tm1405" params="name parent frame_id:='' optical_offset:=0 *origin">
+  <xacro:macro name="jai_tm1405"
+               params="name parent frame_id:='' optical_offset:=0 rotation:=0 *origin">
+    <xacro:if value="${rotation not in (0, 90, 180, 270)}">
+      ${xacro.fatal('the rotation of', name, 'must be 0, 90, 180 or 270, not', rotation)}
+    </xacro:if>
     <xacro:property name="length" value="0.0835"/>
     <xacro:property name="side" value="0.0508"/>
     <xacro:property name="mass" value="0.212"/>
-    <xacro:property name="optical" value="${frame_id or str(name) + '_optical_frame'}"/>
+    <xacro:property name="optical" value="${str(frame_id).lstrip('/') or str(name) + '_optical_frame'}"/>
 
     <link name="${name}_mount"/>
     <joint name="${name}_mount_joint" type="fixed">
@@ -57,7 +62,8 @@
     <joint name="${name}_optical_joint" type="fixed">
       <parent link="${name}_link"/>
       <child link="${optical}"/>
-      <origin xyz="${length / 2 + optical_offset} 0 0" rpy="${-pi / 2} 0 ${-pi / 2}"/>
+      <origin xyz="${length / 2 + optical_offset} 0 0"
+              rpy="${-pi / 2} ${-radians(rotation)} ${-pi / 2}"/>
     </joint>
   </xacro:macro>
 </robot>

@@ -47,6 +47,7 @@ class Frame(NamedTuple):
     sequence_index: int | None
     exposure_us: float | None
     gain_raw: int | None
+    rotation: int | None
 
 
 class Health(NamedTuple):
@@ -112,6 +113,8 @@ class RecordedCamera:
     """The first that the bag holds."""
     change_source: str = ""
     """The key of its changes in the database."""
+    serials: set[str] = field(default_factory=set)
+    """Of the units that took its frames."""
     follows_leader: bool = False
     on_other_clock: bool = False
     """Whether its stamps are in simulated time or on a trigger board's clock."""
@@ -119,6 +122,10 @@ class RecordedCamera:
     @property
     def all_topics(self) -> list[FrameTopic]:
         return [*self.topics, *([self.frame_info] if self.frame_info else [])]
+
+    @property
+    def frame_ids(self) -> set[str]:
+        return {name for topic in self.all_topics for name in topic.frame_ids}
 
     @property
     def images(self) -> FrameTopic | None:
@@ -169,6 +176,7 @@ class Evidence:
                 values = {pair.key: pair.value for pair in status.values}
                 if _count(values, "frame_number") is not None:
                     self._add_frame(message, status.name, values)
+                    self._camera(status.name).serials.add(status.hardware_id)
                 elif status.name.endswith(": camera") and "frames_lost_network" in values:
                     self._add_health(message, status, values)
         elif kind == _TEXT and topic.endswith("/settings"):
@@ -192,9 +200,13 @@ class Evidence:
         # Images of no known node are another driver's, unless the bag knows no node at all, or
         # they have the stamps of one: then they are of a rig's camera whose other topics are gone.
         known = list(self._cameras.values())
-        frame_ids = {name for each in known for t in each.all_topics for name in t.frame_ids}
+        frame_ids = {name for each in known for name in each.frame_ids}
+        taken = {topic.name for each in known for topic in each.topics}
+        free = [topic for topic in free if topic.name not in taken]
         for topic in free:
-            if not topic.has_images or not topic.count or topic.frame_ids & frame_ids:
+            # The right camera of a calibrated pair has the left's frame ID, as computed images do.
+            computed = topic.frame_ids & frame_ids and "/image_raw" not in topic.name
+            if not topic.has_images or not topic.count or computed:
                 continue
             if not known or any(self.share_stamps(topic, each.frame_info) for each in known):
                 self._camera(topic.folder or "/").topics = [
@@ -278,11 +290,21 @@ class Evidence:
 
         own = [topic for topic in free if owner(topic) == camera.name]
         frame_ids = {name for topic in [*own, *camera.all_topics] for name in topic.frame_ids}
-        moved = [
-            topic
-            for topic in free
-            if not owner(topic) and (topic.frame_ids & frame_ids or topic.folder == camera.name)
-        ]
+        # A calibrated pair shares one frame ID. Unless the partner's images are in their usual
+        # place, only the node's name within a topic's name tells whose that topic is.
+        contested = any(
+            other is not camera
+            and other.frame_ids & frame_ids
+            and not any(topic.has_images and owner(topic) == other.name for topic in free)
+            for other in self._cameras.values()
+        )
+        named = re.compile(rf"(?<![^/_]){re.escape(camera.name.rpartition('/')[2])}(?![^/_])")
+
+        def is_moved(topic: FrameTopic) -> bool:
+            by_frame = topic.frame_ids & frame_ids and (not contested or named.search(topic.name))
+            return not owner(topic) and bool(by_frame or topic.folder == camera.name)
+
+        moved = list(filter(is_moved, free))
         # What other nodes compute from the images has that frame ID too, and may skip frames. So
         # a topic of another name counts only if it can be the node's own.
         names = {camera.short_name(topic) for topic in own}
@@ -325,8 +347,10 @@ class Evidence:
             _count(values, "sequence_index"),
             float(exposure) if exposure.replace(".", "", 1).isdecimal() else None,
             _count(values, "gain_raw"),
+            _count(values, "rotation"),
         )
-        self.db.execute(f"INSERT OR IGNORE INTO frames VALUES (?{', ?' * 10})", (topic.id, *frame))
+        query = f"INSERT OR IGNORE INTO frames VALUES (?{', ?' * len(frame)})"
+        self.db.execute(query, (topic.id, *frame))
         source = values.get("stamp_source")
         camera.follows_leader |= source == "leader" or "own_trigger_count" in values
         offset_ns = abs(frame.stamp_ns - (frame.exposure_end_ns or frame.stamp_ns))

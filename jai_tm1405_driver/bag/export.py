@@ -77,19 +77,20 @@ class Export:
         folder, calibrations = self._folder(topic), list(self._calibrations)
         info_topic = next((each.name for each in camera.topics if not each.has_images), None)
         query = """
-            SELECT file, e.stamp_ns, encoding, number, exposure_us, gain_raw, calibration
+            SELECT file, e.stamp_ns, encoding, number, exposure_us, gain_raw, calibration, rotation
             FROM exported e
             LEFT JOIN frames f ON f.topic = ? AND f.stamp_ns = e.stamp_ns
             LEFT JOIN calibrated c ON c.topic = ? AND c.stamp_ns = e.stamp_ns
             WHERE e.topic = ?
         """
         keys = (camera.frame_info.id if camera.frame_info else None, info_topic, topic)
-        rows, names = _earlier_rows(folder / "frames.csv"), {None: ""}
-        for *row, number in self._db.execute(query, keys):
-            if number not in names:
-                text = _calibration_text(camera.name, *calibrations[number])
-                names[number] = _save_beside_others(folder, text)
-            rows[row[0]] = [*row, names[number]]
+        rows = _earlier_rows(folder / "frames.csv")
+        names: dict[tuple[int, int | None], str] = {}
+        for *row, number, rotation in self._db.execute(query, keys):
+            if number is not None and (number, rotation) not in names:
+                text = _calibration_text(camera, rotation, *calibrations[number])
+                names[number, rotation] = _save_beside_others(folder, text)
+            rows[row[0]] = [*row, names.get((number, rotation), "")]
         text_file = io.StringIO()
         csv.writer(text_file).writerows([_COLUMNS, *(rows[file] for file in sorted(rows))])
         write_atomically(folder / "frames.csv", text_file.getvalue())
@@ -124,9 +125,18 @@ def _calibration(info: Any) -> tuple[Any, ...]:
 
 
 def _calibration_text(
-    node: str, crop: tuple[int, ...], binning: tuple[int, int], model: str, *matrices: Any
+    camera: RecordedCamera,
+    rotation: int | None,
+    crop: tuple[int, ...],
+    binning: tuple[int, int],
+    model: str,
+    *matrices: Any,
 ) -> str:
-    """ROS's calibration file. It has no place for a crop or binning, so those go into K and P."""
+    """ROS's calibration file, for the exported pictures.
+
+    In bags of version 1, K and P describe the whole sensor, beside a crop and binning. The file has
+    no place for those, so they go into K and P.
+    """
     d, k, r, p = matrices
     (x, y, width, height), (across, down) = crop, binning
     # A binned pixel's centre is the middle of the pixels in it.
@@ -142,10 +152,13 @@ def _calibration_text(
         rows, columns = np.shape(values)
         return {"rows": rows, "cols": columns, "data": np.ravel(values).tolist()}
 
+    serials = camera.serials - {""}
     document = {
         "image_width": width // across,
         "image_height": height // down,
-        "camera_name": node.strip("/").replace("/", "_"),
+        "camera_name": camera.name.strip("/").replace("/", "_"),
+        **({"camera_serial": min(serials)} if len(serials) == 1 else {}),
+        **({} if rotation is None else {"image_rotation": rotation}),
         "camera_matrix": matrix(to_picture @ np.reshape(k, (3, 3))),
         "distortion_model": model,
         "distortion_coefficients": matrix([d]),

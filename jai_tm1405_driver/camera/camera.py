@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from concurrent import futures
 from concurrent.futures import Future
 from contextlib import suppress
+from dataclasses import replace
 from typing import TypeVar
 
 from ..errors import CameraError, ClosedError, LinkError, NextStep, OutOfOrderError, SettingError
@@ -251,8 +252,10 @@ class Camera:
         goal, supervisor = self._commands.goal, self._supervisor
         if supervisor is None:
             return take_status(goal, self._tally, None, "it has not been opened", "")
-        problem = str(supervisor.error or NO_ANSWER)
-        return take_status(goal, self._tally, supervisor.report, problem, supervisor.transport_name)
+        problem, transport = str(supervisor.error or NO_ANSWER), supervisor.transport_name
+        status = take_status(goal, self._tally, supervisor.report, problem, transport)
+        notices = self._processor.notices()
+        return replace(status, processing_notices=notices) if notices else status
 
     def _fresh_frame(self, frames: DropQueue[Frame], timeout_s: float | None) -> Frame | None:
         called_ns, deadline = self._clock.wall_ns(), self._clock.now_ns() / 1e9 + (timeout_s or 0)

@@ -77,6 +77,7 @@ class Status:
     trims: str = ""
     """Gain and black level as the unit's user set gave them, as ``device.trims`` shows them."""
     timing_notices: tuple[Notice, ...] = ()
+    processing_notices: tuple[Notice, ...] = ()
     callback_error: str = ""
     """The latest exception that ``on_frame`` raised."""
 
@@ -116,7 +117,8 @@ class Status:
     def notices(self, earlier: Counts) -> list[Notice]:
         """What needs attention now, and what has gone wrong since the ``earlier`` counts."""
         events = (replace(each, event=True) for each in self._events(earlier))
-        return [*self.plan.notices, *events, *self._states(), *self.timing_notices]
+        states = (*self._states(), *self.timing_notices, *self.processing_notices)
+        return [*self.plan.notices, *events, *states]
 
     def warnings(self, earlier: Counts) -> list[str]:
         """The ``notices`` in words."""

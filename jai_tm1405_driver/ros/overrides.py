@@ -27,6 +27,8 @@ _MOST_UNKNOWN = 500
 _ROS_FLAGS = ("use_sim_time", "start_type_description_service")
 _COMMON_NAMES = {"autostart", "camera", "camera_info_url", "camera_name", "frame_id", "transport"}
 """Parameters of ours that other nodes have too."""
+_IDENTITY = ("camera_name", "camera_info_url", "frame_id", "stereo_frame_id")
+"""The parameters that give a camera its calibration and its frame."""
 
 
 @dataclass
@@ -61,9 +63,6 @@ class Overrides:
                 )
         for name, (value, for_all_nodes) in unknown.items():
             overrides._report_unknown(name, value, for_all_nodes)
-        values = overrides.values
-        values.setdefault("camera_name", label_of(overrides.full_name))
-        values.setdefault("frame_id", default_frame(str(values["camera_name"])))
         return overrides
 
     def _own_sections(self, source: ParameterSource) -> list[Section]:
@@ -78,7 +77,7 @@ class Overrides:
         typed = self._with_own_identity(section.values, file) if saved else section.values
         for name in dict.fromkeys(section.repeated):
             self.warnings.append(f"{file} gives {name} several values; the last one counts")
-        for name, value in with_own_values_marked(typed).items():
+        for name, value in with_own_values_marked(with_identity_marked(typed)).items():
             if isinstance(value, OwnValue):
                 self.values[name] = replace(value, otherwise=self.values.get(name))
             elif name == "camera" and value and _is_for_other_nodes(section):
@@ -154,6 +153,28 @@ def with_own_values_marked(values: Mapping[str, Any]) -> dict[str, Any]:
     return mark_own_values(values)
 
 
+def with_identity_marked(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Keeps a saved state from giving one camera's calibration and frame to another.
+
+    A frame that was only derived is derived again. A dump holds every parameter, chosen or not,
+    and its node's name may have been replaced. So its identity is for the unit that it names.
+    """
+    marked = dict(values)
+    if not is_saved_state(values):
+        return marked
+    if _has_derived_frame(values):
+        marked["frame_id"] = ""
+    is_dump = "device.model" in values  # The node's own saved files leave the facts out.
+    if is_dump and values.get(SERIAL):
+        marked |= {n: OwnValue(values[SERIAL], marked[n]) for n in _IDENTITY if n in marked}
+    return marked
+
+
+def _has_derived_frame(values: Mapping[str, Any]) -> bool:
+    derived = default_frame(str(values.get("camera_name"))), values.get("stereo_frame_id")
+    return "frame_id" in values and values["frame_id"] in derived
+
+
 def is_saved_state(names: Collection[str]) -> bool:
     """Whether so many settings come together that a program must have written them down."""
     return sum(name in names for name in PARAMETERS) > len(PARAMETERS) / 2
@@ -166,8 +187,8 @@ def foreign_identity(
     name, saver = values.get("camera_name"), _saver(values, file, own_name)
     if not saver or name != label_of(saver) or name == label_of(own_name):
         return []
-    derived_frame = values.get("frame_id") == default_frame(label_of(saver))
-    return ["camera_name", "frame_id"] if derived_frame else ["camera_name"]
+    frames = ["frame_id"] if _has_derived_frame(values) else []
+    return ["camera_name", "stereo_frame_id", *frames]
 
 
 def _saver(values: Mapping[str, Typed], file: Path | None, own_name: str) -> str:

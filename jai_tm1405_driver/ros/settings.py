@@ -10,10 +10,25 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..camera.settings import TABLE, Value, parse_values
+from ..camera.settings import TABLE
 from ..camera.settings.kinds import Flag, Real, Text, Whole
+from ..camera.settings.saved import Request, parse_request
 from ..camera.settings.setting import Saved, SettingValues, setting, table_of
 from ..model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
+
+
+@dataclass(frozen=True)
+class FrameName(Text):
+    """tf2 cannot look up a name that begins with a slash, as names in ROS 1 did."""
+
+    longest_bytes: int = 256
+    takes_numbers: bool = False
+
+    def parse(self, given: object) -> str | None:
+        text = super().parse(given)
+        if text is None or not text.strip().isprintable():
+            return None
+        return text.strip().lstrip("/ ")
 
 
 @dataclass(frozen=True)
@@ -22,8 +37,9 @@ class NodeSettings(SettingValues):
         "autostart", Flag(), True, "False leaves configure and activate to a lifecycle manager.",
         saved=Saved.NEVER)
     frame_id: str = setting(
-        "frame_id", Text(256, takes_numbers=False), "",
-        "The optical frame of the images. The node starts with <camera_name>_optical_frame.",
+        "frame_id", FrameName(), "",
+        "The optical frame that the messages name. Unless you give one, it is "
+        "<camera_name>_optical_frame, or stereo_frame_id while the calibration holds a baseline.",
         place=1)
     camera_name: str = setting(
         "camera_name", Text(200, takes_numbers=False), "",
@@ -33,6 +49,10 @@ class NodeSettings(SettingValues):
         "camera_info_url", Text(), "",
         "The calibration file, as a path, file:// or package://. Empty means "
         "${ROS_HOME}/camera_info/${NAME}.yaml.", place=3)
+    stereo_frame_id: str = setting(
+        "stereo_frame_id", FrameName(), "",
+        "The optical frame of the other camera of a stereo pair. A rig of two sets it.",
+        saved=Saved.NEVER, place=4)
     stamp_leader: str = setting(
         "stamp.leader", Text(200), "",
         "Another camera node, whose stamps and pulse numbers this one adopts for the same pulse.")
@@ -67,6 +87,11 @@ class NodeSettings(SettingValues):
         "dds.wait_for_slow_links", Flag(), False,
         "True lets a subscriber on a slow link hold up all others. It is read at start.")
 
+    def optical_frame(self, has_baseline: bool = False) -> str:
+        """The frame that messages name. A P with a baseline projects the other camera's points."""
+        partner = self.stereo_frame_id if has_baseline else ""
+        return self.frame_id or partner or default_frame(self.camera_name)
+
 
 NODE_TABLE = table_of(NodeSettings)
 PARAMETERS = {**TABLE, **NODE_TABLE}
@@ -75,11 +100,11 @@ SAVED_FOLDER = "jai_tm1405_driver"
 """In ``ROS_HOME``, for ``~/save_parameters``."""
 
 
-def split_values(given: Mapping[str, object]) -> tuple[dict[str, object], dict[str, Value]]:
+def split_values(given: Mapping[str, object]) -> tuple[dict[str, object], Request]:
     """The camera's values as they were given, and the node's own, parsed."""
     own = {name: value for name, value in given.items() if name in NODE_TABLE}
     others = {name: value for name, value in given.items() if name not in own}
-    return others, parse_values(own, NODE_TABLE)
+    return others, parse_request(own, NODE_TABLE)
 
 
 def label_of(full_name: str) -> str:

@@ -117,8 +117,17 @@ def test_listed_pixels_are_corrected_under_a_crop_and_the_list_is_read_anew(
     assert "tm1405 defects" not in caplog.text
     hot = tuple(bench.simulator.hot_pixels())
     assert worst_after(Defects(hot, bench.simulator.serial)) < 20
-    assert worst_after(Defects(hot, "another")) > 50
-    assert caplog.text.count("of the camera 'another'") == 1
+    with pytest.raises(SettingError, match=f"'another', and this one is '{bench.simulator.serial}"):
+        worst_after(Defects(hot, "another"))
+    assert bench.take()[0].notes["defects_corrected"] > 0
+
+
+def test_another_units_list_from_the_start_is_not_applied_and_is_an_error(connect, tmp_path):
+    (tmp_path / "d.yaml").write_text(Defects(((5, 5),), "another").text())
+    bench = connect(SMALL | {"image.defects_url": str(tmp_path / "d.yaml")}, serial="this")
+    assert bench.take()[0].notes["defects_corrected"] == 0
+    (error,) = (each for each in bench.status.notices(bench.status.counts) if each.error)
+    assert "'another', and this one is 'this'" in error.seen
 
 
 def test_auto_exposure_meters_only_its_region(connect, tmp_path):

@@ -185,6 +185,21 @@ def test_each_camera_has_its_own_verdict_also_with_remapped_images(examine):
     assert (report["rigs"], report["not_judged"]) == ([], ["/webcam/image_raw"])
 
 
+@pytest.mark.parametrize("bases", [("", "/eye"), ("/eyes/left", "/eyes/right")])
+def test_a_pair_with_one_frame_id_keeps_its_remapped_images_apart(examine, bases):
+    left = begun(name="/rig/left", image_base=bases[0], frame_id="eye").frames(40)
+    right = begun(name="/rig/right", image_base=bases[1], frame_id="eye")
+    report = examine(left, right.frames(1, without=["image_raw"]).frames(39))
+    assert [(each["frames"], len(each["gaps"])) for each in report["cameras"]] == [(90, 0), (89, 1)]
+
+
+def test_a_right_camera_with_only_images_is_not_taken_for_the_lefts(examine):
+    left = Take(name="/rig/left", frame_id="eye").frames(50)
+    right = Take(name="/rig/right", frame_id="eye").frames(50, ["camera_info", "frame_info"])
+    report = examine(left, right, without=["/diagnostics"])
+    assert [each["name"] for each in report["cameras"]] == ["/rig/left", "/rig/right"]
+
+
 def test_images_under_another_name_are_found_by_their_type(examine):
     take = begun(image_base="/x", image_topics=["image"]).frames(1, without=["image"]).frames(9)
     report = examine(take)
@@ -482,6 +497,13 @@ def test_each_exported_image_has_the_calibration_of_its_own_pixels(examine, tmp_
     assert full["distortion_coefficients"] == {"rows": 1, "cols": 5, "data": [0, 1, 2, 3, 4]}
     assert (cropped["image_width"], cropped["image_height"]) == (200, 150)
     assert cropped["projection_matrix"]["data"][:8] == [450, 0, 299.75, 0, 0, 450, 149.75, 0]
+
+
+def test_an_exported_calibration_names_its_unit_and_its_rotation(examine, tmp_path):
+    take = Take(serial="007", focal_length=900, frame_keys={"rotation": 180}).frames(2)
+    examine(take, options=["--export", tmp_path])
+    saved = yaml.safe_load((tmp_path / "camera/image_raw/calibration.yaml").read_text())
+    assert (saved["camera_serial"], saved["image_rotation"]) == ("007", 180)
 
 
 def listed_in(folder):

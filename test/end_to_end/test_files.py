@@ -131,10 +131,8 @@ def test_a_calibration_is_in_force_at_once_under_a_crop_and_after_a_restart(
     driver.interrupt()
 
     ros.driver({"camera": simulated_camera.address, "roi.x": 100, "roi.height": 200})
-    info = infos.find(lambda info: info.roi.width)
-    roi = info.roi
-    assert (roi.x_offset, roi.y_offset, roi.width, roi.height) == (100, 0, 1292, 200)
-    assert (info.width, info.height, list(info.k), roi.do_rectify) == (1392, 1040, k, True)
+    info = infos.find(lambda info: info.height == 200)
+    assert (info.width, list(info.k)) == (1292, [*k[:2], k[2] - 100, *k[3:]])
 
     (ros.home / "camera_info" / "camera.yaml").write_text("image_width: [")
     broken = probe.diagnostics(lambda report: report["calibrated"] == "true")

@@ -14,12 +14,13 @@ def test_images_and_their_facts_follow_rotation_and_binning(ros, probe, simulate
     infos = probe.subscribe(f"{NODE}/camera_info", CameraInfo)
     image, info, [keys] = next_message(images), next_message(infos), facts.wait()
     assert (image.width, image.height, len(image.data)) == (160, 120, 160 * 120)
-    assert (info.binning_x, info.roi.x_offset, info.roi.y_offset) == (2, 972, 760)
+    assert (info.width, info.height) == (160, 120)
+    assert [keys[name.replace(".", "_")] for name in roi] == ["100", "40", "320", "240"]
     assert (keys["rotation"], keys["binning"]) == ("180", "2")
 
     seen = CameraInfo(width=160, height=120, k=[500.0, 0.0, 80.0, 0.0, 500.0, 60.0, 0.0, 0.0, 1.0])
     assert probe.call(f"{NODE}/set_camera_info", SetCameraInfo, camera_info=seen).success
     assert probe.set_atomically(NODE, {"image.rotation": 0, "image.binning": 1}).successful
     image, info = next_message(images), next_message(infos)
-    assert (image.width, info.binning_x, info.roi.x_offset) == (321, 0, 100)
-    assert info.k[[0, 2, 5]] == pytest.approx([1000, 100 + 319 - 160.5, 40 + 239 - 120.5])
+    assert (image.width, info.width) == (321, 321)
+    assert info.k[[0, 2, 5]] == pytest.approx([1000, 319 - 160.5, 239 - 120.5])

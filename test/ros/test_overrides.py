@@ -57,6 +57,9 @@ def test_the_name_follows_the_first_rule_that_applies_and_ros_gets_the_rules():
         ("roi.y: 1", ("-p", "left:roi.x:=1"), "-p has parameters for /**/left"),
         ({"exposure": {"time_ms": 5}}, (), "nearest is exposure.time_us"),
         ({"frame_rate": 5}, (), "trigger.rate, with trigger.mode: timer"),
+        ({"horizontal_binning": 2}, (), "nearest is image.binning"),
+        ({"binning_x": 2}, (), "nearest is image.binning"),
+        ({"orientation": 180}, (), "nearest is image.rotation"),
         ({"sharpness": 5}, (), "docs/parameters.md"),
         ({"status.frame_rate": 5}, (), "read-only"),
         ("roi.x: 1\nroi: {x: 2}", (), "roi.x several values"),
@@ -125,8 +128,8 @@ def test_another_nodes_default_identity_is_left_and_its_settings_are_taken(start
     dump = start(LEFT | {qos.format("left"): 3, "device.serial": "7"}, "-r", "__node:=right")
     saved = start(LEFT, "-r", "__node:=right", file="jai_tm1405_driver/left.yaml")
     for given in dump, saved:
-        assert (given.values["camera_name"], given.warnings) == ("right", [])
-        assert (given.values["frame_id"], given.values["camera"]) == ("right_optical_frame", "")
+        assert (given.values["camera"], given.warnings) == ("", [])
+        assert not {"camera_name", "frame_id", "stereo_frame_id"} & given.values.keys()
     assert dump.qos == {qos.format("right"): "3"}
 
 

@@ -100,6 +100,17 @@ def test_a_compressed_frame_decodes_to_the_raw_one(rig, encoding, codec, error):
     assert cv2.absdiff(decode(message), pixels).max() <= error
 
 
+def test_the_grey_picture_is_never_a_mosaic(rig):
+    grey = rig.watch("image_mono", Image)
+    rig.offer("mono16", 1)
+    rig.offer("bayer_rggb16", 2)
+    mono, colour = grey.wait(2)
+    assert (mono.encoding, mono.step) == ("mono16", 128)
+    assert mono.data.tobytes() == red_pixels("mono16").tobytes()
+    assert (colour.encoding, len(colour.data)) == ("mono8", 48 * 64)
+    assert np.ptp(colour.data) < 8 < np.mean(colour.data)
+
+
 def test_colour_is_offered_once_enabled_and_has_the_gains(rig, probe):
     colour = probe.subscribe("~/image_color", Image)
     assert not rig.pictures.has_subscriber()

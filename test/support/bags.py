@@ -26,6 +26,8 @@ class Take:
     """A driver node at 20 Hz. Each method lets time pass, and notes what a recorder would get."""
 
     name: str = "/camera"
+    serial: str = ""
+    frame_id: str = ""
     image_base: str = ""
     image_topics: tuple = ("image_raw",)
     time_ns: int = START_NS
@@ -122,7 +124,7 @@ class Take:
     def header(self):
         stamp_ns = self.time_ns + self.clock_offset_ns + self.stamp_offset_ns
         stamp = make("builtin_interfaces/Time", *divmod(stamp_ns, 10**9))
-        return make("std_msgs/Header", stamp, f"{self.name[1:]}_optical_frame")
+        return make("std_msgs/Header", stamp, self.frame_id or f"{self.name[1:]}_optical_frame")
 
     def _image(self, topic, number):
         if topic.endswith("compressed"):
@@ -143,7 +145,7 @@ class Take:
     def _keys(self, name, keys, level=0):
         texts = {key: "unknown" if value is None else str(value) for key, value in keys.items()}
         values = [make("diagnostic_msgs/KeyValue", *pair) for pair in texts.items()]
-        status = make("diagnostic_msgs/DiagnosticStatus", level, name, "", "", values)
+        status = make("diagnostic_msgs/DiagnosticStatus", level, name, "", self.serial, values)
         return make("diagnostic_msgs/DiagnosticArray", self.header(), [status])
 
 

@@ -33,6 +33,11 @@ _THEIR_NAMES = {
     "roi.width": "image_width width",
     "roi.height": "image_height height",
     "image.pixel_format": "pixel_format image_encoding encoding",
+    "image.binning": (
+        "binning binning_x binning_y horizontal_binning vertical_binning binning_horizontal "
+        "binning_vertical"
+    ),
+    "image.rotation": "orientation rotate rotation_angle image_orientation",
     "frame_id": "camera_frame camera_frame_id frame frame_name optical_frame",
     "camera_info_url": "camera_info_urls calibration_file calibration_url",
     "network.packet_size": "mtu mtu_size gev_scps_packet_size",

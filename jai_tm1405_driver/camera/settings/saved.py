@@ -20,7 +20,7 @@ import yaml
 
 from ...config.values import as_word, parse_number, shortened
 from .kinds import Value
-from .setting import Saved
+from .setting import Saved, Setting
 from .table import TABLE, Settings, parse_values
 
 SERIAL, TRIMS = "device.serial", "device.trims"
@@ -84,14 +84,14 @@ def mark_own_values(values: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def parse_request(given: Mapping[str, object]) -> Request:
+def parse_request(given: Mapping[str, object], table: Mapping[str, Setting] = TABLE) -> Request:
     """As ``parse_values``, for values that may be saved settings. Raises ``SettingError``."""
 
     def parse(name: str, value: object) -> Value | OwnValue:
         if not isinstance(value, OwnValue):
-            return parse_values({name: value})[name]
+            return parse_values({name: value}, table)[name]
         otherwise = None if value.otherwise is None else parse(name, value.otherwise)
-        return OwnValue(value.serial, TABLE[name].parse(value.value), otherwise)
+        return OwnValue(value.serial, table[name].parse(value.value), otherwise)
 
     return {name: parse(name, value) for name, value in mark_own_values(given).items()}
 

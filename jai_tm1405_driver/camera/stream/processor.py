@@ -12,7 +12,10 @@ import numpy as np
 import numpy.typing as npt
 
 from ...config.defects_file import Defects, read_defects
+from ...config.values import shortened
+from ...errors import SettingError
 from ...model.geometry import Region
+from ...notices import FOREIGN_HOT_PIXELS, Notice
 from ..planned import PlannedSettings
 from ..processing.defects import Correction, correct, plan_correction
 from ..processing.geometry import bin_pixels, rotate, rotated_encoding, turned_size, used_region
@@ -31,7 +34,7 @@ class FrameProcessor:
         url = planned().plan.settings.image_defects_url
         self._defects = {url: read_defects(url)}
         """Every list that was read, since a refused change brings an earlier URL back."""
-        self._last_correction: tuple[Defects, tuple[Region, bool], Correction] | None = None
+        self._last_correction: tuple[Defects, object, Correction] | None = None
 
     @contextmanager
     def changing(self, values: Mapping[str, Value]) -> Iterator[None]:
@@ -41,9 +44,17 @@ class FrameProcessor:
             return
         url = str(values["image.defects_url"])
         defects = read_defects(url)
+        if foreign := _of_another_unit(defects, self._planned_settings()):
+            raise SettingError(str(foreign))
         self._defects.setdefault(url, defects)
         yield
         self._defects[url] = defects
+
+    def notices(self) -> tuple[Notice, ...]:
+        """A list that was named before the camera was known may turn out to be another's."""
+        planned = self._planned_settings()
+        foreign = _of_another_unit(self._defects[planned.plan.settings.image_defects_url], planned)
+        return (foreign,) if foreign else ()
 
     def process(self, frame: Frame) -> Frame:
         planned = self._planned_settings()
@@ -69,21 +80,29 @@ class FrameProcessor:
             self._defects[planned.plan.settings.image_defects_url],
             self._last_correction,
         )
-        if last and last[0] is defects and last[1] == (roi, mosaic):
+        made_for = (roi, mosaic, planned.profile.info.serial)
+        if last and last[0] is defects and last[1] == made_for:
             return last[2]
-        serial = planned.profile.info.serial
-        foreign = defects.serial not in ("", serial)
+        foreign = _of_another_unit(defects, planned)
         if foreign and not (last and last[0] is defects):
-            _log.warning(
-                "image.defects_url lists the hot pixels of the camera %r, and this one is %r, so "
-                "none is corrected; run `tm1405 defects` on this one",
-                defects.serial[:40],
-                serial,
-            )
+            _log.error("%s", foreign)
         places = [] if foreign else [(y - roi.y, x - roi.x) for x, y in defects.pixels]
         correction = plan_correction(places, (roi.height, roi.width), mosaic)
-        self._last_correction = (defects, (roi, mosaic), correction)
+        self._last_correction = (defects, made_for, correction)
         return correction
+
+
+def _of_another_unit(defects: Defects, planned: PlannedSettings) -> Notice | None:
+    info = planned.profile.info
+    if not info.model or defects.serial in ("", info.serial):
+        return None
+    return Notice(
+        FOREIGN_HOT_PIXELS,
+        f"image.defects_url lists the hot pixels of the camera {shortened(defects.serial)}, and "
+        f"this one is {shortened(info.serial)}, so the list is refused",
+        "name this camera's own list, which `tm1405 defects` makes",
+        error=True,
+    )
 
 
 def _notes(settings: Settings, mosaic: bool) -> dict[str, object]:

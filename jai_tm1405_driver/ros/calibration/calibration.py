@@ -1,142 +1,223 @@
-"""One camera's calibration and the file that holds it."""
+"""One camera's calibration: the file that holds it, and the ``CameraInfo`` that it gives."""
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from sensor_msgs.msg import CameraInfo
 
+from ...camera.processing.geometry import turned_size
 from ...config.document import ContentError, naming, read_limited
 from ...config.urls import resolve_url
 from ...config.values import shortened
 from ...errors import SettingError
 from ...files import write_atomically
-from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
+from ...model.geometry import Region
+from ...notices import Notice
 from . import yaml_format
-from .intrinsics import MAX_COEFFICIENTS, Intrinsics, implied_model
+from .intrinsics import MAX_COEFFICIENTS, Intrinsics, Size, View, implied_model
+from .yaml_format import CalibrationFile
 
-Size = tuple[int, int]
-_SENSOR = (SENSOR_WIDTH, SENSOR_HEIGHT)
 _DEFAULT_URL = "file://${ROS_HOME}/camera_info/${NAME}.yaml"
+
+
+class CameraUnit(NamedTuple):
+    """One physical camera."""
+
+    serial: str
+    sensor: Size
+
+    @property
+    def whole_sensor(self) -> Region:
+        return Region(0, 0, *self.sensor)
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Always describes the full frame, as REP 104 asks."""
+    """``load`` reads the file, and ``fitted`` then decides what it means for the camera."""
 
     path: Path
     camera_name: str
-    intrinsics: Intrinsics = Intrinsics(*_SENSOR)  # noqa: RUF009 (it is frozen)
-    problem: str = ""
-    """Why the file is not used. A missing file is no problem."""
-    warning: str = ""
-    """What is odd about a file that is used, or that a file which the user named is missing."""
+    file: CalibrationFile | None = None
+    """None if it is missing or broken."""
+    unit: CameraUnit | None = None
+    """The camera that it was last fitted to."""
+    intrinsics: Intrinsics | None = None
+    """For that unit's whole sensor, not binned and not turned. None if the file is not used."""
+    problem: Notice | None = None
+    """Why the file is not used, or what is doubtful about the way in which it is."""
 
     @classmethod
-    def load(cls, url: str, camera_name: str, sensor: Size = _SENSOR) -> Calibration:
+    def load(cls, url: str, camera_name: str) -> Calibration:
         """Raises ``SettingError`` for a bad URL or name. A bad file only sets ``problem``."""
         path = calibration_path(url, camera_name)
-        uncalibrated = Intrinsics(*sensor)
         try:
-            name, intrinsics = _read(path, sensor)
+            file = yaml_format.parse(read_limited(path, yaml_format.MAX_FILE_BYTES))
         except FileNotFoundError:
-            missing = (
-                f"there is no calibration {path}, so the camera is uncalibrated. Mend "
-                "camera_info_url, or calibrate, which makes the file"
+            missing = _notice(
+                f"there is no calibration {path}, so the camera is uncalibrated",
+                "mend camera_info_url, or calibrate, which makes the file",
             )
-            return cls(path, camera_name, uncalibrated, warning=missing if url.strip() else "")
+            return cls(path, camera_name, problem=missing if url.strip() else None)
         except (OSError, ValueError) as error:
             cause = error.strerror if isinstance(error, OSError) else error
-            problem = (
-                f"cannot use the calibration {path}: {cause}. "
-                "Mend the file, calibrate again, or change camera_info_url"
-            )
-            return cls(path, camera_name, uncalibrated, problem=problem)
-        warning = (
-            f"the calibration {path} is for the camera {name[:80]!r}, not {camera_name!r}, and is "
-            f"used all the same. If it is the right one, write camera_name: {camera_name} in it"
-        )
-        differs = _names_another_camera(name, camera_name)
-        return cls(path, camera_name, intrinsics, warning=warning if differs else "")
+            return cls(path, camera_name, problem=_unusable(path, cause))
+        return cls(path, camera_name, file)
 
-    @property
-    def sensor(self) -> Size:
-        return self.intrinsics.width, self.intrinsics.height
+    def fitted(self, unit: CameraUnit, view: View) -> Calibration:
+        """For this camera, whose pictures are now made as ``view`` says.
 
-    @property
-    def calibrated(self) -> bool:
-        return self.intrinsics.calibrated
-
-    def camera_info(
-        self, x: int, y: int, width: int, height: int, rotation: int = 0, binning: int = 1
-    ) -> CameraInfo:
-        """A new message, without a header, for frames of this ROI in sensor pixels.
-
-        A rotated picture is that of a camera whose optical frame is turned, ROI and all.
+        A file that fits once serves every later view. One that does not fit yet is tried again,
+        but never as a crop: a ROI that is set value by value has its size before its place.
         """
-        lens = self.intrinsics.rotated() if rotation else self.intrinsics
-        x, y = self._corner(x, y, width, height, rotation)
+        if unit == self.unit and (self.intrinsics or not self.file):
+            return self
+        if not self.file:
+            return replace(self, unit=unit)
+        made_on = self.file.camera_serial
+        lens, problem = None, None
+        if made_on and made_on != unit.serial:
+            problem = _notice(
+                f"the calibration {self.path} was made on the camera {shortened(made_on)}, and "
+                f"this one is {shortened(unit.serial)}, so it is uncalibrated",
+                "if cameras have changed places, swap their files or point camera_info_url at "
+                "this one's; otherwise calibrate this one",
+                error=True,
+            )
+        else:
+            try:
+                lens, problem = self._converted(self.file, unit, view)
+            except ValueError as error:
+                problem = self.problem if unit == self.unit else _unusable(self.path, error)
+        return replace(self, unit=unit, intrinsics=lens, problem=problem)
+
+    @property
+    def has_baseline(self) -> bool:
+        return bool(self.intrinsics and self.intrinsics.has_baseline)
+
+    def camera_info(self, view: View) -> CameraInfo:
+        """A new message, without a header, whose numbers are those of the picture itself."""
+        lens = Intrinsics(*view.size)
+        if self.intrinsics and self.intrinsics.calibrated:
+            with suppress(ValueError):  # ``notices`` reports it.
+                lens = self.intrinsics.for_picture(view)
         info = CameraInfo(width=lens.width, height=lens.height)
         info.distortion_model = lens.distortion_model
         info.d, info.k, info.r, info.p = list(lens.d), list(lens.k), list(lens.r), list(lens.p)
-        if binning > 1:
-            info.binning_x = info.binning_y = binning
-        if (width, height) != self.sensor:
-            roi = info.roi
-            roi.x_offset, roi.y_offset, roi.width, roi.height = x, y, width, height
-            roi.do_rectify = True
         return info
 
-    def store(
-        self,
-        info: CameraInfo,
-        x: int,
-        y: int,
-        width: int,
-        height: int,
-        rotation: int = 0,
-        binning: int = 1,
-    ) -> Calibration:
-        """Save a calibration of the full frame or of the present picture, and return it.
+    def notices(self, view: View) -> list[Notice]:
+        """What the user should know while pictures are made as ``view`` says."""
+        notices, file = [self.problem] if self.problem else [], self.file
+        if not (file and self.intrinsics and self.intrinsics.calibrated):
+            return notices
+        try:
+            self.intrinsics.for_picture(view)
+        except ValueError as error:
+            return [*notices, _unusable(self.path, error)]
+        if _names_another_camera(file.camera_name, self.camera_name) and not file.camera_serial:
+            seen = (
+                f"the calibration {self.path} is for the camera {file.camera_name[:80]!r}, not "
+                f"{self.camera_name!r}, and is used all the same"
+            )
+            remedy = f"if it is the right one, write camera_name: {self.camera_name} in it"
+            notices.append(_notice(seen, remedy))
+        size = file.intrinsics.size
+        size_tells = turned_size(*size, view.rotation) != size
+        if view.rotation and file.image_rotation is None and not size_tells:
+            seen = (
+                f"the calibration {self.path} does not say whether it was made on turned pictures, "
+                f"and image.rotation is {view.rotation}, so it may be wrong"
+            )
+            remedy = (
+                f"add the line image_rotation: {view.rotation} if another tool made it from such "
+                "pictures, or image_rotation: 0 if they were not turned or this driver saved it"
+            )
+            notices.append(_notice(seen, remedy))
+        return notices
 
-        It is saved for the sensor as it is: whole, not binned and not rotated.
+    def store(self, info: CameraInfo, view: View) -> Calibration:
+        """Save a calibration that was made on such pictures, for the whole sensor, and return it.
+
         Raises ``SettingError``, and then the file is as it was.
         """
-        size, picture = (info.width, info.height), (width // binning, height // binning)
-        if size not in (self.sensor, picture):
-            raise SettingError(
-                f"the calibration is for {info.width}×{info.height} images, but the sensor has "
-                f"{_text(self.sensor)} and the {'ROI' if binning == 1 else 'binned ROI'} "
-                f"{_text(picture)}. Calibrate on image_raw, "
-                "unscaled, and keep the ROI until the result is stored"
-            )
+        if self.unit is None:
+            raise SettingError("no camera has been connected yet, and a calibration belongs to one")
         try:
             if len(info.d) > MAX_COEFFICIENTS:
                 raise ValueError(f"no model has {len(info.d)} distortion coefficients")
             d, k, r, p = (tuple(map(float, each)) for each in (info.d, info.k, info.r, info.p))
             model = yaml_format.model_name(info.distortion_model[:99]) or implied_model(len(d))
             lens = Intrinsics(info.width, info.height, model, d, k, r, p)
-            if size != self.sensor:
-                corner = self._corner(x, y, width, height, rotation)
-                lens = lens.unbinned(binning).uncropped(*corner, *self.sensor)
-            if rotation:
-                lens = lens.rotated()
+            lens, _ = _for_sensor(lens, self.unit, _possible_views(self.unit, view))
         except ValueError as error:
             raise SettingError(f"the calibration is not valid: {error}") from None
+        file = CalibrationFile(lens, self.camera_name, self.unit.serial, image_rotation=0)
         try:
-            write_atomically(self.path, yaml_format.dump(self.camera_name, lens))
+            write_atomically(self.path, yaml_format.dump(file))
         except OSError as error:
             raise SettingError(
                 f"cannot save the calibration to {self.path}: {error.strerror}. "
                 "Point camera_info_url at a place that the node can write to"
             ) from None
-        return Calibration(self.path, self.camera_name, lens)
+        return Calibration(self.path, self.camera_name, file, self.unit, lens)
 
-    def _corner(self, x: int, y: int, width: int, height: int, rotation: int) -> tuple[int, int]:
-        """Where a ROI begins in the full frame, once both are rotated."""
-        return (self.sensor[0] - x - width, self.sensor[1] - y - height) if rotation else (x, y)
+    def _converted(
+        self, file: CalibrationFile, unit: CameraUnit, view: View
+    ) -> tuple[Intrinsics, Notice | None]:
+        """The file's numbers for the whole sensor, and any doubt. Raises ``ValueError``."""
+        if unit == self.unit:
+            view = replace(view, roi=unit.whole_sensor)
+        if file.image_rotation is None:  # A file of the sensor's own size counts as not turned.
+            views = [View(unit.whole_sensor), *_possible_views(unit, view)]
+        else:
+            views = _possible_views(unit, replace(view, rotation=file.image_rotation))
+        lens, made_on = _for_sensor(file.intrinsics, unit, views)
+        binned = (View(unit.whole_sensor, made_on.rotation, each).size for each in (2, 4))
+        if made_on.roi == unit.whole_sensor or made_on.size not in binned:
+            return lens, None
+        return lens, _notice(
+            f"the calibration {self.path} is taken to be of the ROI at {made_on.roi.x}, "
+            f"{made_on.roi.y}, but its size is also that of the whole sensor when binned",
+            "if it was made on binned pictures, start with that image.binning; otherwise send it "
+            "to ~/set_camera_info, which saves it for the whole sensor",
+        )
+
+
+def _possible_views(unit: CameraUnit, view: View) -> list[View]:
+    """The pictures that a calibration may have been made on, if the camera gives these now."""
+    whole = unit.whole_sensor
+    return [View(whole, view.rotation), replace(view, roi=whole), view]
+
+
+def _for_sensor(lens: Intrinsics, unit: CameraUnit, views: list[View]) -> tuple[Intrinsics, View]:
+    """Converts from the first of the views that has its size. Raises ``ValueError``."""
+    made_on = next((each for each in views if each.size == lens.size), None)
+    if made_on is None:
+        sizes = " or ".join(dict.fromkeys("{}×{}".format(*each.size) for each in views))
+        raise ValueError(
+            f"it is for {lens.width}×{lens.height} images, and must be for {sizes}. To use it, set "
+            "the ROI, image.binning and image.rotation as they were when it was made, and then "
+            "give it again"
+        )
+    lens = lens.completed().for_sensor(made_on, unit.sensor)
+    lens.check()
+    return lens, made_on
+
+
+def _notice(seen: str, remedy: str, error: bool = False) -> Notice:
+    return Notice("calibration", seen, remedy, subject=seen, error=error)
+
+
+def _unusable(path: Path, cause: object) -> Notice:
+    return _notice(
+        f"cannot use the calibration {path}: {cause}",
+        "mend the file, calibrate again, or change camera_info_url",
+    )
 
 
 def calibration_path(url: str, camera_name: str) -> Path:
@@ -168,16 +249,3 @@ def _names_another_camera(name: str, camera_name: str) -> bool:
     if other_side:
         return other_side in camera_name.lower().split("_")
     return name not in ("", "narrow_stereo", camera_name)
-
-
-def _read(path: Path, sensor: Size) -> tuple[str, Intrinsics]:
-    name, lens = yaml_format.parse(read_limited(path, yaml_format.MAX_FILE_BYTES))
-    if (lens.width, lens.height) != sensor:
-        raise ValueError(
-            f"it is for {lens.width}×{lens.height} images, and must be for the full {_text(sensor)}"
-        )
-    return name, lens
-
-
-def _text(size: Size) -> str:
-    return f"{size[0]}×{size[1]}"

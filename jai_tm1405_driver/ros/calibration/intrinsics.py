@@ -1,4 +1,4 @@
-"""The numbers of a calibration."""
+"""The numbers of a calibration, and what a crop, binning and rotation make of them."""
 
 from __future__ import annotations
 
@@ -9,11 +9,36 @@ from dataclasses import dataclass, replace
 import numpy as np
 import numpy.typing as npt
 
+from ...camera.processing.geometry import turned_size
+from ...model.geometry import Region
+
 MAX_COEFFICIENTS = 14
 """OpenCV's largest model."""
 COEFFICIENTS = {"plumb_bob": (4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,)}
 """How many the models take that ROS can rectify."""
-_TURN = np.diag([-1.0, -1.0, 1.0, 1.0])
+_QUARTER_TURN = np.array([[0, -1, 0, 0], [1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]], float)
+"""What becomes of a point's coordinates when its picture is turned clockwise by 90 degrees."""
+_SHORTEST_FOCAL_LENGTH = 0.05
+"""As a share of the image's longer side. A fisheye of 180 degrees has 0.3."""
+_ROUNDING = 0.01
+"""How far a typed matrix may be from a true rotation."""
+
+Size = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class View:
+    """How a picture is made from the sensor: cut out, then binned, then turned clockwise."""
+
+    roi: Region
+    rotation: int = 0
+    binning: int = 1
+
+    @property
+    def size(self) -> Size:
+        """Of the picture."""
+        width, height = self.roi.width // self.binning, self.roi.height // self.binning
+        return turned_size(width, height, self.rotation)
 
 
 def implied_model(count: int) -> str:
@@ -72,39 +97,123 @@ class Intrinsics:
     def calibrated(self) -> bool:
         return self.k[0] != 0
 
-    def uncropped(self, x: int, y: int, width: int, height: int) -> Intrinsics:
-        """The same lens for the larger image in which this one starts at (x, y)."""
-        return replace(self._with_pixels(1, x, y), width=width, height=height)
+    @property
+    def size(self) -> Size:
+        return self.width, self.height
 
-    def unbinned(self, binning: int) -> Intrinsics:
-        """The same lens for the pixels that were binned. A bin's centre is the middle of them."""
-        lens = self._with_pixels(binning, (binning - 1) / 2, (binning - 1) / 2)
-        return replace(lens, width=self.width * binning, height=self.height * binning)
+    @property
+    def has_baseline(self) -> bool:
+        """Whether P is that of a stereo pair's right camera, which projects the left's points."""
+        return bool(self.p[3] or self.p[7])
 
-    def rotated(self) -> Intrinsics:
-        """For the image turned by 180°, and an optical frame whose x and y turn with it."""
+    def completed(self) -> Intrinsics:
+        """With R and P made from K, where they are placeholders such as zeros or ones."""
+        if not self.calibrated:
+            return self
+        r, p = self.r, self.p
+        if _is_placeholder(r) and not _is_rotation(r):
+            r = _flat(np.eye(3))
+        if _is_placeholder(p):
+            if not np.allclose(r, np.eye(3).ravel()):
+                raise ValueError(
+                    "its projection matrix is a placeholder, but its rectification matrix turns "
+                    "the camera as in a stereo pair, whose projection does not follow from K"
+                )
+            p = _flat(np.reshape(self.k, (3, 3)) @ np.eye(3, 4))
+        return replace(self, r=r, p=p)
 
-        def turned(matrix: tuple[float, ...], of_pixels: bool) -> tuple[float, ...]:
-            values = np.reshape(matrix, (3, -1))
-            left = _pixel_map(-1, self.width - 1, self.height - 1) if of_pixels else _TURN[:3, :3]
-            columns = values.shape[1]
-            return _flat(left @ values @ _TURN[:columns, :columns])
+    def check(self) -> None:
+        """Raises ``ValueError`` for numbers of a whole sensor that no lens can have."""
+        k, p = self.k, self.p
+        if not self.calibrated:
+            if any(p):
+                raise ValueError("its camera matrix is all zeros, but its projection matrix is not")
+            return
+        if k[8] != 1:
+            raise ValueError(f"the camera matrix must end in 1, not {k[8]:g}")
+        shortest = _SHORTEST_FOCAL_LENGTH * max(self.size)
+        if min(k[0], k[4]) < shortest:
+            raise ValueError(
+                f"a focal length of {min(k[0], k[4]):g} pixels is too short for any lens. If it is "
+                "in millimetres, divide it by the size of a pixel"
+            )
+        if not (0 < k[2] < self.width - 1 and 0 < k[5] < self.height - 1):
+            raise ValueError(
+                f"the principal point {k[2]:g}, {k[5]:g} is not inside the sensor's "
+                f"{self.width}×{self.height} pixels, so the numbers are for another image size"
+            )
+        if not _is_rotation(self.r):
+            raise ValueError("the rectification matrix is not a rotation")
+        # The third row is 0, 0, 1, 0, but for a pair of fisheyes from camera_calibration.
+        if min(p[0], p[5]) <= 0 or not 0.5 < p[10] < 1 + _ROUNDING:
+            raise ValueError(
+                "the projection matrix must have the rows fx, 0, cx, Tx and 0, fy, cy, Ty and "
+                "0, 0, 1, 0"
+            )
 
-        # The radial terms are the same on the opposite side. The others change their sign.
-        radial = range(4) if self.distortion_model == "equidistant" else (0, 1, 4, 5, 6, 7)
-        d = tuple(value if index in radial else 0.0 - value for index, value in enumerate(self.d))
-        return replace(
-            self, d=d, k=turned(self.k, True), r=turned(self.r, False), p=turned(self.p, True)
-        )
+    def for_picture(self, view: View) -> Intrinsics:
+        """From the whole sensor's numbers to those of a picture. Raises ``ValueError``."""
+        to_picture = np.linalg.inv(_to_sensor_pixels(view))
+        size = turned_size(*view.size, -view.rotation)
+        return self._with_pixels(to_picture, size)._turned(view.rotation)
 
-    def _with_pixels(self, scale: int, x: float, y: float) -> Intrinsics:
+    def for_sensor(self, view: View, sensor: Size) -> Intrinsics:
+        """The way back, from a picture's numbers. Raises ``ValueError``."""
+        return self._turned(-view.rotation)._with_pixels(_to_sensor_pixels(view), sensor)
+
+    def _with_pixels(self, change: npt.NDArray[np.float64], size: Size) -> Intrinsics:
         """Distortion works on rays, so only the matrices that lead to pixels change."""
-        k, p = (_flat(_pixel_map(scale, x, y) @ np.reshape(m, (3, -1))) for m in (self.k, self.p))
-        return replace(self, k=k, p=p)
+        k, p = (_flat(change @ np.reshape(each, (3, -1))) for each in (self.k, self.p))
+        return replace(self, width=size[0], height=size[1], k=k, p=p)
+
+    def _turned(self, rotation: int) -> Intrinsics:
+        """For the image turned clockwise, and an optical frame whose x and y turn with it."""
+        if rotation % 180 and len(self.d) == MAX_COEFFICIENTS and all(self.d[-2:]):
+            # OpenCV tilts about x and then about y. A quarter turn would need the other order.
+            raise ValueError(
+                "the model of a sensor that is tilted both ways (14 coefficients) cannot be "
+                "turned by 90 or 270 degrees; calibrate with 12 coefficients or fewer"
+            )
+        lens, turn = self, _QUARTER_TURN[:3, :3]
+        for _ in range(rotation % 360 // 90):
+            pixels = np.array([[0, -1, lens.height - 1], [1, 0, 0], [0, 0, 1]])
+            lens = replace(
+                lens,
+                width=lens.height,
+                height=lens.width,
+                d=lens._quarter_turned_distortion(),
+                k=_flat(pixels @ np.reshape(lens.k, (3, 3)) @ turn.T),
+                r=_flat(turn @ np.reshape(lens.r, (3, 3)) @ turn.T),
+                p=_flat(pixels @ np.reshape(lens.p, (3, 4)) @ _QUARTER_TURN.T),
+            )
+        return lens
+
+    def _quarter_turned_distortion(self) -> tuple[float, ...]:
+        """The radial terms stay. Each other term has a twin for the other axis, and they swap."""
+        if self.distortion_model == "equidistant":
+            return self.d
+        padded = self.d + (0.0,) * (MAX_COEFFICIENTS - len(self.d))
+        k1, k2, p1, p2, k3, k4, k5, k6, s1, s2, s3, s4, tilt_x, tilt_y = padded
+        turned = k1, k2, p2, -p1, k3, k4, k5, k6, -s3, -s4, s1, s2, -tilt_y, tilt_x
+        return _flat(np.array(turned[: len(self.d)]))
 
 
-def _pixel_map(scale: int, x: float, y: float) -> npt.NDArray[np.float64]:
-    return np.array([[scale, 0, x], [0, scale, y], [0, 0, 1]], float)
+def _to_sensor_pixels(view: View) -> npt.NDArray[np.float64]:
+    """From the pixels of a picture that is not yet turned. A bin's centre is its middle."""
+    scale, middle = view.binning, (view.binning - 1) / 2
+    return np.array([[scale, 0, view.roi.x + middle], [0, scale, view.roi.y + middle], [0, 0, 1]])
+
+
+def _is_placeholder(matrix: tuple[float, ...]) -> bool:
+    return set(matrix) <= {-1, 0, 1}
+
+
+def _is_rotation(values: tuple[float, ...]) -> bool:
+    if max(map(abs, values)) > 1 + _ROUNDING:
+        return False
+    matrix = np.reshape(values, (3, 3))
+    keeps_lengths = np.allclose(matrix @ matrix.T, np.eye(3), atol=2 * _ROUNDING)
+    return keeps_lengths and bool(np.linalg.det(matrix) > 0)
 
 
 def _flat(matrix: npt.NDArray[np.float64]) -> tuple[float, ...]:

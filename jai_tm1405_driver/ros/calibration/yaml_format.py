@@ -7,6 +7,7 @@ Numbers such as ``1e-05``, which yaml-cpp writes and YAML 1.1 takes for text, re
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass
 
 import yaml
 
@@ -17,7 +18,7 @@ from .intrinsics import COEFFICIENTS, Intrinsics, implied_model
 MAX_FILE_BYTES = 64 * 1024
 """A real file has about 1 KiB."""
 _MOST_NUMBERS = 99
-_IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
+_R, _P = ("rectification_matrix", "r"), ("projection_matrix", "p")
 _K = ("camera_matrix", "k", "mtx", "camera_mat")
 _D = (
     "distortion_coefficients", "d", "dist", "dist_coeff", "dist_coeffs", "dist_coefs",
@@ -36,25 +37,58 @@ _NOT_READ = {
 """A key by which another tool's file is known, and what to say."""
 
 
-def parse(data: bytes) -> tuple[str, Intrinsics]:
-    """The camera's name (empty if none is given) and its calibration. Raises ``ValueError``."""
+@dataclass(frozen=True)
+class CalibrationFile:
+    """What a file says. ROS's own parser passes over the keys of the last two fields."""
+
+    intrinsics: Intrinsics
+    camera_name: str = ""
+    camera_serial: str = ""
+    """The unit that it was made on, or empty."""
+    image_rotation: int | None = None
+    """The rotation of the pictures that it describes, or None if it does not say."""
+
+
+def parse(data: bytes) -> CalibrationFile:
+    """Raises ``ValueError``."""
     root = Entry.parse(re.sub(rb"\A(\xef\xbb\xbf)?%YAML:.*", b"", data))  # OpenCV's is not YAML.
     if not root:
         raise ValueError("it is empty")
-    fields = _Fields(root)
+    top = _Fields(root)
+    section = _cameras_section(top)
+    lens = _from_kalibr(section) if _is_from_kalibr(section) else _from_matrices(section)
+    # In Kalibr's file, people add our keys to the camera's section or beside it.
+    serial = section.text("camera_serial") or top.text("camera_serial")
+    rotation = _rotation(section if section.has("image_rotation") else top)
+    return CalibrationFile(lens, top.text("camera_name"), serial, rotation)
+
+
+def _cameras_section(fields: _Fields) -> _Fields:
+    """Kalibr has one for each camera. Other tools give the whole file to one."""
     if cameras := [key for key in map("cam{}".format, range(16)) if fields.has(key)]:
         if len(cameras) > 1:
             raise ValueError(
                 f"it is Kalibr's chain of {len(cameras)} cameras; save a copy that keeps only this "
                 f"camera's section of {', '.join(cameras)}"
             )
-        return "", _from_kalibr(_Fields(fields.entry(cameras[0])))
-    if fields.has("intrinsics") and fields.has("resolution"):
-        return "", _from_kalibr(fields)
+        return _Fields(fields.entry(cameras[0]))
     for key, problem in _NOT_READ.items():
         if fields.has(key) and not fields.has(*_K):
             raise ValueError(problem)
-    return fields.text("camera_name"), _from_matrices(fields)
+    return fields
+
+
+def _is_from_kalibr(fields: _Fields) -> bool:
+    return fields.has("intrinsics") and fields.has("resolution")
+
+
+def _rotation(fields: _Fields) -> int | None:
+    if not fields.has("image_rotation"):
+        return None
+    entry = fields.entry("image_rotation")
+    if entry.number() not in (0, 90, 180, 270):
+        raise entry.error("must be 0, 90, 180 or 270")
+    return entry.count()
 
 
 def model_name(text: str) -> str:
@@ -62,14 +96,17 @@ def model_name(text: str) -> str:
     return _MODELS.get(text.strip().lower(), text.strip().lower())
 
 
-def dump(camera_name: str, intrinsics: Intrinsics) -> str:
+def dump(file: CalibrationFile) -> str:
     def matrix(rows: int, values: tuple[float, ...]) -> dict[str, object]:
         return {"rows": rows, "cols": len(values) // rows, "data": list(values)}
 
+    intrinsics = file.intrinsics
     document = {
         "image_width": intrinsics.width,
         "image_height": intrinsics.height,
-        "camera_name": camera_name,
+        "camera_name": file.camera_name,
+        "camera_serial": file.camera_serial,
+        "image_rotation": file.image_rotation,
         "camera_matrix": matrix(3, intrinsics.k),
         "distortion_model": intrinsics.distortion_model,
         "distortion_coefficients": matrix(1, intrinsics.d),
@@ -94,10 +131,9 @@ def _from_matrices(fields: _Fields) -> Intrinsics:
     model = _model(fields) or implied_model(len(d))
     most = max(COEFFICIENTS.get(model, (len(d),)))
     d = d if any(d[most:]) else d[:most]  # OpenCV pads them with zeros.
-    rectification, projection = ("rectification_matrix", "r"), ("projection_matrix", "p")
-    if not fields.has(*rectification, *projection):
-        return _unrectified(width, height, model, d, k)
-    r, p = fields.matrix(rectification, (3, 3)), fields.matrix(projection, (3, 4))
+    if fields.has(*_R):  # Then a missing P means that the file was cut short.
+        fields.entry(*_P)
+    r, p = fields.matrix_or_zeros(_R, (3, 3)), fields.matrix_or_zeros(_P, (3, 4))
     return Intrinsics(width, height, model, d, k, r, p)
 
 
@@ -122,15 +158,7 @@ def _from_kalibr(fields: _Fields) -> Intrinsics:
     d = (0.0,) * 4 if model == "none" else fields.matrix(_D, (1, 4))
     if model != "equidistant":
         model, d = "plumb_bob", (*d, 0.0)
-    return _unrectified(width, height, model, d, (fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0))
-
-
-def _unrectified(
-    width: int, height: int, model: str, d: tuple[float, ...], k: tuple[float, ...]
-) -> Intrinsics:
-    """A single camera, whose rectified image keeps its camera matrix."""
-    p = (*k[:3], 0.0, *k[3:6], 0.0, *k[6:], 0.0)
-    return Intrinsics(width, height, model, d, k, _IDENTITY, p)
+    return Intrinsics(width, height, model, d, (fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0))
 
 
 class _Fields:
@@ -153,6 +181,15 @@ class _Fields:
 
     def count(self, *keys: str) -> int:
         return self.entry(*keys).count()
+
+    def matrix_or_zeros(self, keys: tuple[str, ...], shape: tuple[int, int]) -> tuple[float, ...]:
+        """Zeros stand for a matrix that is left out, or is written without numbers."""
+        data = self.entry(*keys) if self.has(*keys) else None
+        if data and data.is_mapping and _Fields(data).has("data"):
+            data = _Fields(data).entry("data")
+        if not data or (data.is_list and not data.items()):
+            return (0.0,) * (shape[0] * shape[1])
+        return self.matrix(keys, shape)
 
     def matrix(
         self, keys: tuple[str, ...], shape: tuple[int, int] | None = None

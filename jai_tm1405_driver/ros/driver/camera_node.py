@@ -15,7 +15,6 @@ from sensor_msgs.srv import SetCameraInfo
 
 from ...camera import Camera, Frame, Status
 from ...camera.planning.usage import LED_BY_EXPOSURE_LEADER
-from ...camera.processing.geometry import used_region
 from ...camera.settings.saved import not_taken_text
 from ...config.command_line import DEFAULT_NAME, Remap
 from ...errors import CameraError, SettingError
@@ -24,7 +23,7 @@ from ..allocator import release_free_memory
 from ..overrides import Overrides
 from ..rclpy_internals import lifecycle_service
 from ..replies import Later, Replies
-from ..settings import PARAMETERS, NodeSettings, label_of, split_values
+from ..settings import PARAMETERS, label_of, split_values
 from .bond import ManagerBond
 from .diagnostics import Diagnostics, EverySecond
 from .logs import NodeLog
@@ -74,7 +73,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         camera_values, own_values = split_values(overrides.values)
         self._changed = self.create_guard_condition(self._on_camera_change)
         camera = self._camera = Camera(camera_values, self._take_frame, self._changed.trigger)
-        self._pipeline = FramePipeline(self, NodeSettings().with_values(own_values), camera)
+        self._pipeline = FramePipeline(self, own_values, camera)
         self._switch = StreamSwitch(self, camera, self._pipeline.publisher)
         self._replies = Replies(self, before_answers=self._catch_up)
         self._parameter_services = ParameterServices(
@@ -291,18 +290,14 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
     def _set_camera_info(
         self, request: SetCameraInfo.Request, response: SetCameraInfo.Response
     ) -> SetCameraInfo.Response:
-        plan, publisher = self._camera.status().plan, self._pipeline.publisher
-        rotation, binning = plan.settings.image_rotation, plan.settings.image_binning
-        roi = used_region(plan.roi, plan.settings.image_pixel_format.is_bayer, binning)
         try:
-            publisher.calibration = publisher.calibration.store(
-                request.camera_info, roi.x, roi.y, roi.width, roi.height, rotation, binning
-            )
+            path = self._pipeline.store_calibration(request.camera_info)
         except CameraError as error:
             response.status_message = str(error)
             self.get_logger().warning(f"~/set_camera_info is refused: {error}")
             return response
-        response.success, response.status_message = True, f"saved to {publisher.calibration.path}"
+        self._catch_up()  # A baseline changes frame_id.
+        response.success, response.status_message = True, f"saved to {path}"
         return response
 
 

@@ -15,6 +15,7 @@ from rclpy.node import Node
 from ...camera import Activity, Counts, Status
 from ...notices import (
     CAMERA_WAS_GONE,
+    FOREIGN_HOT_PIXELS,
     LEFT_OUT,
     LOST_IN_QUEUE,
     LOST_ON_HOST,
@@ -102,12 +103,12 @@ class Diagnostics:
         The library warns of the outage itself. An event waits a moment, in case one is beginning.
         """
         for notice in new:
-            if notice.kind in (LEFT_OUT, STREAM_RESTARTED, SWITCHED_OFF):
+            if notice.kind in (FOREIGN_HOT_PIXELS, LEFT_OUT, STREAM_RESTARTED, SWITCHED_OFF):
                 continue  # The library has logged these too.
             if notice.event:
                 self._events_to_log.append((now_s + _OUTAGE_SHOWS_WITHIN_S, notice))
             else:
-                _log.warning(str(notice))
+                _log.log(logging.ERROR if notice.error else logging.WARNING, str(notice))
         if outage:
             self._events_to_log.clear()
         while self._events_to_log and self._events_to_log[0][0] <= now_s:
@@ -120,9 +121,10 @@ class Diagnostics:
         waits_for_subscriber: bool,
         own_values: Mapping[str, object],
     ) -> None:
-        warnings = list(map(str, self._board.shown))
+        warnings = [str(each) for each in self._board.shown if not each.error]
         held_up = {"publishing_held_up": _has(PUBLISHING_HELD_UP, self._board.shown)}
         errors = [status.failure] if status.failure else []
+        errors += [str(each) for each in self._board.shown if each.error]
         if expected_to_connect and not status.connected:
             errors.insert(0, f"no camera: {status.connection_problem}")
         state = "waiting for trigger" if status.waiting_for_trigger else status.activity

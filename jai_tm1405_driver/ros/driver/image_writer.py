@@ -14,7 +14,7 @@ from rclpy.publisher import Publisher
 from rclpy.serialization import serialize_message
 
 from ...camera import Frame
-from ..calibration import Calibration
+from ..calibration import Calibration, View
 from ..rclpy_internals import SerializedPublisher
 
 _CDR_LITTLE_ENDIAN = b"\0\1\0\0"
@@ -83,11 +83,11 @@ class InfoWriter:
     def publish(self, calibration: Calibration, frame: Frame, stamp_ns: int, frame_id: str) -> None:
         if not self._publisher.get_subscription_count():
             return
-        roi, view = frame.roi, (frame.rotation, frame.binning)
-        if calibration is not self._source[0] or (roi, view, frame_id) != self._source[1]:
-            info = calibration.camera_info(roi.x, roi.y, roi.width, roi.height, *view)
+        source = (frame.roi, frame.rotation, frame.binning, frame_id)
+        if calibration is not self._source[0] or source != self._source[1]:
+            info = calibration.camera_info(View(frame.roi, frame.rotation, frame.binning))
             info.header.frame_id = frame_id
             data = serialize_message(info)
             self._head, self._tail = data[:4], data[4 + _STAMP.size :]
-            self._source = (calibration, (roi, view, frame_id))
+            self._source = (calibration, source)
         self._publisher.publish(self._head + _STAMP.pack(*divmod(stamp_ns, 10**9)) + self._tail)

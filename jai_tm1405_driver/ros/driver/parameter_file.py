@@ -15,11 +15,11 @@ from ..settings import NODE_TABLE, SAVED_FOLDER, NodeSettings, default_frame
 
 def settings_text(camera: Camera, own: NodeSettings, node_label: str) -> str:
     """It leaves out the identity that this node has by default, so that another can use it."""
-    by_default = {"camera_name": node_label, "frame_id": default_frame(own.camera_name)}
+    by_default = {"camera_name": [node_label], "frame_id": ["", default_frame(own.camera_name)]}
     own_values = {
         name: value
         for name, value in own.values().items()
-        if NODE_TABLE[name].saved is not Saved.NEVER and value != by_default.get(name)
+        if NODE_TABLE[name].saved is not Saved.NEVER and value not in by_default.get(name, ())
     }
     return parameter_text(camera.saved_settings() | own_values)
 

@@ -20,9 +20,14 @@ from ...camera.planning.usage import LED_BY_EXPOSURE_LEADER, why_unused
 from ...camera.settings import Value, display_order
 from ...camera.settings.kinds import plain
 from ...camera.settings.names import describe_unknown
-from ...camera.settings.saved import OwnValue, not_taken_text
+from ...camera.settings.saved import not_taken_text
 from ...errors import CameraError, SettingError
-from ..overrides import foreign_identity, is_saved_state, with_own_values_marked
+from ..overrides import (
+    foreign_identity,
+    is_saved_state,
+    with_identity_marked,
+    with_own_values_marked,
+)
 from ..replies import Later, Replies
 from ..settings import PARAMETERS
 from .descriptors import describe, from_slider
@@ -130,7 +135,7 @@ class ParameterServices:
 
     def _values_in_force(self) -> dict[str, Value]:
         status = self._camera.status()
-        settings = status.plan.settings.values() | self._pipeline.settings.values()
+        settings = status.plan.settings.values() | self._pipeline.values_in_force()
         values = {name: plain(value) for name, value in settings.items()}
         return values | {name: fact.read(status) for name, fact in FACTS.items()}
 
@@ -195,8 +200,9 @@ class ParameterServices:
             return respond([SetParametersResult(reason=reason)] * len(groups))
         texts = {each.name: each.value.string_value for group in groups for each in group}
         saved = is_saved_state(texts)
-        marked = with_own_values_marked({p.name: _value(p) for group in groups for p in group})
-        own = {name: value for name, value in marked.items() if isinstance(value, OwnValue)}
+        sent = {each.name: _value(each) for group in groups for each in group}
+        marked = with_own_values_marked(with_identity_marked(sent))
+        own = {name: value for name, value in marked.items() if value is not sent.get(name)}
         foreign = foreign_identity(texts, self._node.get_fully_qualified_name()) if saved else []
         changes = [self._begin(group, saved, foreign, own) for group in groups]
         self._announce |= texts.keys() & self._shown.keys()
@@ -210,10 +216,10 @@ class ParameterServices:
         parameters: Sequence[ParameterMessage],
         saved: bool,
         foreign: list[str],
-        own: Mapping[str, OwnValue],
+        own: Mapping[str, object],
     ) -> _AtomicSet:
         """``saved`` marks values from a dump. Of these, ``foreign`` names those that identify its
-        node, and ``own`` holds those that are only for its unit.
+        node, and ``own`` holds those that are only for its unit, or are to be derived again.
         """
         change = _AtomicSet([each.name for each in parameters if each.name in PARAMETERS])
         try:

@@ -1,4 +1,4 @@
-"""The topics made from ``~/image_raw``: compressed, colour, preview. They never hold up a frame."""
+"""The topics made from ``~/image_raw``: compressed, grey, colour, preview. None delays a frame."""
 
 from __future__ import annotations
 
@@ -185,6 +185,7 @@ class PictureTopics:
             *self._full_size(CompressedImage, "~/image_raw/compressed", self._compress),
             self._paced("~/preview/compressed", self._preview),
             self._paced("~/detail/compressed", self._detail),
+            *self._full_size(Image, "~/image_mono", self._mono),
         )
 
     def apply(self, settings: Settings, own: NodeSettings) -> None:
@@ -265,11 +266,15 @@ class PictureTopics:
         return to_bgr8(picture.pixels, picture.encoding, *self._gains)
 
     def _color(self, picture: _CopiedFrame) -> Image:
-        height, width = picture.pixels.shape
-        message = Image(header=picture.header, height=height, width=width, encoding="bgr8")
-        message.step = 3 * width
-        message.data.frombytes(self._bgr(picture).reshape(-1).data)
-        return message
+        return _image(picture, "bgr8", self._bgr(picture))
+
+    def _mono(self, picture: _CopiedFrame) -> Image:
+        """Never a mosaic, so a rectifier can take it from any camera."""
+        if not picture.encoding.startswith("bayer"):
+            return _image(picture, picture.encoding, picture.pixels)
+        import cv2
+
+        return _image(picture, "mono8", cv2.cvtColor(self._bgr(picture), cv2.COLOR_BGR2GRAY))
 
     def _compress_color(self, picture: _CopiedFrame) -> CompressedImage:
         jpeg = to_jpeg(self._bgr(picture), self._settings.compressed_jpeg_quality)
@@ -287,6 +292,14 @@ class PictureTopics:
         settings = self._settings
         pixels = detail_of(picture.pixels, settings.preview_detail_x, settings.preview_detail_y)
         return _compressed(picture, picture.encoding, "png", "", to_png(pixels))
+
+
+def _image(picture: _CopiedFrame, encoding: str, pixels: npt.NDArray[Any]) -> Image:
+    height, width = pixels.shape[:2]
+    message = Image(header=picture.header, height=height, width=width, encoding=encoding)
+    message.step = pixels.nbytes // height
+    message.data.frombytes(pixels.reshape(-1).view(np.uint8).data)
+    return message
 
 
 def _compressed(

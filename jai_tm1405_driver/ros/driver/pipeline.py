@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import threading
+from pathlib import Path
 from typing import NamedTuple
 
 from rclpy.node import Node
+from sensor_msgs.msg import CameraInfo
 
 from ...camera import Camera, Frame, Status
+from ...camera.processing.geometry import used_region
 from ...camera.settings import Value
+from ...camera.settings.saved import OwnValue, Request, values_for
 from ...errors import SettingError
-from ..calibration import Calibration
-from ..settings import NodeSettings
+from ...notices import Notice
+from ..calibration import Calibration, CameraUnit, View
+from ..settings import NodeSettings, label_of
 from .diagnostics import Findings
 from .exposure_follower import ExposureFollower
 from .publishing import FramePublisher
@@ -27,6 +32,8 @@ class PipelineSetup(NamedTuple):
     settings: NodeSettings
     calibration: Calibration
     topics: InputTopics
+    waiting: dict[str, OwnValue]
+    """Values for one unit only, which wait until it is known which unit this is."""
 
 
 class FramePipeline:
@@ -35,10 +42,13 @@ class FramePipeline:
     ``take`` runs on the frames' thread, ``report`` on the reports', all else on the executor's.
     """
 
-    def __init__(self, node: Node, settings: NodeSettings, camera: Camera) -> None:
-        self.settings = settings
-        calibration = Calibration.load(settings.camera_info_url, settings.camera_name)
-        self.publisher = FramePublisher(node, calibration, settings.frame_id)
+    def __init__(self, node: Node, given: Request, camera: Camera) -> None:
+        defaults = NodeSettings(camera_name=label_of(node.get_fully_qualified_name()))
+        settings = self.settings = defaults.with_values(values_for("", given))
+        self._waiting = _waiting(settings, given)
+        self._changing = threading.Lock()
+        """For the settings and the calibration, which the first frame can change too."""
+        self.publisher = FramePublisher(node, _load_calibration(settings), settings)
         self.exposure_follower = ExposureFollower(node, camera)
         self._node = node
         self._camera = camera
@@ -55,21 +65,37 @@ class FramePipeline:
         else:
             self.publisher.publish(frame)
 
-    def prepare(self, values: Mapping[str, Value]) -> PipelineSetup:
+    def prepare(self, request: Request) -> PipelineSetup:
         """Do all of a change that can fail, without changing anything. Raises ``SettingError``.
 
         The calibration file is read again whenever a value that names it is set.
         """
+        serial = self.publisher.serial
+        values = values_for(serial, request)
         wanted, calibration = self.settings.with_values(values), self.publisher.calibration
         if wanted.dds_wait_for_slow_links != self.settings.dds_wait_for_slow_links:
             raise SettingError("dds.wait_for_slow_links is read at start; restart the node with it")
         if {"camera_info_url", "camera_name"} & set(values):
-            calibration = _load_calibration(wanted, calibration.sensor)
-        return PipelineSetup(wanted, calibration, InputTopics.of(self._node, wanted))
+            calibration = _load_calibration(wanted)
+        waiting = {} if serial else _waiting(wanted, {**self._waiting, **request})
+        return PipelineSetup(wanted, calibration, InputTopics.of(self._node, wanted), waiting)
 
     def apply(self, setup: PipelineSetup) -> None:
-        self.settings, self.publisher.calibration = setup.settings, setup.calibration
+        with self._changing:
+            self.settings, self._waiting = setup.settings, setup.waiting
+            self._fit(setup.calibration, self._camera.status())
         self._listen(setup.topics)
+
+    def store_calibration(self, info: CameraInfo) -> Path:
+        """Save one that was made on the present pictures, and use it. Raises ``SettingError``."""
+        calibration = self.publisher.calibration.store(info, _view(self._camera.status()))
+        with self._changing:
+            self.publisher.calibration = calibration
+        return calibration.path
+
+    def values_in_force(self) -> dict[str, Value]:
+        frame = self.settings.optical_frame(self.publisher.calibration.has_baseline)
+        return self.settings.values() | {"frame_id": frame}
 
     def undo(self, before: NodeSettings, after: NodeSettings) -> None:
         """Take back the change between these two, but for values that were set again since."""
@@ -80,10 +106,10 @@ class FramePipeline:
         self._follow_unit(status)
         if status.profile.color:
             self.publisher.pictures.enable_color()
-        self.publisher.apply(status.plan.settings, self.settings)
 
     def report(self) -> Findings:
-        findings = self.publisher.report() + self.exposure_follower.report()
+        findings = self._calibration_report() + self.publisher.report()
+        findings += self.exposure_follower.report()
         queue = self._stamp_queue
         for source in queue.sources if queue else ():
             findings += source.report()
@@ -95,11 +121,36 @@ class FramePipeline:
         self.publisher.pictures.close()
 
     def _follow_unit(self, status: Status) -> None:
-        profile = status.profile
-        sensor = profile.sensor.width, profile.sensor.height
-        if profile.info.model and sensor != self.publisher.calibration.sensor:
-            self.publisher.calibration = _load_calibration(self.settings, sensor)
-        self.publisher.serial = profile.info.serial
+        with self._changing:
+            self._fit(self.publisher.calibration, status)
+
+    def _fit(self, calibration: Calibration, status: Status) -> None:
+        """Give the publisher the settings and this calibration, as they apply to the camera."""
+        info, sensor = status.profile.info, status.profile.sensor
+        if info.model:
+            values, self._waiting = values_for(info.serial, self._waiting), {}
+            if values:
+                self.settings = self.settings.with_values(values)
+                calibration = _load_calibration(self.settings)
+            unit = CameraUnit(info.serial, (sensor.width, sensor.height))
+            calibration = calibration.fitted(unit, _view(status))
+        self.publisher.apply(status.plan.settings, self.settings)
+        self.publisher.calibration, self.publisher.serial = calibration, info.serial
+
+    def _calibration_report(self) -> Findings:
+        calibration, own = self.publisher.calibration, self.settings
+        view = _view(self._camera.status())
+        notices = calibration.notices(view)
+        if calibration.has_baseline and not (own.frame_id or own.stereo_frame_id):
+            seen = (
+                "the calibration is that of a stereo pair's right camera, which projects points of "
+                f"the left camera's optical frame, but the messages name {own.optical_frame()}"
+            )
+            remedy = "set frame_id to the left camera's frame_id, or start both as a rig of two"
+            notices.append(Notice("stereo frame", seen, remedy))
+        undecided = calibration.file and not calibration.unit
+        calibrated = None if undecided else bool(calibration.camera_info(view).k[0])
+        return Findings(notices, {"calibrated": calibrated, "calibration_file": calibration.path})
 
     def _listen(self, topics: InputTopics) -> None:
         self.topics = topics
@@ -114,5 +165,19 @@ class FramePipeline:
             self._stamp_queue = None
 
 
-def _load_calibration(settings: NodeSettings, sensor: tuple[int, int]) -> Calibration:
-    return Calibration.load(settings.camera_info_url, settings.camera_name, sensor)
+def _load_calibration(settings: NodeSettings) -> Calibration:
+    return Calibration.load(settings.camera_info_url, settings.camera_name)
+
+
+def _waiting(settings: NodeSettings, request: Request) -> dict[str, OwnValue]:
+    """The values for one unit only. Raises ``SettingError`` if that unit cannot take them."""
+    own = {name: value for name, value in request.items() if isinstance(value, OwnValue)}
+    if own:
+        _load_calibration(settings.with_values({name: each.value for name, each in own.items()}))
+    return own
+
+
+def _view(status: Status) -> View:
+    settings = status.plan.settings
+    mosaic, binning = settings.image_pixel_format.is_bayer, settings.image_binning
+    return View(used_region(status.plan.roi, mosaic, binning), settings.image_rotation, binning)

@@ -13,7 +13,6 @@ from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
 from ...camera import Frame, Settings
-from ...notices import Notice
 from ..calibration import Calibration
 from ..dds.sender import LargeMessageSender
 from ..settings import NodeSettings
@@ -30,7 +29,7 @@ _SMALL_DEPTH = 100
 class FramePublisher:
     """Another thread may replace the public attributes. The next frame then uses the new ones."""
 
-    def __init__(self, node: Node, calibration: Calibration, frame_id: str) -> None:
+    def __init__(self, node: Node, calibration: Calibration, own: NodeSettings) -> None:
         options = {"qos_overriding_options": QoSOverridingOptions.with_default_policies()}
         self._name = node.get_fully_qualified_name()
         self._image = node.create_publisher(Image, "~/image_raw", _IMAGE_DEPTH, **options)
@@ -45,20 +44,16 @@ class FramePublisher:
         self._publishing = threading.Lock()
         self.pictures = PictureTopics(node, _IMAGE_DEPTH, self._sender, **options)
         self.calibration = calibration
-        self.frame_id = frame_id
+        self._own = own
         self.serial = ""
 
     def apply(self, settings: Settings, own: NodeSettings) -> None:
-        self.frame_id = own.frame_id
+        self._own = own
         self._sender.wait_for_slow_links(own.dds_wait_for_slow_links)
         self.pictures.apply(settings, own)
 
     def report(self) -> Findings:
-        calibration = self.calibration
-        texts = filter(None, (calibration.problem, calibration.warning))
-        notices = [Notice("calibration", text, subject=text) for text in texts]
-        values = {"calibrated": calibration.calibrated, "calibration_file": calibration.path}
-        own = Findings(notices + self._sim_time.notices(), values)
+        own = Findings(self._sim_time.notices(), {})
         return own + Findings(*self._sender.report()) + self.pictures.report()
 
     def has_picture_subscriber(self) -> bool:
@@ -67,14 +62,15 @@ class FramePublisher:
     def publish(self, frame: Frame) -> None:
         if "stamp_source" not in frame.notes:  # A leader's or a board's stamp stays as it is.
             self._sim_time.restamp(frame)
-        stamp_ns, frame_id = frame.stamp_ns, self.frame_id
+        stamp_ns, calibration = frame.stamp_ns, self.calibration
+        frame_id = self._own.optical_frame(calibration.has_baseline)
         with self._publishing:  # Two threads bring frames while a StampQueue begins or ends.
             if subscribers := self._image.get_subscription_count():
                 size = frame.width * frame.height * frame.bytes_per_pixel
                 write = partial(self._writer.publish, frame, stamp_ns, frame_id)
                 self._sender.send(self._image, subscribers, size, write)
             for info in self._infos:
-                info.publish(self.calibration, frame, stamp_ns, frame_id)
+                info.publish(calibration, frame, stamp_ns, frame_id)
         if self._frame_info.get_subscription_count():
             self._frame_info.publish(self._describe(frame, _header(stamp_ns, frame_id)))
         if self.pictures.has_subscriber():

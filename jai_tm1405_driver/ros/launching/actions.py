@@ -38,7 +38,7 @@ CAMERA_ARGUMENTS = {
 }
 RECTIFY_ARGUMENT = (
     "",
-    "true starts image_proc's rectifier. color makes it take image_color, and mono image_raw",
+    "true starts image_proc's rectifier for image_mono and image_color; mono or color, for one",
 )
 _PROCESS_ARGUMENTS = {
     "respawn": ("", "true starts a node again if it dies"),

@@ -54,7 +54,7 @@ def camera_nodes(
     if choosing := {each for each in shared if chooses_camera(each, PARAMETERS)}:
         choosing -= parameters_for(file, driver.full_name).keys() if file else set()
         driver = replace(driver, parameters={**dict.fromkeys(choosing, ""), **parameters})
-    return [driver, *rectifier_for(driver, rectify, parent)]
+    return [driver, *rectifiers_for(driver, rectify, parent)]
 
 
 def simulated_nodes(
@@ -89,38 +89,43 @@ def simulated_nodes(
     return [
         simulator_for(driver, given, file),
         driver,
-        *rectifier_for(driver, rectify, parent, color),
+        *rectifiers_for(driver, rectify, parent),
         *(viewer_for(driver, parent, color) if optional_flag(rviz, "rviz") else ()),
     ]
 
 
-def rectifier_for(
-    driver: NodeSpec, rectify: str, parent: Parent, color: bool | None = None
-) -> list[NodeSpec]:
-    """The rectifier that ``rectify`` asks for, if any. ``color`` is None for an unknown camera."""
+def rectifiers_for(driver: NodeSpec, rectify: str, parent: Parent) -> list[NodeSpec]:
+    """The rectifiers that ``rectify`` asks for. None reads ``image_raw``, which may be a mosaic.
+
+    A launch cannot know whether the camera has colour, so true starts both. On a mono camera, the
+    one for colour gets no picture.
+    """
     choice = rectify.strip().lower().replace("colour", "color")
-    if choice in ("mono", "color"):
-        color = choice == "color"
-    elif not optional_flag(rectify, "rectify, unless it is mono or color,"):
-        return []
-    elif color is None:
-        values = _values(driver, parent)
-        told = f"{values.get('image.pixel_format', '')} {values.get('assume_model', '')}".lower()
-        color = "bayer" in told or "colo" in told
-        if not color and "mono" not in told:
-            parent.log.info("image_raw is rectified. For a colour camera, use rectify:=color")
-    node = driver.full_name
-    # Warping a Bayer mosaic would mix its colours.
-    image = parent.topic(node, "image_color" if color else "image_raw")
-    beside, info = image.rpartition("/")[0], parent.topic(node, "camera_info")
-    remappings = {
-        "image": image,
-        "image_rect": f"{beside}/image_rect{'_color' if color else ''}",
-        # Humble's rectifier looks for it under its own namespace, and later ones beside the image.
-        "camera_info": info,
-        f"{beside}/camera_info": info,
-    }
-    return [NodeSpec(Executable.RECTIFIER, "rectify", node, remappings=remappings)]
+    kinds = [choice]
+    if choice not in ("mono", "color"):
+        both = optional_flag(rectify, "rectify, unless it is mono or color,")
+        kinds = ["mono", "color"] if both else []
+    node, rectifiers = driver.full_name, []
+    for name, kind in zip(("rectify", "rectify_color"), kinds, strict=False):
+        image, info = parent.topic(node, f"image_{kind}"), parent.topic(node, "camera_info")
+        # The result goes beside the picture that it replaces, also where that is remapped.
+        source, result = ("raw", "rect") if kind == "mono" else ("color", "rect_color")
+        folder = parent.topic(node, f"image_{source}").rpartition("/")[0]
+        remappings = {
+            "image": image,
+            "image_rect": f"{folder}/image_{result}",
+            # Humble's rectifier looks for it in its own namespace, and later ones beside the image.
+            "camera_info": info,
+            f"{image.rpartition('/')[0]}/camera_info": info,
+        }
+        rectifiers.append(NodeSpec(Executable.RECTIFIER, name, node, remappings=remappings))
+    return rectifiers
+
+
+def optical_frame(node: str, values: Mapping[str, object]) -> str:
+    """The camera's own frame, for the node of this full name that is given these values."""
+    given = PARAMETERS["frame_id"].parse(values.get("frame_id", ""))
+    return str(given) or default_frame(str(values.get("camera_name") or label_of(node)))
 
 
 def viewer_for(driver: NodeSpec, parent: Parent, color: bool) -> list[NodeSpec]:
@@ -136,7 +141,8 @@ def viewer_for(driver: NodeSpec, parent: Parent, color: bool) -> list[NodeSpec]:
     share, node = Path(get_package_share_directory(PACKAGE)), driver.full_name
     values = _values(driver, parent)
     name = str(values.get("camera_name") or label_of(node))
-    mappings = {"name": name, "frame_id": str(values.get("frame_id") or default_frame(name))}
+    rotation = str(parameter_value("image.rotation", str(values.get("image.rotation", 0))))
+    mappings = {"name": name, "frame_id": optical_frame(node, values), "rotation": rotation}
     model = xacro.process_file(str(share / "urdf" / "alone.urdf.xacro"), mappings=mappings).toxml()
     config = yaml.safe_load((share / "config" / "camera.rviz").read_bytes())
     view = config["Visualization Manager"]

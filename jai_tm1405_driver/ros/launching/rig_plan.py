@@ -12,9 +12,10 @@ from ...config.document import Entry, naming
 from ...config.values import Typed, parse_number
 from ...errors import SettingError
 from ...model.bandwidth import share_mbps
-from ..settings import default_frame, label_of
+from ..overrides import foreign_identity, is_saved_state
+from ..settings import label_of
 from .arguments import parameter_value
-from .camera_plan import rectifier_for
+from .camera_plan import optical_frame, rectifiers_for
 from .nodes import (
     Executable,
     NodeSpec,
@@ -50,12 +51,8 @@ def rig_nodes(
         description = _with_arguments(read_rig(expanded, file.parent, simulated), parameters or {})
         namespace = join_namespaces(namespace, description.namespace)
         nodes = _nodes(description, namespace, parent)
-    simulators = {node.name: node.parameters for node in nodes}
-    for driver in [node for node in nodes if node.executable is Executable.DRIVER]:
-        simulator = simulators.get(f"simulated_{driver.name}")
-        color = None if simulator is None else "colo" in str(simulator.get("model")).lower()
-        nodes += rectifier_for(driver, rectify, parent, color)
-    return nodes
+    drivers = [node for node in nodes if node.executable is Executable.DRIVER]
+    return nodes + [each for node in drivers for each in rectifiers_for(node, rectify, parent)]
 
 
 def expand_rig(file: Path, parent: Parent) -> Path:
@@ -111,8 +108,12 @@ def _nodes(rig: Rig, namespace: str, parent: Parent) -> list[NodeSpec]:
             if not camera.simulated:
                 _warn_of_overridden(name, written[name], {"camera": identity}, parent)
             fixed["camera"] = identity
-        defaults = _defaults(rig, camera, namespace)
-        parameters = {key: defaults[key] for key in defaults if key not in written[name]}
+        parameters = {} if _LIMIT in written[name] else _share_of_link(rig, camera)
+        if len(rig.cameras) == 2:  # Whichever gets a baseline names the other's frame.
+            (other,) = (each for each in rig.cameras if each is not camera)
+            parameters["stereo_frame_id"] = _own_frame(
+                other, namespace, written[other.name], files[other.name]
+            )
         _refuse_conflicts(name, given, fixed)
         parameters |= {**given, **fixed}
         driver = NodeSpec(Executable.DRIVER, name, namespace, parameters, files[name])
@@ -125,7 +126,7 @@ def _nodes(rig: Rig, namespace: str, parent: Parent) -> list[NodeSpec]:
             }
             nodes.append(simulator_for(driver, {**unit, **camera.simulator, **wiring}))
         nodes.append(driver)
-        in_force[name] = {**written[name], **parameters}
+        in_force[name] = {"camera_name": label_of(driver.full_name), **written[name], **parameters}
     names = [node.name for node in nodes]
     if twice := [name for name in names if names.count(name) > 1]:
         raise SettingError(f"camera name '{twice[0]}' is taken by a simulator's node: rename it")
@@ -150,15 +151,18 @@ def _with_polarity(rig: Rig, written: Mapping[str, Mapping[str, Typed]]) -> Rig:
     return replace(rig, trigger=replace(rig.trigger, polarity=str(polarity)))
 
 
-def _defaults(rig: Rig, camera: RigCamera, namespace: str) -> dict[str, Value]:
-    label = label_of(full_name(namespace, camera.name))
+def _own_frame(
+    camera: RigCamera, namespace: str, written: Mapping[str, Typed], file: Path | None
+) -> str:
+    node = full_name(namespace, camera.name)
+    not_taken = foreign_identity(written, node, file) if is_saved_state(written) else []
+    taken = {name: value for name, value in written.items() if name not in not_taken}
+    return optical_frame(node, {**taken, **camera.parameters})
+
+
+def _share_of_link(rig: Rig, camera: RigCamera) -> dict[str, Value]:
     sharing = sum(other.link == camera.link for other in rig.cameras)
-    return {
-        # Each camera needs a calibration file and a frame of its own.
-        "camera_name": label,
-        "frame_id": default_frame(label),
-        _LIMIT: share_mbps(sharing, camera.link.speed_mbps),
-    }
+    return {_LIMIT: share_mbps(sharing, camera.link.speed_mbps)}
 
 
 def _trigger_settings(rig: Rig, camera: RigCamera, namespace: str) -> dict[str, Value]:
@@ -229,14 +233,12 @@ def _warn_of_what_cannot_work(
     users = defaultdict(list)
     for name, values in in_force.items():
         url = str(values.get("camera_info_url") or "${NAME}")
-        calibration = url.replace("${NAME}", str(values["camera_name"]))
-        users["calibration", calibration, "camera_name or camera_info_url"].append(name)
-        users["frame", str(values["frame_id"]), "frame_id"].append(name)
-    for (what, value, remedy), names in users.items():
-        if len(names) > 1 and value:
+        users[url.replace("${NAME}", str(values["camera_name"]))].append(name)
+    for calibration, names in users.items():
+        if len(names) > 1 and calibration:
             parent.log.warning(
-                f"cameras {' and '.join(names)} share the {what} {value}. Give each its own "
-                f"{remedy}, or leave it out"
+                f"cameras {' and '.join(names)} share the calibration {calibration}. Give each its "
+                "own camera_name or camera_info_url, or leave it out"
             )
     for link in dict.fromkeys(camera.link for camera in rig.cameras):
         names = [camera.name for camera in rig.cameras if camera.link == link]

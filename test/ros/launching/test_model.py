@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from jai_tm1405_driver.ros.launching.camera_plan import simulated_nodes
+from support.geometry import expand_robot, mounted, pose
 from support.ros import CHECKOUT
 
 xacro = pytest.importorskip("xacro")
@@ -17,17 +18,10 @@ def numbers(element, attribute):
     return [float(word) for word in element.get(attribute).split()]
 
 
-def test_the_macro_gives_the_body_the_mount_and_an_optical_frame(tmp_path):
-    (tmp_path / "robot.xacro").write_text(
-        f"""<robot name="r" xmlns:xacro="http://www.ros.org/wiki/xacro">
-        <xacro:include filename="{CHECKOUT}/urdf/tm1405.urdf.xacro"/>
-        <link name="base_link"/>
-        <xacro:jai_tm1405 name="camera" parent="base_link"><origin xyz="1 2 3"/></xacro:jai_tm1405>
-        <xacro:jai_tm1405 name="rear" parent="base_link" frame_id="lens" optical_offset="0.02">
-          <origin/>
-        </xacro:jai_tm1405></robot>"""
-    )
-    robot = ElementTree.fromstring(xacro.process_file(str(tmp_path / "robot.xacro")).toxml())
+def test_the_macro_gives_the_body_the_mount_and_an_optical_frame():
+    rear = """<xacro:jai_tm1405 name="rear" parent="base_link" frame_id="/lens"
+        optical_offset="0.02"><origin/></xacro:jai_tm1405>"""
+    robot = expand_robot(mounted("camera", xyz="1 2 3") + rear)
     origins = {
         joint.find("child").get("link"): joint.find("origin") for joint in robot.iter("joint")
     }
@@ -38,11 +32,17 @@ def test_the_macro_gives_the_body_the_mount_and_an_optical_frame(tmp_path):
     assert numbers(origins["camera_mount"], "xyz") == [1, 2, 3]
     assert numbers(origins["lens"], "xyz") == pytest.approx([0.06175, 0, 0])
 
-    roll, pitch, yaw = numbers(origins["camera_optical_frame"], "rpy")
-    about_x = [[1, 0, 0], [0, np.cos(roll), -np.sin(roll)], [0, np.sin(roll), np.cos(roll)]]
-    about_z = [[np.cos(yaw), -np.sin(yaw), 0], [np.sin(yaw), np.cos(yaw), 0], [0, 0, 1]]
-    right, down, forward = (np.array(about_z) @ about_x).T.round(9).tolist()
-    assert (pitch, right, down, forward) == (0, [0, -1, 0], [0, 0, -1], [1, 0, 0])
+
+@pytest.mark.parametrize("rotation", [0, 90, 180, 270])
+def test_a_rolled_camera_with_that_rotation_has_an_upright_optical_frame(rotation):
+    robot = expand_robot(mounted("camera", rotation, rpy=f"{np.radians(rotation)} 0 0"))
+    right, down, forward = pose(robot, "camera_optical_frame")[:3, :3].T.round(9).tolist()
+    assert (right, down, forward) == ([0, -1, 0], [0, 0, -1], [1, 0, 0])
+
+
+def test_the_macro_refuses_a_rotation_that_the_driver_lacks():
+    with pytest.raises(xacro.XacroException, match="must be 0, 90, 180 or 270"):
+        expand_robot(mounted("camera", 3.14))
 
 
 @pytest.fixture

@@ -98,24 +98,26 @@ def test_a_second_simulated_camera_gets_the_next_free_address():
     ],
 )
 def test_the_rectifier_follows_the_image(remappings, beside):
-    _, node = camera_nodes("", "left", "a", rectify="True", parent=Parent(remappings=remappings))
+    _, node = camera_nodes("", "left", "a", rectify="Mono", parent=Parent(remappings=remappings))
     assert (node.executable.package, node.executable.value) == ("image_proc", "rectify_node")
     assert node.remappings == {
-        "image": f"{beside}/image_raw",
+        "image": "/a/left/image_mono",
         "image_rect": f"{beside}/image_rect",
         "camera_info": "/a/left/camera_info",
-        f"{beside}/camera_info": "/a/left/camera_info",
+        "/a/left/camera_info": "/a/left/camera_info",
     }
 
 
-def test_a_colour_cameras_mosaic_is_not_what_is_rectified():
-    for nodes in (
-        camera_nodes(rectify="colour"),
-        camera_nodes(rectify="true", parameters={"image.pixel_format": "BayerRG8"}),
-        simulated_nodes(rectify="true", model="color"),
-    ):
-        topics = nodes[-1].remappings["image"], nodes[-1].remappings["image_rect"]
-        assert topics == ("/camera/image_color", "/camera/image_rect_color")
+@pytest.mark.parametrize("parameters", [{}, {"image.pixel_format": "Mono8"}])
+def test_colour_is_rectified_whatever_the_parameters_say_and_never_a_mosaic(parameters):
+    def topics(rectify):
+        _, *nodes = camera_nodes(rectify=rectify, parameters=parameters)
+        assert len({node.name for node in nodes}) == len(nodes)
+        return {node.remappings["image"]: node.remappings["image_rect"] for node in nodes}
+
+    colour = {"/camera/image_color": "/camera/image_rect_color"}
+    assert topics("colour") == colour
+    assert topics("true") == colour | {"/camera/image_mono": "/camera/image_rect"}
 
 
 def test_namespaces_nest_unless_absolute():

@@ -1,8 +1,12 @@
+import json
+
 import pytest
 
+from jai_tm1405_driver.camera.settings.kinds import plain
 from jai_tm1405_driver.errors import SettingError
 from jai_tm1405_driver.ros.launching.nodes import Parent
 from jai_tm1405_driver.ros.launching.rig_plan import driver_names, rig_nodes
+from jai_tm1405_driver.ros.settings import PARAMETERS
 from support.ros import CHECKOUT
 
 STEREO = CHECKOUT / "config" / "stereo.yaml"
@@ -91,10 +95,15 @@ def test_a_simulated_outside_pulse_reaches_every_camera(plan):
     assert nodes["/simulated_a"]["pin6.rate"] == nodes["/simulated_b"]["pin6.rate"] == 4.0
 
 
-def test_cameras_get_their_own_frames_and_calibration_files(plan):
-    nodes = plan(STEREO.read_text()).values()
-    assert [node["camera_name"] for node in nodes] == ["stereo_left", "stereo_right"]
-    assert len({node["frame_id"] for node in nodes}) == 2
+def test_only_in_a_rig_of_two_does_each_camera_learn_the_others_frame(plan):
+    def partners(cameras):
+        nodes = plan(f"namespace: s\ncameras: {{b: {{camera: y}}, {cameras}}}").values()
+        return [node.get("stereo_frame_id") for node in nodes]
+
+    assert partners("a: {camera: x}") == ["s_a_optical_frame", "s_b_optical_frame"]
+    assert partners("a: {camera: x, parameters: {frame_id: /eye}}")[0] == "eye"
+    assert partners("a: {camera: x, parameters: {camera_name: n}}")[0] == "n_optical_frame"
+    assert partners("a: {camera: x}, c: {camera: z}") == [None] * 3
 
 
 def test_each_link_is_shared_out_to_80_percent(plan):
@@ -174,6 +183,18 @@ def test_no_default_of_the_rig_beats_a_parameter_file_or_the_parent(with_file, c
     assert not {"frame_id", "camera_name"} & set(with_file("frame_id: f, camera_name: c")["/a"])
 
 
+def test_a_pair_may_share_one_frame(with_file, caplog):
+    assert with_file("frame_id: lens")["/b"]["stereo_frame_id"] == "lens"
+    assert caplog.messages == []
+
+
+def test_a_third_nodes_dump_does_not_lend_its_frame_to_the_pair(with_file):
+    dump = {name: plain(row.default) for name, row in PARAMETERS.items()}
+    dump |= {"camera_name": "old", "frame_id": "old_optical_frame"}
+    dump["qos_overrides./old/camera_info.publisher.depth"] = 3
+    assert with_file(json.dumps(dump)[1:-1])["/b"]["stereo_frame_id"] == "a_optical_frame"
+
+
 def test_a_saved_file_leaves_each_camera_its_share_of_the_link(with_file, caplog):
     nodes = with_file(f"device.serial: '7', device.trims: '', {LIMIT}: 0.0")
     assert [node[LIMIT] for node in nodes.values()] == [400, 400]
@@ -187,7 +208,6 @@ def test_a_saved_file_leaves_each_camera_its_share_of_the_link(with_file, caplog
         ("camera: z", "camera a gets camera: x in place of z"),
         ("camera_name: left", "cameras a and b share the calibration left"),
         ("camera_info_url: /c.yaml", "cameras a and b share the calibration /c.yaml"),
-        ("frame_id: lens", "cameras a and b share the frame lens"),
         (f"{LIMIT}: 0.0", "cameras a and b may together send more than their link carries"),
         (f"{LIMIT}: 501", "cameras a and b may together send more than their link carries"),
     ],
@@ -209,10 +229,10 @@ def test_launch_arguments_are_for_every_camera_and_win_over_the_file(plan):
 
 
 def test_each_camera_gets_a_rectifier():
-    nodes = rig_nodes(STEREO, rectify="true")[2:]
+    nodes = rig_nodes(STEREO, rectify="mono")[2:]
     assert [node.remappings["image"] for node in nodes] == [
-        "/stereo/left/image_raw",
-        "/stereo/right/image_raw",
+        "/stereo/left/image_mono",
+        "/stereo/right/image_mono",
     ]
 
 
