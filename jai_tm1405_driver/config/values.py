@@ -12,19 +12,51 @@ Typed = str | list[str]
 """A value of a file or a command line, as the text that was typed."""
 
 _LONGEST_WORD = 400
+_UNIT_OF_ENDING = {"us": "µs", "ms": "ms", "hz": "Hz", "rate": "Hz", "mbps": "Mbit/s"}
+_UNITS = (
+    {"ns": 1, "us": 1e3, "µs".casefold(): 1e3, "usec": 1e3, "ms": 1e6, "msec": 1e6, "s": 1e9,
+     "sec": 1e9},
+    {"hz": 1, "fps": 1, "khz": 1e3},
+    {"kbit/s": 1, "kbps": 1, "mbit/s": 1e3, "mbps": 1e3, "gbit/s": 1e6, "gbps": 1e6},
+)  # fmt: skip
+"""Each family of units, with their sizes relative to each other."""
+_WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\d\s.,]+)")
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}(?!\d)")
 
 
-def parse_number(given: object) -> float | None:
+def parse_number(given: object, unit: str = "") -> float | None:
     """The finite number that ``given`` is or spells, such as 5000, "5e3" or "0x78"; else None.
 
-    A comma is refused, since "25,000" is twenty-five in one country and thousands in another.
+    With a ``unit``, the text may end in that or a related one: "20 ms" is 20000 in µs.
+    A decimal comma is understood, except where it could also mark thousands, as in "25,000".
     """
-    word = as_word(given)
+    word, factor = as_word(given), 1.0
+    if unit and (parts := _WITH_UNIT.fullmatch(word)) and "Bps" not in word:  # B is for bytes.
+        sizes = next(family for family in _UNITS if unit.casefold() in family)
+        if size := sizes.get(parts[2].casefold()):
+            word, factor = parts[1], size / sizes[unit.casefold()]
+    if not _MAYBE_THOUSANDS.match(word):
+        word = re.sub(r"(?<=\d),(?=\d)", ".", word)
     try:
-        number = float.fromhex(word) if word.lower().startswith("0x") else float(word)
+        number = factor * (float.fromhex(word) if word.lower().startswith("0x") else float(word))
     except (ValueError, OverflowError):
         return None
     return number if math.isfinite(number) else None
+
+
+def unit_of(name: str) -> str:
+    """The unit in which a parameter counts, by the end of its name. Empty if it has none."""
+    return _UNIT_OF_ENDING.get(re.split("[._]", name)[-1], "")
+
+
+def number_advice(given: object, unit: str) -> str:
+    """What to add to a refusal, if ``given`` looks like a number but cannot be read as one."""
+    word = as_word(given)
+    if _MAYBE_THOUSANDS.match(word):
+        return ". Its comma could mark thousands or decimals: leave it out, or write a point"
+    if unit and _WITH_UNIT.fullmatch(word):
+        return f", in {unit}"
+    return ""
 
 
 def parse_whole(given: object) -> int | None:

@@ -60,6 +60,8 @@ class Real:
     digits: int = 2
     """The decimals that are worth showing."""
     logarithmic: bool = False
+    unit: str = ""
+    """A row of a table takes it from the end of its name."""
 
     @property
     def useful(self) -> tuple[float, float] | None:
@@ -71,7 +73,7 @@ class Real:
         return f"a number from {self.minimum:.12g} to {self.maximum:.12g}"
 
     def parse(self, given: object) -> float | None:
-        number = parse_number(given)
+        number = parse_number(given, self.unit)
         if number is None or not self.minimum <= number <= self.maximum:
             return None
         return tidy(number)
@@ -200,7 +202,8 @@ class Series(Text):
         if isinstance(given, list | tuple | array):
             words = list(given[: self.most + 1])
         elif (text := super().parse(given)) is not None:
-            words = [word for word in re.split(r"[\s,;]+", text.strip("[] ")) if word]
+            text = re.sub(r"\s+(?=[^\W\d])", "", text.strip("[] "))  # Joins a unit to its number.
+            words = [word for word in re.split(r"[\s,;]+", text) if word]
         else:
             return None
         values = [value for word in words if (value := self.each.parse(word)) is not None]

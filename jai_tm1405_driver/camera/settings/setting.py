@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from typing import Any, TypeVar, cast
 
-from ...config.values import shortened
+from ...config.values import number_advice, shortened, unit_of
 from ...errors import SettingError
 from ...transport.protocol import FeatureValue
-from .kinds import Kind, Value
+from .kinds import Kind, Real, Series, Value
 
 _T = TypeVar("_T")
 _Values = TypeVar("_Values", bound="SettingValues")
@@ -133,7 +133,10 @@ class Setting:
     def parse(self, given: object) -> Value:
         value = self.kind.parse(given)
         if value is None:
-            raise SettingError(f"{self.name} is {shortened(given)}; it must be {self.kind.allowed}")
+            advice = number_advice(given, self.kind.unit) if isinstance(self.kind, Real) else ""
+            raise SettingError(
+                f"{self.name} is {shortened(given)}; it must be {self.kind.allowed}{advice}"
+            )
         return value
 
 
@@ -156,6 +159,10 @@ def setting(
     place: int = _UNPLACED,
 ) -> _T:
     """A dataclass field that carries its row of the table."""
+    if isinstance(kind, Real):
+        kind = replace(kind, unit=unit_of(name))
+    elif isinstance(kind, Series):
+        kind = replace(kind, each=replace(kind.each, unit=unit_of(name)))
     row = Setting(
         name,
         kind,

@@ -96,7 +96,7 @@ def test_the_arguments_reach_the_player(bag):
         ({"bag": "absent"}, "neither a bag's file"),
         ({"bag": str(CHECKOUT)}, "ros2 bag reindex"),
         ({"rate": "0"}, "above 0"),
-        ({"rate": "0,5"}, "above 0"),
+        ({"rate": "1,000"}, "above 0"),
         ({"rate": "inf"}, "above 0"),
         ({"loop": "often"}, "true or false"),
     ],
