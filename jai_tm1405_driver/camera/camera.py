@@ -8,18 +8,20 @@ from concurrent import futures
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from ..errors import CameraError, ClosedError, LinkError, NextStep, OutOfOrderError, SettingError
 from .auto_control import AutoControl
 from .color import white_balance_gains
 from .control.commands import CommandQueue, Verb
 from .drop_queue import DropQueue
+from .features.by_name import FeatureReading
 from .goal import Goal, RunMode
 from .host_clock import REAL_TIME, HostClock
 from .planned import PlannedSettings
 from .settings import (
     CONNECTION,
+    FEATURE_PREFIX,
     TABLE,
     USER_SET_ENTRIES,
     Settings,
@@ -27,7 +29,7 @@ from .settings import (
     UserSet,
     Value,
 )
-from .settings.saved import Request, parse_request, saved_values, trims_text, values_for
+from .settings.saved import Request, parse_request, saved_values, values_for
 from .status import NO_ANSWER, Status, take_status
 from .stream.delivery import FrameDelivery
 from .stream.frame import Frame
@@ -115,7 +117,8 @@ class Camera:
 
     @property
     def settings(self) -> Settings:
-        return self._commands.goal.plan.settings
+        """The settings in force. One whose value in the camera is not known is None."""
+        return self._commands.goal.shown_settings
 
     @property
     def asked(self) -> Settings:
@@ -127,14 +130,21 @@ class Camera:
 
         Another unit keeps its own name, power-on set, share of the link and unchanged trims.
         """
-        now = self._commands.goal.planned
-        trims = trims_text(now.asked.base)
-        return saved_values(now.plan.settings, now.asked.settings, now.profile.info.serial, trims)
+        goal = self._commands.goal
+        asked, serial = goal.planned.asked.settings, goal.profile.info.serial
+        return saved_values(goal.shown_settings, asked, serial, goal.trims)
 
     def parse(self, values: Mapping[str, object]) -> Request:
         """Read values as people type them. An error names this camera's own limits."""
-        self._commands.goal.planned.profile.check_limits(values)
-        return parse_request(values)
+        goal = self._commands.goal
+        model = values.get("assume_model", goal.plan.settings.assume_model)
+        profile = goal.profile.before_connect(model)
+        profile.check_limits(values)
+        request = dict(parse_request(values))
+        for name in [each for each in request if each.startswith(FEATURE_PREFIX)]:
+            usual_name, value = profile.feature_setting(name, cast(Value, request.pop(name)))
+            request[usual_name] = value
+        return request
 
     def submit(self, values: Mapping[str, object]) -> Future[Settings]:
         """Change settings, all or none. Raises ``SettingError`` at once if they cannot work.
@@ -229,6 +239,26 @@ class Camera:
         """Deliver the stored frame at ``buffer.index``, or all from there. Returns how many."""
         self._refuse_in_callback()
         return self.submit_read(everything).result()
+
+    def submit_read_features(self, name: str = "") -> Future[list[FeatureReading]]:
+        return self._commands.submit_work(Verb.READ_FEATURES, feature=name)
+
+    def read_features(self) -> list[FeatureReading]:
+        """Read the camera's whole tree of features now, with read-only ones and commands.
+
+        To write one, give ``configure`` the setting ``features.NAME``.
+        """
+        return self.submit_read_features().result()
+
+    def read_feature(self, name: str) -> FeatureReading:
+        """Read ``NAME`` or ``NAME.ENTRY`` now."""
+        if not (name := name.removeprefix(FEATURE_PREFIX)):
+            raise SettingError("the feature's name is empty")
+        return self.submit_read_features(name).result()[0]
+
+    def run_feature(self, name: str) -> None:
+        """Run one of the camera's own commands, such as ``TriggerSoftware.FrameStart``."""
+        self._commands.submit_work(Verb.RUN_FEATURE, feature=name).result()
 
     def white_balance(self) -> Settings:
         """Set the colour gains so that the next frame is grey on average."""

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
+from .features.by_name import FeatureReading
 from .planned import PlannedSettings
 from .planning import Plan
 from .profile import Profile
-from .settings import AskedSettings, UserSet
+from .settings import AskedSettings, Settings, UserSet, Value
+from .settings.saved import trims_text
 
 
 class RunMode(Enum):
@@ -43,6 +45,17 @@ class RunState:
 
 
 @dataclass(frozen=True)
+class FeatureReport:
+    """What has become of the ``features.*`` settings in the camera, by their names."""
+
+    readings: Mapping[str, FeatureReading] = field(default_factory=dict)
+    followed: Mapping[str, Value] = field(default_factory=dict)
+    """The asked values that the readings take into account."""
+    kept: Mapping[str, str] = field(default_factory=dict)
+    """The asked values that cannot act for now, each with the reason."""
+
+
+@dataclass(frozen=True)
 class Goal:
     """The settings and the run state that the control thread brings the camera to."""
 
@@ -56,6 +69,22 @@ class Goal:
     """What went wrong after its caller had been answered."""
     hold_strobe: bool = False
     """Pin 8 stays idle, whatever the settings say."""
+    features: FeatureReport = field(default_factory=FeatureReport)
+
+    @property
+    def shown_settings(self) -> Settings:
+        """The plan's settings for users: with what the features hold, and with no stand-in."""
+        plan, report, asked = self.plan, self.features, self.plan.settings.features
+        if not (plan.unknown or report.readings):
+            return plan.settings
+        held = {n: each.value for n, each in report.readings.items() if each.value is not None}
+        waiting = {n: v for n, v in asked.items() if n not in held or report.followed.get(n) != v}
+        settings = plan.settings.with_values(dict.fromkeys(plan.unknown))
+        return replace(settings, features=held | waiting)
+
+    @property
+    def trims(self) -> str:
+        return trims_text(self.planned.asked.base, self.plan.unknown)
 
     @property
     def plan(self) -> Plan:

@@ -11,10 +11,20 @@ from dataclasses import dataclass, field, replace
 from ..errors import LackingError, SettingError
 from .planning import Plan, resolve
 from .profile import Profile
-from .settings import CONNECTION, TABLE, AskedSettings, Saved, Settings, Stored, Value
+from .settings import (
+    CONNECTION,
+    FEATURE_PREFIX,
+    TABLE,
+    AskedSettings,
+    Saved,
+    Settings,
+    Stored,
+    Value,
+)
 from .settings.saved import OwnValue, Request, values_for
 
 _STEERED = ("exposure.time_us", "analog.gain_raw")
+_IN_FLASH = {name for name, row in TABLE.items() if row.stored is Stored.IN_FLASH}
 _DELAY, _LIMIT = "network.packet_delay_us", "network.bandwidth_limit_mbps"
 
 
@@ -100,18 +110,24 @@ class PlannedSettings:
     ) -> PlannedSettings:
         """Resolve other values, or for another profile. What cannot work then is dropped."""
         asked, profile = asked or self.asked, profile or self.profile
-        asked = AskedSettings(profile.fitted(asked.base), asked.changes)
+        changes, unknown = _with_features_checked(asked.changes, profile)
+        asked = AskedSettings(profile.fitted(asked.base), changes)
         try:
             asked, plan, dropped = _without_lacking(asked, profile)
         except SettingError:
             asked, plan, dropped = _workable(asked, profile)
         return replace(
-            self, asked=asked, profile=profile, plan=plan, dropped=(*self.dropped, *dropped)
+            self,
+            asked=asked,
+            profile=profile,
+            plan=plan,
+            dropped=(*self.dropped, *unknown, *dropped),
         )
 
-    def without(self, names: Collection[str], reason: str) -> PlannedSettings:
-        """Drop values that the camera refuses."""
-        return replace(self.resolved(self.asked.without(names)), dropped=(*self.dropped, reason))
+    def without(self, names: Collection[str], reason: str = "") -> PlannedSettings:
+        """Drop values: those that the camera refuses, or with no ``reason`` outdated ones."""
+        dropped = (*self.dropped, reason) if reason else self.dropped
+        return replace(self.resolved(self.asked.without(names)), dropped=dropped)
 
     def loaded(self, asked: AskedSettings, profile: Profile) -> PlannedSettings:
         """A user set has replaced the settings, and the time and gain that waited with them."""
@@ -130,7 +146,7 @@ class PlannedSettings:
             for name, value in changes.items()
             if (name in self.own and self.own[name].belongs_to(serial))
             or (name in held and TABLE[name].saved is Saved.AS_TRIM)
-            or (serial and name not in self.given and TABLE[name].stored is Stored.IN_FLASH)
+            or (serial and name not in self.given and name in _IN_FLASH)
         }
         others = {name: each for name, each in self.own.items() if not each.belongs_to(serial)}
         return replace(
@@ -144,6 +160,21 @@ class PlannedSettings:
 
 def _own_values(request: Request) -> dict[str, OwnValue]:
     return {name: value for name, value in request.items() if isinstance(value, OwnValue)}
+
+
+def _with_features_checked(
+    changes: Mapping[str, Value], profile: Profile
+) -> tuple[dict[str, Value], list[str]]:
+    """Features may have been given before the camera was known. Also returns why some cannot be."""
+    checked, dropped = {}, []
+    for name, value in changes.items():
+        try:
+            if name.startswith(FEATURE_PREFIX):
+                name, value = profile.feature_setting(name, value)
+            checked[name] = value
+        except SettingError as error:
+            dropped.append(f"{error}. It was left out")
+    return checked, dropped
 
 
 def _before_load(given: Mapping[str, Value]) -> set[str]:
@@ -178,6 +209,7 @@ def _without_lacking(
             name = error.setting
             if name in asked.changes:
                 dropped.append(f"{error}. It was left out")
+            together = set(together) - {name}
             base = asked.base.with_values({name: TABLE[name].default})
             before, asked = asked, AskedSettings(base, asked.without([name]).changes)
             if asked == before:

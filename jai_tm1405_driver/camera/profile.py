@@ -4,19 +4,31 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..errors import CameraChoiceError, SettingError
 from ..model.geometry import CropRules
-from ..model.pixels import PixelFormat
-from ..model.timing import Sensor, Timing
-from ..transport.protocol import DeviceInfo, Limits
-from .settings import TABLE, Model, Settings, Target
+from ..model.pixels import FORMATS_OF_A_1405, PixelFormat, format_at_row
+from ..model.timing import LARGEST_SENSOR, Sensor, Timing
+from ..transport.protocol import DeviceInfo, Kind, Limits
+from .features.state import ShutterMode
+from .features.tree import FeaturePath, FeatureTree
+from .settings import FEATURE_PREFIX, TABLE, Model, Settings, Target, Value
 from .settings.kinds import Whole
 
 LARGEST_PACKET = 16260
 _ANY_NUMBER = Whole(-1e15, 1e15)
+_PACKET_LIMITS = {"network.packet_size": Limits(72, LARGEST_PACKET, 4)}
+
+
+def roi_limits(sensor: Sensor) -> dict[str, Limits]:
+    return {
+        "roi.x": Limits(0, sensor.width - 1),
+        "roi.y": Limits(0, sensor.height - 1),
+        "roi.width": Limits(1, sensor.width),
+        "roi.height": Limits(1, sensor.height),
+    }
 
 
 @dataclass(frozen=True)
@@ -26,9 +38,11 @@ class Profile:
     info: DeviceInfo = field(default_factory=DeviceInfo)
     manufacturer_info: str = ""
     firmware: str = "full"
-    """full or early, for people to read. Code asks what is ``unavailable``."""
+    """full, early, or empty on another make. It is for people: code asks what is unavailable."""
     color: bool = False
-    formats: tuple[PixelFormat, ...] = tuple(PixelFormat)
+    formats: tuple[PixelFormat, ...] = FORMATS_OF_A_1405
+    bayer_order: str = "rggb"
+    """The colours of the sensor's first two rows, as far as the camera tells."""
     names_bayer_order: bool = True
     """False if the unit calls its format RG even when the first row makes it GB."""
     sensor: Sensor = field(default_factory=Sensor)
@@ -44,7 +58,7 @@ class Profile:
     pin6_is_direct: bool = False
     """Whether pin 6 triggers the head although there is no PLC."""
     limits: Mapping[str, Limits] = field(
-        default_factory=lambda: {"network.packet_size": Limits(72, LARGEST_PACKET, 4)}
+        default_factory=lambda: _PACKET_LIMITS | roi_limits(Sensor())
     )
     tick_hz: int = 10**9
     has_timestamps: bool = True
@@ -61,6 +75,89 @@ class Profile:
     A wiring that has since been overwritten is None. That still tells that pin 8's idle level was
     found in the camera, and not chosen.
     """
+    lost_modes: Mapping[ShutterMode, str] = field(default_factory=dict)
+    """The exposure modes that the unit lacks although it has others, each with the reason."""
+    tree: FeatureTree | None = None
+    """None until a camera is connected."""
+    owners: Mapping[str, str] = field(default_factory=dict)
+    """The features that the working groups use, each with the setting that stands for it."""
+    spare_entries: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Of those features, the entries that no setting stands for."""
+    substitutes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each of ``unavailable``, the parameters that might serve in its place."""
+
+    def before_connect(self, assume_model: object) -> Profile:
+        """With ``assume_model``, a camera that is not known yet may have any size and format."""
+        if self.info.model or self.tree or assume_model == Model.AUTO:
+            return self
+        crop = replace(self.crop, columns=LARGEST_SENSOR.width, rows=LARGEST_SENSOR.height)
+        limits = {**self.limits, **roi_limits(LARGEST_SENSOR)}
+        formats = tuple(PixelFormat)
+        return replace(self, sensor=LARGEST_SENSOR, crop=crop, limits=limits, formats=formats)
+
+    @property
+    def is_as_expected(self) -> bool:
+        return self.timing.known and self.unavailable.keys() <= self.expected_absences
+
+    @property
+    def has_foreign_head(self) -> bool:
+        """Whether the driver knows neither how the head exposes, nor when."""
+        return not self.timing.known and "exposure.time_us" in self.lacking
+
+    def advice_for(self, setting: str) -> str:
+        """What to do about a setting that is refused since its group is switched off."""
+        need = self.lacking.get(setting, "")
+        groups = (name for name, why in self.unavailable.items() if need.endswith(why))
+        others = next(filter(None, map(self.substitutes.get, groups)), ())
+        serving = f"{', '.join(others)} might serve, and " if others else ""
+        return f"{serving}`tm1405 check --report FILE` records why"
+
+    def owner_of(self, path: FeaturePath) -> str:
+        return self.owners.get(path.name) or self.owners.get(path.feature.name, "")
+
+    def why_no_parameter(self, path: FeaturePath) -> str:
+        """Why ``features.NAME`` cannot set this value. Empty if it can."""
+        feature = path.feature
+        if feature.kind is Kind.COMMAND:
+            return "it is a command, which `tm1405 feature` runs"
+        if feature.read_only:
+            return "it is read-only"
+        if (owner := self.owner_of(path)) and feature.name not in self.spare_entries:
+            return f"the driver uses it; set {owner}"
+        if what := feature.reserved_for:
+            return f"it belongs to the camera's {what}, so only `tm1405 feature` writes it"
+        if feature.is_selector:
+            return f"it is a selector; name its entry as in {FEATURE_PREFIX}NAME.ENTRY"
+        if self.tree and len(path.entries) < len(feature.selectors):
+            return f"it is behind a selector; {self.tree.how_to_select(feature)}"
+        return ""
+
+    def feature_setting(self, name: str, given: Value) -> tuple[str, Value]:
+        """The usual spelling of ``features.NAME``, and its value in the feature's own type.
+
+        Raises ``SettingError``. Until a camera is connected, both stay as they are.
+        """
+        if self.tree is None:
+            return name, given
+        try:
+            path = self.tree.find(name.removeprefix(FEATURE_PREFIX), complete=True)
+        except SettingError as error:
+            raise SettingError(f"{name} cannot be set: {error}") from None
+        if why := self.why_no_parameter(path):
+            raise SettingError(f"{name} cannot be set: {why}")
+        value = path.feature.parse(given, name)
+        if (owner := self.owner_of(path)) and value not in self.spare_entries[path.feature.name]:
+            spare = ", ".join(self.spare_entries[path.feature.name])
+            raise SettingError(
+                f"{name} cannot be {value}: the driver uses it; set {owner}. By this name it takes "
+                f"only {spare}"
+            )
+        return FEATURE_PREFIX + path.name, value
+
+    def format_name(self, pixel_format: PixelFormat, first_row: int) -> PixelFormat:
+        """What the camera calls a format, in a ROI that starts at this row."""
+        row = first_row - first_row % self.crop.y_step
+        return format_at_row(pixel_format, row, self.bayer_order)
 
     @property
     def narrow_format(self) -> PixelFormat:
@@ -70,9 +167,12 @@ class Profile:
     @property
     def unexpected_absences(self) -> str:
         """Names the groups that are switched off although this firmware ought to have them."""
-        odd = [
-            f"{n} ({why})" for n, why in self.unavailable.items() if n not in self.expected_absences
-        ]
+        odd = []
+        for name, why in self.unavailable.items():
+            if others := self.substitutes.get(name):
+                odd.append(f"{name} ({why}; {', '.join(others)} might serve)")
+            elif name not in self.expected_absences:
+                odd.append(f"{name} ({why})")
         if not odd:
             return ""
         return (
@@ -97,7 +197,8 @@ class Profile:
             least, most = self._range(name)
             values[name] = min(max(int(settings.value(name)), least), most)
         if settings.image_pixel_format not in self.formats:
-            values["image.pixel_format"] = self.narrow_format
+            named = self.format_name(settings.image_pixel_format, 0)
+            values["image.pixel_format"] = named if named in self.formats else self.narrow_format
         return settings.with_values(values)
 
     def _range(self, name: str) -> tuple[int, int]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ..notices import (
     CAMERA_WAS_GONE,
@@ -18,12 +18,11 @@ from ..notices import (
 )
 from ..transport.discovery import why_no_packets
 from .clock import ClockModel
-from .goal import Goal
+from .goal import FeatureReport, Goal
 from .planning import Plan
 from .profile import Profile
-from .settings import TriggerMode, Variant
+from .settings import Settings, TriggerMode, Variant
 from .settings.choices import Choice
-from .settings.saved import trims_text
 from .stream.tally import Counts, Tally
 
 NO_ANSWER = "it does not answer; likely causes are its cable, its power supply and the switch"
@@ -58,6 +57,9 @@ class Status:
     plan: Plan
     profile: Profile
     counts: Counts
+    settings: Settings = field(default_factory=Settings)
+    """As ``Camera.settings``."""
+    features: FeatureReport = field(default_factory=FeatureReport)
     connected: bool = False
     connection_problem: str = ""
     transport: str = ""
@@ -92,6 +94,8 @@ class Status:
             return f"the camera is not connected: {self.connection_problem}"
         if self.activity is not Activity.STREAMING:
             return f"the camera is {self.activity}"
+        if self.plan.foreign_head and self.profile.largest_packet:
+            return "its own features may make it wait for a trigger; `tm1405 check` tests the link"
         if self.waiting_for_trigger:
             mode = self.plan.settings.trigger_mode
             return f"the camera waits for a trigger (trigger.mode is {mode})"
@@ -103,7 +107,7 @@ class Status:
 
     @property
     def triggers_missed(self) -> int | None:
-        counted = self.plan.counts_pulses or self.plan.free_running
+        counted = self.plan.counts_pulses or (self.plan.free_running and not self.plan.foreign_head)
         return self.counts.triggers_missed if counted else None
 
     @property
@@ -111,7 +115,7 @@ class Status:
         return (
             self.activity is Activity.STREAMING
             and self.plan.period_ns is None
-            and not self.frame_rate
+            and not (self.frame_rate or self.plan.foreign_head)
         )
 
     def notices(self, earlier: Counts) -> list[Notice]:
@@ -184,6 +188,9 @@ class Status:
             )
         if profile.unexpected_absences:
             yield Notice(SWITCHED_OFF, profile.unexpected_absences)
+        for name, why in self.features.kept.items():
+            seen = f"{name} {self.features.followed.get(name)} is kept but not used: {why}"
+            yield Notice("a feature waits", seen, "it is written when the camera takes it", name)
         for reason in self.left_out:
             yield Notice(LEFT_OUT, reason, subject=reason)
 
@@ -218,12 +225,14 @@ def take_status(
         planned.plan,
         planned.profile,
         tally.counts,
+        goal.shown_settings,
+        goal.features,
         connection_problem=problem,
         transport=transport,
         failure=goal.failure,
         last_outage_s=tally.last_outage_s,
         left_out=planned.dropped,
-        trims=trims_text(planned.asked.base),
+        trims=goal.trims,
         callback_error=tally.last_failure,
     )
     if report is None:

@@ -73,14 +73,19 @@ def run(args: argparse.Namespace) -> int:
     if fixed := sorted(given.keys() & _FIXED.keys()):
         raise SettingError(f"{fixed[0]} cannot be set here: the whole sensor is examined as it is")
     settings = for_camera(args, {**_FIXED, **given}, bits=None)
+    if args.assume_model != "auto":  # Only the open camera knows its size.
+        del settings["roi.width"], settings["roi.height"]
     state = present_state(settings)
     settings = {**_exposure_settings(state, given), **settings}
     source = FrameSource(settings, args.count, args.timeout, hold_strobe=not asks_for_strobe(given))
     with source.camera as camera:
+        sensor = camera.status().profile.sensor
+        camera.configure({"roi.width": sensor.width, "roi.height": sensor.height})
         choose_format(camera, given, 16 if deep_format(camera) else 8, color=False)
         status = camera.status()
         warnings, exposure_us = list(status.plan.warnings), camera.settings.exposure_time_us
-        if state.wiring is None and _EXPOSURE not in given and exposure_us < _USUAL_US / 2:
+        short = _EXPOSURE not in status.plan.unknown and exposure_us < _USUAL_US / 2
+        if state.wiring is None and _EXPOSURE not in given and short:
             warnings.append(
                 f"{_NO_PLC}, so its exposure stays at {exposure_us:.0f} µs, where few hot pixels "
                 f"show. {_LENGTHEN}"

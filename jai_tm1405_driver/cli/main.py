@@ -23,6 +23,7 @@ COMMANDS = {
     "list": ("list_cameras", "show the cameras in reach"),
     "check": ("check", "find set-up problems and show how to mend them"),
     "set-ip": ("set_ip", "change a camera's IP address"),
+    "feature": ("feature", "list, read, write or run the camera's features by their own names"),
     "snap": ("snap", "save frames as PNG or TIFF"),
     "plan": ("plan", "work out frame rate and packet delay for cameras that share a link"),
     "plc": ("plc", "compile a PLC program, or read a camera's wiring"),
@@ -118,7 +119,7 @@ def simulated_camera_node() -> int:
 
 
 def _top_parser() -> argparse.ArgumentParser:
-    listing = "".join(f"  {name:8}{summary}\n" for name, (_, summary) in COMMANDS.items())
+    listing = "".join(f"  {name:9}{summary}\n" for name, (_, summary) in COMMANDS.items())
     parser = argparse.ArgumentParser(
         prog="tm1405",
         usage="tm1405 COMMAND [options]",

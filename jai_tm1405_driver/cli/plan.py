@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from ..errors import SettingError
 from ..model import bandwidth
-from ..model.pixels import PixelFormat
+from ..model.pixels import FORMATS_OF_A_1405, PixelFormat
 from ..model.timing import SENSOR_HEIGHT, SENSOR_WIDTH, Scan, Timing
 from .options import add_json_option
 from .output import print_json, print_table
@@ -140,10 +140,10 @@ def _print(plan: LinkPlan) -> None:
 
 
 def _format(text: str) -> PixelFormat:
-    for format in PixelFormat:
+    for format in FORMATS_OF_A_1405:
         if format.value.lower() == text.lower().replace("_", ""):
             return format
-    raise ArgumentTypeError(f"{text} is not one of {', '.join(f.value for f in PixelFormat)}")
+    raise ArgumentTypeError(f"{text} is not one of {', '.join(f.value for f in FORMATS_OF_A_1405)}")
 
 
 def _number(kind: Callable[[str], float], least: float, most: float) -> Callable[[str], float]:

@@ -126,7 +126,7 @@ def _meter(frames: Iterator[Frame], camera: Camera, with_strobe: bool) -> None:
     With a software trigger it is we who cause them, so they fire no strobe unless that was asked
     for. In every other mode the camera gives the same pulses whether we take its frames or not.
     """
-    held = camera.settings
+    held = camera.status().plan.settings
     fires = held.trigger_mode is TriggerMode.SOFTWARE and held.strobe_mode is not StrobeMode.NONE
     with contextlib.ExitStack() as afterwards:
         if fires and not with_strobe:

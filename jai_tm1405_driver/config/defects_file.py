@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import yaml
 
-from ..model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
+from ..model.timing import LARGEST_SENSOR
 from .document import ContentError, Entry, naming
 from .urls import resolve_url
 
@@ -43,8 +43,7 @@ def read_defects(url: str) -> Defects:
 
 def _pixel(entry: Entry) -> tuple[int, int]:
     pair = entry.items() if entry.is_list else []
-    if len(pair) != 2 or pair[0].count() >= SENSOR_WIDTH or pair[1].count() >= SENSOR_HEIGHT:
-        raise entry.error(
-            f"is not an [x, y] from [0, 0] to [{SENSOR_WIDTH - 1}, {SENSOR_HEIGHT - 1}]"
-        )
+    width, height = LARGEST_SENSOR.width, LARGEST_SENSOR.height
+    if len(pair) != 2 or pair[0].count() >= width or pair[1].count() >= height:
+        raise entry.error(f"is not an [x, y] from [0, 0] to [{width - 1}, {height - 1}]")
     return pair[0].count(), pair[1].count()

@@ -20,6 +20,8 @@ MAX_ENTRIES = 10_000
 EVERY_NODE = "/**"
 QOS = "qos_overrides."
 """How the name of each QoS override begins."""
+FEATURE_PREFIX = "features."
+"""How the name begins that stands for one of the camera's own features."""
 _KEY = "ros__parameters"
 
 
@@ -63,7 +65,9 @@ def parse_parameters(data: bytes) -> list[Section]:
 
 
 def usual_name(name: str) -> str:
-    """A parameter's name in lower case. A QoS override keeps its case, since it holds a topic."""
+    """A parameter's name in lower case. A topic or a feature that is part of it keeps its case."""
+    if name.lower().startswith(FEATURE_PREFIX):
+        return FEATURE_PREFIX + name[len(FEATURE_PREFIX) :]
     return name if name.startswith(QOS) else name.lower()
 
 

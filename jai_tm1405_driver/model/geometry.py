@@ -30,6 +30,12 @@ class CropRules:
     x_step: int = 2
     width_step: int = 2
     columns: int = SENSOR_WIDTH
+    y_step: int = 1
+    height_step: int = 1
+    rows: int = SENSOR_HEIGHT
+    least_width: int = 0
+    least_height: int = 0
+    """A size goes from its least in its steps."""
 
 
 def scan_for(roi: Region, partial: bool, rows: int = SENSOR_HEIGHT) -> Scan:
@@ -38,7 +44,21 @@ def scan_for(roi: Region, partial: bool, rows: int = SENSOR_HEIGHT) -> Scan:
 
 def window_for(roi: Region, scan: Scan, rules: CropRules) -> Region:
     """The smallest region around ``roi`` that the camera can send."""
-    x = roi.x - roi.x % rules.x_step if rules.offsets else 0
-    y = roi.y if rules.offsets else scan.start
-    width = -(-(roi.x + roi.width - x) // rules.width_step) * rules.width_step
-    return Region(min(x, rules.columns - width), y, width, roi.y + roi.height - y)
+    x_rules = (rules.x_step, rules.width_step, rules.least_width, rules.columns)
+    x, width = _span(roi.x if rules.offsets else 0, roi.x + roi.width, *x_rules)
+    top, rows = scan.start, scan.lines if scan.partial else rules.rows
+    y_rules = (rules.y_step, rules.height_step, rules.least_height, rows)
+    y, height = _span(roi.y - top if rules.offsets else 0, roi.y + roi.height - top, *y_rules)
+    return Region(x, top + y, width, height)
+
+
+def _span(
+    first: int, end: int, offset_step: int, size_step: int, least: int, extent: int
+) -> tuple[int, int]:
+    """The offset and size that cover the pixels from ``first`` to before ``end``, on one axis."""
+    offset = first - first % offset_step
+    while True:
+        size = max(least + -(-(end - offset - least) // size_step) * size_step, least)
+        if offset + size <= extent or offset == 0:
+            return offset, size
+        offset -= offset_step

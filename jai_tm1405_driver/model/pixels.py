@@ -9,12 +9,13 @@ import numpy as np
 import numpy.typing as npt
 
 _Bytes = npt.NDArray[np.uint8]
-_BAYER_ORDERS = (("rggb", "grbg"), ("gbrg", "bggr"))
+_BAYER_ORDERS = ("rggb", "grbg", "gbrg", "bggr")
+"""A step to the right flips the lowest bit of the index, and a step down flips the next."""
 _scratch = threading.local()
 
 
 class PixelFormat(str, Enum):
-    """The camera's formats, by its own names."""
+    """The formats that the driver can unpack, by their GigE Vision names. A 1405 has seven."""
 
     MONO8 = "Mono8"
     MONO10 = "Mono10"
@@ -23,10 +24,24 @@ class PixelFormat(str, Enum):
     BAYER_GB8 = "BayerGB8"
     BAYER_RG10 = "BayerRG10"
     BAYER_GB10 = "BayerGB10"
+    MONO12 = "Mono12"
+    MONO16 = "Mono16"
+    BAYER_GR8 = "BayerGR8"
+    BAYER_BG8 = "BayerBG8"
+    BAYER_GR10 = "BayerGR10"
+    BAYER_BG10 = "BayerBG10"
+    BAYER_RG12 = "BayerRG12"
+    BAYER_GB12 = "BayerGB12"
+    BAYER_GR12 = "BayerGR12"
+    BAYER_BG12 = "BayerBG12"
+    BAYER_RG16 = "BayerRG16"
+    BAYER_GB16 = "BayerGB16"
+    BAYER_GR16 = "BayerGR16"
+    BAYER_BG16 = "BayerBG16"
 
     @property
     def bits(self) -> int:
-        return 8 if self.value.endswith("8") else 10
+        return 8 if self.value.endswith("8") else int(self.value.removesuffix("Packed")[-2:])
 
     @property
     def wire_bits(self) -> int:
@@ -38,23 +53,36 @@ class PixelFormat(str, Enum):
     def is_bayer(self) -> bool:
         return self.value.startswith("Bayer")
 
+    @property
+    def bayer_order(self) -> str:
+        """The colours of the first two rows, such as rggb. Empty for a mono format."""
+        first_row = self.value[5:7].lower()
+        return next(o for o in _BAYER_ORDERS if o.startswith(first_row)) if self.is_bayer else ""
 
-def format_at_row(pixel_format: PixelFormat, first_row: int) -> PixelFormat:
-    """The name of a format whose picture starts at this sensor row."""
+
+FORMATS_OF_A_1405 = tuple(PixelFormat)[:7]
+
+
+def format_at_row(pixel_format: PixelFormat, first_row: int, order: str = "rggb") -> PixelFormat:
+    """The name of a format whose picture starts at this row of a sensor with that ``order``."""
     if not pixel_format.is_bayer:
         return pixel_format
-    return PixelFormat(f"Bayer{'GB' if first_row % 2 else 'RG'}{pixel_format.bits}")
+    return PixelFormat(f"Bayer{_order_at(order, 0, first_row)[:2].upper()}{pixel_format.bits}")
 
 
-def encoding(format: PixelFormat, first_column: int, first_row: int) -> str:
-    """The ROS encoding of an image that starts at this sensor pixel.
+def encoding(format: PixelFormat, first_column: int, first_row: int, order: str = "rggb") -> str:
+    """The ROS encoding of an image that starts at this pixel of a sensor with that ``order``.
 
-    The order follows from the position alone: the early firmware says RG whatever the start row.
+    The format's name has no say: the early firmware says RG whatever the start row.
     """
     depth = 8 if format.bits == 8 else 16
     if not format.is_bayer:
         return f"mono{depth}"
-    return f"bayer_{_BAYER_ORDERS[first_row % 2][first_column % 2]}{depth}"
+    return f"bayer_{_order_at(order, first_column, first_row)}{depth}"
+
+
+def _order_at(order: str, column: int, row: int) -> str:
+    return _BAYER_ORDERS[_BAYER_ORDERS.index(order) ^ (column % 2 + row % 2 * 2)]
 
 
 def unpack(
@@ -68,7 +96,7 @@ def unpack(
 ) -> _Bytes:
     """Copy a crop of a payload to the bytes of an image: to ``out``, or to new ones.
 
-    Ten-bit pixels come out as little-endian words, shifted left by 6.
+    Pixels of more than 8 bits come out as little-endian words, shifted to the top.
     """
     if width * format.wire_bits % 8:
         raise ValueError(f"{format.value} needs an even width, not {width}")
@@ -89,7 +117,7 @@ def unpack(
     elif format is PixelFormat.MONO10_PACKED:
         _unpack_pairs(source.reshape(bottom - top, -1, 3), left, right, target.view(np.uint8))
     else:
-        np.multiply(source.view(pixel)[:, left:right], 64, out=target)
+        np.multiply(source.view(pixel)[:, left:right], 1 << 16 - format.bits, out=target)
     return result
 
 

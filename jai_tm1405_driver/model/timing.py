@@ -20,6 +20,10 @@ class Sensor:
     height: int = SENSOR_HEIGHT
 
 
+LARGEST_SENSOR = Sensor(65_535, 65_535)
+"""What sizes are checked against for as long as the camera is not known."""
+
+
 @dataclass(frozen=True)
 class Scan:
     """The rows that the head reads out."""

@@ -40,7 +40,7 @@ class DirectBackend:
 
     def state(self) -> State:
         status = self._camera.status()
-        values = {name: status.plan.settings.value(name) for name in TABLE}
+        values = status.settings.values()
         answering = bool(status.profile.info.model)  # From then on, changes wait for the camera.
         return State(values, Capabilities.of(status), self._health(status), answering)
 

@@ -20,7 +20,7 @@ from ..config.parameter_file import EVERY_NODE, QOS, Section
 from ..config.values import Typed, shortened
 from ..errors import SettingError
 from .driver.facts import FACTS
-from .settings import PARAMETERS, SAVED_FOLDER, default_frame, label_of
+from .settings import PARAMETERS, SAVED_FOLDER, default_frame, is_setting, label_of
 
 _MOST_UNKNOWN = 500
 """Each unknown name costs a search for the nearest one, and a line in the log."""
@@ -86,7 +86,7 @@ class Overrides:
                     "are not this driver's, so it does not choose the camera. To choose it, put "
                     f"that line under {self.full_name}"
                 )
-            elif name in PARAMETERS:
+            elif is_setting(name):
                 self.values[name] = value
             elif name in _ROS_FLAGS:
                 self.ros_flags[name] = bool(Setting(name, Flag(), False, "").parse(value))
@@ -143,7 +143,7 @@ def _is_for_other_nodes(section: Section) -> bool:
     """
     names = section.values.keys() - {*_ROS_FLAGS, *_COMMON_NAMES}
     names = {name for name in names if not name.startswith(QOS)}
-    return section.node == EVERY_NODE and bool(names) and names.isdisjoint(PARAMETERS)
+    return section.node == EVERY_NODE and bool(names) and not any(map(is_setting, names))
 
 
 def with_own_values_marked(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -177,7 +177,8 @@ def _has_derived_frame(values: Mapping[str, Any]) -> bool:
 
 def is_saved_state(names: Collection[str]) -> bool:
     """Whether so many settings come together that a program must have written them down."""
-    return sum(name in names for name in PARAMETERS) > len(PARAMETERS) / 2
+    share = 1 / 4 if TRIMS in names else 1 / 2  # A camera of another make has fewer settings.
+    return sum(name in names for name in PARAMETERS) > len(PARAMETERS) * share
 
 
 def foreign_identity(

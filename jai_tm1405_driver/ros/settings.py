@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..camera.settings import TABLE
+from ..camera.settings import FEATURE_PREFIX, TABLE
 from ..camera.settings.kinds import Flag, Real, Text, Whole
 from ..camera.settings.saved import Request, parse_request
 from ..camera.settings.setting import Saved, SettingValues, setting, table_of
@@ -66,7 +66,7 @@ class NodeSettings(SettingValues):
     acquisition_lazy: bool = setting(
         "acquisition.lazy", Flag(), False, "Streams only while a picture topic has a subscriber.")
     preview_width: int = setting(
-        "preview.width", Whole(16, SENSOR_WIDTH), SENSOR_WIDTH // 2,
+        "preview.width", Whole(16, 65535, slider=(16, SENSOR_WIDTH)), SENSOR_WIDTH // 2,
         "The most columns of ~/preview/compressed.")
     preview_max_rate: float = setting(
         "preview.max_rate", Real(0.1, 60, slider=(0.3, 30.3), digits=1), 10.0,
@@ -105,6 +105,11 @@ def split_values(given: Mapping[str, object]) -> tuple[dict[str, object], Reques
     own = {name: value for name, value in given.items() if name in NODE_TABLE}
     others = {name: value for name, value in given.items() if name not in own}
     return others, parse_request(own, NODE_TABLE)
+
+
+def is_setting(name: str) -> bool:
+    """Whether users can set it. Which features there are, only the camera knows."""
+    return name in PARAMETERS or name.startswith(FEATURE_PREFIX)
 
 
 def label_of(full_name: str) -> str:

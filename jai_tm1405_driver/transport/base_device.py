@@ -138,6 +138,30 @@ class BaseDevice(ABC):
             lambda: self._choices(self._feature_of(name, Kind.ENUMERATION)), "list {}", name
         )
 
+    def available_choices(self, name: str) -> tuple[str, ...]:
+        return self._call(
+            lambda: self._available_choices(self._feature_of(name, Kind.ENUMERATION)),
+            "list {}",
+            name,
+        )
+
+    def float_range(self, name: str) -> tuple[float, float]:
+        return self._call(
+            lambda: self._float_range(self._feature_of(name, Kind.FLOAT)),
+            "read the range of {}",
+            name,
+        )
+
+    def why_not(self, name: str, write: bool) -> str:
+        def ask() -> str:
+            try:
+                self._require_access(self._feature(name)[0], write)
+            except Refusal as refusal:
+                return str(refusal)
+            return ""
+
+        return self._call(ask, "look up {}", name)
+
     def read_register(self, address: int) -> int:
         return self._call(lambda: self._read(address), "read register 0x{:04X}", address)
 
@@ -294,6 +318,12 @@ class BaseDevice(ABC):
 
     @abstractmethod
     def _choices(self, node: Node) -> tuple[str, ...]: ...
+
+    @abstractmethod
+    def _available_choices(self, node: Node) -> tuple[str, ...]: ...
+
+    @abstractmethod
+    def _float_range(self, node: Node) -> tuple[float, float]: ...
 
     @abstractmethod
     def _max_length(self, node: Node) -> int: ...

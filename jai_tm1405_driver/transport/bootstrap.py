@@ -38,15 +38,18 @@ _PIXEL_FORMATS = {
     0x01080001: "Mono8",
     0x01100003: "Mono10",
     0x010C0004: "Mono10Packed",
-    0x01080009: "BayerRG8",
-    0x0108000A: "BayerGB8",
-    0x0110000D: "BayerRG10",
-    0x0110000E: "BayerGB10",
+    0x01100005: "Mono12",
+    0x01100007: "Mono16",
+    **{
+        first + offset: f"Bayer{order}{bits}"
+        for bits, first in {8: 0x01080008, 10: 0x0110000C, 12: 0x01100010, 16: 0x0110002E}.items()
+        for offset, order in enumerate(("GR", "RG", "GB", "BG"))
+    },
 }
 
 
 def pixel_format_name(code: int) -> str:
-    """The name of a format that a 1405 has, else the code in hexadecimal."""
+    """The name of a format that the driver can unpack, else the code in hexadecimal."""
     return _PIXEL_FORMATS.get(code) or f"0x{code:08X}"
 
 

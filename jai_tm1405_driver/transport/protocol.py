@@ -139,6 +139,15 @@ class Device(Protocol):
     def choices(self, name: str) -> tuple[str, ...]:
         """The entries of an enumeration that the camera implements."""
 
+    def available_choices(self, name: str) -> tuple[str, ...]:
+        """Those of the ``choices`` that the present settings allow."""
+
+    def float_range(self, name: str) -> tuple[float, float]:
+        """The present least and most of a float feature."""
+
+    def why_not(self, name: str, write: bool) -> str:
+        """Why the description rules out a read, or a write, at the moment. Empty if it does not."""
+
     def read_register(self, address: int) -> int:
         """Read a 32-bit GigE Vision bootstrap register in one round trip."""
 

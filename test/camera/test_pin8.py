@@ -154,7 +154,13 @@ def test_without_a_plc_a_waiting_head_is_not_probed_and_that_is_said(connect):
 
 
 def test_a_head_whose_modes_are_unknown_runs_free_only_with_the_pin_cut_off(connect, virtual):
-    xml = descriptions.change_entries(descriptions.own_xml(), "ExposureMode", AsyncNoShutter=None)
+    xml = descriptions.remove(
+        descriptions.change_entries(
+            descriptions.own_xml(), "ExposureMode", AsyncNoShutter=None, PulseWidthControl=None
+        ),
+        "AsyncProgrammable",
+        "ContinuousProgrammable",
+    )
     simulator = virtual.add(description=xml)
     device = virtual.open(virtual.discover()[0])
     device.set("ExposureMode", "AsyncProgrammable")

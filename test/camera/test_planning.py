@@ -7,7 +7,7 @@ import pytest
 
 from jai_tm1405_driver.camera.planning import describe, resolve
 from jai_tm1405_driver.camera.settings import TABLE, AskedSettings, Settings, parse_values
-from jai_tm1405_driver.camera.settings.kinds import Real
+from jai_tm1405_driver.camera.settings.kinds import Real, Whole
 from jai_tm1405_driver.errors import SettingError
 from support.planning import PROFILE, plan_after
 
@@ -51,8 +51,8 @@ def test_values_are_read_as_people_type_them(name, typed, meant):
         ("exposure.time_us", float("nan"), "from 20 to 10000000"),
         ("exposure.time_us", "5,000", "from 20 to 10000000"),
         ("exposure.time_us", True, "from 20"),
-        ("roi.width", [640], "from 1 to 1392"),
-        ("roi.width", None, "from 1 to 1392"),
+        ("roi.width", [640], "within the camera's range"),
+        ("roi.width", None, "within the camera's range"),
         ("trigger.mode", "sometimes", "free_run, hardware, timer, software, custom"),
         ("device.user_id", "é" * 9, "16 bytes"),
         ("device.user_id", 83, "in quotes"),
@@ -65,7 +65,9 @@ def test_a_bad_value_is_refused_with_what_is_allowed(name, typed, said):
         parse_values({name: typed})
 
 
-@pytest.mark.parametrize("name", [name for name in TABLE if isinstance(TABLE[name].kind, Real)])
+@pytest.mark.parametrize(
+    "name", [name for name in TABLE if type(TABLE[name].kind) in (Real, Whole)]
+)
 @pytest.mark.parametrize("exposure", ["timed", "pulse_width"])
 def test_the_ends_of_a_range_show_values_within_it(name, exposure):
     modes = {"trigger.mode": "hardware", "trigger.divider": 2, "strobe.mode": "timed"}

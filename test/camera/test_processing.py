@@ -87,7 +87,7 @@ def test_a_defects_file_reads_back_by_any_kind_of_url(tmp_path, monkeypatch, url
     ("text", "message"),
     [
         ("", "no list of hot_pixels"),
-        ("hot_pixels:\n- [1, 2]\n- [1392, 2]", r"\(line 3\) is not an"),
+        ("hot_pixels:\n- [1, 2]\n- [65535, 2]", r"\(line 3\) is not an"),
         ("hot_pixels:\n- [1, 2, 3]", r"\(line 2\) is not an"),
         ("hot_pixels: []\nhot_pixels: [[1, 2]]", "given twice"),
         ("#" * 600_000, "larger than the limit"),

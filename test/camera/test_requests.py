@@ -93,6 +93,7 @@ def test_closing_ends_a_white_balance_that_waits_for_a_frame(connect):
 
 
 def test_a_white_balance_in_software_mode_takes_its_own_frame(connect):
-    bench = connect(SMALL | {"trigger.mode": "software"}, model="color", scene="gray")
-    assert bench.camera.white_balance().color_red_gain != 1
+    software = SMALL | {"trigger.mode": "software"}
+    bench = connect(software, model="color", scene="gray", tint=(0.5, 1, 1))
+    assert bench.camera.white_balance().color_red_gain == pytest.approx(2, rel=0.1)
     assert len(bench.frames) == 1

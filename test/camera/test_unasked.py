@@ -31,8 +31,9 @@ def test_a_gain_outside_the_described_range_stays_and_labels_the_frames(connect,
     assert (simulator.feature("GainRaw"), bench.take()[0].gain_raw) == (60, 60)
     (warning,) = bench.status.warnings(bench.status.counts)
     assert "holds GainRaw 60, which analog.gain_raw cannot show" in warning
-    shown = bench.settings.analog_gain_raw
-    bench.set({"analog.gain_raw": shown})
+    assert bench.settings.analog_gain_raw is None
+    assert "analog.gain_raw" not in bench.camera.saved_settings()
+    shown = bench.set({"analog.gain_raw": 71}).analog_gain_raw
     assert (simulator.feature("GainRaw"), bench.status.warnings(bench.status.counts)) == (shown, [])
 
 

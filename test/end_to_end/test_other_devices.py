@@ -93,7 +93,7 @@ def test_the_node_runs_every_trigger_and_a_user_set_on_the_siblings_description(
     node = start_driver(ros, unit, MONO)
     assert (images.wait()[0].width, images.wait()[0].height) == (640, 480)
     assert {"scan", "black level"} <= unavailable(probe)
-    assert probe.get(NODE, "stamp.reference") == "arrival"
+    assert probe.get(NODE, "stamp.reference") == "timestamp"
 
     timer = {"trigger.mode": "timer", "trigger.rate": 20.0, "exposure.time_us": 1000.0}
     probe.set_atomically(NODE, timer | {"analog.gain_raw": 99})

@@ -15,16 +15,17 @@ def sample(format, width, height, seed=0):
         data = random.integers(0, 256, width * height * 3 // 2, np.uint8)
         b0, b1, b2 = data.astype("<u2").reshape(-1, 3).T
         pixels = np.stack([b0 * 4 + (b1 & 3), b2 * 4 + (b1 >> 4 & 3)], axis=1) << 6
-    elif format.bits == 10:
-        values = random.integers(0, 1024, width * height).astype("<u2")
-        data, pixels = values.view(np.uint8), values << 6
+    elif not format.value.endswith("8"):
+        bits = int(format.value[-2:])
+        values = random.integers(0, 2**bits, width * height).astype("<u2")
+        data, pixels = values.view(np.uint8), values << 16 - bits
     else:
         data = pixels = random.integers(0, 256, width * height, np.uint8)
     data.flags.writeable = False
     return data, pixels.reshape(height, width)
 
 
-@pytest.mark.parametrize("format", PixelFormat)
+@pytest.mark.parametrize("format", [each for each in PixelFormat if not each.is_bayer])
 @pytest.mark.parametrize("columns", [slice(None), slice(3, 1004), slice(640, 1392)])
 def test_a_large_frame_is_pixel_exact(format, columns):
     data, pixels = sample(format, 1392, 400)

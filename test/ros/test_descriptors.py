@@ -35,5 +35,5 @@ def test_a_slider_follows_the_camera_and_the_value_in_force():
     early = {"analog.gain_raw": Limits(0, 255, 1)}
     assert positions("analog.gain_raw") == list(range(71, 232))
     assert positions("analog.gain_raw", limits=early) == list(range(256))
-    assert positions("trigger.divider", lacking={"trigger.divider"}) == []
+    assert positions("trigger.divider", lacking={"trigger.divider": "a counter"}) == []
     assert 120 < positions("trigger.rate", 120.0)[-1] < 240

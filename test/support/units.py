@@ -54,7 +54,12 @@ def check_unit(bench, log, odd_features):
     off = status.unavailable.keys() - status.profile.expected_absences
     refused = [GROUPS[name][1] for name in status.unavailable if name in GROUPS]
     for name in off:
-        if choice := _CHOICE.fullmatch(name):
+        if name.startswith("PLC_"):  # One entry, which none of the settings below needs.
+            assert name.partition(" ")[0] in odd_features
+            continue
+        if name.startswith("shutter "):  # One mode.
+            name = "shutter"
+        elif choice := _CHOICE.fullmatch(name):
             name = choice[1]
             refused.append({name: choice[2]})
         assert any(re.fullmatch(GROUPS[name][0], each) for each in odd_features), status.unavailable
@@ -66,7 +71,10 @@ def check_unit(bench, log, odd_features):
     for name, (_, values) in GROUPS.items():
         if values and values not in refused and name != "acquisition.mode":
             rest |= values
-    if not {"timers", "shutter"} & status.unavailable.keys():
+    lost = {mode.name for mode in status.profile.lost_modes}
+    if "CONTINUOUS" in lost:
+        del rest["exposure.time_us"]
+    if not {"timers", "shutter"} & status.unavailable.keys() and "TRIGGERED" not in lost:
         rest |= {"trigger.mode": "timer", "trigger.rate": 200}
     bench.set(rest)
     roi = bench.take()[0].roi

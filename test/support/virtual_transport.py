@@ -233,7 +233,7 @@ class VirtualDevice(BaseDevice):
     # The features.
 
     def _find(self, name):
-        feature = self._features.get(name)
+        feature = self._features.get(name.removesuffix("Other"))  # As descriptions.rename does it.
         if not (feature and self._served):
             return (feature, _KINDS[feature.kind]) if feature and not feature.hidden else None
         node = self._served.nodes.get(name)
@@ -275,7 +275,7 @@ class VirtualDevice(BaseDevice):
             data = self._read_memory(node.addresses[0], node.length)
             return data.partition(b"\0")[0].decode(errors="replace")
         if kind is Kind.FLOAT:
-            return node.computed(self._named)
+            return node.computed(self._named) if node.computed else float(self._number(node))
         number = self._number(node)
         if kind is not Kind.ENUMERATION:
             return bool(number) if kind is Kind.BOOLEAN else number
@@ -327,6 +327,11 @@ class VirtualDevice(BaseDevice):
 
     def _choices(self, node):
         return tuple(node.entries)
+
+    _available_choices = _choices
+
+    def _float_range(self, node):
+        raise Refusal("the simulator's floats are read-only")
 
     def _max_length(self, node):
         return node.length

@@ -54,6 +54,8 @@ class Verb(Enum):
     LOAD_SET = auto()
     SAVE_SET = auto()
     SYNC = auto()
+    READ_FEATURES = auto()
+    RUN_FEATURE = auto()
 
 
 _USES_STORE = (Verb.RECORD, Verb.READ_NEXT, Verb.READ_ALL)
@@ -76,6 +78,8 @@ class Command:
     """The settings that a change asks for."""
     user_set: UserSet = UserSet.DEFAULT
     """The set to load or save."""
+    feature: str = ""
+    """The feature to read or run."""
     deferred: bool = False
     cancelled: bool = False
     outcome: object = _NO_OUTCOME
@@ -87,7 +91,7 @@ class Command:
 
     @property
     def defers_changes(self) -> bool:
-        return self.is_work and self.verb is not Verb.SYNC
+        return self.is_work and self.verb not in (Verb.SYNC, Verb.READ_FEATURES)
 
     def tell_caller(self) -> None:
         if isinstance(self.outcome, BaseException):
@@ -139,9 +143,13 @@ class CommandQueue:
             self._set(replace(self._followed, run=self.goal.run.then(RunMode.STOPPED), failure=""))
             return self._add(Command(Verb.STOP, self._clock.future()))
 
-    def submit_work(self, verb: Verb, user_set: UserSet = UserSet.DEFAULT) -> Future[Any]:
+    def submit_work(
+        self, verb: Verb, user_set: UserSet = UserSet.DEFAULT, feature: str = ""
+    ) -> Future[Any]:
         with self._editing():
-            return self._add(Command(verb, self._clock.future(), user_set=user_set))
+            return self._add(
+                Command(verb, self._clock.future(), user_set=user_set, feature=feature)
+            )
 
     def suggest(self, metered_with: Settings, values: Mapping[str, Value]) -> None:
         """A step of auto exposure or white balance. It is dropped if the settings change first.
@@ -296,9 +304,9 @@ class CommandQueue:
     @contextlib.contextmanager
     def _editing(self) -> Iterator[None]:
         with self._lock:
-            plan = self.goal.plan
+            plan, features = self.goal.plan, self.goal.features
             yield
-            changed = plan is not self.goal.plan
+            changed = plan is not self.goal.plan or features is not self.goal.features
         if changed:
             self._on_change()
 
@@ -331,7 +339,7 @@ class CommandQueue:
         if command.is_work:
             command.outcome = LinkError(f"the camera is not connected: {self._why_absent}")
         elif command.verb is Verb.CHANGE:
-            command.outcome = self.goal.plan.settings
+            command.outcome = self.goal.shown_settings
         else:
             command.outcome = followed if command.verb is Verb.START else None
 

@@ -24,6 +24,7 @@ from ..status import Activity, ControlReport
 from ..stream.delivery import FrameDelivery
 from .clock_sync import ClockSync
 from .commands import UNTIL_SETTLED, CancelledError, Command, CommandQueue, Pause, Steps, Verb
+from .feature_follower import FeatureFollower
 from .frame_store import FrameStore, StoredFrames
 from .knee import KneeLoader
 from .run_follower import RunFollower
@@ -65,7 +66,8 @@ class ControlLoop:
         stored = earlier.stored if earlier else StoredFrames()
         self._store = FrameStore(commands, writer, self._runs, stored)
         self._user_sets = UserSetWork(commands, writer, self._runs, self._knee)
-        self._settings = SettingsFollower(commands, writer, self._runs)
+        self._features = FeatureFollower(commands, writer, self._runs)
+        self._settings = SettingsFollower(commands, writer, self._runs, self._features)
         self._timing = TimingMonitor(commands, self._runs)
         self._work: _WorkUnderWay | None = None
         self._start_ns: int | None = None
@@ -100,6 +102,7 @@ class ControlLoop:
             self._publish_report()
             commands.answer()
         dues += self._do_periodic_jobs()
+        dues.append(None if self._work_is_exclusive else self._features.poll())
         if self.report or not self._is_nearly_ready():
             self._publish_report()
         if self._work and not self._work.pause.until_settled:
@@ -177,6 +180,10 @@ class ControlLoop:
                 yield from self._user_sets.load(command.user_set)
             case Verb.SAVE_SET:
                 yield from self._user_sets.save(command.user_set)
+            case Verb.READ_FEATURES:
+                return (yield from self._features.read(command.feature))
+            case Verb.RUN_FEATURE:
+                yield from self._features.run(command.feature)
             case Verb.SYNC:
                 yield UNTIL_SETTLED
         return None

@@ -14,6 +14,7 @@ from ..features.mirror import UnknownStateError
 from ..goal import Goal, RunMode
 from ..settings import TABLE, Part, TriggerMode
 from .commands import Command, CommandQueue
+from .feature_follower import FeatureFollower
 from .plan_writer import PlanWriter
 from .run_follower import RunFollower
 
@@ -24,8 +25,16 @@ _GEOMETRY = {name for name, row in TABLE.items() if row.target is Part.GEOMETRY}
 
 
 class SettingsFollower:
-    def __init__(self, commands: CommandQueue, writer: PlanWriter, runs: RunFollower) -> None:
+    def __init__(
+        self,
+        commands: CommandQueue,
+        writer: PlanWriter,
+        runs: RunFollower,
+        features: FeatureFollower,
+    ) -> None:
         self._commands, self._writer, self._runs = commands, writer, runs
+        self._features = features
+        self._is_new_connection = True
         self._unit = writer.mirror.unit
         self._frames_were_coming = False
         self._logged: set[str] = set()
@@ -59,18 +68,26 @@ class SettingsFollower:
         return until_ns
 
     def follow(self, goal: Goal, waiting: Sequence[Command]) -> int | None:
-        """Write the goal's plan. Returns when there is more to write, with no new change.
+        """Write the goal's plan, then its features. Returns when more is due, with no new change.
 
         ``waiting`` holds the commands that are part of this goal and have not been answered.
         """
         commands, writer, refusals = self._commands, self._writer, 0
-        while (plan := writer.next_plan(goal.planned)) is not writer.plan:
+        camera_changed = self._is_new_connection or writer.plan is None
+        while True:
+            if (plan := writer.next_plan(goal.planned)) is writer.plan:
+                if not self._features.follow(goal, waiting, camera_changed):
+                    break
+                camera_changed = False
+                goal, waiting = commands.take()
+                continue
             self._frames_were_coming = self._runs.tally.is_flowing()
             try:
                 writer.apply(plan)
             except FeatureError as error:
                 refusals = 0 if self._mend(goal, waiting, error, refusals + 1) else refusals + 1
                 goal, waiting = commands.take()
+        self._is_new_connection = False
         asked, changed = goal.planned.asked, any(each.values for each in waiting)
         if asked is not goal.accepted:
             commands.update_goal(

@@ -83,7 +83,8 @@ class Startup:
         commands.followed_goal.planned.check_given(profile, base, loaded=True)
 
         cannot_run_free |= found.wiring is None and not found.shutter.free_running
-        if wanted.timing_variant is Variant.AUTO or not profile.timing.known:
+        unsure = wanted.timing_variant is Variant.AUTO or not profile.timing.known
+        if unsure and not profile.has_foreign_head:
             if cannot_run_free:
                 _log.info("the frame period was not measured, since pin 8 would have pulsed")
             else:

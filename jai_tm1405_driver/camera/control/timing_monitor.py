@@ -69,7 +69,12 @@ class TimingMonitor:
 
     def look(self) -> None:
         running, goal = self._runs.current, self._commands.followed_goal
-        if running is None or not running.live or running.plan is not goal.plan:
+        if (
+            running is None
+            or not running.live
+            or running.plan is not goal.plan
+            or goal.plan.foreign_head
+        ):
             return
         plan, profile = goal.plan, goal.profile
         if self._watched is None or self._watched[0] is not running:

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from ...errors import FeatureError
-from ...transport.protocol import Device, FeatureValue, Kind
+from ...transport.protocol import Device, FeatureValue, Kind, Limits
 from ..host_clock import HostClock
 
 TRIES = 3
@@ -83,7 +83,7 @@ class Access:
             self._before_write = None
 
     @contextmanager
-    def switched(self, name: str, held: str, needed: str) -> Iterator[None]:
+    def switched(self, name: str, held: FeatureValue, needed: FeatureValue) -> Iterator[None]:
         """Select a mode for a moment, to reach a feature that only that mode offers."""
         if held == needed:
             yield
@@ -114,9 +114,19 @@ class Group:
     name = ""
     settings: tuple[str, ...] = ()
     """The settings that are refused while the group is switched off."""
+    keywords = ""
+    """A pattern for the names of features that might serve in its place, likeliest first."""
 
     def __init__(self, access: Access) -> None:
         self._access = access
+        self.owned: dict[str, str] = {}
+        """Its features, each with the setting to use in its place."""
+        self.limits: dict[str, Limits] = {}
+        """The camera's own range for some of its settings."""
+        self.spare_entries: dict[str, tuple[str, ...]] = {}
+        """The entries of its features that no setting stands for. ``features.NAME`` takes them."""
+        self.missing_choices: dict[str, str] = {}
+        """What the group works without: each "NAME VALUE" that the unit lacks, with the reason."""
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from ...transport.protocol import Kind
+import contextlib
+
+from ...errors import FeatureError
+from ...transport.protocol import Kind, Limits
 from .access import Access, Group
 from .state import BlackLevel
 
@@ -13,6 +16,7 @@ _ON, _OFF = "Enable", "Disable"
 class BlackLevelControl(Group):
     name = "black level"
     settings = ("analog.auto_black_level", "analog.v_bottom", "analog.black_level_target")
+    keywords = "Black|VBottom"
 
     def __init__(self, access: Access) -> None:
         super().__init__(access)
@@ -22,6 +26,12 @@ class BlackLevelControl(Group):
         access.require(Kind.INTEGER, "VBottom", self._target)
         if not self._has_switch:
             access.require(Kind.COMMAND, "AutoBlackLevelDisable")
+        self.owned = dict(zip((_SWITCH, "VBottom", self._target), self.settings, strict=True))
+        self.owned["AutoBlackLevelDisable"] = self.settings[0]
+        for name, setting in (("VBottom", self.settings[1]), (self._target, self.settings[2])):
+            self.limits[setting] = Limits(0, 255)
+            with contextlib.suppress(FeatureError):  # GenApi tells no range outside its own mode.
+                self.limits[setting] = access.device.limits(name)
 
     def read(self, known: BlackLevel | None) -> BlackLevel:
         """Each mode offers only its own value, so the other one is taken from ``known``.

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import math
 
 from ...errors import FeatureError
-from ...model.geometry import Region
+from ...model.geometry import CropRules, Region
 from ...model.pixels import PixelFormat, format_at_row
 from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH, Scan, Sensor
 from ...transport import is_1405
@@ -17,6 +18,7 @@ _FORMAT = "PixelFormat"
 _MODE, _PARTIAL = "ScanMode", "UserProgrammable"
 _START, _LINES = "UserScanAreaStart", "UserScanAreaLines"
 _FULL_ENTRIES = ("A_1392x1040", "FullScanMode")
+_NAMES_OF_THE_HEAD = ("AsyncProgrammable", "AsyncDirectShutter", _START, "VTop")
 _APPLY = "UserScanAreaSET"
 """Where the unit has this command, the area takes effect only with it."""
 
@@ -26,6 +28,7 @@ class PartialScan(Group):
 
     name = "scan"
     settings = ("roi.partial_scan",)
+    keywords = "ScanMode|ScanArea|Partial"
 
     def __init__(self, access: Access) -> None:
         super().__init__(access)
@@ -38,6 +41,8 @@ class PartialScan(Group):
         self._needs_command = access.device.has(_APPLY) or self._full != _FULL_ENTRIES[0]
         if self._needs_command:
             access.require(Kind.COMMAND, _APPLY)
+        self.owned = {_MODE: self.settings[0], _START: "roi.y", _LINES: "roi.height"}
+        self.owned[_APPLY] = self.settings[0]
 
     @staticmethod
     def make_plain(access: Access) -> None:
@@ -71,11 +76,13 @@ class Crop(Group):
     """The offsets of the window that the camera sends. Without them, the host crops."""
 
     name = "crop"
+    keywords = "^Offset"
 
     def __init__(self, access: Access) -> None:
         super().__init__(access)
         access.require(Kind.INTEGER, "OffsetX", "OffsetY")
-        self.x_step = access.device.limits("OffsetX").step
+        self.x_step, self.y_step = (access.device.limits(f"Offset{axis}").step for axis in "XY")
+        self.owned = {"OffsetX": "roi.x", "OffsetY": "roi.y"}
 
     @staticmethod
     def is_absent(access: Access) -> bool:
@@ -105,24 +112,53 @@ class Size(Group):
         access.require(Kind.INTEGER, "Width", "Height", "PayloadSize")
         access.require(Kind.COMMAND, "AcquisitionStart", "AcquisitionStop")
         access.require(Kind.ENUMERATION, _FORMAT)
-        self._offered = access.device.choices(_FORMAT)
-        self.formats = tuple(each for each in PixelFormat if self._name(each, 0) in self._offered)
-        if not self.formats:
-            raise FeatureError(f"its pixel formats are {', '.join(self._offered)}")
-        self.names_bayer_order = any("GB" in each for each in self._offered)
-        self.width_step = access.device.limits("Width").step
-        width, height = self._extent("Width", SENSOR_WIDTH), self._extent("Height", SENSOR_HEIGHT)
-        self.is_as_in_manual = Sensor(width, height) == Sensor()
-        self.sensor = Sensor(min(width, SENSOR_WIDTH), min(height, SENSOR_HEIGHT))
-        """The part of the sensor that is used, which is at most as large as a 1405's."""
+        self.owned = {
+            "Width": "roi.width",
+            "Height": "roi.height",
+            _FORMAT: "image.pixel_format",
+            **dict.fromkeys(("AcquisitionStart", "AcquisitionStop"), "start and stop"),
+        }
+        device = access.device
+        self.sensor = Sensor(
+            self._extent("Width", SENSOR_WIDTH), self._extent("Height", SENSOR_HEIGHT)
+        )
+        self.is_1405 = is_1405(device.info) or (
+            self.sensor == Sensor() and any(map(device.has, _NAMES_OF_THE_HEAD))
+        )
+        """Other makers use this sensor too, so its size alone does not tell."""
+        self.is_as_in_manual = self.is_1405 and self.sensor == Sensor()
+        self._find_formats()
+        self._width, self._height = device.limits("Width"), device.limits("Height")
         self.reach = self.sensor
-        """What a frame can show: less than the sensor if a crop or a scan cannot be reset."""
+        """What a frame can show: less than the sensor after binning, or with a crop that stays."""
 
     def measure_reach(self, crop: Crop | None) -> None:
         """The camera's limits for the size leave out the offsets, which ``crop`` can take back."""
-        width, height = (self._access.device.limits(axis).maximum for axis in ("Width", "Height"))
+        self._width, self._height = map(self._access.device.limits, ("Width", "Height"))
         x, y = crop.read() if crop else (0, 0)
-        self.reach = Sensor(min(x + width, self.sensor.width), min(y + height, self.sensor.height))
+        reach = []
+        for axis, offset, limits, extent in (
+            ("Width", x, self._width, self.sensor.width),
+            ("Height", y, self._height, self.sensor.height),
+        ):
+            most = min(offset + limits.maximum, self._stated_maximum(axis) or extent, extent)
+            reach.append(most - (most - limits.minimum) % limits.step)
+        self.reach = Sensor(*reach)
+
+    def crop_rules(self, crop: Crop | None, color: bool) -> CropRules:
+        """Offsets on a mosaic stay even, except for a 1405's rows: no standard names the rest."""
+        x_step, y_step = (crop.x_step, crop.y_step) if crop else (1, 1)
+        return CropRules(
+            offsets=crop is not None,
+            x_step=math.lcm(x_step, 2 if color else 1),
+            y_step=math.lcm(y_step, 2 if color and not self.is_1405 else 1),
+            width_step=self._width.step,
+            height_step=self._height.step,
+            least_width=self._width.minimum,
+            least_height=self._height.minimum,
+            columns=self.reach.width,
+            rows=self.reach.height,
+        )
 
     def read(self, crop: Crop | None, partial: PartialScan | None) -> Geometry:
         access = self._access
@@ -134,6 +170,8 @@ class Size(Group):
             held = access.get(_FORMAT)
         if held not in tuple(PixelFormat):  # An earlier program chose one that we cannot unpack.
             access.set(_FORMAT, held := self._name(self.formats[0], window.y))
+        if not self.is_1405 and PixelFormat(held).bayer_order not in ("", self.bayer_order):
+            self._find_formats()  # A feature that mirrors the picture also changes the order.
         return Geometry(format_at_row(PixelFormat(held), 0), scan, window)
 
     def write(
@@ -153,7 +191,7 @@ class Size(Group):
             access.set("Height", new.window.height)
         if crop and new.window.y != new.scan.start:
             crop.write("Y", new.window.y - new.scan.start)
-        if new.pixel_format != old.pixel_format or new.pixel_format.is_bayer:
+        if new.pixel_format != old.pixel_format or (new.pixel_format.is_bayer and self.is_1405):
             access.set(_FORMAT, self._name(new.pixel_format, new.window.y))
         if crop and new.window.x:
             crop.write("X", new.window.x)
@@ -165,8 +203,27 @@ class Size(Group):
 
     def _name(self, pixel_format: PixelFormat, first_row: int) -> str:
         """Some units say RG whatever the first row."""
-        name = format_at_row(pixel_format, first_row).value
-        return name if name in self._offered else format_at_row(pixel_format, 0).value
+        name = format_at_row(pixel_format, first_row, self.bayer_order).value
+        usual = format_at_row(pixel_format, 0, self.bayer_order).value
+        return name if name in self._offered else usual
+
+    def _find_formats(self) -> None:
+        """A 1405's sensor begins with red. Any other camera is believed."""
+        device, held = self._access.device, None
+        self._offered = (device.choices if self.is_1405 else device.available_choices)(_FORMAT)
+        with contextlib.suppress(FeatureError):
+            held = None if self.is_1405 else self._access.get(_FORMAT)
+        known = [PixelFormat(each) for each in (held, *self._offered) if each in tuple(PixelFormat)]
+        orders = (each.bayer_order for each in known if each.is_bayer and not self.is_1405)
+        self.bayer_order = next(orders, "rggb")
+        rows = (0, 1) if self.is_1405 else (0,)
+        usable = {format_at_row(each, row, self.bayer_order) for each in known for row in rows}
+        self.formats = tuple(
+            each for each in PixelFormat if each in usable and self._name(each, 0) in self._offered
+        )
+        if not self.formats:
+            raise FeatureError(f"its pixel formats are {', '.join(self._offered)}")
+        self.names_bayer_order = self.is_1405 and any("GB" in each for each in self._offered)
 
     def _extent(self, axis: str, usual: int) -> int:
         device = self._access.device
@@ -174,4 +231,15 @@ class Size(Group):
             self._access.require(Kind.INTEGER, f"Sensor{axis}")
             if extent := self._access.integer(f"Sensor{axis}"):
                 return extent
-        return usual if is_1405(device.info) else device.limits(axis).maximum
+        if is_1405(device.info):
+            return usual
+        offset = 0
+        with contextlib.suppress(FeatureError):
+            offset = self._access.integer("OffsetX" if axis == "Width" else "OffsetY")
+        return self._stated_maximum(axis) or offset + device.limits(axis).maximum
+
+    def _stated_maximum(self, axis: str) -> int | None:
+        with contextlib.suppress(FeatureError):
+            self._access.require(Kind.INTEGER, f"{axis}Max")
+            return self._access.integer(f"{axis}Max")
+        return None

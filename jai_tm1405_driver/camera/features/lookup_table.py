@@ -17,15 +17,20 @@ _POINTS = ("KneeX1", "KneeY1", "KneeX2", "KneeY2")
 class LookupTable(Group):
     name = "lookup table"
     settings = tuple(name for name, row in TABLE.items() if row.target is Part.LUT)
+    keywords = "^LUT|Gamma|Knee"
 
     def __init__(self, access: Access) -> None:
         super().__init__(access)
-        access.require_choices(_MODE, *_ENTRIES.values())
+        access.require_choices(_MODE, "Linear", "Knee")
+        if "Gamma45" not in access.device.choices(_MODE):
+            self.missing_choices["lut.mode gamma45"] = f"its {_MODE} has no entry Gamma45"
         access.require(Kind.INTEGER, *_POINTS)
         access.require(Kind.COMMAND, _LOAD)
         self._flips = access.device.kind(_INVERSION) is Kind.COMMAND
         if not self._flips:
             access.require_choices(_INVERSION, "Positive", "Negative")
+        self.owned = {_MODE: "lut.mode", _LOAD: "lut.mode", _INVERSION: "lut.inverted"}
+        self.owned |= {name: f"lut.knee_{name[-2:].lower()}" for name in _POINTS}
         self.flipped = False
         """Where the inversion is a command, it cannot be read, so its uses are counted."""
 
@@ -93,5 +98,5 @@ class LookupTable(Group):
     def _formats(self) -> tuple[str, str]:
         """The present pixel format, and its 8-bit form."""
         held = PixelFormat(self._access.get("PixelFormat"))
-        narrow = held.value.replace("10", "8") if held.is_bayer else PixelFormat.MONO8.value
+        narrow = f"{held.value[:7]}8" if held.is_bayer else PixelFormat.MONO8.value
         return held.value, narrow

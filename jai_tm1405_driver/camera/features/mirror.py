@@ -40,6 +40,16 @@ class Mirror:
         """Read everything again, with the stream stopped."""
         self.held = self._read_all()
 
+    def refresh_while_streaming(self) -> None:
+        """Read again what a feature outside the groups may have changed. It switches no mode."""
+        self.unit.measure_reach()
+        held = self.held
+        for target in WRITE_ORDER:
+            if target is not Part.WIRING and held.get(target) is not None:
+                with contextlib.suppress(GroupError):
+                    held = held.holding(target, self._read(target, held))
+        self.held = held
+
     def change_to(
         self, wanted: CameraState, live: bool = False, on_written: Callable[[], None] = lambda: None
     ) -> None:

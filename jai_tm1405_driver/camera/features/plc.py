@@ -27,6 +27,7 @@ class Timers(Group):
 
     name = "timers"
     settings = ("trigger.delay_us", "trigger.pulse_us", "strobe.delay_us", "strobe.width_us")
+    keywords = "^Timer|Delay"
 
     def __init__(self, access: Access) -> None:
         super().__init__(access)
@@ -34,6 +35,7 @@ class Timers(Group):
         access.require(Kind.INTEGER, *_TIMES)
         access.require_choices("TimerTriggerSource", "PLC_Q", "Continuous")
         access.require_choices("TimerTriggerActivation", *ACTIVATIONS.values())
+        self.owned = _features_behind("TimerSelector")
 
 
 class PulseCounter(Group):
@@ -41,6 +43,7 @@ class PulseCounter(Group):
 
     name = "counter"
     settings = ("trigger.divider",)
+    keywords = "^Counter|Divider"
 
     def __init__(self, access: Access) -> None:
         super().__init__(access)
@@ -51,6 +54,7 @@ class PulseCounter(Group):
         access.require_choices("CounterDecrementEventSource", OFF, *(f"PLC_Q16_{e}" for e in edges))
         access.require_choices("CounterResetSource", *(f"PLC_Q{n}" for n in _COUNTER_RESETS))
         access.require_choices("CounterResetActivation", OFF, *edges)
+        self.owned = _features_behind("CounterSelector")
         self.read()
 
     def read(self) -> int:
@@ -61,12 +65,21 @@ class PulseCounter(Group):
 class Plc(Group):
     name = "PLC"
     settings = tuple(name for name, row in TABLE.items() if row.needs_plc)
+    keywords = "TriggerMode|TriggerSource|Strobe|^Line|^PLC_Q4"
 
     def __init__(self, access: Access) -> None:
         super().__init__(access)
-        for feature, selector in _idle_values():
+        free_run = _values(plc.realise(plc.Recipe("free_run")).wiring)
+        for (feature, selector), idle in _idle_values().items():
             if selector is None:
-                access.require_choices(feature, *_entries_in_use(feature))
+                levels = ("Zero", "One") if "Variable" in feature else ()
+                access.require_choices(feature, str(idle), str(free_run[feature, None]), *levels)
+                self.owned[feature], offered = "plc.program", access.device.choices(feature)
+                self.missing_choices |= {
+                    f"{feature} {entry}": "it has no such entry"
+                    for entry in _entries_in_use(feature)
+                    if entry not in offered
+                }
         self._selected: _Selector = None
 
     def read(self, timers: Timers | None, counter: PulseCounter | None) -> plc.Wiring:
@@ -169,6 +182,11 @@ def _entries_in_use(feature: str) -> list[str]:
     if "Operator" in feature:
         return [entry + BRACKETED * (feature[-1] != "1") for entry in OPERATOR_ENTRIES.values()]
     return [FROM_OUTPUT, FROM_PIN]
+
+
+def _features_behind(selector: str) -> dict[str, str]:
+    names = (name for name, selected in _idle_values() if selected and selected[0] == selector)
+    return dict.fromkeys((selector, *names), "plc.program")
 
 
 def _parts(timers: Timers | None, counter: PulseCounter | None) -> _Parts:

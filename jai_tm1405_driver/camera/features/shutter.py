@@ -36,17 +36,38 @@ def selects_by_command(access: Access) -> bool:
 class ExposureControl(Group):
     name = "shutter"
     settings = ("exposure.mode", "exposure.time_us", "trigger.mode")
+    keywords = "ExposureTime|ExposureMode|TriggerMode|Programmable|Shutter|Expos"
 
     def __init__(self, access: Access) -> None:
+        """A mode that the unit lacks costs only itself, if one is left to run free in."""
         super().__init__(access)
         self._by_command = selects_by_command(access)
         self._mode = "ShutterMode" if self._by_command else "ExposureMode"
-        self._entries = _EARLY_ENTRIES if self._by_command else _MANUAL_ENTRIES
-        access.require_choices(self._mode, *self._entries.values())
-        # A programmable mode and the feature that holds its value share their name.
-        access.require(Kind.INTEGER, *(self._entries[mode] for mode in _PROGRAMMABLE))
-        if self._by_command:
-            access.require(Kind.COMMAND, *_EARLY_COMMANDS.values())
+        access.require(Kind.ENUMERATION, self._mode)
+        self._entries: dict[ShutterMode, str] = {}
+        self.lost_modes: dict[ShutterMode, str] = {}
+        """Each with the reason."""
+        self.owned = {self._mode: "exposure.mode"}
+        for mode, entry in (_EARLY_ENTRIES if self._by_command else _MANUAL_ENTRIES).items():
+            try:
+                access.require_choices(self._mode, entry)
+                if mode in _PROGRAMMABLE:  # It shares its name with the feature for its value.
+                    access.require(Kind.INTEGER, entry)
+                    self.owned[entry] = "exposure.time_us"
+                elif self._by_command:
+                    access.require(Kind.COMMAND, _EARLY_COMMANDS[mode])
+                    self.owned[_EARLY_COMMANDS[mode]] = "exposure.mode"
+                self._entries[mode] = entry
+            except FeatureError as error:
+                self.lost_modes[mode] = self.missing_choices[f"{self.name} {entry}"] = str(error)
+        runs_free = self._entries.keys() & {ShutterMode.OFF, ShutterMode.CONTINUOUS}
+        if not runs_free or self._entries.keys() == {ShutterMode.OFF}:  # Any make has an Off.
+            raise FeatureError(next(iter(self.lost_modes.values())))
+        if not self._by_command:
+            offered = access.device.choices(self._mode)
+            self.spare_entries = {
+                self._mode: tuple(each for each in offered if each not in self._entries.values())
+            }
 
     @staticmethod
     def awaited_mode(access: Access) -> str:
@@ -65,6 +86,8 @@ class ExposureControl(Group):
 
     def write(self, old: Shutter, new: Shutter) -> None:
         access = self._access
+        if why := self.lost_modes.get(new.mode):
+            raise FeatureError(why)
         if not self._by_command and (new.mode, new.preset) != (old.mode, old.preset):
             access.set(self._mode, new.preset or self._entries[new.mode])
         if new.lines is not None:
@@ -78,7 +101,7 @@ class ExposureControl(Group):
         """The shutter value of each programmable mode, in use or not. Only while stopped."""
         access, values = self._access, {}
         held = str(access.get(self._mode))
-        for mode in _PROGRAMMABLE:
+        for mode in (each for each in _PROGRAMMABLE if each in self._entries):
             name = self._entries[mode]
             with access.switched(self._mode, held, held if self._by_command else name):
                 values[mode] = access.integer(name)

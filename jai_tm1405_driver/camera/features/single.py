@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+
 from ...errors import FeatureError
-from ...transport.protocol import FeatureValue, Kind, Limits
+from ...transport.protocol import FeatureValue, Kind
 from ..settings import FEATURES, TABLE
 from ..settings.kinds import Flag, Text, Whole
 from .access import Access, Group
@@ -22,9 +24,7 @@ class SingleFeature(Group):
         other = feature.early_name if not has(feature.name) else None
         self._feature = other if other and has(other) else feature.name
         self._spellings: dict[FeatureValue, FeatureValue] = {}
-        self.limits: Limits | None = None
-        self.missing_choices: dict[str, str] = {}
-        """For each value that the unit lacks, "NAME VALUE" with the reason."""
+        self.owned = {self._feature: setting}
         if feature.entries:
             access.require(Kind.ENUMERATION, self._feature)
             offered = access.device.choices(self._feature)
@@ -38,13 +38,16 @@ class SingleFeature(Group):
                 for value, entry in feature.entries.items()
                 if entry not in self._spellings
             }
+            if setting not in ("acquisition.mode", "user_set.boot"):
+                used = self._spellings.values()
+                self.spare_entries = {self._feature: tuple(e for e in offered if e not in used)}
         elif isinstance(kind, Flag | Text):
             access.require(Kind.BOOLEAN if isinstance(kind, Flag) else Kind.STRING, self._feature)
         else:
             access.require(Kind.INTEGER, self._feature)
             if isinstance(kind, Whole):
-                self.limits = access.device.limits(self._feature)
-                least, most = self.limits.minimum, self.limits.maximum
+                limits = self.limits[setting] = access.device.limits(self._feature)
+                least, most = limits.minimum, limits.maximum
                 if max(least, kind.minimum) > min(most, kind.maximum):
                     raise FeatureError(f"its {self._feature} runs from {least} to {most}")
 
@@ -57,20 +60,43 @@ class SingleFeature(Group):
 
 
 class Gain(SingleFeature):
-    """A sensor with two taps has a gain for each, behind a selector."""
+    """Behind a selector, it is the entry for the whole picture, or else that of every tap.
+
+    Any other entry, such as that of one colour, stays as it is.
+    """
 
     NAME, SETTING = "gain", "analog.gain_raw"
+    keywords = "^Gain$|^GainRaw|^Gain"
 
     def __init__(self, access: Access) -> None:
         super().__init__(access, self.SETTING)
         self.name = self.NAME
+        if access.device.has("GainAuto"):
+            raise FeatureError("its GainAuto can change the gain unnoticed")
         selects = access.device.kind(_GAIN_SELECTOR) is Kind.ENUMERATION
-        self._taps = access.device.choices(_GAIN_SELECTOR) if selects else ()
+        entries = access.device.choices(_GAIN_SELECTOR) if selects else ()
+        taps = tuple(each for each in entries if "Tap" in each)
+        self._entries = tuple(each for each in entries if each.endswith("All"))[:1] or taps
+        if len(entries) > 1 and not self._entries:
+            raise FeatureError(f"its {_GAIN_SELECTOR} has no entry for the whole picture")
+        if len(entries) < 2:
+            self._entries = ()
+        else:
+            self.owned = {f"{self._feature}.{each}": self.SETTING for each in self._entries}
+            with self._selected(self._entries[0]):
+                self.limits[self.SETTING] = access.device.limits(self._feature)
+
+    def read(self) -> FeatureValue:
+        with self._selected(self._entries[0]) if self._entries else contextlib.nullcontext():
+            return super().read()
 
     def write(self, value: FeatureValue) -> None:
         """Every tap gets the value, or the halves of the picture would differ."""
-        for tap in self._taps:
-            self._access.device.set(_GAIN_SELECTOR, tap)
+        for entry in self._entries:
+            with self._selected(entry):
+                super().write(value)
+        if not self._entries:
             super().write(value)
-        if not self._taps:
-            super().write(value)
+
+    def _selected(self, entry: str) -> contextlib.AbstractContextManager[None]:
+        return self._access.switched(_GAIN_SELECTOR, self._access.get(_GAIN_SELECTOR), entry)

@@ -18,7 +18,7 @@ from ..settings import FEATURES, WRITE_ORDER, Feature, LutMode, Part, Polarity, 
 @dataclass(frozen=True)
 class Geometry:
     pixel_format: PixelFormat
-    """A Bayer format is always the RG one here; the first row decides what the camera is told."""
+    """A Bayer format is always the RG one here; the camera is told its own name for it."""
     scan: Scan
     window: Region
 
@@ -98,6 +98,11 @@ class CameraState:
         if isinstance(target, Feature):
             return self.features.get(target)
         return getattr(self, target.name.lower())
+
+    def holding(self, target: Target, value: Any) -> CameraState:
+        if isinstance(target, Feature):
+            return replace(self, features={**self.features, target: value})
+        return replace(self, **{target.name.lower(): value})
 
     def differences(self, other: CameraState) -> list[Target]:
         """What has to be written to get from one state to the other, in the order of writing.

@@ -33,10 +33,12 @@ class StoreIndex(Group):
 
     name = "frame store index"
     settings = ("buffer.index",)
+    keywords = "^BlockBuffer"
 
     def __init__(self, access: Access) -> None:
         super().__init__(access)
         access.require(Kind.INTEGER, "BlockBufferCount", "BlockBufferCurrentIndex")
+        self.owned = {"BlockBufferCurrentIndex": self.settings[0]}
         self.count()
 
     def count(self) -> int:

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import contextlib
+import difflib
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar, cast
 
 from ...errors import CameraChoiceError, FeatureError
-from ...model.geometry import CropRules
-from ...model.timing import Sensor, Timing
+from ...model.timing import Timing
 from ...transport.bootstrap import STANDARD_PACKET, Register
 from ...transport.discovery import label
-from ...transport.protocol import Device, Limits
+from ...transport.protocol import Device
 from ..host_clock import REAL_TIME, HostClock
-from ..profile import LARGEST_PACKET, Profile, is_color
-from ..settings import FEATURES, PLC_FEATURE
+from ..profile import LARGEST_PACKET, Profile, is_color, roi_limits
+from ..settings import FEATURE_PREFIX, FEATURES, PLC_FEATURE
 from .access import TRIES, Access, Group
 from .black_level import BlackLevelControl
 from .clock_latch import ClockLatch
@@ -26,6 +27,7 @@ from .plc import Plc, PulseCounter, Timers
 from .shutter import ExposureControl, selects_by_command
 from .single import Gain, SingleFeature
 from .storage import Store, StoreIndex, UserSets
+from .tree import FeaturePath, FeatureTree, parse_tree
 
 _G = TypeVar("_G", bound=Group)
 _GROUPS: tuple[type[Group], ...] = (
@@ -49,6 +51,7 @@ _IN_A_SENTENCE = {
     UserSets.name: "a store of user sets",
 }
 _LOCK = "TLParamsLocked"
+_MOST_SUGGESTIONS = 4
 
 
 class Unit:
@@ -70,14 +73,17 @@ class Unit:
             ) from None
         self.stop()
         self.tick_hz = device.tick_hz()
+        self.tree = FeatureTree()
+        with contextlib.suppress(FeatureError):
+            self.tree = parse_tree(device.description())
         for kind in _GROUPS:
             self._find(kind.name, kind.settings, kind)
         self._find(Gain.NAME, (Gain.SETTING,), Gain)
         for name in FEATURES:
             if name != Gain.SETTING:
                 self._find(name, (name,), partial(SingleFeature, setting=name))
-            if single := self.single(name):
-                self._reasons |= single.missing_choices
+        for group in self._groups.values():
+            self._reasons |= group.missing_choices
         if not self.tick_hz:
             self.switch_off("network.packet_delay_us", "it reports no timestamp frequency")
         for name, reason in list(self._reasons.items()):
@@ -112,6 +118,8 @@ class Unit:
         self.access.execute("AcquisitionStart")
 
     def stop(self) -> None:
+        if self.access.device.why_not("AcquisitionStop", write=True):
+            self.access.try_set(_LOCK, 1)  # Some cameras offer the command only while this is set.
         self.access.execute("AcquisitionStop")
         self.access.try_set(_LOCK, 0)
 
@@ -125,6 +133,10 @@ class Unit:
                 kind.make_plain(self.access)
         if not self.group(ExposureControl) and (mode := ExposureControl.awaited_mode(self.access)):
             self._make_head_run_free(mode)
+        self.measure_reach()
+
+    def measure_reach(self) -> None:
+        """Find how much of the sensor a frame can show, unless our own groups decide that."""
         if not (self.group(PartialScan) and (self.group(Crop) or Crop.is_absent(self.access))):
             self.size.measure_reach(self.group(Crop))
 
@@ -142,20 +154,18 @@ class Unit:
         return 0 if packets else STANDARD_PACKET
 
     def profile(self, assume_model: str = "auto") -> Profile:
-        device, size, crop = self.access.device, self.size, self.group(Crop)
+        device, size = self.access.device, self.size
         color = is_color(device.info, assume_model, size.formats)
+        is_ours = size.is_1405 or ExposureControl.name in self._groups
         note = ""
         with contextlib.suppress(FeatureError):
             note = str(device.get("DeviceManufacturerInfo"))
-        x_step = max(crop.x_step if crop else 1, 2 if color else 1)
         profile = Profile(
             info=device.info,
             manufacturer_info=note,
-            firmware="early" if selects_by_command(self.access) else "full",
+            firmware="early" if selects_by_command(self.access) else "full" if is_ours else "",
             color=color,
-            formats=tuple(each for each in size.formats if color or not each.is_bayer),
-            names_bayer_order=size.names_bayer_order,
-            crop=CropRules(x_step=x_step, width_step=size.width_step),
+            tree=self.tree,
             timing=Timing(known=size.is_as_in_manual),
             tick_hz=self.tick_hz or 10**9,
             has_timestamps=bool(self.tick_hz),
@@ -173,18 +183,22 @@ class Unit:
             if name not in expected:
                 why = f"{what} that is switched off on this camera, since {reason}"
             lacking |= {each: why for each in self.settings_of(name) if each not in lacking}
-        singles = {name: self.single(name) for name in FEATURES}
-        limits = {name: each.limits for name, each in singles.items() if each and each.limits}
-        sensor = self.size.reach
-        if sensor != Sensor():
-            width, height = sensor.width, sensor.height
-            limits |= {"roi.width": Limits(1, width), "roi.x": Limits(0, width - 1)}
-            limits |= {"roi.height": Limits(1, height), "roi.y": Limits(0, height - 1)}
+        size, sensor = self.size, self.size.reach
+        groups = (size, *self._groups.values())
+        limits = {name: each for group in groups for name, each in group.limits.items()}
+        limits |= roi_limits(sensor)
         has_plc = self.access.device.has(PLC_FEATURE) or Plc.name not in expected
-        return replace(
+        head = self.group(ExposureControl)
+        profile = replace(
             profile,
             sensor=sensor,
-            crop=replace(profile.crop, offsets=Crop.name in self._groups, columns=sensor.width),
+            formats=tuple(each for each in size.formats if profile.color or not each.is_bayer),
+            bayer_order=size.bayer_order,
+            names_bayer_order=size.names_bayer_order,
+            crop=size.crop_rules(self.group(Crop), profile.color),
+            owners={name: owner for each in groups for name, owner in each.owned.items()},
+            spare_entries={n: e for each in groups for n, e in each.spare_entries.items() if e},
+            lost_modes=head.lost_modes if head else {},
             unavailable=dict(self._reasons),
             expected_absences=expected,
             lacking=lacking,
@@ -194,6 +208,36 @@ class Unit:
             limits=limits,
             pin6_is_direct=ExposureControl.name in self._groups and not has_plc,
         )
+        odd = (name for name in self._reasons if name not in expected)
+        return replace(
+            profile, substitutes={name: self._substitutes(name, profile) for name in odd}
+        )
+
+    def _substitutes(self, group: str, profile: Profile) -> tuple[str, ...]:
+        """The parameters that might serve in place of a group or a choice, going by their names."""
+        keywords = {kind.name: kind.keywords for kind in _GROUPS} | {Gain.NAME: Gain.keywords}
+        setting = group.partition(" ")[0]
+        pattern = keywords.get(group) or keywords.get(setting) or ""
+        names = [
+            n
+            for word in pattern.split("|")
+            if word
+            for n in self.tree.features
+            if re.search(word, n)
+        ]
+        if setting in FEATURES:
+            names = difflib.get_close_matches(
+                FEATURES[setting].name, self.tree.features, cutoff=0.8
+            )
+        found: list[str] = []
+        for feature in map(self.tree.features.__getitem__, dict.fromkeys(names)):
+            path = FeaturePath(feature, ("ENTRY",) * len(feature.selectors))
+            if feature.visibility == "Invisible" or profile.why_no_parameter(path):
+                continue
+            with contextlib.suppress(FeatureError):
+                if len(found) < _MOST_SUGGESTIONS and self.access.device.has(feature.name):
+                    found.append(FEATURE_PREFIX + path.name)
+        return tuple(found)
 
     def _make_head_run_free(self, mode: str) -> None:
         """That would fire pin 8. So the pin is cut off first, or else the head is left waiting."""

@@ -41,15 +41,18 @@ def detours(
         slows = old and (new.period_ns or 0) > (old.period_ns or 0) and not new.free_running
         both = held.shutter != wanted.shutter and held.wiring != wanted.wiring
         return [replace(held, wiring=wanted.wiring)] if slows and both else []
-    if held.wiring is None and held.geometry.scan != wanted.geometry.scan:
+    closes = held.shutter.mode is ShutterMode.OFF and wanted.shutter.mode is not ShutterMode.OFF
+    if held.wiring is None and held.geometry.scan != wanted.geometry.scan and closes:
         # With no PLC to hold pin 8, an open shutter would show the new scan's whole period on it.
-        if held.shutter.mode is ShutterMode.OFF and wanted.shutter.mode is not ShutterMode.OFF:
-            return [replace(held, shutter=Shutter(ShutterMode.CONTINUOUS, 0))]
+        return [replace(held, shutter=Shutter(ShutterMode.CONTINUOUS, 0))]
     # Rewiring can leave the trigger active. That edge would begin a pulse-width exposure, which
     # only the next real pulse ends.
     if not (_rewires(held, wanted) and new.pulse_width and new.exposure_ns is None):
         return []
-    return [replace(state, shutter=Shutter(ShutterMode.STROBE)) for state in (held, wanted)]
+    short = Shutter(ShutterMode.STROBE)
+    if ShutterMode.STROBE in new.lost_modes:
+        short = Shutter(ShutterMode.TRIGGERED, 0)
+    return [replace(state, shutter=short) for state in (held, wanted)]
 
 
 def touches_head(targets: list[Target]) -> bool:

@@ -13,7 +13,7 @@ from ...notices import START_UP_S, Notice
 from ...plc.wiring import Counter
 from ..features.state import NO_SHUTTER, Shutter, ShutterMode
 from ..profile import Profile
-from ..settings import ExposureMode, Polarity, Settings, StrobeMode, TriggerMode, Value
+from ..settings import TABLE, ExposureMode, Polarity, Settings, StrobeMode, TriggerMode, Value
 from ..settings.table import runs_free, time_applies
 
 MOST_TRIGGERED_LINES = 2079
@@ -50,8 +50,12 @@ def plan_exposure(
     shutter, exposure_ns = _shutter(wanted, request, timing, scan)
     if preset or "exposure.time_us" in profile.lacking:
         shutter, exposure_ns = preset or NO_SHUTTER, None
+    elif shutter.mode in profile.lost_modes:
+        shutter, exposure_ns = _in_place_of(shutter.mode, wanted, request, timing, scan, profile)
     shown: dict[str, Value] = {}
     period_ns = timing.frame_period_ns(scan) if shutter.free_running else None
+    if profile.has_foreign_head or (exposure_ns is None and wanted.features):
+        period_ns = None  # Its own features may slow it down, or make it wait for a trigger.
     # The program is checked in every mode, so that switching to it cannot fail.
     program = plc.compile_program(wanted.plc_program) if has_plc else None
     if program:
@@ -119,8 +123,11 @@ def _fit_to_unit(realised: plc.Realised, wanted: Settings, profile: Profile) -> 
         raise LackingError("trigger.mode", f"trigger.mode software needs {need}")
     if wanted.strobe_mode is StrobeMode.TIMED:
         name = "strobe.mode"
+    elif wanted.trigger_mode is TriggerMode.TIMER:
+        name = "trigger.mode"
     else:
-        name = "trigger.mode" if wanted.trigger_mode is TriggerMode.TIMER else "exposure.mode"
+        causes = ("exposure.mode", "trigger.mode", "strobe.mode", "strobe.inverted")
+        name = next((n for n in causes if wanted[n] != TABLE[n].default), "sync.external")
     _check_parts(name, realised.wiring, profile, counts=False)
     if "trigger.divider" not in profile.lacking:
         return realised
@@ -130,6 +137,14 @@ def _fit_to_unit(realised: plc.Realised, wanted: Settings, profile: Profile) -> 
 
 
 def _check_parts(name: str, wiring: plc.Wiring, profile: Profile, counts: bool) -> None:
+    if any(each.startswith("PLC_") for each in profile.unavailable):
+        for write in wiring.writes():
+            if f"{write.feature} {write.value}" in profile.unavailable:
+                raise LackingError(
+                    name,
+                    f"this {name} needs the entry {write.value} of {write.feature}, which this "
+                    "camera lacks",
+                )
     if not profile.lacking:
         return
     timed = any(timer.continuous for timer in wiring.timers) or plc.one_shots_ns(wiring)
@@ -165,6 +180,30 @@ def _shutter(
                 "last; exposure.mode pulse_width allows more"
             )
     return Shutter(ShutterMode.TRIGGERED, lines), timing.exposure_ns(lines)
+
+
+def _in_place_of(
+    lost: ShutterMode,
+    wanted: Settings,
+    request: Collection[str],
+    timing: Timing,
+    scan: Scan,
+    profile: Profile,
+) -> tuple[Shutter, int]:
+    """Each way to run free stands in for the other. A triggered mode that is lost is refused."""
+    frame_ns = timing.frame_period_ns(scan)
+    if lost is ShutterMode.OFF:
+        lines = timing.shutter_lines(frame_ns - timing.line_ns)
+        return Shutter(ShutterMode.CONTINUOUS, lines), timing.exposure_ns(lines)
+    if lost is ShutterMode.CONTINUOUS and "exposure.time_us" not in request:
+        return Shutter(ShutterMode.OFF), frame_ns
+    names = {ShutterMode.CONTINUOUS: "exposure.time_us", ShutterMode.TRIGGERED: "trigger.mode"}
+    name = names.get(lost, "exposure.mode")
+    raise LackingError(
+        name,
+        f"{name} {wanted[name]} needs an exposure mode that is switched off on this camera, since "
+        f"{profile.lost_modes[lost]}",
+    )
 
 
 def _recipe(wanted: Settings, pulse_ns: int | None, floor_ns: int) -> plc.Recipe:

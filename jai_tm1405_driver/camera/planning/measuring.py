@@ -7,6 +7,7 @@ from dataclasses import replace
 from statistics import median_low
 
 from ... import plc
+from ...model.geometry import window_for
 from ...model.timing import Timing
 from ...plc.wiring import FROM_PIN
 from ..features.state import CameraState
@@ -41,7 +42,9 @@ def probing_plan(held: CameraState, profile: Profile) -> Plan:
     values["trigger.mode"] = TriggerMode.FREE_RUN
     left_alone = values_to_leave_alone(held, base, profile)
     plan = resolve(AskedSettings(base, values), replace(profile, left_alone=left_alone))
-    window = replace(held.geometry.window, height=min(held.geometry.window.height, _PROBE_ROWS))
+    window = held.geometry.window
+    top = replace(window, height=min(window.height, _PROBE_ROWS))
+    window = replace(window, height=window_for(top, held.geometry.scan, profile.crop).height)
     state = replace(plan.state, geometry=replace(held.geometry, window=window))
     if held.shutter.free_running:
         state = replace(state, shutter=held.shutter)

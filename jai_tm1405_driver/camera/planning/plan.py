@@ -35,6 +35,13 @@ class Plan:
     timer_scale: float = 1.0
     names_bayer_order: bool = True
     """Whether a frame that starts on an odd row comes as GB."""
+    bayer_order: str = "rggb"
+    """The colours of the sensor's first two rows."""
+    unknown: frozenset[str] = frozenset()
+    """The settings that have only a stand-in here, since the driver does not know their value."""
+    lost_modes: frozenset[ShutterMode] = frozenset()
+    foreign_head: bool = False
+    """Whether the driver knows neither how the head exposes, nor when."""
     steps: tuple[Plan, ...] = ()
     """With a sequence of exposures, the plans that the camera takes in turn in place of this."""
     step: int | None = None
@@ -92,9 +99,9 @@ class Plan:
 
     @cached_property
     def gain_raw(self) -> int | None:
-        """None where the gain is switched off, and so is not known."""
+        """None where it is switched off, or where it is not known which frame a change reaches."""
         held = self.state.features.get(FEATURES["analog.gain_raw"])
-        return None if held is None else int(held)
+        return None if held is None or self.foreign_head else int(held)
 
     @cached_property
     def longest_lag_ns(self) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,12 +15,14 @@ from ...model.pixels import format_at_row
 from ...model.timing import Timing
 from ...notices import Notice
 from ...transport.bootstrap import STANDARD_PACKET
-from ..features.state import BlackLevel, CameraState, Geometry, Lut
+from ..features.state import BlackLevel, CameraState, Geometry, Lut, Shutter, ShutterMode
 from ..profile import Profile
 from ..settings import (
+    FEATURE_PREFIX,
     FEATURES,
     TABLE,
     AskedSettings,
+    BayerOrder,
     Feature,
     Part,
     Settings,
@@ -31,7 +33,7 @@ from ..settings import (
     Value,
     Variant,
 )
-from ..settings.kinds import Real, series_text, series_values, tidy
+from ..settings.kinds import Real, region_of, series_text, series_values, tidy
 from ..settings.table import runs_free, time_applies
 from .crowding import make_room
 from .exposure import plan_exposure
@@ -56,6 +58,7 @@ _ALWAYS_POSSIBLE: dict[str, tuple[Value, ...]] = {
 
 def resolve(asked: AskedSettings, profile: Profile, request: Collection[str] = ()) -> Plan:
     """``request`` names the values that came together, and so must not contradict each other."""
+    profile = profile.before_connect(asked.changes.get("assume_model", asked.base.assume_model))
     plan = _resolve_one(asked, profile, request)
     times_us = series_values(plan.settings.exposure_sequence_us)
     if not times_us or not time_applies(plan.settings):
@@ -92,12 +95,17 @@ def _resolve_one(asked: AskedSettings, profile: Profile, request: Collection[str
     transfer_ns = bandwidth.transfer_time_ns(payload, packet_size, delay_ns)
     link_period_ns = transfer_ns // (wanted.image_frames_to_skip + 1) if delay_ticks else 0
 
-    kept = _still_left_alone(asked, wanted, profile)
+    by_name = _spare_entries_asked(asked, profile)
+    kept = _still_left_alone(asked, wanted, profile) | by_name
     preset = kept.get(Part.SHUTTER)
     exposure = plan_exposure(
         wanted, request, timing, geometry.scan, profile, link_period_ns, preset
     )
-    exact = timing.known and "stamp.reference" not in profile.lacking
+    reference = wanted.stamp_reference
+    if "stamp.reference" in profile.lacking:
+        reference = StampReference.ARRIVAL
+    elif not timing.known and reference is not StampReference.ARRIVAL:
+        reference = StampReference.TIMESTAMP
     if exposure.period_ns and link_period_ns > exposure.period_ns:
         seen = (
             f"the packet delay lets only {1e9 / transfer_ns:.1f} frames a second out, so the "
@@ -111,8 +119,8 @@ def _resolve_one(asked: AskedSettings, profile: Profile, request: Collection[str
     shown = wanted.with_values(
         {
             **{name: _within_range(name, value) for name, value in exposure.shown.items()},
-            "image.pixel_format": format_at_row(wanted.image_pixel_format, wanted.roi_y),
-            "stamp.reference": wanted.stamp_reference if exact else StampReference.ARRIVAL,
+            "image.pixel_format": profile.format_name(wanted.image_pixel_format, wanted.roi_y),
+            "stamp.reference": reference,
             _PACKET_SIZE: packet_size if wanted.network_packet_size else 0,
             _PACKET_DELAY: _within_range(
                 _PACKET_DELAY, round(delay_ticks * 1e6 / profile.tick_hz, 3)
@@ -146,6 +154,7 @@ def _resolve_one(asked: AskedSettings, profile: Profile, request: Collection[str
         exposure.shutter,
         kept.get(Part.WIRING, wiring),
     )
+    auto_order = wanted.image_bayer_order is BayerOrder.AUTO
     return Plan(
         shown,
         state,
@@ -161,11 +170,15 @@ def _resolve_one(asked: AskedSettings, profile: Profile, request: Collection[str
         (
             *notices,
             *exposure.notices,
-            *_timing_notices(timing),
-            *map(_left_alone_notice, kept.items()),
+            *_timing_notices(timing, profile, reference),
+            *(_left_alone_notice(each) for each in kept.items() if each[0] not in by_name),
         ),
         profile.timer_scale,
         profile.names_bayer_order,
+        profile.bayer_order if auto_order else wanted.image_bayer_order.value,
+        _unknown(wanted, profile, kept),
+        frozenset(profile.lost_modes),
+        profile.has_foreign_head,
     )
 
 
@@ -181,7 +194,8 @@ def _still_left_alone(
     """Of the values that no setting can hold, those that the user has not asked to replace."""
     if not profile.left_alone:
         return {}
-    replaced = {TABLE[name].target for name in asked.changes if not name.startswith("trigger.")}
+    names = (name for name in asked.changes if name in TABLE)
+    replaced = {TABLE[name].target for name in names if not name.startswith("trigger.")}
     kept = {t: v for t, v in profile.left_alone.items() if t not in replaced and v is not None}
     if wanted.trigger_mode is not TriggerMode.FREE_RUN:
         kept.pop(Part.WIRING, None)
@@ -191,6 +205,40 @@ def _still_left_alone(
     if "trigger.polarity" in asked.changes:
         kept.pop(FEATURES["trigger.polarity"], None)
     return kept
+
+
+def _spare_entries_asked(asked: AskedSettings, profile: Profile) -> dict[Target, Any]:
+    """What ``features.NAME`` puts in a group's place, unless one of its settings came later."""
+    found: dict[Target, Any] = {}
+    for name, value in asked.changes.items() if profile.spare_entries else ():
+        feature = name.removeprefix(FEATURE_PREFIX)
+        if name == "trigger.mode" and (preset := found.get(Part.SHUTTER)):
+            if preset.free_running != runs_free(asked.settings):
+                del found[Part.SHUTTER]
+        elif name in TABLE and (target := TABLE[name].target):
+            found.pop(target, None)
+        elif value in profile.spare_entries.get(feature, ()):
+            owner = profile.owners[feature]
+            if owner in FEATURES:
+                found[FEATURES[owner]] = value
+            else:
+                found[Part.SHUTTER] = Shutter(ShutterMode.OTHER, preset=str(value))
+    return found
+
+
+def _unknown(wanted: Settings, profile: Profile, kept: Mapping[Target, Any]) -> frozenset[str]:
+    """The settings whose value would be a stand-in for something else that the camera holds."""
+    names = {n for n in profile.lacking.keys() - profile.known_to_lack if TABLE[n].target}
+    for target in kept:
+        if target is Part.WIRING:
+            names.add("strobe.mode")
+        else:
+            names |= {name for name, row in TABLE.items() if row.target is target}
+    if wanted.trigger_mode is TriggerMode.CUSTOM or "exposure.time_us" not in profile.lacking:
+        names.discard("trigger.mode")
+    if (preset := kept.get(Part.SHUTTER)) and preset.free_running != runs_free(wanted):
+        names.add("trigger.mode")
+    return frozenset(names)
 
 
 def _left_alone_notice(item: tuple[Target, Any]) -> Notice:
@@ -205,13 +253,16 @@ def _left_alone_notice(item: tuple[Target, Any]) -> Notice:
     return Notice("left alone", seen, f"it stays until you set {name}", subject=name)
 
 
-def _timing_notices(timing: Timing) -> tuple[Notice, ...]:
+def _timing_notices(
+    timing: Timing, profile: Profile, reference: StampReference
+) -> tuple[Notice, ...]:
     if timing.known:
         return ()
-    seen = (
-        "the timing of this camera is not known, so exposure.time_us and the rates are estimates, "
-        "and stamps mark the arrival"
+    estimates = (
+        "" if profile.has_foreign_head else "exposure.time_us and the rates are estimates, and "
     )
+    moment = "arrival" if reference is StampReference.ARRIVAL else "camera's own timestamp"
+    seen = f"the timing of this camera is not known, so {estimates}stamps mark the {moment}"
     return (Notice("unknown timing", seen, "`tm1405 check --report FILE` records the details"),)
 
 
@@ -229,16 +280,31 @@ def _check_against_camera(wanted: Settings, profile: Profile, request: Collectio
             continue  # It shows arrival for now, and comes back if the next connection can latch.
         value, row = wanted.value(name), TABLE[name]
         direct = value is TriggerMode.HARDWARE and profile.pin6_is_direct
-        if not (value == row.default or direct or value in _ALWAYS_POSSIBLE.get(name, ())):
+        # A program can trigger a head whose exposure mode is set under its own name.
+        direct |= value is TriggerMode.CUSTOM and "plc.program" not in profile.lacking
+        if name in request and name in _unknown(wanted, profile, {}) and name != "trigger.mode":
+            direct = False  # Even the default would be a value that the camera does not hold.
+        elif value == row.default:
+            continue
+        if not (direct or value in _ALWAYS_POSSIBLE.get(name, ())):
             shown = "" if name == "plc.program" else f" {value}"
             expected = name in profile.known_to_lack and row.instead
-            instead = row.instead if expected else "`tm1405 check --report FILE` records why"
+            instead = row.instead if expected else profile.advice_for(name)
             raise LackingError(name, f"{name}{shown} needs {need}; {instead}")
-    for name in FEATURES if profile.unavailable else ():
+    for name in (*FEATURES, "lut.mode") if profile.unavailable else ():
         if why := profile.unavailable.get(choice := f"{name} {wanted.value(name)}"):
             raise LackingError(name, f"{choice} is switched off on this camera, since {why}")
     profile.check_limits({name: wanted.value(name) for name in profile.limits})
-    if wanted.image_pixel_format not in profile.formats:
+    region, sensor = region_of(wanted.exposure_auto_region), profile.sensor
+    if region and (
+        region.x + region.width > sensor.width or region.y + region.height > sensor.height
+    ):
+        raise SettingError(
+            f"exposure.auto_region {wanted.exposure_auto_region} reaches past the "
+            f"{sensor.width}×{sensor.height} sensor"
+        )
+    given = wanted.image_pixel_format
+    if given not in profile.formats and profile.format_name(given, 0) not in profile.formats:
         raise SettingError(
             f"image.pixel_format is {wanted.image_pixel_format.value}; this "
             f"{'colour' if profile.color else 'mono'} camera offers {', '.join(profile.formats)}"

@@ -1,9 +1,11 @@
 """The settings: their table, their values and what was asked of them."""
 
+from ...config.parameter_file import FEATURE_PREFIX
 from .asked import AskedSettings
 from .choices import (
     USER_SET_ENTRIES,
     AcquisitionMode,
+    BayerOrder,
     ExposureMode,
     LutMode,
     Model,
@@ -22,12 +24,14 @@ from .table import CONNECTION, FEATURES, PLC_FEATURE, TABLE, WRITE_ORDER, Settin
 __all__ = [
     "CONNECTION",
     "FEATURES",
+    "FEATURE_PREFIX",
     "PLC_FEATURE",
     "TABLE",
     "USER_SET_ENTRIES",
     "WRITE_ORDER",
     "AcquisitionMode",
     "AskedSettings",
+    "BayerOrder",
     "ExposureMode",
     "Feature",
     "LutMode",

@@ -62,6 +62,14 @@ class ExposureMode(Choice):
     STROBE = "strobe"
 
 
+class BayerOrder(Choice):
+    AUTO = "auto"
+    RGGB = "rggb"
+    GRBG = "grbg"
+    GBRG = "gbrg"
+    BGGR = "bggr"
+
+
 class Pattern(Choice):
     NONE = "none"
     DIAGONAL = "diagonal"
@@ -98,6 +106,7 @@ class StampReference(Choice):
     EXPOSURE_MIDDLE = "exposure_middle"
     EXPOSURE_START = "exposure_start"
     EXPOSURE_END = "exposure_end"
+    TIMESTAMP = "timestamp"
     ARRIVAL = "arrival"
 
 

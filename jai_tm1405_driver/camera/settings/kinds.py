@@ -12,7 +12,7 @@ from typing import Protocol
 
 from ...config.values import as_word, parse_flag, parse_number, parse_whole, spelling
 from ...model.geometry import Region
-from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
+from ...model.timing import LARGEST_SENSOR
 
 Value = bool | int | float | str
 
@@ -91,6 +91,15 @@ class Whole(Real):
 
 
 @dataclass(frozen=True)
+class CameraWhole(Whole):
+    """A whole number whose limits are the camera's own. These only hold until it has told them."""
+
+    @property
+    def allowed(self) -> str:
+        return "a number within the camera's range"
+
+
+@dataclass(frozen=True)
 class Text:
     longest_bytes: int = 4096
     takes_numbers: bool = True
@@ -161,8 +170,8 @@ class Rectangle(Text):
     @property
     def allowed(self) -> str:
         return (
-            f"empty, or x, y, width, height in whole pixels of the {SENSOR_WIDTH}×{SENSOR_HEIGHT} "
-            "sensor, such as '400, 300, 600, 440'"
+            "empty, or x, y, width, height in whole pixels of the sensor, such as "
+            "'400, 300, 600, 440'"
         )
 
     def parse(self, given: object) -> str | None:
@@ -177,7 +186,7 @@ class Rectangle(Text):
         if not len(numbers) == len(words) == 4:
             return None
         x, y, width, height = numbers
-        fits = 0 < width <= SENSOR_WIDTH - x and 0 < height <= SENSOR_HEIGHT - y
+        fits = 0 < width <= LARGEST_SENSOR.width - x and 0 < height <= LARGEST_SENSOR.height - y
         return f"{x}, {y}, {width}, {height}" if fits else None
 
 

@@ -12,7 +12,7 @@ with two more values, which are no settings:
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,18 +46,21 @@ Request = Mapping[str, Value | OwnValue]
 """Parsed values by name, of which some may be for one unit only."""
 
 
-def trims_text(settings: Settings) -> str:
+def trims_text(settings: Settings, unknown: Collection[str] = ()) -> str:
     """The value of ``device.trims``, such as "analog.gain_raw=128, analog.v_top=200"."""
     trims = (name for name, row in TABLE.items() if row.saved is Saved.AS_TRIM)
-    return ", ".join(f"{name}={settings[name]}" for name in trims)
+    return ", ".join(f"{name}={settings[name]}" for name in trims if name not in unknown)
 
 
 def saved_values(settings: Settings, asked: Settings, serial: str, trims: str) -> dict[str, Value]:
     """What a saved file holds. ``settings`` are in force, and ``asked`` is what the user gave."""
-    values = {name: settings[name] for name, row in TABLE.items() if row.saved is not Saved.NEVER}
+    known = settings.values()
+    values = {
+        n: known[n] for n, row in TABLE.items() if n in known and row.saved is not Saved.NEVER
+    }
     if settings.network_bandwidth_limit_mbps:  # The limit lengthens the delay only while it is set.
         values["network.packet_delay_us"] = asked.network_packet_delay_us
-    return {SERIAL: serial, TRIMS: trims, **values}
+    return {SERIAL: serial, TRIMS: trims, **values, **asked.features}
 
 
 def mark_own_values(values: Mapping[str, Any]) -> dict[str, Any]:

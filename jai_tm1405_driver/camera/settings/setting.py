@@ -18,7 +18,7 @@ _UNPLACED = 100
 _GROUP_ORDER = (
     "exposure", "analog", "trigger", "roi", "image", "lut", "color", "strobe", "sync", "status",
     "preview", "compressed", "acquisition", "buffer", "stamp", "timing", "plc", "user_set",
-    "network", "dds", "", "device",
+    "network", "dds", "", "device", "features",
 )  # fmt: skip
 """As panels show them: what is tuned most comes first."""
 
@@ -181,7 +181,8 @@ def setting(
 
 def table_of(values: type[SettingValues]) -> dict[str, Setting]:
     """The rows of a dataclass whose fields are made by ``setting``."""
-    return {each.metadata["setting"].name: each.metadata["setting"] for each in fields(values)}
+    rows = (each.metadata["setting"] for each in fields(values) if each.metadata)
+    return {row.name: row for row in rows}
 
 
 def group_of(name: str) -> str:
@@ -214,7 +215,8 @@ class SettingValues:
         return value
 
     def values(self) -> dict[str, Value]:
-        return {each.metadata["setting"].name: getattr(self, each.name) for each in fields(self)}
+        rows = (each for each in fields(self) if each.metadata)
+        return {each.metadata["setting"].name: getattr(self, each.name) for each in rows}
 
     def with_values(self: _Values, values: Mapping[str, Any]) -> _Values:
         return replace(self, **{attribute_of(name): value for name, value in values.items()})

@@ -15,16 +15,20 @@ those steps round numbers.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ...config.document import LONGEST_NAME
+from ...config.parameter_file import FEATURE_PREFIX
+from ...config.values import shortened
 from ...errors import SettingError
 from ...model.pixels import PixelFormat
-from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
+from ...model.timing import LARGEST_SENSOR, SENSOR_HEIGHT, SENSOR_WIDTH
 from ...plc import MAX_PROGRAM_CHARACTERS, compile_program, triggers_head
 from .choices import (
     USER_SET_ENTRIES,
     AcquisitionMode,
+    BayerOrder,
     ExposureMode,
     LutMode,
     Model,
@@ -38,7 +42,18 @@ from .choices import (
     Variant,
     WaterLevel,
 )
-from .kinds import Flag, OneNumberOf, OneOf, Real, Rectangle, Series, Text, Value, Whole
+from .kinds import (
+    CameraWhole,
+    Flag,
+    OneNumberOf,
+    OneOf,
+    Real,
+    Rectangle,
+    Series,
+    Text,
+    Value,
+    Whole,
+)
 from .names import describe_unknown
 from .setting import (
     Condition,
@@ -58,6 +73,7 @@ _NO_PLC = "trigger.mode hardware works without one, and an outside circuit can s
 _BYTE = Whole(0, 255)
 _LONGEST_US = 10_000_000
 _INT32 = 2**31 - 1
+_LEVEL = CameraWhole(-_INT32, _INT32, slider=(0, 255))
 _PULSE_US = Real(0, _LONGEST_US, slider=(0, 10_000), digits=1)
 _COLOR_GAIN = Real(0.1, 8, slider=(0.2, 4.2))
 _SET_ALIASES = {entry: name for name, entry in USER_SET_ENTRIES.items()}
@@ -122,8 +138,8 @@ class Settings(SettingValues):
         used_if=(_NOT_ARAVIS,), saved=Saved.NEVER)
     assume_model: Model = setting(
         "assume_model", OneOf(Model, {"colour": Model.COLOR}), Model.AUTO,
-        "mono or color opens a unit whatever its model name. That does not make other models "
-        "supported.", saved=Saved.NEVER)
+        "mono or color opens a unit whatever its model name. Another model gives its picture, and "
+        "its features under their own names.", saved=Saved.NEVER)
 
     network_interface: str = setting(
         "network.interface", Text(15), "",
@@ -149,16 +165,24 @@ class Settings(SettingValues):
 
     image_pixel_format: PixelFormat = setting(
         "image.pixel_format", OneOf(PixelFormat), PixelFormat.MONO8,
-        "The format on the wire. RG or GB follows roi.y, whichever is given.", Part.GEOMETRY)
+        "The format on the wire, of those that the camera offers. On a 1405, RG or GB follows "
+        "roi.y, whichever is given.", Part.GEOMETRY)
+    image_bayer_order: BayerOrder = setting(
+        "image.bayer_order", OneOf(BayerOrder), BayerOrder.AUTO,
+        "The colours of the sensor's first two rows, for when they come out wrong. auto is rggb "
+        "on a 1405, and on any other camera what its pixel format says.", used_if=(_BAYER,))
     roi_x: int = setting(
-        "roi.x", Whole(0, SENSOR_WIDTH - 1), 0, "The first sensor column.", Part.GEOMETRY)
+        "roi.x", CameraWhole(0, LARGEST_SENSOR.width - 1, slider=(0, SENSOR_WIDTH - 1)), 0,
+        "The first sensor column.", Part.GEOMETRY)
     roi_y: int = setting(
-        "roi.y", Whole(0, SENSOR_HEIGHT - 1), 0, "The first sensor row.", Part.GEOMETRY)
+        "roi.y", CameraWhole(0, LARGEST_SENSOR.height - 1, slider=(0, SENSOR_HEIGHT - 1)), 0,
+        "The first sensor row.", Part.GEOMETRY)
     roi_width: int = setting(
-        "roi.width", Whole(1, SENSOR_WIDTH), SENSOR_WIDTH,
+        "roi.width", CameraWhole(1, LARGEST_SENSOR.width, slider=(1, SENSOR_WIDTH)), SENSOR_WIDTH,
         "Columns. What the firmware cannot crop is cropped on the host.", Part.GEOMETRY)
     roi_height: int = setting(
-        "roi.height", Whole(1, SENSOR_HEIGHT), SENSOR_HEIGHT, "Rows.", Part.GEOMETRY)
+        "roi.height", CameraWhole(1, LARGEST_SENSOR.height, slider=(1, SENSOR_HEIGHT)),
+        SENSOR_HEIGHT, "Rows.", Part.GEOMETRY)
     roi_partial_scan: bool = setting(
         "roi.partial_scan", Flag(), False,
         "Scans only the ROI's rows, which raises the frame rate.", Part.GEOMETRY)
@@ -188,24 +212,24 @@ class Settings(SettingValues):
         "corrected.")
 
     analog_gain_raw: int = setting(
-        "analog.gain_raw", _BYTE, 128,
+        "analog.gain_raw", _LEVEL, 128,
         "Gain, with no dB scale: 71 to 231, or 0 to 255 on the early firmware.",
         Feature("GainRaw", in_head=True), used_if=(_MANUAL,), stored=Stored.IN_USER_SET,
         saved=Saved.AS_TRIM)
     analog_v_top: int = setting(
-        "analog.v_top", _BYTE, 200,
+        "analog.v_top", _LEVEL, 200,
         "The converter's upper reference. Lower is brighter; 220 at most is advised.",
         Feature("VTop", in_head=True), stored=Stored.IN_USER_SET, saved=Saved.AS_TRIM)
     analog_auto_black_level: bool = setting(
         "analog.auto_black_level", Flag(), False, "Holds black at analog.black_level_target.",
         Part.BLACK_LEVEL, stored=Stored.IN_USER_SET)
     analog_v_bottom: int = setting(
-        "analog.v_bottom", _BYTE, 0,
+        "analog.v_bottom", _LEVEL, 0,
         "The converter's lower reference, with auto black level off. Higher is darker.",
         Part.BLACK_LEVEL, used_if=(_when("analog.auto_black_level", False),),
         stored=Stored.IN_USER_SET, saved=Saved.AS_TRIM)
     analog_black_level_target: int = setting(
-        "analog.black_level_target", _BYTE, 0, "The level of black, with auto black level on.",
+        "analog.black_level_target", _LEVEL, 0, "The level of black, with auto black level on.",
         Part.BLACK_LEVEL, used_if=(_when("analog.auto_black_level", True),),
         stored=Stored.IN_USER_SET, saved=Saved.AS_TRIM)
 
@@ -368,7 +392,8 @@ class Settings(SettingValues):
         used_if=(_BAYER, _when("color.auto", False)))
     stamp_reference: StampReference = setting(
         "stamp.reference", OneOf(StampReference), StampReference.EXPOSURE_MIDDLE,
-        "The moment that a frame's stamp marks.")
+        "The moment that a frame's stamp marks. timestamp is that at which the camera stamps the "
+        "frame: on a 1405, the first line of its readout.")
     stamp_offset_us: float = setting(
         "stamp.offset_us", Real(-1_000_000, 1_000_000, slider=(-10_000, 10_000), digits=0), 0.0,
         "Added to every stamp.")
@@ -392,6 +417,22 @@ class Settings(SettingValues):
         Feature("DeviceUserID", early_lacks=True), instead="choose the camera by its serial number",
         stored=Stored.IN_FLASH, saved=Saved.FOR_ITS_UNIT)
 
+    features: Mapping[str, Value] = field(default_factory=dict, hash=False)
+    """The settings ``features.NAME``, by that whole name. They are no rows of the table."""
+
+    def __getitem__(self, name: str) -> Value:
+        return self.features[name] if name.startswith(FEATURE_PREFIX) else super().__getitem__(name)
+
+    def values(self) -> dict[str, Value]:
+        """It leaves out those that are not known."""
+        values = {**super().values(), **self.features}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def with_values(self, values: Mapping[str, Any]) -> Settings:
+        features = {name: values[name] for name in values if name.startswith(FEATURE_PREFIX)}
+        settings = super().with_values({n: values[n] for n in values if n not in features})
+        return replace(settings, features={**self.features, **features}) if features else settings
+
 
 TABLE = table_of(Settings)
 WRITE_ORDER: tuple[Target, ...] = tuple(
@@ -405,11 +446,25 @@ CONNECTION = ("camera", "transport", "gentl_producer", "assume_model", "network.
 def parse_values(
     given: Mapping[str, object], table: Mapping[str, Setting] = TABLE
 ) -> dict[str, Value]:
-    """Read values as people type them, or raise a ``SettingError`` that names the first bad one."""
+    """Read values as people type them, or raise a ``SettingError`` that names the first bad one.
+
+    Only the camera knows its features, so their values stay as they are given.
+    """
     for name in given:
-        if name not in table:
+        if name not in table and not name.startswith(FEATURE_PREFIX):
             raise SettingError(describe_unknown(name, table))
-    return {name: table[name].parse(value) for name, value in given.items()}
+    return {
+        name: table[name].parse(value) if name in table else _feature_value(name, value)
+        for name, value in given.items()
+    }
+
+
+def _feature_value(name: str, given: object) -> Value:
+    if len(name) > LONGEST_NAME:
+        raise SettingError(f"there is no parameter {shortened(name)}")
+    if not isinstance(given, bool | int | float | str):
+        raise SettingError(f"{name} is {shortened(given)}; it must be a single value")
+    return given
 
 
 def runs_free(wanted: Settings) -> bool:

@@ -94,6 +94,10 @@ class Assembler:
         number, lost, missed = tally.note_frame(block.arrival_ns)
         offset_ns, timed = _wall_offset_ns(self.clock), exposure if exact else None
         stamp_ns, reference = _stamp(plan.settings.stamp_reference, timed, block.arrival_ns)
+        if plan.settings.stamp_reference is StampReference.TIMESTAMP:
+            known = clock is not None and not stale and first_line_ns is not None
+            stamp_ns = first_line_ns if known and first_line_ns else block.arrival_ns
+            reference = StampReference.TIMESTAMP if known else StampReference.ARRIVAL
         layout = self._layout(block, stored_with)
         frame = Frame(
             number,
@@ -237,7 +241,7 @@ def _layout_of(block: Block, plan: Plan, certain: bool) -> _Layout:
     """``certain`` says that the block was made with this plan, rather than stored before it."""
     form, geometry = pixels.PixelFormat(block.pixel_format), plan.state.geometry
     window, roi, first_row = geometry.window, plan.roi, plan.roi.y
-    odd_row = "GB" in block.pixel_format
+    odd_row = plan.names_bayer_order and "GB" in block.pixel_format
     fits = (block.width, block.height) == (window.width, window.height)
     if fits and not certain:
         fits = block.offsets in (None, (window.x, window.y - geometry.scan.start))
@@ -246,5 +250,5 @@ def _layout_of(block: Block, plan: Plan, certain: bool) -> _Layout:
         # A block does not tell where a partial scan began, but the format's name tells the order.
         window = roi = Region(*(block.offsets or (0, 0)), block.width, block.height)
         first_row = odd_row
-    encoding = pixels.encoding(form, roi.x, first_row)
+    encoding = pixels.encoding(form, roi.x, first_row, plan.bayer_order)
     return _Layout(form, window, roi, encoding, form.bits == 8 and roi == window)

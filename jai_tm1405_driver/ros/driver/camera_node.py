@@ -303,4 +303,5 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
 
 def _shown_part(status: Status) -> tuple[object, ...]:
     """The part of a status that the parameters, ``~/settings`` and ``~/capabilities`` show."""
-    return status.plan, status.profile, status.connected, status.transport, status.buffer_count
+    camera = (status.plan, status.profile, status.features)
+    return *camera, status.connected, status.transport, status.buffer_count

@@ -123,7 +123,7 @@ class ExposureFollower:
             remedy = "check exposure.leader, and that the leader runs and has its camera"
             return [Notice("leader is silent", seen, remedy, topic, grace_s=START_UP_S)]
         self._copy()
-        leaders, own = heard[-1], self._camera.settings
+        leaders, own = heard[-1], self._camera.status().plan.settings
         time_us = own.exposure_time_us if time_applies(own) else None
         if leaders.matches(time_us, own.analog_gain_raw):
             return []

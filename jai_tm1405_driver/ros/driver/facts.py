@@ -7,11 +7,18 @@ from typing import NamedTuple
 
 from ...camera import Status
 from ...camera.settings import Value, Variant
+from ...model.timing import Timing
 
 
 class Fact(NamedTuple):
     summary: str
     read: Callable[[Status], Value]
+
+
+def _variant(timing: Timing) -> str:
+    if not timing.known:
+        return "unknown"
+    return str(Variant.FPS15 if timing.slow else Variant.FPS30)
 
 
 FACTS = {
@@ -26,7 +33,7 @@ FACTS = {
     "device.version": Fact("The camera's own version text.", lambda s: s.profile.info.version),
     "device.manufacturer_info": Fact("The maker's note.", lambda s: s.profile.manufacturer_info),
     "device.firmware": Fact(
-        "The firmware's dialect: full or early.",
+        "The firmware's dialect: full or early. Empty on a camera of another make.",
         lambda s: s.profile.firmware if s.profile.info.model else "",
     ),
     "device.address": Fact("The camera's IP address.", lambda s: s.profile.info.address),
@@ -46,8 +53,8 @@ FACTS = {
     "status.transport": Fact("The transport in use.", lambda s: s.transport),
     "status.packet_size": Fact("The packet size in use.", lambda s: s.plan.packet_size),
     "status.variant": Fact(
-        "The timing in use: fps30 or fps15.",
-        lambda s: (Variant.FPS15 if s.plan.timing.slow else Variant.FPS30).value,
+        "The timing in use: fps30 or fps15, or unknown for a head that is no 1405's.",
+        lambda s: _variant(s.plan.timing),
     ),
     "status.buffer_count": Fact(
         "Frames in the camera's store; -1 if the camera does not tell.",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Future
@@ -16,8 +17,9 @@ from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_parameters
 
 from ...camera import Camera
+from ...camera.features.tree import FeatureTree
 from ...camera.planning.usage import LED_BY_EXPOSURE_LEADER, why_unused
-from ...camera.settings import Value, display_order
+from ...camera.settings import FEATURE_PREFIX, Value, display_order
 from ...camera.settings.kinds import plain
 from ...camera.settings.names import describe_unknown
 from ...camera.settings.saved import not_taken_text
@@ -29,8 +31,8 @@ from ..overrides import (
     with_own_values_marked,
 )
 from ..replies import Later, Replies
-from ..settings import PARAMETERS
-from .descriptors import describe, from_slider
+from ..settings import PARAMETERS, is_setting
+from .descriptors import describe, describe_feature, from_slider
 from .facts import FACTS
 from .pipeline import FramePipeline
 from .services import explain_error
@@ -77,9 +79,8 @@ class ParameterServices:
         self._submit = submit
         self._announce: set[str] = set()
         """Names that get an event even if unchanged, so that a refused slider springs back."""
-        self._shown = self._values_in_force()
-        for name, value in self._shown.items():
-            node.declare_parameter(name, value, ignore_override=True)
+        self._shown: dict[str, Value] = {}
+        self._declare(self._values_in_force())
 
         def offer(kind: type, name: str, callback: Callable[[Any, Any], Any]) -> Any:
             qos = qos_profile_parameters
@@ -103,10 +104,13 @@ class ParameterServices:
         values, announce = self._values_in_force(), self._announce
         if not self.owes_answers:  # A call that still waits needs its names announced afterwards.
             self._announce = set()
-        names = [name for name in values if values[name] != self._shown[name] or name in announce]
+        self._declare({name: value for name, value in values.items() if name not in self._shown})
+        shown = self._shown
+        names = [name for name in shown if values.get(name) != shown[name] or name in announce]
         if not names:
             return
-        changed = [Parameter(name, value=values[name]) for name in names]
+        # One whose value is no longer known gets none, and so is deleted.
+        changed = [Parameter(name, value=values.get(name)) for name in names]
         result = self._node.set_parameters_atomically(changed)
         if result.successful:
             self._shown = values
@@ -125,17 +129,27 @@ class ParameterServices:
         now, led = status.plan.settings, bool(self._pipeline.settings.exposure_leader)
         # A default such as "no delay" asks for nothing, so it draws no warning. These always ask.
         always = ("trigger.rate", *(LED_BY_EXPOSURE_LEADER if led else ()))
-        asking = (n for n in names if n in always or self._shown[n] != PARAMETERS[n].default)
+        known = (name for name in names if name in PARAMETERS and name in self._shown)
+        asking = (n for n in known if n in always or self._shown.get(n) != PARAMETERS[n].default)
         reasons = {name: why_unused(name, now, led) for name in sorted(asking)}
         texts = {n: f"{n} is kept but not used: it {why}" for n, why in reasons.items() if why}
         for name, text in texts.items():
             expected = at_start and led and name.startswith(LED_BY_EXPOSURE_LEADER)
             _log.log(logging.INFO if expected else logging.WARNING, text)
-        return "; ".join(texts.values())
+        kept = (each for each in status.features.kept.items() if each[0] in names)
+        waiting = (f"{name} is kept but not used: {why}" for name, why in kept)
+        return "; ".join((*texts.values(), *waiting))
+
+    def _declare(self, values: Mapping[str, Value]) -> None:
+        """A feature that is given before the camera is known changes its type afterwards."""
+        for name, value in values.items():
+            descriptor = ParameterDescriptor(dynamic_typing=True)
+            self._node.declare_parameter(name, value, descriptor, ignore_override=True)
+            self._shown[name] = value
 
     def _values_in_force(self) -> dict[str, Value]:
         status = self._camera.status()
-        settings = status.plan.settings.values() | self._pipeline.values_in_force()
+        settings = status.settings.values() | self._pipeline.values_in_force()
         values = {name: plain(value) for name, value in settings.items()}
         return values | {name: fact.read(status) for name, fact in FACTS.items()}
 
@@ -155,9 +169,24 @@ class ParameterServices:
         return response
 
     def _look_up(self, names: Sequence[str]) -> list[Parameter]:
-        """As in any ROS node, one unknown name makes the whole answer empty."""
-        node = self._node
-        return list(map(node.get_parameter, names)) if all(map(node.has_parameter, names)) else []
+        """As in any ROS node, one unknown name makes the whole answer empty.
+
+        A setting whose value in the camera is not known is answered as not set.
+        """
+        node, found = self._node, []
+        for name in map(self._usual_name, names):
+            if not (node.has_parameter(name) or name in PARAMETERS):
+                return []
+            found.append(node.get_parameter(name) if node.has_parameter(name) else Parameter(name))
+        return found
+
+    def _usual_name(self, name: str) -> str:
+        """A feature can be read under every spelling that sets it."""
+        if name.startswith(FEATURE_PREFIX) and name not in self._shown:
+            with contextlib.suppress(SettingError):
+                tree = self._camera.status().profile.tree or FeatureTree()
+                return FEATURE_PREFIX + tree.find(name[len(FEATURE_PREFIX) :], complete=True).name
+        return name
 
     def _get(self, request: Any, response: Any) -> Any:
         response.values = [each.get_parameter_value() for each in self._look_up(request.names)]
@@ -168,11 +197,13 @@ class ParameterServices:
         return response
 
     def _describe(self, request: Any, response: Any) -> Any:
-        profile = self._camera.status().profile
+        status = self._camera.status()
         for parameter in self._look_up(request.names):
             name, kind = parameter.name, parameter.type_.value
             if name in PARAMETERS:
-                descriptor = describe(PARAMETERS[name], parameter.value, profile, kind)
+                descriptor = describe(PARAMETERS[name], parameter.value, status.profile, kind)
+            elif name.startswith(FEATURE_PREFIX):
+                descriptor = describe_feature(name, status.features.readings.get(name), kind)
             elif name in FACTS:
                 descriptor = ParameterDescriptor(
                     name=name, type=kind, description=FACTS[name].summary, read_only=True
@@ -221,7 +252,7 @@ class ParameterServices:
         """``saved`` marks values from a dump. Of these, ``foreign`` names those that identify its
         node, and ``own`` holds those that are only for its unit, or are to be derived again.
         """
-        change = _AtomicSet([each.name for each in parameters if each.name in PARAMETERS])
+        change = _AtomicSet([each.name for each in parameters if is_setting(each.name)])
         try:
             if taken := [name for name in foreign if name in change.names]:
                 raise SettingError(f"{taken[0]} is the default of the node that saved these values")
@@ -258,11 +289,13 @@ class ParameterServices:
         ``device.*`` facts are passed over, and so are ``status.*`` values that come with settings.
         """
         node, values, others = self._node, {}, []
-        has_settings = any(each.name in PARAMETERS for each in parameters)
+        has_settings = any(is_setting(each.name) for each in parameters)
         for parameter in parameters:
             name, value = parameter.name, _value(parameter)
             if name in PARAMETERS:
                 values[name] = from_slider(PARAMETERS[name], value)
+            elif is_setting(name):
+                values[name] = value
             elif not node.has_parameter(name):
                 raise SettingError(describe_unknown(name, PARAMETERS))
             elif value == node.get_parameter(name).value:

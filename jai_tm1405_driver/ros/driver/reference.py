@@ -6,7 +6,7 @@ python -m jai_tm1405_driver.ros.driver.reference > docs/parameters.md
 from __future__ import annotations
 
 from ...camera.settings import Feature, Part, Setting
-from ...camera.settings.kinds import OneNumberOf, OneOf, Real, Text, plain
+from ...camera.settings.kinds import CameraWhole, OneNumberOf, OneOf, Real, Text, plain
 from ...camera.settings.setting import display_order, group_of
 from ..settings import PARAMETERS
 from .facts import FACTS
@@ -22,6 +22,9 @@ Nearly every setting can change while the node runs, in rqt or with `ros2 param 
 A default of *camera* is whatever the camera holds after `user_set.startup` is loaded. *Restarts*
 marks a change for which the node stops and restarts the stream itself. *PLC* marks what needs the
 `full` firmware's logic controller.
+
+Beyond these, `features.NAME` sets any other feature of the camera under
+[its own name](features.md).
 """
 _RESTARTING = (Part.GEOMETRY, Part.WIRING)
 
@@ -52,6 +55,8 @@ def _values(row: Setting) -> str:
     kind = row.kind
     if isinstance(kind, OneOf | OneNumberOf):
         return ", ".join(f"`{plain(option)}`" for option in kind.options)
+    if isinstance(kind, CameraWhole):
+        return "the camera's range"
     if isinstance(kind, Real):
         return f"{kind.minimum:.12g} to {kind.maximum:.12g}"
     return f"text, up to {kind.longest_bytes} bytes" if isinstance(kind, Text) else "Boolean"

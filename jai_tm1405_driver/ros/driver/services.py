@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -73,6 +74,7 @@ class TriggerServices:
         self._offer("buffer/read_all", partial(self._read, everything=True))
         self._offer("buffer/read_next", partial(self._read, everything=False))
         self._offer("white_balance", self._white_balance)
+        self._offer("read_features", self._read_features)
         self._offer("save_parameters", lambda: _Task(self._worker.submit(save_parameters), str))
         for user_set in USER_SET_ENTRIES:
             self._offer(f"user_sets/{user_set}/load", partial(self._load, user_set))
@@ -141,6 +143,12 @@ class TriggerServices:
         return _Task(
             self._worker.submit(self._camera.white_balance),
             lambda now: f"red gain {now.color_red_gain:g}, blue gain {now.color_blue_gain:g}",
+        )
+
+    def _read_features(self) -> _Task:
+        return _Task(
+            self._camera.submit_read_features(),
+            lambda readings: json.dumps([each.to_json() for each in readings]),
         )
 
     def _load(self, user_set: UserSet) -> _Task:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from ...camera.settings import Value, parse_values
 from ...camera.settings.kinds import plain
 from ...camera.settings.names import chooses_camera, describe_unknown, meant_name
-from ...config.parameter_file import QOS, usual_name
+from ...config.parameter_file import FEATURE_PREFIX, QOS, usual_name
 from ...config.values import Typed, parse_whole, shortened
 from ...errors import SettingError
 from ..settings import PARAMETERS
@@ -30,7 +30,8 @@ def log_level(text: str) -> str:
 
 
 def is_parameter(name: str) -> bool:
-    return usual_name(name) in PARAMETER_ARGUMENTS or name.startswith(QOS)
+    name = usual_name(name)
+    return name in PARAMETER_ARGUMENTS or name.startswith((QOS, FEATURE_PREFIX))
 
 
 def parameter_value(name: str, typed: Typed) -> Value:

@@ -170,6 +170,14 @@ class AravisDevice(BaseDevice):
                 self._entries[name] = tuple(e.get_name() for e in entries if e.is_implemented())
         return self._entries[name]
 
+    def _available_choices(self, node: Node) -> tuple[str, ...]:
+        implemented = self._choices(node)
+        entries = (each for each in reversed(node.get_entries()) if each.get_name() in implemented)
+        return tuple(each.get_name() for each in entries if each.is_available())
+
+    def _float_range(self, node: Node) -> tuple[float, float]:
+        return node.get_min(), node.get_max()
+
     def _max_length(self, node: Node) -> int:
         return int(node.get_max_length())
 

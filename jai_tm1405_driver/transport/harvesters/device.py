@@ -79,6 +79,12 @@ class HarvestersDevice(BaseDevice):
         entries = [e for e in node.entries if genapi.is_implemented(e.get_access_mode())]
         return tuple(entry.symbolic for entry in entries)
 
+    def _available_choices(self, node: Node) -> tuple[str, ...]:
+        return tuple(e.symbolic for e in node.entries if genapi.is_available(e.get_access_mode()))
+
+    def _float_range(self, node: Node) -> tuple[float, float]:
+        return node.min, node.max
+
     def _max_length(self, node: Node) -> int:
         return int(node.max_length)
 

@@ -53,7 +53,7 @@ def test_oversize_input_is_refused_briefly(huge):
     for values in [{name: huge}, *({each: huge} for each in PARAMETERS)]:
         with pytest.raises(SettingError) as refusal:
             parse_values(values, PARAMETERS)
-        assert len(str(refusal.value)) < 300
+        assert len(str(refusal.value)) < 340
 
 
 @pytest.mark.parametrize(

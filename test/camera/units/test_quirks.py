@@ -135,7 +135,7 @@ def test_an_unforeseen_name_is_turned_away_with_the_way_round(unit):
 @quirks("no_auto_black_level")
 def test_a_missing_black_level_is_switched_off_alone(unit):
     bench = unit()
-    assert_warns(bench, r"black level \(it has no AutoBlackLevel\)")
+    assert_warns(bench, r"black level \(it has no AutoBlackLevel; features.VBottom might")
     assert list(bench.status.unavailable) == ["black level"]
 
 
