@@ -12,6 +12,7 @@ START_UP_S = 10.0
 # The kinds that code tells apart. Any other kind is just a name that its source chooses.
 CAMERA_WAS_GONE = "camera was gone"
 FOREIGN_HOT_PIXELS = "hot pixels of another camera"
+FLASH_MISSES = "flash misses"
 LEFT_OUT = "a value was left out"
 LOST_IN_QUEUE = "lost in a queue"
 LOST_ON_HOST = "lost on the host"

@@ -90,7 +90,7 @@ class AutoControl:
             return 1e9 / settings.trigger_rate
         if settings.trigger_mode not in (TriggerMode.HARDWARE, TriggerMode.CUSTOM):
             self._spacings_ns.clear()
-        elif (start_ns := frame.exposure_start_ns) is not None:
+        elif (start_ns := frame.raw_start_ns) is not None:
             count = frame.trigger_count or frame.number
             last, self._last_pulse = self._last_pulse, (start_ns, count)
             counted = frame.trigger_count is not None or frame.triggers_missed is None

@@ -202,13 +202,16 @@ class Camera:
             raise TimeoutError(f"no frame within {timeout_s:g} s; {self.status().why_no_frames}")
         return frame
 
-    def submit_trigger(self) -> Future[None]:
+    def submit_trigger(self) -> Future[Frame | None]:
         return self._commands.submit_work(Verb.TRIGGER)
 
-    def trigger(self) -> None:
-        """Send one software trigger, and wait until its frame has been delivered."""
+    def trigger(self) -> Frame | None:
+        """Send one software trigger, and return its frame. ``on_frame`` or ``grab`` get it too.
+
+        During a recording the frame goes to the camera's store, and the result is None.
+        """
         self._refuse_in_callback()
-        self.submit_trigger().result()
+        return self.submit_trigger().result()
 
     def submit_load(self, name: str) -> Future[None]:
         return self._commands.submit_work(Verb.LOAD_SET, _stored_set(name))

@@ -1,4 +1,4 @@
-"""Turns the camera's timestamps into times on the host's monotonic clock."""
+"""Turns the camera's timestamps into times on the host's raw clock."""
 
 from __future__ import annotations
 
@@ -164,6 +164,12 @@ class ClockModel:
             could_be_new = counted_ns <= arrival_ns - newest.latched_ns + _JUMP_NS
             return None if could_be_new and arrival_ns - host_ns > in_flight_ns else host_ns
         return None
+
+    def may_be_reset_again(self, ticks: int, arrival_ns: int) -> bool:
+        """Whether one reset is so recent that a second, since the last latch, would fit as well."""
+        counted_ns = ticks * 10**9 // self.tick_hz
+        recent = self.was_reset_since(arrival_ns - _IN_FLIGHT_NS)
+        return recent and counted_ns <= arrival_ns - self._epochs[0].latched_ns
 
     def to_host_between_ns(self, ticks: int, since_ns: int, until_ns: int) -> int | None:
         """The host's time at the timestamp of a frame that was taken between two moments.

@@ -12,12 +12,12 @@ _T = TypeVar("_T")
 
 
 class DropQueue(Generic[_T]):
-    """When it is full the oldest item goes, and ``on_drop`` is called."""
+    """When it is full the oldest item goes, and ``on_drop`` is called with it."""
 
     def __init__(
         self,
         capacity: int | None,
-        on_drop: Callable[[], None] = lambda: None,
+        on_drop: Callable[[_T], None] = lambda _: None,
         clock: HostClock = REAL_TIME,
     ) -> None:
         self._items: deque[_T] = deque(maxlen=capacity)
@@ -33,11 +33,11 @@ class DropQueue(Generic[_T]):
         with self._changed:
             if self._closed:
                 return False
-            full = len(self._items) == self._items.maxlen
+            dropped = [self._items[0]] if len(self._items) == self._items.maxlen else []
             self._items.append(item)
             self._changed.notify()
-        if full:
-            self._on_drop()
+        for oldest in dropped:
+            self._on_drop(oldest)
         return True
 
     def get(self, timeout_s: float | None = None) -> _T | None:

@@ -16,15 +16,19 @@ class HostClock:
     """
 
     def now_ns(self) -> int:
-        """The monotonic clock."""
+        """The raw hardware clock, which nothing steps or slews. The library counts on this one."""
+        return time.clock_gettime_ns(time.CLOCK_MONOTONIC_RAW)
+
+    def slewed_ns(self) -> int:
+        """The monotonic clock. It runs at the wall clock's rate, and makes none of its steps."""
         return time.monotonic_ns()
 
     def wall_ns(self) -> int:
-        """The time of day, which may step."""
+        """The time of day. A time service such as chrony steps it, and slews it by up to 8.3 %."""
         return time.time_ns()
 
     def condition(self) -> threading.Condition:
-        """Something to wait on. Its timeouts count on this clock."""
+        """Something to wait on. Its timeouts count on ``slewed_ns``."""
         return threading.Condition()
 
     def sleep(self, seconds: float) -> None:
@@ -32,7 +36,7 @@ class HostClock:
             nothing_happens.wait(seconds)
 
     def future(self) -> Future[Any]:
-        """An answer to wait for. Its timeouts count on this clock."""
+        """An answer to wait for. Its timeouts count on ``slewed_ns``."""
         return Future()
 
     def start(self, name: str, run: Callable[[], None]) -> Worker:

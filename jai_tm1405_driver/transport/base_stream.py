@@ -81,7 +81,7 @@ class BaseStream(ABC):
         buffer, self._ahead = self._ahead, None
         if buffer is None and (buffer := self._take(timeout_s)) is None:
             return None
-        arrival_ns = time.monotonic_ns()
+        arrival_ns = time.clock_gettime_ns(time.CLOCK_MONOTONIC_RAW)
         self._lent = buffer
         block_id = self._block_id(buffer)
         if block_id and (block := self._whole(buffer, block_id, arrival_ns)):

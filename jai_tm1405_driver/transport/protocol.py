@@ -64,7 +64,7 @@ class Block:
     ticks: int
     """The camera's timestamp, exactly as on the wire; 0 if the block is damaged."""
     arrival_ns: int
-    """When the block was handed over, on ``time.monotonic_ns``."""
+    """When the block was handed over, on ``CLOCK_MONOTONIC_RAW``, which no time service slews."""
     width: int
     height: int
     pixel_format: str

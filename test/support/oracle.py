@@ -128,7 +128,7 @@ def check_wiring(simulator, *wanted):
 
 @dataclass(frozen=True)
 class Truth:
-    """Of one frame. Its times are on the monotonic clock."""
+    """Of one frame. Its times are on the raw clock."""
 
     capture: Capture
     start_ns: int
@@ -143,6 +143,8 @@ class FrameAudit:
         self._unchecked = []
         self._before = None
         self.count = 0
+        self.truths = {}
+        """By the frame's number."""
         self.last = (None, None)
         """The latest frame, and its ``Truth``."""
 
@@ -152,6 +154,7 @@ class FrameAudit:
         capture = sent.capture
         truth = Truth(capture, capture.start_ns - WALL_OFFSET_NS, capture.end_ns - WALL_OFFSET_NS)
         self.count, self.last = self.count + 1, (frame, truth)
+        self.truths[frame.number] = truth
         offset_ns = WALL_OFFSET_NS + self._unit.clock.stepped_ns
         self._unchecked.append((frame, sent, truth, offset_ns, uncertainty_ns or 0))
 
@@ -194,8 +197,8 @@ class FrameAudit:
             "exposure_end": truth.end_ns,
             "arrival": sent.received_ns,
         }[frame.stamp_reference.value]
-        error_us = (frame.stamp_ns - offset_ns - true_ns) / 1000
-        allowed_us = 0 if frame.stamp_reference == "arrival" else 1000 + uncertainty_ns / 1000
+        error_us = (frame.stamp_ns - offset_ns - self._unit.clock.slewed_at(true_ns)) / 1000
+        allowed_us = 25 if frame.stamp_reference == "arrival" else 1000 + uncertainty_ns / 1000
         assert abs(error_us) <= allowed_us, f"stamp off by {error_us:.0f} µs of {allowed_us:.0f}"
 
     def _check_numbers(self, frame, sent):

@@ -124,7 +124,8 @@ class Session:
         self.note(unit, "jitter", self.clock.jitter_us, "round trip", self.unit.round_trip_us)
         self.faults = Counter()
         self._healing = []
-        self._saves = self._latches_at_reset = 0
+        self._saves = self._latches_at_reset = self._slewed_ns = 0
+        self._triggered = set()
         self.frames = FrameAudit(self.unit)
         self.pin8 = Pin8Audit(self.unit)
         start = {"camera": self.unit.serial, "roi.width": 160, "roi.height": 120}
@@ -142,7 +143,7 @@ class Session:
             self.camera.start()
             self.settle()
             calm = [self.set_alone, self.take_batch, self.record_and_read, self.count_pulses]
-            calm += [self.set_alone, self.save_and_load, self.stop_overrules]
+            calm += [self.set_alone, self.save_and_load, self.stop_overrules, self.trigger_at_once]
             for _ in range(STEPS):
                 self.let_loose()
                 self.frames.check()
@@ -200,12 +201,21 @@ class Session:
             pin8.loads("set1")
             return camera.open()
         try:
-            return getattr(camera, name)(*arguments)
+            called_ns, result = self.clock.time_ns, getattr(camera, name)(*arguments)
+            if name == "trigger" and result:
+                self._check_own_frame(result, called_ns)
+            return result
         except CameraError as error:
             self.note(name, "raised", repr(error))
             raise
         finally:
             self._on_change()
+
+    def _check_own_frame(self, frame, called_ns):
+        early_ns = called_ns - self.frames.truths[frame.number].start_ns
+        assert early_ns < 0, f"trigger() gave a frame from {early_ns} ns before the call"
+        assert frame.number not in self._triggered, "two triggers gave the same frame"
+        self._triggered.add(frame.number)
 
     def _try(self, *call):
         with contextlib.suppress(CameraError):
@@ -260,6 +270,7 @@ class Session:
             (3, "stall", unit.stall_stream),
             (4, "clock reset", self._reset_clock),
             (8, "wall clock step", clock.step_wall, chance.choice([-15, -0.004, 0.02, 3600])),
+            (4, "wall clock slew", self._slew, chance.choice([-0.083, -0.001, 0, 0.083])),
             (4, "frozen host", clock.freeze, a_while),
             (2, "path MTU", setattr, unit, "mtu", chance.choice([1500, 4000, 9000])),
             (6, "pulses on pin 6", self._set_pin6, chance.choice([0, 7, 25, 90])),
@@ -285,6 +296,14 @@ class Session:
             self.unit.reset_clock()
         else:
             self.faults["clock reset"] -= 1
+
+    def _slew(self, share):
+        """chrony keeps a rate for a second or more. The driver must get to see each."""
+        if self.clock.time_ns > self._slewed_ns + 10**9 and not self.clock.frozen:
+            self._slewed_ns = self.clock.time_ns
+            self.clock.slew(share)
+        else:
+            self.faults["wall clock slew"] -= 1
 
     def _set_pin6(self, rate_hz):
         self.unit.set_pin6(rate_hz, Pin8Audit.PIN6_US)
@@ -463,6 +482,17 @@ class Session:
         if self.firmware == "full":
             assert [each - numbers[0] for each in numbers] == [0, 1, 3, 4]
             assert self.camera.status().counts.triggers_missed == before.triggers_missed + 1
+
+    def trigger_at_once(self):
+        """Several callers trigger, just after a pulse on pin 6 that still waits out its delay."""
+        if self.firmware == "full":
+            delayed = {"trigger.mode": "hardware", "trigger.delay_us": 30_000, "trigger.divider": 1}
+            self._restart_with(delayed)
+            self.call("start")
+            self.unit.pulse(Pin8Audit.PIN6_US)
+            self.call("configure", {"trigger.mode": "software", "trigger.delay_us": 0})
+            callers = [self.clock.spawn(self.call, "trigger") for _ in range(3)]
+            assert all(caller.result(_RECOVERY_S) for caller in callers)
 
     def save_and_load(self):
         name, before = self.chance.choice(SETS), self.camera.settings

@@ -204,7 +204,7 @@ class _Engine(Engine):
 
 
 class VirtualCamera(Simulator):
-    """Times in its records are those of ``clock.wall_ns()``, less ``clock.stepped_ns``."""
+    """Times in its records are those of ``clock.wall_ns()``, without its steps and slews."""
 
     def __init__(self, clock, **config):
         super().__init__(SimulatorConfig(**config))

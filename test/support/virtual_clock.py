@@ -18,7 +18,7 @@ from jai_tm1405_driver.camera.host_clock import HostClock
 
 START_NS = 1000 * 10**9
 WALL_OFFSET_NS = 1_800_000_000 * 10**9
-"""From the monotonic clock to the wall clock, until that is stepped."""
+"""From the raw clock to the wall clock, until that is stepped or slewed."""
 PATIENCE_S = 120
 """A test that waits longer for an answer or a worker is deadlocked."""
 _SHORTEST_WAIT_NS = 1000
@@ -38,6 +38,9 @@ class VirtualClock(HostClock):
         self.stepped_ns = 0
         """The sum of the wall clock's steps."""
         self.time_ns = START_NS
+        """The true time, which is also that of the raw clock."""
+        self._slews = [(0, 0, 0.0)]
+        """For each change of the rate: when, the slewed clock's lead then, and its new excess."""
         self._test = getcurrent()
         self._starter = greenlet(_start_greenlets)
         self._starter.switch()
@@ -59,8 +62,11 @@ class VirtualClock(HostClock):
                 raise VirtualFailure(f"a loop reads the clock on and on, and never waits:\n{stack}")
         return self.time_ns
 
+    def slewed_ns(self):
+        return self.slewed_at(self.time_ns)
+
     def wall_ns(self):
-        return self.time_ns + WALL_OFFSET_NS + self.stepped_ns
+        return self.slewed_ns() + WALL_OFFSET_NS + self.stepped_ns
 
     def condition(self):
         return VirtualCondition(self)
@@ -107,6 +113,14 @@ class VirtualClock(HostClock):
 
     def step_wall(self, seconds):
         self.stepped_ns += round(seconds * 1e9)
+
+    def slew(self, share):
+        """From now on, the wall clock and the timeouts run fast by this share."""
+        self._slews.append((self.time_ns, self.slewed_ns() - self.time_ns, share))
+
+    def slewed_at(self, time_ns):
+        since_ns, lead_ns, share = next(each for each in self._slews[::-1] if each[0] <= time_ns)
+        return time_ns + lead_ns + round((time_ns - since_ns) * share)
 
     def freeze(self, seconds):
         """From now on no worker wakes for so long, as in a stopped process. The camera runs on."""
@@ -236,7 +250,7 @@ class VirtualCondition:
         if watched:
             timeout = PATIENCE_S
         if timeout is not None:
-            wait_ns = max(math.ceil(timeout * 1e9), _SHORTEST_WAIT_NS)
+            wait_ns = max(math.ceil(timeout * 1e9 / (1 + clock._slews[-1][2])), _SHORTEST_WAIT_NS)
             ticket = clock.wake_at(clock.late(clock.time_ns + wait_ns), me)
         waiter = [me, ticket]
         self._waiting.append(waiter)
@@ -255,11 +269,11 @@ class VirtualCondition:
 
     def wait_for(self, predicate, timeout=None):
         clock = self._clock
-        end_ns = None if timeout is None else clock.time_ns + timeout * 1e9
+        end_ns = None if timeout is None else clock.slewed_ns() + timeout * 1e9
         while not (result := predicate()):
-            if end_ns is not None and clock.time_ns >= end_ns:
+            if end_ns is not None and clock.slewed_ns() >= end_ns:
                 break
-            self.wait(None if end_ns is None else (end_ns - clock.time_ns) / 1e9)
+            self.wait(None if end_ns is None else (end_ns - clock.slewed_ns()) / 1e9)
         return result
 
     def notify(self, n=1):

@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from functools import partial
 
 import numpy as np
 import psutil
@@ -16,10 +17,11 @@ GRADIENT = {"TestImageSelector": "IPEngineTestPattern"}
 SMALL = GRADIENT | {"Width": 256, "Height": 64}
 FAST = GRADIENT | {"UserScanAreaLines": 40, "ScanMode": "UserProgrammable", "Height": 40}
 TICK_HZ = 2_083_333
+raw_ns = partial(time.clock_gettime_ns, time.CLOCK_MONOTONIC_RAW)
 
 
 def test_full_frames_come_whole_with_the_ticks_of_the_wire(device, camera):
-    since_ns, started_ns = time.time_ns(), time.monotonic_ns()
+    since_ns, started_ns = time.time_ns(), raw_ns()
     ticks = {}
     with acquiring(device, **GRADIENT) as stream:
         for block_id in (1, 2, 3):
@@ -28,7 +30,7 @@ def test_full_frames_come_whole_with_the_ticks_of_the_wire(device, camera):
             assert block.pixel_format == "Mono8"
             assert is_gradient(block)
             assert not block.data.flags.owndata, "the pixels were copied"
-            assert started_ns < block.arrival_ns <= time.monotonic_ns()
+            assert started_ns < block.arrival_ns <= raw_ns()
             ticks[block_id] = block.ticks
     assert ticks == {sent.block_id: sent.ticks for sent in camera.exposures(since_ns)[:3]}
 

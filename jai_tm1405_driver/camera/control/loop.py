@@ -171,7 +171,7 @@ class ControlLoop:
     def _steps_of(self, command: Command) -> Steps[Any]:
         match command.verb:
             case Verb.TRIGGER:
-                yield from self._runs.trigger()
+                return (yield from self._runs.trigger())
             case Verb.RECORD:
                 yield from self._store.record()
             case Verb.READ_NEXT | Verb.READ_ALL:
@@ -215,6 +215,7 @@ class ControlLoop:
             clock_sync.take(stamping=running is not None and runs.tally.is_flowing())
         if now_ns >= self._next_watch_ns:
             self._next_watch_ns = now_ns + _WATCH_INTERVAL_NS
+            runs.delivery.wall_clock.read()
             if not self._work_is_exclusive:
                 runs.stop_if_stalled()
                 self._timing.look()

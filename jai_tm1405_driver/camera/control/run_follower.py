@@ -6,7 +6,7 @@ import contextlib
 import logging
 from dataclasses import replace
 
-from ...errors import FeatureError, NextStep, OutOfOrderError
+from ...errors import ClosedError, FeatureError, NextStep, OutOfOrderError
 from ..features.mirror import UnknownStateError
 from ..features.plc import Plc
 from ..features.unit import Unit
@@ -16,6 +16,7 @@ from ..planning.usage import check_software_trigger
 from ..stream.assembler import Assembler, StampSources
 from ..stream.delivery import FrameDelivery
 from ..stream.exposures import PlanHistory
+from ..stream.frame import Frame
 from ..stream.pulses import PulseLedger
 from ..stream.receiver import Receiver
 from ..stream.tally import Tally
@@ -82,6 +83,7 @@ class RunFollower:
             ledger = PulseLedger(skipped, plan.period_ns, commands.wake, origin, self.clock)
         sources = StampSources(
             self.clock,
+            self.delivery.wall_clock,
             clock_sync.model,
             clock_sync.await_fresh_latch,
             history or self.history,
@@ -185,8 +187,12 @@ class RunFollower:
             if (length_s := tally.end_outage()) is not None:
                 _log.info("the outage is over, after %.1f s", length_s)
 
-    def trigger(self) -> Steps[None]:
-        """One software trigger. It ends when the frame has been delivered, or stored."""
+    def trigger(self) -> Steps[Frame | None]:
+        """One software trigger. It gives the frame once that is delivered, or None if it is stored.
+
+        The trigger is sent only when the head is idle and every earlier frame has been dealt with.
+        So the next frame is this trigger's own.
+        """
         check_software_trigger(self._commands.followed_goal.plan.settings)
         yield from self._await_head()
         yield UNTIL_SETTLED
@@ -195,11 +201,23 @@ class RunFollower:
             raise OutOfOrderError("the camera is not acquiring", NextStep.START)
         plan, receiver = acquisition.plan, acquisition.receiver
         check_software_trigger(plan.settings)
-        blocks, frames = (receiver.blocks, receiver.frames) if receiver else (0, 0)
-        self._fire(acquisition, plc)
         if receiver is None:  # The frame goes to the camera's store.
+            self._fire(acquisition, plc)
             yield from self._await_head()
-            return
+            return None
+        with self.delivery.next_frames(consume=False) as frames:
+            yield from self._take_one_frame(acquisition, receiver, plc)
+            frame = frames.get(0)
+        if frame is None:
+            raise ClosedError("the camera was closed before the trigger's frame came")
+        self.delivery.given_to_trigger.append(frame.number)
+        return frame
+
+    def _take_one_frame(
+        self, acquisition: Acquisition, receiver: Receiver, plc: Plc
+    ) -> Steps[None]:
+        plan, blocks, frames = acquisition.plan, receiver.blocks, receiver.frames
+        self._fire(acquisition, plc)
         patience_ns = plan.cycle_ns + plan.transfer_ns + _SPARE_NS
         try:
             yield from self._await_block(receiver, blocks + 1, patience_ns)

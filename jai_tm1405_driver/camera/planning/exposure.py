@@ -9,7 +9,7 @@ from typing import cast
 from ... import plc
 from ...errors import LackingError, SettingError
 from ...model.timing import Scan, Timing
-from ...notices import START_UP_S, Notice
+from ...notices import FLASH_MISSES, START_UP_S, Notice
 from ...plc.wiring import Counter
 from ..features.state import NO_SHUTTER, Shutter, ShutterMode
 from ..profile import Profile
@@ -96,6 +96,10 @@ def plan_exposure(
     if wanted.trigger_mode is TriggerMode.TIMER:
         period_ns = achieved.period_ns
         notices = _rate_notices(wanted, period_ns, head_period_ns, link_period_ns)
+    if wanted.strobe_mode is StrobeMode.TIMED and exposure_ns is not None:
+        # Only an exposure that the head times after a trigger waits for the sensor's next line.
+        wait_ns = 0 if pulsed or shutter.free_running else timing.line_ns
+        notices += _flash_notices(achieved, exposure_ns, wait_ns, period_ns)
     return HeadPlan(
         shutter,
         realised.wiring,
@@ -222,6 +226,30 @@ def _recipe(wanted: Settings, pulse_ns: int | None, floor_ns: int) -> plc.Recipe
         strobe_inverted=wanted.strobe_inverted,
         sync_external=wanted.sync_external,
     )
+
+
+def _flash_notices(
+    recipe: plc.Recipe, exposure_ns: int, wait_ns: int, period_ns: int | None
+) -> tuple[Notice, ...]:
+    """The exposure begins up to ``wait_ns`` after the moment from which the flash is delayed."""
+    start_ns = recipe.strobe_delay_ns % period_ns if period_ns else recipe.strobe_delay_ns
+    end_ns = start_ns + recipe.strobe_width_ns
+    lights_the_next = period_ns is not None and end_ns > period_ns + wait_ns
+    if end_ns <= wait_ns:
+        seen = (
+            f"the flash can miss the exposure: it ends {end_ns / 1000:.0f} µs after the trigger, "
+            f"and the exposure begins up to {wait_ns / 1000:.0f} µs after it"
+        )
+        remedy = "lengthen strobe.delay_us"
+    elif start_ns >= exposure_ns and not lights_the_next:
+        seen = (
+            f"the flash misses the exposure: strobe.delay_us is {recipe.strobe_delay_ns / 1000:.0f}"
+            f", and the exposure ends after {exposure_ns / 1000:.0f} µs"
+        )
+        remedy = "shorten strobe.delay_us, or lengthen exposure.time_us"
+    else:
+        return ()
+    return (Notice(FLASH_MISSES, seen, remedy),)
 
 
 def _rate_notices(

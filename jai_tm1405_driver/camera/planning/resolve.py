@@ -13,7 +13,7 @@ from ...model import bandwidth
 from ...model.geometry import Region, scan_for, window_for
 from ...model.pixels import format_at_row
 from ...model.timing import Timing
-from ...notices import Notice
+from ...notices import FLASH_MISSES, Notice
 from ...transport.bootstrap import STANDARD_PACKET
 from ..features.state import BlackLevel, CameraState, Geometry, Lut, Shutter, ShutterMode
 from ..profile import Profile
@@ -73,7 +73,10 @@ def resolve(asked: AskedSettings, profile: Profile, request: Collection[str] = (
     snapped = series_text(tidy(step.settings.exposure_time_us) for step in steps)
     shown = plan.settings.with_values({_SEQUENCE: snapped})
     numbered = (replace(step, settings=shown, step=index) for index, step in enumerate(steps))
-    return replace(longest, settings=shown, steps=tuple(numbered))
+    shortest = steps[times_us.index(min(times_us))]
+    notices = [each for each in longest.notices if each.kind != FLASH_MISSES]
+    notices += [each for each in shortest.notices if each.kind == FLASH_MISSES]
+    return replace(longest, settings=shown, steps=tuple(numbered), notices=tuple(notices))
 
 
 def _resolve_one(asked: AskedSettings, profile: Profile, request: Collection[str] = ()) -> Plan:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from typing import Any, TypeVar, cast
@@ -209,6 +209,13 @@ class SettingValues:
         if attribute_of(name) not in self.__dataclass_fields__:
             raise KeyError(name)
         return self.value(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def keys(self) -> list[str]:
+        """The settings' names. With this method, ``dict(settings)`` works."""
+        return list(self.values())
 
     def value(self, name: str) -> Value:
         value: Value = getattr(self, attribute_of(name))

@@ -16,6 +16,7 @@ from ..clock import ClockModel
 from ..host_clock import HostClock
 from ..planning import Plan
 from ..settings import StampReference
+from ..wall_clock import WallClock
 from .exposures import Exposure, ExposureFinder, PlanHistory
 from .frame import Frame
 from .pulses import PulseLedger, PulseMoment
@@ -31,6 +32,7 @@ class StampSources:
     """All that is needed to get from a frame's timestamp to its time and its settings."""
 
     host_clock: HostClock
+    wall_clock: WallClock
     camera_clock: ClockModel | None
     """None on a unit whose clock cannot be read."""
     await_fresh_latch: Callable[[], None]
@@ -92,21 +94,22 @@ class Assembler:
             return None
         trigger_count = self._match_pulse(exposure, position, error_ns)
         number, lost, missed = tally.note_frame(block.arrival_ns)
-        offset_ns, timed = _wall_offset_ns(self.clock), exposure if exact else None
+        to_wall_ns, timed = self._sources.wall_clock.converter(), exposure if exact else None
         stamp_ns, reference = _stamp(plan.settings.stamp_reference, timed, block.arrival_ns)
         if plan.settings.stamp_reference is StampReference.TIMESTAMP:
             known = clock is not None and not stale and first_line_ns is not None
             stamp_ns = first_line_ns if known and first_line_ns else block.arrival_ns
             reference = StampReference.TIMESTAMP if known else StampReference.ARRIVAL
+        offset_ns = round(plan.settings.stamp_offset_us * 1000)
         layout = self._layout(block, stored_with)
         frame = Frame(
             number,
             block.block_id,
             block.ticks,
-            stamp_ns + offset_ns + round(plan.settings.stamp_offset_us * 1000),
+            to_wall_ns(stamp_ns) + offset_ns,
             reference,
-            block.arrival_ns + offset_ns,
-            timed.end_ns + offset_ns if timed else None,
+            to_wall_ns(block.arrival_ns),
+            to_wall_ns(timed.end_ns) if timed else None,
             exposure.duration_ns if exposure and plan.timing.known else None,
             exposure.gain_raw if exposure else None,
             trigger_count,
@@ -117,7 +120,11 @@ class Assembler:
             partial(layout.unpack, block.data),
             block.with_headroom if layout.verbatim else None,
             plan=(exposure and exposure.plan) or stored_with or plan,
+            raw_stamp_ns=stamp_ns + offset_ns,
+            raw_end_ns=timed.end_ns if timed else None,
         )
+        if timed and timed.duration_ns is not None:
+            frame.exposure_start_ns = to_wall_ns(timed.end_ns - timed.duration_ns)
         if exposure and exposure.plan and exposure.plan.step is not None:
             frame.notes["sequence_index"] = exposure.plan.step
         return frame
@@ -153,7 +160,7 @@ class Assembler:
 
     def _locate(self, clock: ClockModel, block: Block) -> int | None:
         host_ns = clock.to_host_ns(block.ticks, block.arrival_ns, self.plan.delivery_ns)
-        if host_ns is None:
+        if host_ns is None or clock.may_be_reset_again(block.ticks, block.arrival_ns):
             return None
         # After a reset the counter may have held this value twice. So it may after a wrap, if this
         # process has stood still for long. The frame is younger than the one before it, though.
@@ -206,17 +213,6 @@ def _stamp(
         return exposure.end_ns, StampReference.EXPOSURE_END
     halves = 2 if wanted is StampReference.EXPOSURE_START else 1
     return exposure.end_ns - exposure.duration_ns * halves // 2, wanted
-
-
-def _wall_offset_ns(clock: HostClock) -> int:
-    """What turns monotonic time into wall time. It is read for each frame, to follow a step."""
-    attempts = []
-    for _ in range(4):
-        before_ns, wall_ns, after_ns = clock.now_ns(), clock.wall_ns(), clock.now_ns()
-        attempts.append((after_ns - before_ns, wall_ns - (before_ns + after_ns) // 2))
-        if after_ns - before_ns < 5_000:  # Otherwise another thread ran between the readings.
-            break
-    return min(attempts)[1]
 
 
 @dataclass(frozen=True)

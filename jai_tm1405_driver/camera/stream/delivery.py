@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -10,6 +11,7 @@ from functools import partial
 from ..auto_control import AutoControl
 from ..drop_queue import DropQueue
 from ..host_clock import HostClock, Worker
+from ..wall_clock import WallClock
 from .exposures import Exposure
 from .frame import Frame
 from .processor import FrameProcessor
@@ -34,8 +36,11 @@ class FrameDelivery:
         self._clock, self._processor, self._auto_control = clock, processor, auto_control
         self._on_frame = on_frame
         self.tally = Tally(clock)
-        self.queue: DropQueue[Frame] = DropQueue(_QUEUED_FRAMES, self.tally.note_overflow, clock)
+        self.wall_clock = WallClock(clock)
+        self.queue: DropQueue[Frame] = DropQueue(_QUEUED_FRAMES, self._count_drop, clock)
         """Gets the frames if there is no ``on_frame``."""
+        self.given_to_trigger: deque[int] = deque(maxlen=_QUEUED_FRAMES + 1)
+        """The numbers of frames that ``trigger`` has returned, and that nobody need ``grab``."""
         self.busy = False
         """Whether the consumer has a frame, so that the next must wait."""
         self.closed = False
@@ -46,7 +51,7 @@ class FrameDelivery:
 
     def open(self) -> None:
         if self.closed:
-            self.queue = DropQueue(_QUEUED_FRAMES, self.tally.note_overflow, self._clock)
+            self.queue = DropQueue(_QUEUED_FRAMES, self._count_drop, self._clock)
             self._receivers, self.closed = DropQueue(None, clock=self._clock), False
         self._thread = self._clock.start("frames", partial(_run, self._thread, self._receivers))
 
@@ -98,6 +103,10 @@ class FrameDelivery:
         finally:
             with self._lock:
                 self._listeners -= {listener}
+
+    def _count_drop(self, frame: Frame) -> None:
+        if frame.number not in self.given_to_trigger:
+            self.tally.note_overflow()
 
 
 def _run(earlier_thread: Worker | None, receivers: DropQueue[Callable[[], None]]) -> None:

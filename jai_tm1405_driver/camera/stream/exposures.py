@@ -106,7 +106,7 @@ class PlanHistory:
 
 
 class Exposure(NamedTuple):
-    """How one frame was exposed. Times are on the monotonic clock, and None means unknown."""
+    """How one frame was exposed. Times are on the raw clock, and None means unknown."""
 
     end_ns: int
     duration_ns: int | None

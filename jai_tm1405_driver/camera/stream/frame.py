@@ -10,6 +10,7 @@ import numpy as np
 import numpy.typing as npt
 
 from ...model.geometry import Region
+from ..color import to_bgr8
 from ..planning import Plan
 from ..settings import StampReference
 
@@ -47,6 +48,13 @@ class Frame:
     """Facts about the host's processing, for those steps that are switched on."""
     plan: Plan | None = field(default=None, repr=False, compare=False)
     """The plan that it was taken with. Around a change, that can be the next one."""
+    exposure_start_ns: int | None = None
+    raw_stamp_ns: int = field(default=0, repr=False)
+    """The stamp on ``CLOCK_MONOTONIC_RAW``, which is neither stepped nor slewed."""
+    raw_end_ns: int | None = field(default=None, repr=False)
+    """The end of the exposure on that clock."""
+    white_balance: tuple[float, float] = (1.0, 1.0)
+    """``color.red_gain`` and ``color.blue_gain`` as the frame was delivered."""
 
     @property
     def width(self) -> int:
@@ -57,10 +65,10 @@ class Frame:
         return (self.roi.width if self.rotation % 180 else self.roi.height) // self.binning
 
     @property
-    def exposure_start_ns(self) -> int | None:
-        if self.exposure_end_ns is None or self.exposure_ns is None:
+    def raw_start_ns(self) -> int | None:
+        if self.raw_end_ns is None or self.exposure_ns is None:
             return None
-        return self.exposure_end_ns - self.exposure_ns
+        return self.raw_end_ns - self.exposure_ns
 
     @property
     def bytes_per_pixel(self) -> int:
@@ -99,6 +107,16 @@ class Frame:
     def image(self) -> npt.NDArray[Any]:
         """Rows by columns, of 8 bits, or of 10 bits shifted to the top of 16."""
         return self._shaped(self.keep())
+
+    def to_rgb(self) -> _Bytes:
+        """Rows by columns by red, green and blue, in 8 bits and with the white balance applied.
+
+        A mono frame comes out grey.
+        """
+        if self.encoding.startswith("bayer"):
+            return to_bgr8(self.image, self.encoding, *self.white_balance)[..., ::-1].copy()
+        grey = (self.image >> 8 * (self.bytes_per_pixel - 1)).astype(np.uint8)
+        return np.dstack([grey] * 3)
 
     def borrow(self) -> npt.NDArray[Any]:
         """As ``image``, but it may lie in the receive buffer, until the callback returns."""

@@ -60,6 +60,7 @@ class FrameProcessor:
         planned = self._planned_settings()
         settings, mosaic = planned.plan.settings, frame.encoding.startswith("bayer")
         frame.notes |= _notes(settings, mosaic)
+        frame.white_balance = (settings.color_red_gain, settings.color_blue_gain)
         rotation, binning = settings.image_rotation, settings.image_binning
         correcting = settings.image_defects_url and settings.image_test_pattern is Pattern.NONE
         if not (rotation or binning > 1 or correcting):

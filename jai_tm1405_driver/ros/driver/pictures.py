@@ -129,7 +129,7 @@ class PictureTopic:
     def _due_s(self) -> float:
         return self._began_s + self._interval_s(self._size) if self._interval_s else 0.0
 
-    def _count_drop(self) -> None:
+    def _count_drop(self, _: _CopiedFrame) -> None:
         self.dropped += 1
 
     def _run(self) -> None:

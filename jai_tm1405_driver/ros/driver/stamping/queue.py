@@ -82,7 +82,9 @@ class StampQueue:
         self._node = node
         self._publisher = publisher
         self._camera = camera
-        self._frames: DropQueue[Frame] = DropQueue(_WAITING_FRAMES, camera.note_overflow)
+        self._frames: DropQueue[Frame] = DropQueue(
+            _WAITING_FRAMES, lambda _: camera.note_overflow()
+        )
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._forward, name="stamps", daemon=True)
         self._thread.start()
