@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from .config import SimulatorConfig
 from .device.registers import Value
+from .features.bootstrap import BOOTSTRAP_END
 from .engine import Engine
 from .errors import check_range
 from .features import description_of
@@ -259,7 +260,10 @@ def _feature(engine: Engine, name: str, selector: str | int | None) -> Value:
 
 
 def _registers(engine: Engine) -> dict[int, int]:
-    return engine.board.registers.snapshot()
+    words, other = engine.board.registers.snapshot(), engine.unit.other_make
+    if other is None:
+        return words
+    return {at: word for at, word in words.items() if at < BOOTSTRAP_END} | other.snapshot()
 
 
 def _exposures(engine: Engine, since_ns: int) -> list[Exposure]:

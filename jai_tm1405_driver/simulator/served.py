@@ -20,6 +20,7 @@ REGISTER_TAGS = ("IntReg", "MaskedIntReg", "FloatReg", "StringReg", "StructReg",
 _LONGEST_SIDE = 4096
 _EARLY_NAMES = {"ShutterMode", "ManualDirectShutter", "AsyncDirectShutter", "PWCSET"}
 _FULL_NAMES = {"ExposureMode", "ContinuousProgrammable", "AsyncProgrammable", "PLC_I0"}
+_ACQUISITION_START = 0xD314
 _BAYER_IDS = range(0x08, 0x14)
 
 
@@ -107,8 +108,17 @@ class Served:
             waiting += [c.text or "" for c in node if c.tag in ("pValue", "pVariable", "pAddress")]
         return False
 
+    @property
+    def is_other_make(self) -> bool:
+        """Whether it has neither the head of a 1405 or its siblings, nor their network side."""
+        start = self.place("AcquisitionStart")
+        has_head = (_EARLY_NAMES | _FULL_NAMES) - {"ExposureMode", "ShutterMode"} & self.nodes.keys()
+        return not has_head and start is not None and start.addresses != (_ACQUISITION_START,)
+
     def firmware(self, otherwise: str) -> str:
         early, full = (len(names & self.nodes.keys()) for names in (_EARLY_NAMES, _FULL_NAMES))
+        if self.is_other_make:
+            return "full"
         return otherwise if early == full else "early" if early > full else "full"
 
     def model(self, otherwise: str) -> str:

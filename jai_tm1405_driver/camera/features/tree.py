@@ -200,7 +200,7 @@ def parse_tree(description: bytes) -> FeatureTree:
         node.attrib["Name"]: node
         for parent in parents
         for node in parent
-        if "Name" in node.attrib and (node.tag in _KINDS or node.tag == "Category")
+        if "Name" in node.attrib and (node.tag in _KINDS or node.tag in ("Category", "Port"))
     }
     features = {each.name: each for each in _listed(nodes, "Root", (), VISIBILITIES[0], set())}
     return FeatureTree(_with_selectors(features, nodes))
@@ -228,6 +228,9 @@ def _listed(
     while (source := nodes.get(chain[-1].findtext("pValue", ""))) not in (None, *chain):
         assert source is not None
         chain.append(source)
+    port = nodes.get(chain[-1].findtext("pPort", ""), Element("Port"))
+    if node.tag == "Port" or any(each.tag.endswith(("EventID", "ChunkID")) for each in port):
+        return  # Its value travels with an event or a frame, and cannot be asked for.
     modes = [each.findtext(tag) for each in chain for tag in ("ImposedAccessMode", "AccessMode")]
     yield TreeFeature(
         name,

@@ -6,7 +6,7 @@ import ipaddress
 from collections.abc import Callable
 
 from ..errors import Refusal, Status
-from ..features.bootstrap import TICKS_PER_SECOND
+from ..features.bootstrap import BOOTSTRAP_END, TICKS_PER_SECOND
 from ..features.early import SIDE_EFFECTS
 from ..features.feature import Feature, Kind
 from ..imaging.picture import Capture
@@ -16,6 +16,7 @@ from ..quirks import Quirk
 from . import settings
 from .grabber import Grabber
 from .head import LINE_PIXELS, Readout
+from .other_make import OtherMake
 from .registers import Registers
 from .signals import Signals
 from .unit import Unit
@@ -70,6 +71,8 @@ class Board:
             self._user_sets.restore(settings.optional(registers, "UserSetDefaultSelector", 1))
         registers.put("Height", min(registers.number("Height"), settings.scan(registers).rows))
         registers.clamp()
+        if unit.other_make:
+            unit.other_make.reset()
         self.signals = Signals(unit, registers, self._grab)
         self._follow_stream_registers()
 
@@ -106,12 +109,17 @@ class Board:
         description, offset = self._unit.description, address - DESCRIPTION_ADDRESS
         if 0 <= offset < len(description):
             return description[offset : offset + length].ljust(length, b"\0")
-        words = (self.registers.read(each) for each in range(address, address + length, 4))
+        other = self._unit.other_make
+        read = other.word if other and address >= BOOTSTRAP_END else self.registers.read
+        words = (read(each) for each in range(address, address + length, 4))
         return b"".join(word.to_bytes(4, "big") for word in words)
 
     def write(self, address: int, word: int) -> None:
         """A client's write. A refusal changes nothing."""
         registers = self.registers
+        if self._unit.other_make and address >= BOOTSTRAP_END:
+            self._write_other_make(self._unit.other_make, address, word)
+            return
         word, meant = registers.check_write(address, word, self.grabber.active)
         quirks = self._unit.quirks
         self._inject_failure(meant)
@@ -139,6 +147,18 @@ class Board:
             self._follow_stream_registers()
         else:
             self._follow_registers()
+
+    def _write_other_make(self, other: OtherMake, address: int, word: int) -> None:
+        """Its pictures come from this board's head, which runs free."""
+        command = other.write(address, word, self.grabber.active)
+        if command:
+            self._unit.journal.commands[command] += 1
+        if command == "AcquisitionStart":
+            for name, value in other.window().items():
+                self.registers.put(name, value)
+            self.grabber.start()
+        elif command == "AcquisitionStop":
+            self.grabber.stop()
 
     def _leave_modes(self, meant: list[Feature]) -> None:
         registers = self.registers
@@ -220,6 +240,8 @@ class Board:
         if not self.grabber.wants_frames:
             return
         unit = self._unit
+        if unit.other_make and not unit.other_make.lets_frame_pass():
+            return
         start_ns, end_ns = unit.clock.to_wall(readout.start_ns, readout.end_ns)
         full_frame_ns = _FULL_FRAME_LINES * LINE_PIXELS * unit.pixel_ns
         early_stamp = Quirk.TIMESTAMP_AT_EXPOSURE_START in unit.quirks

@@ -16,6 +16,7 @@ from ..quirks import Quirk
 from ..records import Journal, Listener
 from .connector import Connector
 from .flash import Flash
+from .other_make import OtherMake
 from .registers import Registers
 from .timeline import Clock, Timeline
 
@@ -45,6 +46,9 @@ class Unit:
         self.pixel_ns = (21 if Quirk.LONGER_LINE in quirks else 20) * (2 if slow else 1)
         self.table = firmware.table
         self.description = firmware.zipped_description
+        is_other_make = config.served is not None and config.served.is_other_make
+        self.other_make = OtherMake(config) if is_other_make else None
+        """If there is one, clients reach its registers in place of the head's and the PLC's."""
         self.journal = Journal(listener)
         self.clock = clock
         self.timeline = Timeline(clock.from_host(clock.host_ns()))

@@ -18,7 +18,8 @@ def description_of(config: SimulatorConfig) -> bytes:
 
 def feature_table(config: SimulatorConfig) -> tuple[Feature, ...]:
     table = _own_table(config)
-    return adapt(table, config.served) if config.served else table
+    served = config.served
+    return adapt(table, served) if served and not served.is_other_make else table
 
 
 def _own_table(config: SimulatorConfig) -> tuple[Feature, ...]:

@@ -16,6 +16,7 @@ SCAN_SIZE = re.compile(r"(\d+)x(\d+)$")
 MONO_FORMATS = {"Mono8": 0x01080001, "Mono10": 0x01100003, "Mono10Packed": 0x010C0004}
 RG_FORMATS = {"BayerRG8": 0x01080009, "BayerRG10": 0x0110000D}
 GB_FORMATS = {"BayerGB8": 0x0108000A, "BayerGB10": 0x0110000E}
+_SIXTEEN_BITS = (0x07, *range(0x2E, 0x32))
 USER_SETS = "Default UserSet1 UserSet2 UserSet3 UserSet4 UserSet5 UserSet6"
 KNEE_FORMULA = "KneeX1 * 16777216 + KneeY1 * 65536 + KneeX2 * 256 + KneeY2"
 ACQUISITION_MODES = (
@@ -44,6 +45,20 @@ class Tuning:
 
 def bits_per_pixel(pixel_format: int) -> int:
     return pixel_format >> 16 & 0xFF
+
+
+def depth(pixel_format: int) -> int:
+    """How many of a 16-bit format's bits are in use."""
+    number = pixel_format & 0xFFFF
+    return 12 if number in (0x05, *range(0x10, 0x14)) else 16 if number in _SIXTEEN_BITS else 10
+
+
+def red_corner(pixel_format: int) -> tuple[int, int]:
+    """The column and row of a Bayer format's first red pixel. Each depth has GR, RG, GB, BG."""
+    number = pixel_format & 0xFFFF
+    if number not in (*range(0x08, 0x14), *_SIXTEEN_BITS[1:]):
+        return 0, 0
+    return ((1, 0), (0, 0), (0, 1), (1, 1))[(number - (0x2E if number > 0x13 else 0x08)) % 4]
 
 
 def blank_lines(partial: bool, first_row: int, rows: int) -> int:

@@ -11,7 +11,7 @@ import numpy.typing as npt
 
 from .. import patterns
 from ..config import SimulatorConfig
-from ..features.shared import bits_per_pixel
+from ..features.shared import bits_per_pixel, depth, red_corner
 from .converter import BAND_ROWS, FULL_SCALE, Analog, Converter, Levels
 from .view import View
 
@@ -65,6 +65,7 @@ class Sensor:
     def __init__(self, config: SimulatorConfig) -> None:
         self._random = np.random.default_rng([config.seed, config.unit_number])
         self._converter = Converter(config, self._random)
+        self._names_its_order = config.served is not None and config.served.is_other_make
         self.first_view = self._converter.view
 
     def warm_up(self) -> None:
@@ -89,6 +90,10 @@ class Sensor:
         black_row = self._random.integers(min(64, form.height))
         for rows in bands:
             levels = self._converter.read(rows)
+            # The scene's mosaic begins with red. Swapping neighbours gives any other order.
+            column, row = red_corner(form.pixel_format) if self._names_its_order else (0, 0)
+            for axis in (1,) * column + (0,) * row:
+                levels = levels.take(np.arange(levels.shape[axis]) ^ 1, axis, mode="clip")
             if capture.black_lines:
                 levels[(black_row - rows.start) % 64 :: 64] = 0
             yield levels
@@ -132,7 +137,8 @@ def _encode(levels: Levels, form: Format, out: Bytes) -> None:
         return
     levels = (levels ^ np.uint16(FULL_SCALE) if form.inverted else levels).astype("<u2", copy=False)
     if bits == 16:
-        out[:] = levels.view(np.uint8)
+        spare_bits = depth(form.pixel_format) - 10
+        out[:] = (levels << np.uint16(spare_bits) if spare_bits else levels).view(np.uint8)
         return
     # Casting a pair of pixels to a narrower type picks the first, much faster than a stride does.
     pairs = levels.view("<u4")

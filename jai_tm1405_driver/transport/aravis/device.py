@@ -160,7 +160,13 @@ class AravisDevice(BaseDevice):
         return bool(parts["pValue"].get_int64() != command.get_int64())
 
     def _limits(self, node: Node) -> Limits:
-        return Limits(node.get_min(), node.get_max(), max(node.get_inc(), 1))
+        step = 1
+        try:
+            step = max(node.get_inc(), 1)
+        except GLib.Error as error:  # Aravis fails where a bit field has no step. GenApi says 1.
+            if self._diagnose(error)[0] is not Failure.DESCRIPTION:
+                raise
+        return Limits(node.get_min(), node.get_max(), step)
 
     def _choices(self, node: Node) -> tuple[str, ...]:
         name = node.get_name()
