@@ -10,10 +10,10 @@ from typing import TypeVar
 
 from .config import SimulatorConfig
 from .device.registers import Value
-from .features.bootstrap import BOOTSTRAP_END
 from .engine import Engine
 from .errors import check_range
 from .features import description_of
+from .features.bootstrap import BOOTSTRAP_END
 from .features.plc import INTEGRATION
 from .imaging.converter import HotPixels
 from .imaging.view import Picture, View, view_of

@@ -112,7 +112,10 @@ class Served:
     def is_other_make(self) -> bool:
         """Whether it has neither the head of a 1405 or its siblings, nor their network side."""
         start = self.place("AcquisitionStart")
-        has_head = (_EARLY_NAMES | _FULL_NAMES) - {"ExposureMode", "ShutterMode"} & self.nodes.keys()
+        has_head = (_EARLY_NAMES | _FULL_NAMES) - {
+            "ExposureMode",
+            "ShutterMode",
+        } & self.nodes.keys()
         return not has_head and start is not None and start.addresses != (_ACQUISITION_START,)
 
     def firmware(self, otherwise: str) -> str:
