@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 from .features.by_name import FeatureReading
+from .features.state import CameraState
 from .planned import PlannedSettings
 from .planning import Plan
 from .profile import Profile
@@ -70,6 +71,8 @@ class Goal:
     hold_strobe: bool = False
     """Pin 8 stays idle, whatever the settings say."""
     features: FeatureReport = field(default_factory=FeatureReport)
+    to_keep: Mapping[str, CameraState] = field(default_factory=dict)
+    """By serial number, what a unit held when a start without a user set first read it."""
 
     @property
     def shown_settings(self) -> Settings:

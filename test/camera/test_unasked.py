@@ -1,10 +1,12 @@
 """The driver writes only what was asked for, and learns nothing lasting from one bad moment."""
 
+import contextlib
 import logging
 
 import pytest
 
-from support.library import SMALL
+from jai_tm1405_driver.errors import LinkError
+from support.library import SMALL, Connected
 
 KEEP = {"user_set.startup": "keep"}
 
@@ -144,3 +146,28 @@ def test_a_process_that_stood_still_does_not_blame_the_camera(connect, caplog, m
     counts = bench.status.counts
     assert (counts.stream_restarts, counts.reconnects, bench.status.last_outage_s) == (0, 0, None)
     assert warnings_logged(caplog) == []
+
+
+@pytest.mark.parametrize("during", ["AcquisitionStart", "AcquisitionStop"])
+def test_a_start_that_breaks_off_in_the_timing_probe_still_keeps_what_it_found(connect, during):
+    flash = {"trigger.mode": "hardware", "strobe.mode": "timed", "strobe.width_us": 300}
+    earlier = connect(SMALL | flash)
+    found, simulator = earlier.settings, earlier.simulator
+    earlier.camera.close()
+    since_ns = earlier.now_ns()
+
+    def cut_the_cable(_verb, feature, *_value):
+        if feature == during and simulator.feature("Height") < SMALL["roi.height"]:
+            simulator.diary = lambda *_: None
+            simulator.set_link(False)
+            simulator.clock.after(5, lambda: simulator.set_link(True))
+
+    simulator.diary = cut_the_cable
+    bench = Connected(simulator, KEEP, simulator.clock)
+    with contextlib.suppress(LinkError):
+        bench.camera.open()
+    with contextlib.closing(bench.camera):
+        bench.wait_until(lambda now: now.connected)
+        assert simulator.link_changes == 2
+        assert [bench.settings[name] for name in SMALL | flash] == [found[n] for n in SMALL | flash]
+    assert simulator.pin8(since_ns) == []

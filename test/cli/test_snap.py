@@ -1,10 +1,11 @@
-"""``tm1405 snap`` against simulated cameras, all but one in virtual time."""
+"""``tm1405 snap`` against simulated cameras, most of them in virtual time."""
 
 import errno
 import io
 import json
 import os
 import sys
+from contextlib import closing
 
 import cv2
 import numpy as np
@@ -14,6 +15,7 @@ from jai_tm1405_driver import plc
 from jai_tm1405_driver.cli.capture import FrameSource
 from jai_tm1405_driver.cli.main import main
 from jai_tm1405_driver.simulator import patterns
+from jai_tm1405_driver.transport import connect, select_transport
 from support.command_line import SOFTWARE_FLASH
 
 SMALL = "--set roi.width=64 --set roi.height=48"
@@ -166,3 +168,26 @@ def test_a_bad_request_ends_before_the_camera_is_touched(shell, snap):
         assert code == 2 and message in err, options
     assert not any(shell.camera.stats().commands.values())
     assert not os.listdir()
+
+
+def test_the_siblings_tap_gains_and_preset_are_kept_as_they_were(make_simulated_camera, tmp_path):
+    from support.vendor import sibling_xml  # It skips without GenApi.
+
+    camera = make_simulated_camera(description=sibling_xml(), scene="gray")
+
+    def opened():
+        return closing(connect(select_transport("aravis"), camera.address, "mono"))
+
+    with opened() as device:
+        gains = dict(zip(device.choices("GainSelector"), (300, 310), strict=True))
+        for tap, gain in gains.items():
+            device.set("GainSelector", tap)
+            device.set("GainRaw", gain)
+        device.set("ExposureMode", "ContinuousPreset3")
+    options = f"--camera {camera.address} --assume-model mono --set user_set.startup=keep"
+    assert main(["snap", str(tmp_path / "a.png"), *options.split()]) == 0
+    with opened() as device:
+        assert device.get("ExposureMode") == "ContinuousPreset3"
+        for tap, gain in gains.items():
+            device.set("GainSelector", tap)
+            assert device.get("GainRaw") == gain

@@ -146,8 +146,11 @@ class Startup:
     def _load_and_read(self, user_set: UserSet, profile: Profile) -> tuple[Mirror, CameraState]:
         """Returns the mirror, and the state that the set gave. They differ in a held pin 8."""
         if user_set is UserSet.KEEP:
-            mirror = Mirror(self.unit)
-            return mirror, mirror.held
+            # An attempt that broke off may have left the timing probe's values in the camera.
+            mirror, serial = Mirror(self.unit), profile.info.serial
+            found = self.commands.followed_goal.to_keep.get(serial, mirror.held)
+            self.commands.update_goal(lambda now: replace(now, to_keep={serial: found}))
+            return mirror, found
         level = self._pin8_level_to_keep()
         loaded = self._load_and_hold_pin8(user_set, level)
         mirror = Mirror(self.unit)
