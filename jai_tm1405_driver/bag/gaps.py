@@ -27,7 +27,7 @@ _CHANGE_NS = 500_000_000
 """``settings`` tells of a change up to this long before or after its effect."""
 _STEERED = ("exposure.time_us", "analog.gain_raw", "color.")
 """Auto exposure and white balance change these all the time, and the stream goes on."""
-_COMPUTED = ("/compressed", "/image_color")
+_COMPUTED = ("/compressed", "/image_color", "/image_mono")
 """The driver passes over a frame on these topics if it cannot compute them in time."""
 _NEIGHBOURS = 5
 _TICKS_WRAP, _BLOCK_IDS = 2**32, 65535

@@ -66,6 +66,13 @@ def test_the_board_visits_the_whole_view_within_a_minute():
     assert visited == set(np.ndindex(8, 6))
 
 
+def test_no_camera_of_a_pair_sees_the_board_too_steeply_for_the_calibrator():
+    for time_s in np.arange(0, 1000, 0.37):
+        rotation, middle = checkerboard.pose(time_s)
+        for sight in (middle, middle - (0.1, 0, 0)):
+            assert rotation[:, 2] @ sight / np.linalg.norm(sight) > np.cos(np.radians(55))
+
+
 def test_a_new_scene_shows_through_the_cameras_exposure(connect):
     camera, client = connect()
     camera.set_scene(np.array([[0x2000, 0x8000]], np.uint16).repeat(696, axis=1))

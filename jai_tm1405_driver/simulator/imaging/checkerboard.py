@@ -35,10 +35,14 @@ def pose(time_s: float) -> tuple[Matrix, Matrix]:
     def swing(period_s: float) -> float:
         return math.sin(2 * math.pi * (time_s / period_s % 1))
 
-    rotation = cv2.Rodrigues(np.array([0.6 * swing(6.1), 0.6 * swing(8.9), 0.25 * swing(13.3)]))[0]
     distance = 1.0 + 0.3 * swing(11.7)
     across, down = 0.58 * distance - 0.26, 0.42 * distance - 0.21
-    return rotation, np.array([across * swing(7.3), down * swing(5.1), distance])
+    x, y = across * swing(7.3), down * swing(5.1)
+    # The tilt counts from the line of sight. On a board that is seen more than about 55 degrees
+    # from the front, camera_calibration misplaces corners, and one such view spoils its result.
+    facing = cv2.Rodrigues(np.array([-math.atan2(y, distance), math.atan2(x, distance), 0]))[0]
+    tilt = cv2.Rodrigues(np.array([0.55 * swing(6.1), 0.55 * swing(8.9), 0.25 * swing(13.3)]))[0]
+    return facing @ tilt, np.array([x, y, distance])
 
 
 def draw(lens: Lens, time_s: float) -> tuple[tuple[slice, slice], Plane]:
