@@ -44,6 +44,16 @@ def test_pin_8_does_not_move(shell, program):
     assert camera.pin8(since_ns) == []
 
 
+def test_a_low_pin_8_is_not_left_at_the_high_level_of_the_factorys_set(shell):
+    camera = shell.plug()
+    camera.set_light(0)
+    shell.leave(SOFTWARE_FLASH, ExposureMode="AsyncProgrammable")
+    since_ns = shell.clock.wall_ns()
+    assert shell.run("defects", "-n", 3)[0] == 0
+    (while_loading_us,) = shell.pulses_us(since_ns)
+    assert while_loading_us < 5000
+
+
 def test_without_a_plc_a_waiting_camera_is_not_set_running(shell):
     camera = shell.plug(firmware="early")
     shell.leave(AsyncDirectShutter=77)
