@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import deque
 
+from ..notices import Notice
 from ..transport import Limits
 from .control.commands import CommandQueue
 from .planned import PlannedSettings
 from .planning import Plan
 from .planning.exposure import MOST_TRIGGERED_LINES
+from .planning.usage import why_unused
 from .processing.auto_exposure import AutoExposure, AutoLimits, brightness
 from .processing.auto_white_balance import next_gains
 from .processing.geometry import part_of
@@ -20,6 +22,7 @@ from .settings.table import time_applies
 from .stream.exposures import Exposure
 from .stream.frame import Frame
 
+_NO_GAIN_CAP = 255
 _BALANCE_INTERVAL_NS = 180_000_000
 """Each step changes parameters, which every open panel then has to follow. So steps are rare."""
 
@@ -33,6 +36,14 @@ class AutoControl:
         self._last_pulse: tuple[int, int] | None = None
         self._spacings_ns: deque[float] = deque(maxlen=8)
         self._balanced_ns = 0
+        self._ripple_notice: Notice | None = None
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """Any thread may read this."""
+        settings, notice = self._commands.goal.plan.settings, self._ripple_notice
+        in_use = settings.exposure_mains_hz and not why_unused("exposure.mains_hz", settings)
+        return (notice,) if notice and in_use else ()
 
     def consider(self, frame: Frame, exposure: Exposure | None) -> None:
         """``exposure`` is None for a frame from the store, which says nothing of the present."""
@@ -63,8 +74,8 @@ class AutoControl:
     ) -> dict[str, Value]:
         plan, settings = planned.plan, planned.plan.settings
         spacing_ns = self._pulse_spacing_ns(frame, settings)
-        # A frame from before the last change would ask for the same correction twice.
-        if exposure.plan is None or exposure.plan.state != plan.state:
+        made_with = exposure.plan
+        if made_with is None:
             return {}
         narrow = frame.bytes_per_pixel == 1
         inverted = settings.image_invert != (narrow and settings.lut_inverted)
@@ -72,14 +83,15 @@ class AutoControl:
         timed = time_applies(settings) and plan.exposure_ns is not None
         region = region_of(settings.exposure_auto_region)
         image = part_of(frame.borrow(), frame.roi, frame.rotation, frame.binning, region)
-        step = self._controller.update(
-            brightness(~image if inverted else image),
-            settings.exposure_time_us if timed else limits.min_us,
-            settings.analog_gain_raw,
-            settings.exposure_auto_target,
-            limits,
-            _curve(settings) if narrow else LINEAR,
-        )
+        metering = brightness(~image if inverted else image)
+        time_us = made_with.settings.exposure_time_us if timed else limits.min_us
+        gain, target = made_with.settings.analog_gain_raw, settings.exposure_auto_target
+        curve = _curve(settings) if narrow else LINEAR
+        if made_with.state != plan.state:  # It would ask for the last correction a second time.
+            self._controller.watch(metering, time_us, gain, target, curve)
+            return {}
+        step = self._controller.update(metering, time_us, gain, target, limits, curve)
+        self._ripple_notice = _ripple_notice(step[0] if step else time_us, limits, settings)
         if step is None:
             return {}
         return {"analog.gain_raw": step[1], **({"exposure.time_us": step[0]} if timed else {})}
@@ -125,10 +137,27 @@ def _limits(plan: Plan, profile: Profile, spacing_ns: float | None) -> AutoLimit
         longest_ns = min(longest_ns, room_ns if room_ns > shortest_ns else plan.readout_ns)
     held = settings.analog_gain_raw
     gain = profile.limits.get("analog.gain_raw", Limits(held, held))
+    cap = settings.exposure_auto_max_gain_raw
     return AutoLimits(
         shortest_ns / 1000,
         longest_ns / 1000,
         gain.minimum,
-        max(min(gain.maximum, settings.exposure_auto_max_gain_raw), gain.minimum),
+        gain.maximum if cap == _NO_GAIN_CAP else max(min(gain.maximum, cap), gain.minimum),
         timing.line_ns / 1000,
+        1e6 / (2 * settings.exposure_mains_hz) if settings.exposure_mains_hz else 0.0,
     )
+
+
+def _ripple_notice(time_us: float, limits: AutoLimits, settings: Settings) -> Notice | None:
+    """Says why the time is not a whole number of the ripple's periods, although that was asked."""
+    if not limits.ripple_us or limits.is_whole_ripples(time_us):
+        return None
+    period = f"one period of the lamps' ripple ({limits.ripple_us:.0f} µs), so frames may flicker"
+    if limits.most_ripples:
+        seen = f"the light is too strong for an exposure of {period}"
+        remedy = "close the lens's iris, or set exposure.mains_hz to 0"
+    else:
+        seen = f"the exposure can last {limits.max_us:.0f} µs at most, which is less than {period}"
+        capped = settings.exposure_auto_max_us < limits.ripple_us
+        remedy = "raise exposure.auto_max_us" if capped else "lower the frame rate"
+    return Notice("exposure shorter than the ripple", seen, remedy, grace_s=1.5)

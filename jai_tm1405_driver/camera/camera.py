@@ -69,7 +69,8 @@ class Camera:
         commands = self._commands = CommandQueue(goal, clock, on_change)
         self._clock, self._on_change = clock, on_change
         self._processor = FrameProcessor(lambda: commands.goal.planned)
-        self._delivery = FrameDelivery(clock, self._processor, AutoControl(commands), on_frame)
+        self._auto_control = AutoControl(commands)
+        self._delivery = FrameDelivery(clock, self._processor, self._auto_control, on_frame)
         self._tally = self._delivery.tally
         self._supervisor: Supervisor | None = None
         self._release: Callable[[], object] = self._commands.close
@@ -287,7 +288,7 @@ class Camera:
             return take_status(goal, self._tally, None, "it has not been opened", "")
         problem, transport = str(supervisor.error or NO_ANSWER), supervisor.transport_name
         status = take_status(goal, self._tally, supervisor.report, problem, transport)
-        notices = self._processor.notices()
+        notices = (*self._processor.notices(), *self._auto_control.notices)
         return replace(status, processing_notices=notices) if notices else status
 
     def _fresh_frame(self, frames: DropQueue[Frame], timeout_s: float | None) -> Frame | None:

@@ -40,6 +40,8 @@ def _parser(program: str) -> argparse.ArgumentParser:
     parser.add_argument("--pin6-rate", type=float, default=0.0, metavar="HZ", help="0 is off")
     parser.add_argument("--pin6-width-us", type=float, default=1000.0, metavar="US")
     parser.add_argument("--light-level", type=float, default=1.0, metavar="FACTOR")
+    parser.add_argument("--light-ripple", type=float, default=0.0, metavar="SHARE")
+    parser.add_argument("--light-mains-hz", type=float, default=50.0, metavar="HZ")
     parser.add_argument(
         "--baseline-m",
         type=float,
@@ -70,6 +72,7 @@ def main(
         with SimulatedCamera(config) as camera:
             camera.set_pin6(options["pin6_rate"], options["pin6_width_us"])
             camera.set_light(options["light_level"])
+            camera.set_ripple(options["light_ripple"], options["light_mains_hz"])
             camera.set_faults(**{fault.name: options[fault.name] for fault in fields(Faults)})
             print(f"{config.model_name} {camera.serial} is at {camera.address}", flush=True)
             while not ending.requested:

@@ -16,6 +16,7 @@ from .features import description_of
 from .features.bootstrap import BOOTSTRAP_END
 from .features.plc import INTEGRATION
 from .imaging.converter import HotPixels
+from .imaging.lamps import Lamps
 from .imaging.view import Picture, View, view_of
 from .lens import Lens
 from .records import Exposure, Pin8Level, Stats, Strobe
@@ -94,6 +95,10 @@ class Simulator(ABC):
 
     def set_light(self, level: float) -> None:
         self._run(_set_light, level)
+
+    def set_ripple(self, ripple: float, mains_hz: float = 50.0) -> None:
+        """Let the light swing by this share of its mean each way, at twice ``mains_hz``."""
+        self._run(_set_lamps, Lamps(ripple, mains_hz))
 
     def set_scene(self, scene: str | Path | Picture) -> None:
         """From the next readout on, show a named scene, an image file, or a gray or RGB array."""
@@ -212,6 +217,10 @@ def _hold_readout(engine: Engine, held: bool) -> None:
 def _set_light(engine: Engine, level: float) -> None:
     check_range("the light level", level, 0, 1e6)
     engine.unit.light = level
+
+
+def _set_lamps(engine: Engine, lamps: Lamps) -> None:
+    engine.unit.lamps = lamps
 
 
 def _set_view(engine: Engine, view: View) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
+from .flicker import FlickerFilter
 from .tone_curve import LINEAR, ToneCurve
 
 _SAMPLES = 8000
@@ -22,6 +23,7 @@ _MOST_HIDDEN = 9.0
 _COARSE_STEP = 1.04
 """Where one line changes the time by more than this factor, gain makes up the remainder."""
 _NEPER_PER_DB = math.log(10) / 20
+_MIDDLE_GAIN = 128
 _GAIN_STEP_DB = 0.15
 _GAIN_STEP_RANGE_DB = (0.03, 1.5)
 """The manual gives gain no scale, so a first guess is corrected by what each change does."""
@@ -47,6 +49,20 @@ class AutoLimits:
     min_gain: int
     max_gain: int
     step_us: float = 32.16
+    ripple_us: float = 0.0
+    """The period of the lamps' ripple, to whose multiples the time keeps if it can. 0 is none."""
+
+    def nearest_us(self, time_us: float) -> float:
+        return self.min_us + round((time_us - self.min_us) / self.step_us) * self.step_us
+
+    @property
+    def most_ripples(self) -> int:
+        """How many whole periods of the ripple fit into the longest time."""
+        return math.floor((self.max_us + 1) / self.ripple_us) if self.ripple_us else 0
+
+    def is_whole_ripples(self, time_us: float) -> bool:
+        count = round(time_us / self.ripple_us) if self.ripple_us else 0
+        return count > 0 and abs(time_us - count * self.ripple_us) <= self.step_us
 
 
 def brightness(image: npt.NDArray[Any]) -> Metering:
@@ -70,13 +86,29 @@ class _Observation:
 
 
 class AutoExposure:
-    """Give it only frames that were exposed with the settings passed along with them."""
+    """Give it every frame whose time and gain are known, and those values along with it."""
 
     def __init__(self) -> None:
         self._gain_step = _GAIN_STEP_DB * _NEPER_PER_DB
         self._last: _Observation | None = None
         self._last_wish: tuple[float, int] | None = None
         self._swings = 0
+        self._flicker = FlickerFilter()
+
+    def watch(
+        self, metering: Metering, exposure_us: float, gain_raw: int, target: float, curve: ToneCurve
+    ) -> float:
+        """Take note of a frame. Returns the factor by which its exposure should have been greater.
+
+        Call this in place of ``update`` for a frame from before the last change.
+        """
+        light = _light(metering, curve)
+        if self._flicker.depth:  # The flicker would pass for the effect of the gain.
+            self._last = None
+        self._learn(_Observation(light, exposure_us, gain_raw))
+        exposure = math.log(exposure_us) + self._gain_step * (gain_raw - _MIDDLE_GAIN)
+        scene = self._flicker.add(-math.log(_scale(light, target, curve)) - exposure)
+        return math.exp(-scene - exposure)
 
     def update(
         self,
@@ -91,10 +123,12 @@ class AutoExposure:
 
         ``curve`` is that of the camera's LUT.
         """
-        light = _light(metering, curve)
-        self._learn(_Observation(light, exposure_us, gain_raw))
-        on_target = abs(metering.mean - target) <= _TOLERANCE * target
-        scale = 1.0 if on_target else _scale(light, target, curve)
+        scale = self.watch(metering, exposure_us, gain_raw, target, curve)
+        if self._flicker.depth:
+            on_target = abs(math.log(scale)) <= _TOLERANCE + self._flicker.slack
+        else:
+            on_target = abs(metering.mean - target) <= _TOLERANCE * target
+        scale = 1.0 if on_target else scale
         self._note_overshoot(scale, gain_raw)
         present_us = self._at_least_gain_us(exposure_us, gain_raw, limits)
         time_us, gain = self._split(present_us * scale, limits)
@@ -104,6 +138,7 @@ class AutoExposure:
         allowed = (
             exposure_us < max(limits.max_us, limits.min_us) + limits.step_us / 2
             and limits.min_gain <= gain_raw <= limits.max_gain
+            and limits.is_whole_ripples(exposure_us) >= limits.is_whole_ripples(time_us)
         )
         less_gain = gain < gain_raw and time_us > 1.1 * exposure_us + limits.step_us
         change = math.log(self._at_least_gain_us(time_us, gain, limits) / present_us)
@@ -117,13 +152,22 @@ class AutoExposure:
     def _split(self, wanted_us: float, limits: AutoLimits) -> tuple[float, int]:
         """The time and gain that are as bright as ``wanted_us`` at the least gain."""
         most_steps = max(math.floor((limits.max_us - limits.min_us) / limits.step_us + 1e-6), 0)
+        if limits.most_ripples and wanted_us * (1 + _TOLERANCE) >= limits.ripple_us:
+            ripples = min(max(wanted_us // limits.ripple_us, 1), limits.most_ripples)
+            longest_us = limits.min_us + most_steps * limits.step_us
+            time_us = min(limits.nearest_us(ripples * limits.ripple_us), longest_us)
+            return time_us, self._gain_for(wanted_us / time_us, limits)
         steps = (wanted_us - limits.min_us) / limits.step_us
         coarse = wanted_us + limits.step_us > _COARSE_STEP * wanted_us
         trim = coarse and limits.max_gain > limits.min_gain
         whole_steps = min(max(math.floor(steps) if trim else round(steps), 0), most_steps)
         time_us = limits.min_us + whole_steps * limits.step_us
-        extra = math.log(wanted_us / time_us) / self._gain_step if trim or steps > most_steps else 0
-        return time_us, min(limits.min_gain + max(round(extra), 0), limits.max_gain)
+        needs_gain = trim or steps > most_steps
+        return time_us, self._gain_for(wanted_us / time_us if needs_gain else 1, limits)
+
+    def _gain_for(self, factor: float, limits: AutoLimits) -> int:
+        extra = round(math.log(factor) / self._gain_step)
+        return min(limits.min_gain + max(extra, 0), limits.max_gain)
 
     def _note_overshoot(self, scale: float, gain_raw: int) -> None:
         """A gain that swings the picture from black to white and back leaves nothing to measure."""

@@ -298,6 +298,10 @@ class Settings(SettingValues):
         "exposure.auto_region", Rectangle(), "",
         "What auto exposure meters: x, y, width, height in sensor pixels. Empty is the whole ROI.",
         used_if=_AUTO, place=6)
+    exposure_mains_hz: int = setting(
+        "exposure.mains_hz", OneNumberOf.these(0, 50, 60), 0,
+        "50 or 60 keeps auto exposure to whole periods of the lamps' ripple, so that frames do not "
+        "flicker. 0 allows any time.", used_if=(*_AUTO, _TIME_APPLIES), place=7)
 
     trigger_mode: TriggerMode = setting(
         "trigger.mode", OneOf(TriggerMode, {"Off": TriggerMode.FREE_RUN}), TriggerMode.FREE_RUN,

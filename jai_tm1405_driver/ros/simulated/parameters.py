@@ -10,6 +10,7 @@ from ...config.values import parse_number, parse_whole
 from ...simulator import Simulator, SimulatorConfig, SimulatorError
 from ...simulator.config import CHOICES, Faults
 from ...simulator.errors import check_range
+from ...simulator.imaging.lamps import Lamps
 from ...simulator.imaging.view import SCENE_NAMES, view_of
 
 Value = str | int | float
@@ -27,6 +28,8 @@ _NUMBERS = {
     "pin6.rate": (0.0, "Pulses a second on the trigger pin; 0 is off"),
     "pin6.width_us": (1000.0, "How long each pulse pulls pin 6 low"),
     "light.level": (1.0, "Scales the scene's light"),
+    "light.ripple": (0.0, "How far the light swings each way, as a share of its mean"),
+    "light.mains_hz": (50.0, "The frequency of the mains. The light ripples at twice that"),
     "faults.packet_loss": (0.0, "Fraction of stream packets that are lost"),
     "faults.reorder": (0.0, "Fraction of stream packets that overtake others"),
     "faults.duplicate": (0.0, "Fraction of stream packets that arrive twice"),
@@ -86,8 +89,10 @@ def apply(camera: Simulator, values: Mapping[str, Any], scene_before: Value) -> 
     faults = {fault.name: values[f"faults.{fault.name}"] for fault in fields(Faults)}
     Faults(**faults)
     check_range("light.level", values["light.level"], 0, 1e6)
+    lamps = Lamps(values["light.ripple"], values["light.mains_hz"])
     camera.set_pin6(values["pin6.rate"], values["pin6.width_us"])
     camera.set_light(values["light.level"])
+    camera.set_ripple(lamps.ripple, lamps.mains_hz)
     camera.set_faults(**faults)
     if view:
         camera.set_scene(view.name if view.picture is None else view.picture)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ipaddress
 from collections.abc import Callable
+from dataclasses import replace
 
 from ..errors import Refusal, Status
 from ..features.bootstrap import BOOTSTRAP_END, TICKS_PER_SECOND
@@ -244,12 +245,13 @@ class Board:
             return
         start_ns, end_ns = unit.clock.to_wall(readout.start_ns, readout.end_ns)
         full_frame_ns = _FULL_FRAME_LINES * LINE_PIXELS * unit.pixel_ns
+        lit = unit.lamps.mean_between(*map(unit.clock.to_host, (readout.start_ns, readout.end_ns)))
         early_stamp = Quirk.TIMESTAMP_AT_EXPOSURE_START in unit.quirks
         self.grabber.take(
             Capture(
                 format=settings.picture_format(self.registers, readout.scan),
                 view=unit.view,
-                analog=readout.analog,
+                analog=replace(readout.analog, light=readout.analog.light * lit),
                 exposure=(readout.end_ns - readout.start_ns) / full_frame_ns,
                 black_lines=self.signals.sync_disturbed,
                 ticks=self._ticks(readout.start_ns if early_stamp else unit.timeline.now),

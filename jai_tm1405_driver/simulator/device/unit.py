@@ -9,6 +9,7 @@ from ..config import Faults, SimulatorConfig
 from ..features import description_of, feature_table
 from ..features.description import zipped
 from ..features.feature import Feature
+from ..imaging.lamps import Lamps
 from ..imaging.picture import Sensor
 from ..link.network import Network
 from ..link.stream import Streamer
@@ -57,6 +58,7 @@ class Unit:
         self.network = Network(config)
         self.streamer = Streamer(config, sensor, self.network, self.journal)
         self.light = 1.0
+        self.lamps = Lamps()
         self.view = sensor.first_view
         self.faults = Faults()
         self.set_faults(self.faults)
