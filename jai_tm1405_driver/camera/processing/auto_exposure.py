@@ -107,7 +107,10 @@ class AutoExposure:
             self._last = None
         self._learn(_Observation(light, exposure_us, gain_raw))
         exposure = math.log(exposure_us) + self._gain_step * (gain_raw - _MIDDLE_GAIN)
-        scene = self._flicker.add(-math.log(_scale(light, target, curve)) - exposure)
+        scale = _scale(light, target, curve)
+        contrast = (float(curve.level(1.05 * scale * light).mean()) / target - 1) / 0.05
+        guessed = metering.saturated > 0.8
+        scene = self._flicker.add(-math.log(scale) - exposure, min(contrast, 1), guessed)
         return math.exp(-scene - exposure)
 
     def update(

@@ -1,8 +1,8 @@
 """Tells the flicker of lamps from a change of the light.
 
 Lamps on the mains ripple, and each frame catches another part of that ripple. A correction takes
-effect two or three frames later, when the error has the other sign. So auto exposure must not follow
-the flicker, but aim at its mean.
+effect two or three frames later, when the error has the other sign. So auto exposure must not
+follow the flicker, but aim at its mean.
 
 Light is given as a natural logarithm here, so 0.01 is about 1 %.
 """
@@ -18,7 +18,7 @@ from statistics import fmean, median_low
 _KEPT_FRAMES = 96
 """Enough to see a beat of up to about 60 frames. A slower one can be followed."""
 _LEAST_SWING = 0.025
-"""Anything less stays within the error that auto exposure leaves alone."""
+"""Of the picture's level. Less stays within the error that auto exposure leaves alone."""
 _FEWEST_SWINGS = 5
 """It takes this many rises and falls in turn to show flicker. Settling can make a few as well."""
 _STEADY_FRAMES, _STEADY_SHARE = 4, 0.03
@@ -26,6 +26,7 @@ _STEADY_FRAMES, _STEADY_SHARE = 4, 0.03
 change from one frame to the next. That holds after a step, but not on the crest of a slow beat."""
 _LEAST_STEP = 0.06
 _SETTLING_FRAMES = 16
+_MOST_SLACK = 0.04
 
 
 class FlickerFilter:
@@ -34,26 +35,35 @@ class FlickerFilter:
     def __init__(self) -> None:
         self._history: deque[float] = deque(maxlen=_KEPT_FRAMES)
         self._since_step: deque[float] = deque(maxlen=_KEPT_FRAMES)
+        self._good_frames = 0
         self.depth = 0.0
         """How far the light swings, from trough to crest. 0 unless it flickers."""
 
     @property
     def slack(self) -> float:
         """An error to leave alone, since the mean of a limited number of frames wavers too."""
-        return self.depth / 8 if len(self._since_step) > _SETTLING_FRAMES else 0.0
+        return min(self.depth / 8, _MOST_SLACK) if len(self._since_step) > _SETTLING_FRAMES else 0.0
 
-    def add(self, light: float) -> float:
-        """Returns the light to expose for: the mean under flicker, and otherwise this frame's."""
+    def add(self, light: float, contrast: float, guessed: bool) -> float:
+        """Returns the light to expose for: the mean under flicker, and otherwise this frame's.
+
+        ``contrast`` is by how many percent the picture's level rises for one percent more light.
+        ``guessed`` marks a mostly white frame. It counts only until a few good ones have followed.
+        """
         history, since_step = self._history, self._since_step
         history.append(light)
         if _is_steady_again(list(history)):
             history.clear()
-        swings = _swings(history)
+        swings = _swings(history, _LEAST_SWING / max(contrast, 0.1))
         # A median ignores a step of the light. That of the last few notices deeper flicker sooner.
         flickers = len(swings) >= _FEWEST_SWINGS
         self.depth = max(median_low(swings), median_low(swings[-6:])) if flickers else 0.0
         if not (flickers and since_step) or abs(light - self._mean()) > self._step():
             since_step.clear()
+        self._good_frames = 0 if guessed else self._good_frames + 1
+        if self._good_frames == _STEADY_FRAMES:
+            while len(since_step) >= _STEADY_FRAMES:
+                since_step.popleft()
         since_step.append(light)
         return self._mean()
 
@@ -72,7 +82,7 @@ def _is_steady_again(history: list[float]) -> bool:
     return max(latest) - min(latest) < _STEADY_SHARE * largest
 
 
-def _swings(values: Sequence[float]) -> list[float]:
+def _swings(values: Sequence[float], least: float) -> list[float]:
     """The sizes of the rises and falls, which alternate."""
     swings: list[float] = []
     turn, direction = values[0] if values else 0.0, 0.0
@@ -81,7 +91,7 @@ def _swings(values: Sequence[float]) -> list[float]:
         if change * direction > 0:
             swings[-1] += abs(change)
             turn = value
-        elif abs(change) > _LEAST_SWING:
+        elif abs(change) > least:
             swings.append(abs(change))
             turn, direction = value, change
     return swings
