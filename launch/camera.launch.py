@@ -1,8 +1,9 @@
-"""Start the driver for one camera."""
+"""Start the driver for one camera, real or simulated."""
 
 from jai_tm1405_driver.ros.launching.actions import (
     CAMERA_ARGUMENTS,
     RECTIFY_ARGUMENT,
+    SIMULATOR_ARGUMENTS,
     driver_launch_description,
 )
 from jai_tm1405_driver.ros.launching.camera_plan import camera_nodes
@@ -15,4 +16,6 @@ def generate_launch_description():
         **CAMERA_ARGUMENTS,
         params_file=("", "A parameter file, such as a copy of config/tm1405.yaml"),
         rectify=RECTIFY_ARGUMENT,
+        simulated=("", "true starts a simulated camera in the real one's place"),
+        **SIMULATOR_ARGUMENTS,
     )

@@ -3,6 +3,7 @@
 from jai_tm1405_driver.ros.launching.actions import (
     CAMERA_ARGUMENTS,
     RECTIFY_ARGUMENT,
+    SIMULATOR_ARGUMENTS,
     driver_launch_description,
 )
 from jai_tm1405_driver.ros.launching.camera_plan import simulated_nodes
@@ -14,12 +15,7 @@ def generate_launch_description():
         camera=("", "The simulated camera's IP address (127.0.0.1 if empty), or its serial number"),
         **CAMERA_ARGUMENTS,
         params_file=("", "A parameter file for the driver"),
-        simulator_params_file=("", "A parameter file for the simulated camera"),
-        model=("", "mono or color"),
-        firmware=("", "full or early"),
-        scene=("", "moving, red, green, blue, gray, checkerboard, topic, or an image file"),
-        description=("", "A GenICam XML file, or a report of tm1405 check, to serve"),
-        quirks=("", "The assumptions that the simulated unit breaks"),
+        **SIMULATOR_ARGUMENTS,
         rectify=RECTIFY_ARGUMENT,
         rviz=("", "true shows the camera's model and its picture in RViz"),
     )

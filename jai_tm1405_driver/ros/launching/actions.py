@@ -36,6 +36,14 @@ CAMERA_ARGUMENTS = {
     "name": ("camera", "The driver node's name, which is also the start of its topics"),
     "namespace": ("", "The namespace"),
 }
+SIMULATOR_ARGUMENTS = {
+    "model": ("", "The simulated camera's: mono or color"),
+    "firmware": ("", "The simulated camera's: full or early"),
+    "scene": ("", "moving, red, green, blue, gray, checkerboard, topic, or an image file"),
+    "description": ("", "A GenICam XML file, or a report of tm1405 check, to serve"),
+    "quirks": ("", "The assumptions that the simulated unit breaks"),
+    "simulator_params_file": ("", "A parameter file for the simulated camera"),
+}
 RECTIFY_ARGUMENT = (
     "",
     "true starts image_proc's rectifier for image_mono and image_color; mono or color, for one",
@@ -44,7 +52,7 @@ _PROCESS_ARGUMENTS = {
     "respawn": ("", "true starts a node again if it dies"),
     "log_level": ("", f"One of {', '.join(launch_arguments.LOG_LEVELS)}"),
 }
-_USUALLY_SHARED = ("namespace", "use_sim_time", "log_level")
+_USUALLY_SHARED = ("namespace", "use_sim_time", "log_level", "simulated")
 _RESPAWN_DELAY_S = 2.0
 _BAD_REQUEST, _NOT_INSTALLED = 2, 6
 """Exit codes of ``tm1405``."""
@@ -137,6 +145,8 @@ class _LaunchFile:
     def values(self, arguments: Mapping[str, Argument]) -> dict[str, str]:
         # An empty value counts as not given, since parents pass on their own empty defaults.
         values = {name: self.table[name] or each[0] or "" for name, each in arguments.items()}
+        if "model" in values and self._has_robots_model:
+            values["model"] = ""
         if namespace := values.get("namespace"):
             parents_own = namespace == self._include.before.get("namespace")
             values["namespace"] = launch_arguments.namespace_within(
@@ -177,6 +187,8 @@ class _LaunchFile:
         """Log the parent's arguments that we see: its ``name`` may be meant for another node."""
         for name, (default, _) in self._declared.items():
             value = self._include.before.get(name)
+            if name == "model" and self._has_robots_model:
+                continue
             if value and value != default and name not in (*self._include.passed, *_USUALLY_SHARED):
                 self.parent.log.info(
                     f"{name}:={value} comes from the including launch file. If it is not meant "
@@ -191,6 +203,12 @@ class _LaunchFile:
             names |= set(filter(launch_arguments.is_misspelt_parameter, self.table))
         for name in sorted(names - self._declared.keys() - self._substituted):
             self.parent.log.warning(launch_arguments.unused_message(name, self._declared))
+
+    @property
+    def _has_robots_model(self) -> bool:
+        """Whether ``model`` is the parent's own. Robots use it for their type or URDF."""
+        is_ours = self.table["model"].strip().lower() in ("mono", "color", "colour")
+        return not is_ours and "model" in self._include.before.keys() - self._include.passed
 
     @property
     def _pushed_namespace(self) -> str:

@@ -25,10 +25,8 @@ from .nodes import (
     Parent,
     checked_name,
     existing_file,
-    full_name,
     join_namespaces,
     optional_flag,
-    simulator_for,
 )
 
 
@@ -40,11 +38,59 @@ def camera_nodes(
     rectify: str = "",
     parameters: Mapping[str, Value] | None = None,
     parent: Parent | None = None,
+    simulated: str = "",
+    **simulator: str,
 ) -> list[NodeSpec]:
     """What camera.launch.py starts. An empty argument leaves the choice to the file."""
-    parent, parameters = parent or Parent(), dict(parameters or {})
+    parent = parent or Parent()
+    driver = _driver(camera, name, namespace, params_file, parameters or {}, parent)
+    if optional_flag(simulated, "simulated"):
+        nodes = _with_simulator(driver, parent, **simulator)
+    else:
+        report_unused_simulator_arguments(simulator, parent)
+        nodes = [driver]
+    return [*nodes, *rectifiers_for(driver, rectify, parent)]
+
+
+def simulated_nodes(
+    camera: str = "",
+    name: str = "camera",
+    namespace: str = "",
+    params_file: str = "",
+    rectify: str = "",
+    rviz: str = "",
+    parameters: Mapping[str, Value] | None = None,
+    parent: Parent | None = None,
+    **simulator: str,
+) -> list[NodeSpec]:
+    """What simulated.launch.py starts. ``camera`` is the simulator's address, or else its serial.
+
+    Here the arguments describe no real camera, so one such as ``transport`` is taken as it is.
+    """
+    parent, parameters = parent or Parent(), parameters or {}
+    simulator["address" if _is_address(camera) else "serial"] = camera
+    driver = _driver("", name, namespace, params_file, parameters, parent)
+    unit, driver = _with_simulator(driver, parent, **simulator)
+    driver = replace(driver, parameters={**driver.parameters, **parameters})
+    color = "colo" in str(_values(unit, parent).get("model")).lower()
+    return [
+        unit,
+        driver,
+        *rectifiers_for(driver, rectify, parent),
+        *(viewer_for(driver, parent, color) if optional_flag(rviz, "rviz") else ()),
+    ]
+
+
+def _driver(
+    camera: str,
+    name: str,
+    namespace: str,
+    params_file: str,
+    parameters: Mapping[str, Value],
+    parent: Parent,
+) -> NodeSpec:
     if camera:
-        parameters["camera"] = parameter_value("camera", camera)
+        parameters = {**parameters, "camera": parameter_value("camera", camera)}
     file = _parameter_file(params_file, "params_file", name, parent)
     driver = NodeSpec(
         Executable.DRIVER, checked_name(name, "name"), join_namespaces(namespace), parameters, file
@@ -54,44 +100,62 @@ def camera_nodes(
     if choosing := {each for each in shared if chooses_camera(each, PARAMETERS)}:
         choosing -= parameters_for(file, driver.full_name).keys() if file else set()
         driver = replace(driver, parameters={**dict.fromkeys(choosing, ""), **parameters})
-    return [driver, *rectifiers_for(driver, rectify, parent)]
+    return driver
 
 
-def simulated_nodes(
-    camera: str = "",
-    name: str = "camera",
-    namespace: str = "",
-    params_file: str = "",
-    simulator_params_file: str = "",
-    rectify: str = "",
-    rviz: str = "",
-    parameters: Mapping[str, Value] | None = None,
-    parent: Parent | None = None,
-    **simulator: str,
-) -> list[NodeSpec]:
-    """What simulated.launch.py starts. ``camera`` is the simulator's address, or else its serial.
-
-    The driver always gets the address, so a real camera's parameter file works unchanged.
-    """
-    parent = parent or Parent()
-    file = _parameter_file(simulator_params_file, "simulator_params_file", name, parent)
-    given = {key: value for key, value in simulator.items() if value}
-    if camera:
-        given["address" if _is_address(camera) else "serial"] = camera
-    node = full_name(namespace, f"simulated_{checked_name(name, 'name')}")
-    values = parent.written(node, file) | given
-    address = given["address"] = str(values.get("address") or parent.take_address("127.0.0.1"))
+def _with_simulator(driver: NodeSpec, parent: Parent, **arguments: str) -> list[NodeSpec]:
+    """A simulated camera on the next free address, and the driver for it."""
+    simulator = simulator_for(driver, parent, arguments)
+    address = str(_values(simulator, parent).get("address") or parent.take_address("127.0.0.1"))
     parent.simulated_addresses.add(address)
-    (driver,) = camera_nodes(address, name, namespace, params_file, "", parameters, parent)
-    if named := parent.written(driver.full_name, driver.params_file).get("camera"):
+    if named := _values(driver, parent).get("camera"):
         parent.log.info(f"the simulated camera at {address} stands in for camera {named}")
-    color = "colo" in str(values.get("model")).lower()
     return [
-        simulator_for(driver, given, file),
-        driver,
-        *rectifiers_for(driver, rectify, parent),
-        *(viewer_for(driver, parent, color) if optional_flag(rviz, "rviz") else ()),
+        replace(simulator, parameters={**simulator.parameters, "address": address}),
+        connected_to_simulator(driver, address, parent),
     ]
+
+
+def simulator_for(
+    driver: NodeSpec,
+    parent: Parent,
+    given: Mapping[str, Value | list[str]],
+    defaults: Mapping[str, Value] | None = None,
+) -> NodeSpec:
+    """The simulated camera for a driver. It has colour if the driver's parameters need that.
+
+    ``given`` wins over the ``simulator_params_file`` that it may name, and that over ``defaults``.
+    """
+    values = {name: value for name, value in given.items() if value != ""}
+    path = str(values.pop("simulator_params_file", ""))
+    file = _parameter_file(path, "simulator_params_file", driver.name, parent)
+    simulator = NodeSpec(Executable.SIMULATOR, f"simulated_{driver.name}", driver.namespace)
+    asked, defaults = _values(driver, parent), dict(defaults or {})
+    told = f"{asked.get('image.pixel_format')} {asked.get('assume_model')}".lower()
+    if "bayer" in told or "colo" in told:
+        defaults["model"] = "color"
+    written = parent.written(simulator.full_name, file)
+    defaults = {name: value for name, value in defaults.items() if name not in written}
+    return replace(simulator, parameters={**defaults, **values}, params_file=file)
+
+
+def connected_to_simulator(driver: NodeSpec, address: str, parent: Parent) -> NodeSpec:
+    """The driver, with whatever leads to its real camera replaced.
+
+    It is kept to loopback, where it would otherwise search every port for a simulated camera whose
+    cable is pulled. A vendor's producer would search them too, and may be absent on a test machine.
+    """
+    interface = "lo" if address.startswith("127.") else ""
+    connection = {"camera": address, "network.interface": interface}
+    if _values(driver, parent).keys() & {"transport", "gentl_producer"}:
+        connection |= {"transport": "auto", "gentl_producer": ""}
+    return replace(driver, parameters={**driver.parameters, **connection})
+
+
+def report_unused_simulator_arguments(arguments: Mapping[str, str], parent: Parent) -> None:
+    """It is no warning, since a robot's launch file may give them for the sake of its tests."""
+    if names := [name for name, value in arguments.items() if value]:
+        parent.log.info(f"no camera is simulated, so nothing reads {', '.join(names)}")
 
 
 def rectifiers_for(driver: NodeSpec, rectify: str, parent: Parent) -> list[NodeSpec]:
@@ -157,8 +221,8 @@ def viewer_for(driver: NodeSpec, parent: Parent, color: bool) -> list[NodeSpec]:
     ]
 
 
-def _values(driver: NodeSpec, parent: Parent) -> Mapping[str, object]:
-    return {**parent.written(driver.full_name, driver.params_file), **driver.parameters}
+def _values(node: NodeSpec, parent: Parent) -> Mapping[str, object]:
+    return {**parent.written(node.full_name, node.params_file), **node.parameters}
 
 
 def _parameter_file(path: str, what: str, name: str, parent: Parent) -> Path | None:

@@ -171,10 +171,3 @@ def optional_flag(text: str, what: str) -> bool | None:
     if text and flag is None:
         raise SettingError(f"{what} must be true or false, not {shortened(text)}")
     return flag
-
-
-def simulator_for(
-    driver: NodeSpec, parameters: Mapping[str, Value | list[str]], params_file: Path | None = None
-) -> NodeSpec:
-    name = f"simulated_{driver.name}"
-    return NodeSpec(Executable.SIMULATOR, name, driver.namespace, parameters, params_file)

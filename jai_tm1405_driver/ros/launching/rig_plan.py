@@ -15,16 +15,14 @@ from ...model.bandwidth import share_mbps
 from ..overrides import foreign_identity, is_saved_state
 from ..settings import label_of
 from .arguments import parameter_value
-from .camera_plan import optical_frame, rectifiers_for
-from .nodes import (
-    Executable,
-    NodeSpec,
-    Parent,
-    existing_file,
-    full_name,
-    join_namespaces,
+from .camera_plan import (
+    connected_to_simulator,
+    optical_frame,
+    rectifiers_for,
+    report_unused_simulator_arguments,
     simulator_for,
 )
+from .nodes import Executable, NodeSpec, Parent, existing_file, full_name, join_namespaces
 from .rig_file import MAX_FILE_BYTES, OWN_NAME, PulseSource, Rig, RigCamera, read_names, read_rig
 
 _FIRST_SIMULATED_ADDRESS = "127.0.0.2"
@@ -40,17 +38,22 @@ def rig_nodes(
     rectify: str = "",
     parameters: Mapping[str, Value] | None = None,
     parent: Parent | None = None,
+    **simulator: str,
 ) -> list[NodeSpec]:
     """What rig.launch.py starts. The file's namespace goes inside ``namespace``.
 
-    ``parameters`` are launch arguments. They are for every camera, and win over the file.
+    ``parameters`` are launch arguments for the drivers, and ``simulator`` for simulated cameras.
+    They are for every camera, and win over the file.
     """
     file, parent = existing_file(rig, "rig"), parent or Parent()
     expanded = expand_rig(file, parent)
     with naming(f"rig file {file}"):
-        description = _with_arguments(read_rig(expanded, file.parent, simulated), parameters or {})
+        description = read_rig(expanded, file.parent, simulated)
+        description = _with_arguments(description, parameters or {}, simulator)
         namespace = join_namespaces(namespace, description.namespace)
         nodes = _nodes(description, namespace, parent)
+    if not any(camera.simulated for camera in description.cameras):
+        report_unused_simulator_arguments(simulator, parent)
     drivers = [node for node in nodes if node.executable is Executable.DRIVER]
     return nodes + [each for node in drivers for each in rectifiers_for(node, rectify, parent)]
 
@@ -70,8 +73,12 @@ def driver_names(rig: str | Path, namespace: str = "") -> tuple[str, ...]:
         return tuple(full_name(join_namespaces(namespace, own), name) for name in names)
 
 
-def _with_arguments(rig: Rig, arguments: Mapping[str, Value]) -> Rig:
-    cameras = tuple(replace(c, parameters={**c.parameters, **arguments}) for c in rig.cameras)
+def _with_arguments(rig: Rig, arguments: Mapping[str, Value], simulator: Mapping[str, str]) -> Rig:
+    simulator = {name: value for name, value in simulator.items() if value}
+    cameras = tuple(
+        replace(c, parameters={**c.parameters, **arguments}, simulator={**c.simulator, **simulator})
+        for c in rig.cameras
+    )
     trigger = rig.trigger
     if trigger and "trigger.rate" in arguments:
         trigger = replace(trigger, rate_hz=float(arguments["trigger.rate"]))
@@ -124,7 +131,8 @@ def _nodes(rig: Rig, namespace: str, parent: Parent) -> list[NodeSpec]:
                 "serial": f"SIM{identity.rpartition('.')[2]:0>5}",
                 "baseline_m": min(rig.cameras.index(camera), 10) / 10,
             }
-            nodes.append(simulator_for(driver, {**unit, **camera.simulator, **wiring}))
+            nodes.append(simulator_for(driver, parent, {**camera.simulator, **wiring}, unit))
+            driver = connected_to_simulator(driver, identity, parent)
         nodes.append(driver)
         in_force[name] = {"camera_name": label_of(driver.full_name), **written[name], **parameters}
     names = [node.name for node in nodes]

@@ -70,7 +70,42 @@ def test_the_driver_follows_the_simulators_address():
     simulator, driver = simulated_nodes("127.0.0.7", "left", model="color", scene="")
     assert simulator.full_name == "/simulated_left"
     assert simulator.parameters == {"address": "127.0.0.7", "model": "color"}
-    assert driver.parameters == {"camera": "127.0.0.7"}
+    assert driver.parameters == {"camera": "127.0.0.7", "network.interface": "lo"}
+
+
+@pytest.mark.parametrize("camera", ["", "127.0.0.9", "00189", "00:11:22:33:44:55"])
+def test_simulated_replaces_all_that_leads_to_the_real_camera(received, tmp_path, camera):
+    real = "{camera: 127.0.0.8, transport: harvesters, gentl_producer: /a.cti, frame_id: mine}"
+    (tmp_path / "real.yaml").write_text(f"/**: {{ros__parameters: {real}}}")
+    simulator, driver = camera_nodes(
+        camera,
+        params_file=str(tmp_path / "real.yaml"),
+        parameters={"network.interface": "eth1"},
+        simulated="true",
+        firmware="early",
+    )
+    assert simulator.parameters == {"address": "127.0.0.1", "firmware": "early"}
+    expected = {
+        "camera": "127.0.0.1",
+        "network.interface": "lo",
+        "transport": "auto",
+        "gentl_producer": "",
+        "frame_id": "mine",
+    }
+    assert expected.items() <= received(driver).items()
+
+
+def test_the_simulated_camera_has_colour_if_the_driver_needs_it_and_nobody_says_otherwise():
+    bayer = {"simulated": "true", "parameters": {"image.pixel_format": "BayerRG8"}}
+    assert camera_nodes(**bayer)[0].parameters["model"] == "color"
+    assert camera_nodes(**bayer, model="mono")[0].parameters["model"] == "mono"
+
+
+def test_a_real_camera_leaves_the_simulators_arguments_unread_and_says_so(caplog):
+    caplog.set_level("INFO")
+    (driver,) = camera_nodes("127.0.0.9", simulated="false", model="color", scene="")
+    assert driver.parameters == {"camera": "127.0.0.9"}
+    assert caplog.messages == ["no camera is simulated, so nothing reads model"]
 
 
 def test_the_simulators_file_may_choose_the_address(tmp_path):

@@ -313,3 +313,19 @@ LAUGHS = "".join(
 def test_a_faulty_file_is_refused_with_the_place_and_the_cause(plan, text, message):
     with pytest.raises(SettingError, match=f"rig.yaml: .*{message}"):
         plan(text)
+
+
+def test_the_simulators_arguments_are_for_every_camera_and_win_over_both_files(tmp_path):
+    rig, file = tmp_path / "rig.yaml", tmp_path / "simulator.yaml"
+    rig.write_text(
+        "{simulator: {model: mono, scene: red}, parameters: {network.interface: eth1},"
+        " cameras: {left: {camera: A1}, right: {camera: A2}}}"
+    )
+    file.write_text("/simulated_right: {ros__parameters: {baseline_m: 0.3, model: mono}}")
+    arguments = {"model": "color", "scene": "", "simulator_params_file": str(file)}
+    nodes = rig_nodes(rig, simulated=True, **arguments)
+    for simulator, driver in (nodes[:2], nodes[2:]):
+        assert (simulator.parameters["model"], simulator.parameters["scene"]) == ("color", "red")
+        assert simulator.params_file == file
+        assert driver.parameters["network.interface"] == "lo"
+    assert ["baseline_m" in node.parameters for node in nodes[::2]] == [True, False]
