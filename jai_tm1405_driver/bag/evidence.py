@@ -34,7 +34,7 @@ _OTHER_CLOCK_NS = 60 * 10**9
 """A stamp this far from its exposure on the host's clock is on another clock."""
 
 
-class Frame(NamedTuple):
+class FrameInfo(NamedTuple):
     """One message on ``~/frame_info``. None stands for a value that it does not give."""
 
     stamp_ns: int
@@ -50,7 +50,7 @@ class Frame(NamedTuple):
     rotation: int | None
 
 
-class Health(NamedTuple):
+class DiagnosticsReport(NamedTuple):
     """One report on ``/diagnostics``. The counts run from the node's start."""
 
     stamp_ns: int = 0
@@ -70,8 +70,8 @@ class Health(NamedTuple):
 
 _SCHEMA = f"""
 CREATE TABLE stamps (topic, stamp_ns, copies, PRIMARY KEY (topic, stamp_ns)) WITHOUT ROWID;
-CREATE TABLE frames (topic, {", ".join(Frame._fields)}, UNIQUE (topic, stamp_ns, number));
-CREATE TABLE health (node, {", ".join(Health._fields)});
+CREATE TABLE frames (topic, {", ".join(FrameInfo._fields)}, UNIQUE (topic, stamp_ns, number));
+CREATE TABLE health (node, {", ".join(DiagnosticsReport._fields)});
 CREATE INDEX health_by_time ON health (node, stamp_ns);
 CREATE TABLE changes (source, time_ns, name, old, new);
 CREATE INDEX changes_by_name ON changes (source, name, time_ns);
@@ -229,26 +229,28 @@ class Evidence:
         query = "SELECT stamp_ns FROM stamps WHERE topic = ? ORDER BY stamp_ns"
         return (stamp for (stamp,) in self.db.execute(query, (topic.id,)))
 
-    def frames(self, camera: RecordedCamera, backwards: bool = False) -> Iterator[Frame]:
+    def frames(self, camera: RecordedCamera, backwards: bool = False) -> Iterator[FrameInfo]:
         """In the order in which they were recorded, without repeats."""
         query = (
-            f"SELECT {', '.join(Frame._fields)} FROM frames NOT INDEXED WHERE topic = ? "
+            f"SELECT {', '.join(FrameInfo._fields)} FROM frames NOT INDEXED WHERE topic = ? "
             f"ORDER BY rowid {'DESC' if backwards else ''}"
         )
         key = camera.frame_info.id if camera.frame_info else None
-        return map(Frame._make, self.db.execute(query, (key,)))
+        return map(FrameInfo._make, self.db.execute(query, (key,)))
 
-    def health(self, camera: RecordedCamera) -> Iterator[Health]:
+    def health(self, camera: RecordedCamera) -> Iterator[DiagnosticsReport]:
         """In the order in which they were recorded."""
         query = "SELECT * FROM health NOT INDEXED WHERE node = ? ORDER BY rowid"
-        return (Health(*row[1:]) for row in self.db.execute(query, (camera.name,)))
+        return (DiagnosticsReport(*row[1:]) for row in self.db.execute(query, (camera.name,)))
 
-    def health_at(self, camera: RecordedCamera, time_ns: int, later: bool) -> Health | None:
+    def health_at(
+        self, camera: RecordedCamera, time_ns: int, later: bool
+    ) -> DiagnosticsReport | None:
         """The nearest report that is stamped at or before a time, or with ``later`` after it."""
         condition = "> ? ORDER BY stamp_ns" if later else "<= ? ORDER BY stamp_ns DESC"
         query = f"SELECT * FROM health WHERE node = ? AND stamp_ns {condition} LIMIT 1"
         row = self.db.execute(query, (camera.name, time_ns)).fetchone()
-        return Health(*row[1:]) if row else None
+        return DiagnosticsReport(*row[1:]) if row else None
 
     def changes(
         self, camera: RecordedCamera, begin_ns: int = -(2**63), end_ns: int = 2**63 - 1
@@ -336,7 +338,7 @@ class Evidence:
             message = message._replace(topic=camera.frame_info.name)
         topic = camera.frame_info = self._add_stamp(message)
         exposure = values.get("exposure_us", "")
-        frame = Frame(
+        frame = FrameInfo(
             topic.last_ns,
             _count(values, "frame_number") or 0,
             _count(values, "frames_lost") or 0,
@@ -363,11 +365,13 @@ class Evidence:
             node,
             stamp_ns(message.content),
             message.time_ns,
-            *(_count(values, key) or 0 for key in Health._fields[2:-2]),
+            *(_count(values, key) or 0 for key in DiagnosticsReport._fields[2:-2]),
             values.get("activity", "streaming") == "streaming",
             values.get("connected") == "false" and status.level == _ERROR_LEVEL,
         )
-        self.db.execute(f"INSERT INTO health VALUES (?{', ?' * len(Health._fields)})", row)
+        self.db.execute(
+            f"INSERT INTO health VALUES (?{', ?' * len(DiagnosticsReport._fields)})", row
+        )
 
     def _add_settings(self, message: Message) -> None:
         topic, lines = message.topic, message.content.data.split("\n")

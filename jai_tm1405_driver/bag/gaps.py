@@ -17,7 +17,7 @@ from operator import itemgetter
 from statistics import median
 from typing import NamedTuple, TypeVar
 
-from .evidence import Evidence, Frame, FrameTopic, Health, RecordedCamera
+from .evidence import DiagnosticsReport, Evidence, FrameInfo, FrameTopic, RecordedCamera
 
 START_MARGIN_NS, END_MARGIN_NS = 1_000_000_000, 250_000_000
 """The recorder's subscriptions may begin and end this far apart, or one frame."""
@@ -69,15 +69,15 @@ class ClockStep:
 class _Interval(NamedTuple):
     """The time from one frame in the bag to the next."""
 
-    before: Frame
-    after: Frame
+    before: FrameInfo
+    after: FrameInfo
     periods: int
     """1, and one more for each frame that is missing and each trigger that was missed."""
     host_ns: int
     ticks: int | None
 
     @classmethod
-    def between(cls, before: Frame, after: Frame) -> _Interval:
+    def between(cls, before: FrameInfo, after: FrameInfo) -> _Interval:
         periods = max(after.number - before.number + _missed(before, after), 1)
         # Unlike the stamps, these do not move with stamp.reference or with a leader.
         if before.exposure_end_ns and after.exposure_end_ns:
@@ -237,7 +237,7 @@ class GapFinder:
             last = last or (report if report and report.frames_lost >= lost_after else None)
         count, network, host = lost_after - lost_before, 0, 0
         if last:
-            first = first or Health()
+            first = first or DiagnosticsReport()
             most_network = last.frames_lost_network - first.frames_lost_network
             most_host = last.frames_lost - first.frames_lost - most_network
             network, host = max(count - most_host, 0), max(count - most_network, 0)
@@ -314,12 +314,14 @@ class GapFinder:
             if skipped := round(_excess(after - before, periods)):
                 yield Gap(before, None, skipped, Cause.UNKNOWN, "a hole in a steady rate of stamps")
 
-    def _reports_around(self, begin_ns: int, end_ns: int) -> tuple[Health, Health] | None:
+    def _reports_around(
+        self, begin_ns: int, end_ns: int
+    ) -> tuple[DiagnosticsReport, DiagnosticsReport] | None:
         """The last report before a span of time and the first after it, if there are both."""
         first = self._evidence.health_at(self._camera, begin_ns, later=False)
         last = self._evidence.health_at(self._camera, end_ns, later=True)
         if last and not last.reconnects and not last.stream_restarts:
-            first = first or Health()  # These counts cannot have been any higher before.
+            first = first or DiagnosticsReport()  # These counts cannot have been any higher before.
         return (first, last) if first and last else None
 
     def _rose(self, count: str, begin_ns: int, end_ns: int) -> bool:
@@ -344,17 +346,17 @@ class GapFinder:
         return int(row[0]) if row else None
 
 
-def _restarted(before: Frame, after: Frame) -> bool:
+def _restarted(before: FrameInfo, after: FrameInfo) -> bool:
     return after.number <= before.number or after.frames_lost < before.frames_lost
 
 
-def _missed(before: Frame, after: Frame) -> int:
+def _missed(before: FrameInfo, after: FrameInfo) -> int:
     if before.triggers_missed is None or after.triggers_missed is None:
         return 0
     return max(after.triggers_missed - before.triggers_missed, 0)
 
 
-def _block_surplus(before: Frame, after: Frame) -> int:
+def _block_surplus(before: FrameInfo, after: FrameInfo) -> int:
     """How many more frames the camera numbered than the driver did. -1 for a new stream."""
     if before.block_id is None or after.block_id is None:
         return 0
@@ -364,7 +366,7 @@ def _block_surplus(before: Frame, after: Frame) -> int:
     return surplus if surplus > 0 else -1
 
 
-def _backdate_losses(backwards: Iterable[Frame]) -> Iterator[Frame]:
+def _backdate_losses(backwards: Iterable[FrameInfo]) -> Iterator[FrameInfo]:
     """Move each loss to the place where its number is missing. The last frame comes first.
 
     A frame that falls out of a queue is counted only after those behind it were numbered.

@@ -21,7 +21,7 @@ _MISSED_REPORT_NS = 1_900_000_000
 """The diagnostics come once a second, so with this time between two, one is missing."""
 
 
-class Verdict(Enum):
+class BagVerdict(Enum):
     WHOLE = "whole"
     NOT_WHOLE = "not whole"
     CANNOT_TELL = "cannot tell"
@@ -68,7 +68,7 @@ class RigReport:
 
 @dataclass(frozen=True)
 class BagReport:
-    verdict: Verdict
+    verdict: BagVerdict
     whole: bool
     path: Path
     problems: list[str]
@@ -112,9 +112,11 @@ def judge(
         if len(group) == 1 < len(groups) and group[0].follows_leader
         if not group[0].settings.get("stamp.leader")  # Else that leader was not recorded.
     ]
-    verdict = Verdict.NOT_WHOLE if problems else Verdict.CANNOT_TELL if doubts else Verdict.WHOLE
+    verdict = (
+        BagVerdict.NOT_WHOLE if problems else BagVerdict.CANNOT_TELL if doubts else BagVerdict.WHOLE
+    )
     others = [n for n, topic in evidence.topics.items() if topic.has_images and n not in judged]
-    whole = verdict is Verdict.WHOLE
+    whole = verdict is BagVerdict.WHOLE
     return BagReport(verdict, whole, bag.path, problems, doubts, sorted(others), rigs, reports)
 
 

@@ -91,7 +91,7 @@ class _Compilation:
                     f"expression, set {output}",
                 )
 
-    def _drive(self, output: int, condition: values.Condition) -> None:
+    def _drive(self, output: int, condition: values.OutputFunction) -> None:
         self._functions[output] = condition.function
         for signal, offset in condition.offsets.items():
             self._first_use[signal] = min(offset, self._first_use.get(signal, offset))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .compiler import SYNC_PINS
 from .logic import LOW, NOTHING, OPERATORS, ZERO, Function, Operand, Pair, always, columns, fit
 from .routing import SIGNAL_OF_ENTRY
-from .timers import MAX_RAW, MAX_TIMER_NS, Timing, format_time, solve_period, solve_pulse
+from .timers import MAX_RAW, MAX_TIMER_NS, TimerTimes, format_time, solve_period, solve_pulse
 from .wiring import (
     ACTIVATIONS,
     BRACKETED,
@@ -76,14 +76,14 @@ def decompile(wiring: Wiring) -> str:
     return "\n".join(_Listing(wiring).lines()) + "\n"
 
 
-def every_text(timing: Timing) -> str:
+def every_text(timing: TimerTimes) -> str:
     """A continuous timer as text that compiles to the same registers."""
     solved = solve_period(timing.period_ns, timing.width_ns)
     step = _step_text(timing, solved == timing and timing.period_ns <= MAX_TIMER_NS)
     return f"every({format_time(timing.period_ns)}, width = {format_time(timing.width_ns)}{step})"
 
 
-def pulse_text(start: str, timing: Timing) -> str:
+def pulse_text(start: str, timing: TimerTimes) -> str:
     """A one-shot as text that compiles to the same registers."""
     step = _step_text(timing, solve_pulse(timing.delay_ns, timing.width_ns) == timing)
     delay, width = format_time(timing.delay_ns), format_time(timing.width_ns)
@@ -108,7 +108,7 @@ def expression_text(function: Function) -> str:
     return f"{pair(form.left, '({})')} {form.operator} {pair(form.right, '({})')}"
 
 
-def _step_text(timing: Timing, implied: bool) -> str:
+def _step_text(timing: TimerTimes, implied: bool) -> str:
     return "" if implied else f", step = {format_time(timing.step_ns)}"
 
 
@@ -151,7 +151,7 @@ class _Listing:
 
     def _timer(self, name: str, timer: Timer) -> str:
         held = timer.timing
-        timing = Timing(
+        timing = TimerTimes(
             min(max(held.granularity, 0), MAX_RAW),
             min(max(held.delay_raw, 1), MAX_RAW),
             min(max(held.duration_raw, 1), MAX_RAW),

@@ -13,7 +13,14 @@ from typing import Any, Literal, get_args
 from ..errors import SettingError
 from .compiler import MAX_COUNT, compile_program
 from .decompiler import every_text, pulse_text
-from .timers import MAX_TIMER_NS, TRIGGER_WIDTH_NS, Timing, format_time, solve_period, solve_pulse
+from .timers import (
+    MAX_TIMER_NS,
+    TRIGGER_WIDTH_NS,
+    TimerTimes,
+    format_time,
+    solve_period,
+    solve_pulse,
+)
 from .wiring import Wiring
 
 Mode = Literal["free_run", "hardware", "timer", "software"]
@@ -132,7 +139,7 @@ def realise(recipe: Recipe) -> Realised:
     return Realised(text, compile_program(text), achieved, counts_pulses, lag_ns)
 
 
-def _pulse(recipe: Recipe) -> Timing | None:
+def _pulse(recipe: Recipe) -> TimerTimes | None:
     passes_through = recipe.mode == "hardware" and recipe.delay_ns == 0 and recipe.divider == 1
     if recipe.pulse_ns is None or recipe.mode == "free_run" or passes_through:
         return None
@@ -140,7 +147,7 @@ def _pulse(recipe: Recipe) -> Timing | None:
     return solve_pulse(0, recipe.pulse_ns)
 
 
-def _delay(recipe: Recipe, later_lag_ns: int) -> Timing | None:
+def _delay(recipe: Recipe, later_lag_ns: int) -> TimerTimes | None:
     """A timer of its own, so that a long delay does not coarsen the exposure's steps."""
     width_ns = recipe.trigger_pulse_ns
     if recipe.mode == "software" and width_ns and recipe.pulse_ns is None:
@@ -155,7 +162,7 @@ def _delay(recipe: Recipe, later_lag_ns: int) -> Timing | None:
     return timing
 
 
-def _flash(recipe: Recipe) -> Timing | None:
+def _flash(recipe: Recipe) -> TimerTimes | None:
     if recipe.strobe != "timed":
         return None
     _check_time("strobe.delay_us", recipe.strobe_delay_ns)
@@ -163,7 +170,7 @@ def _flash(recipe: Recipe) -> Timing | None:
     return solve_pulse(recipe.strobe_delay_ns, recipe.strobe_width_ns)
 
 
-def _clock(recipe: Recipe, pulse: Timing | None, flash: Timing | None) -> Timing:
+def _clock(recipe: Recipe, pulse: TimerTimes | None, flash: TimerTimes | None) -> TimerTimes:
     if not 0 < recipe.period_ns <= MAX_TIMER_NS:
         raise SettingError(
             f"trigger.rate must be {1e9 / MAX_TIMER_NS:.4f} Hz or more: the timer's period is "

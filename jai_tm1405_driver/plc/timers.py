@@ -20,7 +20,7 @@ TRIGGER_WIDTH_NS = 100_000
 
 
 @dataclass(frozen=True)
-class Timing:
+class TimerTimes:
     """Low for the delay, then high for the width. The defaults are the factory's."""
 
     granularity: int = 0
@@ -44,7 +44,7 @@ class Timing:
         return self.delay_ns + self.width_ns
 
 
-def solve_pulse(delay_ns: int, width_ns: int, step_ns: int | None = None) -> Timing:
+def solve_pulse(delay_ns: int, width_ns: int, step_ns: int | None = None) -> TimerTimes:
     """The nearest one-shot. Times past the registers' range give raw values past it too."""
     longest_ns = max(delay_ns, width_ns)
     step = step_ns or _finest_step_ns(longest_ns)
@@ -52,12 +52,12 @@ def solve_pulse(delay_ns: int, width_ns: int, step_ns: int | None = None) -> Tim
     width = max(1, _nearest(width_ns, step))
     if step_ns is None and _finest_step_ns(max(delay, width) * step) < step:
         delay, width = (delay + 1, width) if delay_ns == longest_ns else (delay, width + 1)
-    return Timing(step // TICK_NS - 1, delay - 1, width)
+    return TimerTimes(step // TICK_NS - 1, delay - 1, width)
 
 
 def solve_period(
     period_ns: int, width_ns: int | None = None, step_ns: int | None = None, *, at_least_ns: int = 0
-) -> Timing:
+) -> TimerTimes:
     """The nearest continuous timer whose period is not below ``at_least_ns``."""
     period_ns = max(period_ns, at_least_ns)
     step = step_ns or _finest_step_ns(period_ns)
@@ -67,7 +67,7 @@ def solve_period(
     if width_ns is None:
         width_ns = min(TRIGGER_WIDTH_NS, steps * step // 2)
     width = min(max(1, _nearest(width_ns, step)), steps - MIN_DELAY_STEPS)
-    return Timing(step // TICK_NS - 1, steps - width - 1, width)
+    return TimerTimes(step // TICK_NS - 1, steps - width - 1, width)
 
 
 def format_time(time_ns: int) -> str:

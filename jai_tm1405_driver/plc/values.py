@@ -17,7 +17,7 @@ from .timers import (
     MIN_DELAY_STEPS,
     TICK_NS,
     TRIGGER_WIDTH_NS,
-    Timing,
+    TimerTimes,
     format_time,
     solve_period,
     solve_pulse,
@@ -31,14 +31,14 @@ _SPLIT = "compute a part of it in q2 or q3, and use that here"
 
 
 @dataclass(frozen=True)
-class Condition:
+class OutputFunction:
     """A function that fits one output, and where the text first names each of its signals."""
 
     function: Function
     offsets: Mapping[str, int]
 
 
-def condition(node: Node) -> Condition:
+def condition(node: Node) -> OutputFunction:
     offsets: dict[str, int] = {}
     for name in _names(node):
         offsets.setdefault(_signal(name), name.offset)
@@ -59,10 +59,10 @@ def condition(node: Node) -> Condition:
             f"an output computes (a op b) op (c op d), and nothing of that form equals this "
             f"expression; {_SPLIT}",
         )
-    return Condition(function, {name: offsets[name] for name in function.signals})
+    return OutputFunction(function, {name: offsets[name] for name in function.signals})
 
 
-def event(node: Node) -> tuple[str, Condition]:
+def event(node: Node) -> tuple[str, OutputFunction]:
     """The camera's name of the activation, and its condition. A bare condition means its rise."""
     if not isinstance(node, Call):
         return ACTIVATIONS["rising"], condition(node)
@@ -98,7 +98,7 @@ def whole_number(node: Node, maximum: int) -> int:
     raise Fault(node.offset, f"expected a whole number from 0 to {maximum}")
 
 
-def every(call: Call) -> Timing:
+def every(call: Call) -> TimerTimes:
     given = arguments(call, "period", "width", "step", required=1)
     step_ns = _step_ns(given.get("step"))
     shortest_ns = (MIN_DELAY_STEPS + 1) * (step_ns or TICK_NS)
@@ -115,7 +115,7 @@ def every(call: Call) -> Timing:
     return timing
 
 
-def pulse(call: Call) -> tuple[Node, Timing]:
+def pulse(call: Call) -> tuple[Node, TimerTimes]:
     """The event that starts a one-shot, and its timing."""
     given = arguments(call, "start", "delay", "width", "step", required=1)
     step_ns = _step_ns(given.get("step"))

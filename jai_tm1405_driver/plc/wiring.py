@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .timers import Timing
+from .timers import TimerTimes
 
 Selector = tuple[str, str]
 
@@ -52,7 +52,7 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Timer:
-    timing: Timing = field(default_factory=Timing)
+    timing: TimerTimes = field(default_factory=TimerTimes)
     continuous: bool = False
     activation: str = "RisingEdge"
 
@@ -129,7 +129,7 @@ def read_wiring(read: Callable[[str, Selector | None], bool | int | float | str]
         return str(read(feature, selector))
 
     def timer(selector: Selector) -> Timer:
-        timing = Timing(
+        timing = TimerTimes(
             int(read("TimerGranularityFactor", selector)),
             int(read("TimerDelayRaw", selector)),
             int(read("TimerDurationRaw", selector)),

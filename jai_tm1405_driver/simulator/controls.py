@@ -17,7 +17,7 @@ from .features.bootstrap import BOOTSTRAP_END
 from .features.plc import INTEGRATION
 from .imaging.converter import HotPixels
 from .imaging.lamps import Lamps
-from .imaging.view import Picture, View, view_of
+from .imaging.view import ChosenScene, Picture, view_of
 from .lens import Lens
 from .records import Exposure, Pin8Level, Stats, Strobe
 
@@ -223,7 +223,7 @@ def _set_lamps(engine: Engine, lamps: Lamps) -> None:
     engine.unit.lamps = lamps
 
 
-def _set_view(engine: Engine, view: View) -> None:
+def _set_view(engine: Engine, view: ChosenScene) -> None:
     engine.unit.view = view
 
 

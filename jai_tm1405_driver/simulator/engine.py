@@ -16,10 +16,10 @@ from .config import SimulatorConfig
 from .device.board import Board
 from .device.timeline import Clock
 from .device.unit import Firmware, Unit
-from .errors import Refusal, SimulatorError, Status
+from .errors import Refusal, SimulatorError, StatusCode
 from .features.plc import PIN6
 from .imaging.picture import Sensor
-from .link.control import SIZE_LIMIT, Control
+from .link.control import SIZE_LIMIT, ControlChannel
 from .link.network import Address, Peer
 from .link.wire import Pin6Lead, Pin8Outlet
 from .quirks import Quirk
@@ -41,7 +41,7 @@ class Engine:
         sensor.warm_up()  # Else the first frames would pile up while the scene is painted.
         self.unit = unit = Unit(config, Firmware.of(config), sensor, Clock(), listener)
         self.board = Board(unit, config.initial_ticks)
-        self.control: Control | None = Control(unit, self.board, self._force_ip)
+        self.control: ControlChannel | None = ControlChannel(unit, self.board, self._force_ip)
         """None while the power is off."""
         self._home = Address(config.address)
         self._random = random.Random(config.seed)
@@ -98,7 +98,7 @@ class Engine:
 
     def _boot(self, keep_address: bool) -> None:
         self.board = Board(self.unit)
-        self.control = Control(self.unit, self.board, self._force_ip)
+        self.control = ControlChannel(self.unit, self.board, self._force_ip)
         if not keep_address:
             try:
                 self._configure_ip()
@@ -126,7 +126,7 @@ class Engine:
                 self.unit.network.bind(address)
         except SimulatorError as error:
             log.warning("cannot take the forced address: %s", error)
-            raise Refusal(Status.INVALID_PARAMETER, str(error)) from None
+            raise Refusal(StatusCode.INVALID_PARAMETER, str(error)) from None
         self.board.show_address(self.unit.network.address)
 
     def _sleep_ns(self) -> int:

@@ -21,7 +21,7 @@ def check_range(name: str, value: float, low: float, high: float) -> None:
         raise SimulatorError(f"{name} is {value}; it must be from {low:g} to {high:g}")
 
 
-class Status(IntEnum):
+class StatusCode(IntEnum):
     """GigE Vision status codes."""
 
     SUCCESS = 0
@@ -39,6 +39,6 @@ class Status(IntEnum):
 class Refusal(Exception):
     """Ends a command with a status. The wire has no room for the reason, so it is logged."""
 
-    def __init__(self, status: Status, reason: str) -> None:
+    def __init__(self, status: StatusCode, reason: str) -> None:
         super().__init__(reason)
         self.status = status

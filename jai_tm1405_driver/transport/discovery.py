@@ -203,7 +203,7 @@ def holder(info: DeviceInfo) -> Holder | None:
     answer = gvcp.ask(gvcp.target_of(info), gvcp.read_request(Register.PRIVILEGE), PATIENCE_S)
     if answer is None:
         raise CameraNotFoundError(f"{label(info)} does not answer. {LIKELY_CAUSES_OF_SILENCE}.")
-    if answer.status == gvcp.Status.ACCESS_DENIED:
+    if answer.status == gvcp.StatusCode.ACCESS_DENIED:
         return Holder("a program with exclusive access")
     if not _value(answer) & PRIVILEGE_HELD:
         return None
@@ -244,6 +244,6 @@ def _peek(info: DeviceInfo, register: Register) -> int:
 
 
 def _value(answer: gvcp.Answer | None) -> int:
-    if answer is None or answer.status != gvcp.Status.SUCCESS:
+    if answer is None or answer.status != gvcp.StatusCode.SUCCESS:
         return 0
     return int.from_bytes(answer.payload[:4], "big")

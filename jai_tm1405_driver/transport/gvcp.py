@@ -40,7 +40,7 @@ _IP_PKTINFO = 8
 _IP_RECVERR = 11
 
 
-class Command(IntEnum):
+class CommandCode(IntEnum):
     """The code of a request. That of its answer is one more."""
 
     DISCOVERY = 0x0002
@@ -49,14 +49,14 @@ class Command(IntEnum):
     READ_MEMORY = 0x0084
 
 
-class Status(IntEnum):
+class StatusCode(IntEnum):
     SUCCESS = 0x0000
     ACCESS_DENIED = 0x8006
 
 
 @dataclass(frozen=True)
-class Request:
-    command: Command
+class CommandPacket:
+    command: CommandCode
     payload: bytes = b""
     flags: int = 0
     number: int = field(default_factory=lambda: secrets.randbelow(0xFFFF) + 1)
@@ -98,28 +98,30 @@ def everyone_on(port: Interface) -> Target:
     return Target(_EVERYONE, port.name, sources or ("0.0.0.0",))
 
 
-def discovery_request(broadcast: bool) -> Request:
-    return Request(Command.DISCOVERY, flags=_ACK_MAY_BE_BROADCAST if broadcast else 0)
+def discovery_request(broadcast: bool) -> CommandPacket:
+    return CommandPacket(CommandCode.DISCOVERY, flags=_ACK_MAY_BE_BROADCAST if broadcast else 0)
 
 
-def read_request(register: int) -> Request:
-    return Request(Command.READ_REGISTER, struct.pack(">I", register))
+def read_request(register: int) -> CommandPacket:
+    return CommandPacket(CommandCode.READ_REGISTER, struct.pack(">I", register))
 
 
-def read_memory_request(start: int, length: int) -> Request:
+def read_memory_request(start: int, length: int) -> CommandPacket:
     """The answer's payload is the address again, in four bytes, and then the data."""
-    return Request(Command.READ_MEMORY, struct.pack(">II", start, length))
+    return CommandPacket(CommandCode.READ_MEMORY, struct.pack(">II", start, length))
 
 
-def force_ip_request(mac: str, address: IPv4Interface, gateway: IPv4Address) -> Request:
+def force_ip_request(mac: str, address: IPv4Interface, gateway: IPv4Address) -> CommandPacket:
     """With the address 0.0.0.0, the device looks for an address as it does at power-on."""
     fields = (address.ip.packed, address.netmask.packed, gateway.packed)
-    return Request(Command.FORCE_IP, _FORCE_IP.pack(bytes.fromhex(mac.replace(":", "")), *fields))
+    return CommandPacket(
+        CommandCode.FORCE_IP, _FORCE_IP.pack(bytes.fromhex(mac.replace(":", "")), *fields)
+    )
 
 
 def device_in(answer: Answer) -> DeviceInfo | None:
     """What a discovery answer says, or None if it is not a whole one."""
-    if answer.status != Status.SUCCESS or len(answer.payload) < _DISCOVERY_ACK.size:
+    if answer.status != StatusCode.SUCCESS or len(answer.payload) < _DISCOVERY_ACK.size:
         return None
     mac, address, mask, *texts = _DISCOVERY_ACK.unpack_from(answer.payload)
     vendor, model, version, serial, user_id = map(text_in, texts)
@@ -141,14 +143,14 @@ def text_in(raw: bytes) -> str:
     return "".join(filter(str.isprintable, text)).strip()
 
 
-def ask(target: Target, request: Request, timeout_s: float) -> Answer | None:
+def ask(target: Target, request: CommandPacket, timeout_s: float) -> Answer | None:
     """The first answer, or None if there is none."""
     with contextlib.closing(ask_all([target], request, timeout_s)) as answers:
         return next(filter(None, answers), None)
 
 
 def ask_all(
-    targets: Sequence[Target], request: Request, timeout_s: float
+    targets: Sequence[Target], request: CommandPacket, timeout_s: float
 ) -> Generator[Answer | None, None, None]:
     """Yield answers as they come, and None before each repeat, so that the caller can stop early.
 
@@ -195,7 +197,7 @@ def _socket_for(target: Target) -> socket.socket:
     return sock
 
 
-def _send(sock: socket.socket, target: Target, request: Request) -> None:
+def _send(sock: socket.socket, target: Target, request: CommandPacket) -> None:
     for source in target.sources:
         with contextlib.suppress(OSError):  # A tunnel, or a port or address that has just gone.
             index = socket.if_nametoindex(target.interface)
@@ -204,7 +206,7 @@ def _send(sock: socket.socket, target: Target, request: Request) -> None:
             sock.sendmsg([request.encode()], options, 0, (target.address, PORT))
 
 
-def _received(sock: socket.socket, target: Target, request: Request) -> list[Answer]:
+def _received(sock: socket.socket, target: Target, request: CommandPacket) -> list[Answer]:
     """The answers to this request among the packets that are waiting."""
     answers = []
     with contextlib.suppress(OSError):  # No packet is left.

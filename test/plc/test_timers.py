@@ -3,7 +3,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from jai_tm1405_driver.plc import MAX_TIMER_NS
-from jai_tm1405_driver.plc.timers import Timing, format_time, solve_period, solve_pulse
+from jai_tm1405_driver.plc.timers import TimerTimes, format_time, solve_period, solve_pulse
 
 RANGE_NS = 65535 * 30
 """The solver takes a longer step at each multiple of this."""
@@ -22,7 +22,7 @@ def in_range(timing):
 
 @pytest.mark.parametrize(("delay", "rate_hz"), [(10000, 0.4667), (4550, 1.002), (750, 5.007)])
 def test_the_manuals_examples_give_its_rates(delay, rate_hz):
-    assert 1e9 / Timing(7000, delay, 200).period_ns == pytest.approx(rate_hz, rel=1e-3)
+    assert 1e9 / TimerTimes(7000, delay, 200).period_ns == pytest.approx(rate_hz, rel=1e-3)
 
 
 def test_every_rate_from_a_hundredth_to_1000_hz_is_met_within_a_hundredth_of_a_percent():

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from jai_tm1405_driver.simulator import SimulatorConfig, SimulatorError, SimulatorProcess
-from jai_tm1405_driver.simulator.errors import Status
+from jai_tm1405_driver.simulator.errors import StatusCode
 from support import gige
 from support.gige import Client, Refused, ip_word
 from support.probe import wait_for
@@ -93,7 +93,7 @@ def test_a_forced_address_needs_the_right_mac_a_free_camera_and_a_usable_address
     client.write(gige.PRIVILEGE, 0)
     with pytest.raises(TimeoutError):
         force_ip(client, "02:00:00:00:00:01", "127.0.0.77", timeout_s=0.1)
-    with pytest.raises(Refused, match=f"{Status.INVALID_PARAMETER:#x}"):
+    with pytest.raises(Refused, match=f"{StatusCode.INVALID_PARAMETER:#x}"):
         force_ip(client, camera.mac, "127.255.255.255")
     assert camera.address == home
     force_ip(client, camera.mac, "127.0.0.77")

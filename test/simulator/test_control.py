@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from jai_tm1405_driver.simulator.errors import Status
+from jai_tm1405_driver.simulator.errors import StatusCode
 from jai_tm1405_driver.simulator.link.control import Control
 from support import gige
 from support.electronics import Electronics
@@ -34,12 +34,12 @@ def test_only_the_controller_writes_and_exclusive_access_also_bars_reads(connect
     camera, owner = connect()
     with Client(camera.address, control=False) as other:
         assert other.read(0xA04) == owner.socket.getsockname()[1]
-        assert status_of(other.write, GAIN, 100) == Status.ACCESS_DENIED
-        assert status_of(other.write, gige.PRIVILEGE, 2) == Status.ACCESS_DENIED
+        assert status_of(other.write, GAIN, 100) == StatusCode.ACCESS_DENIED
+        assert status_of(other.write, gige.PRIVILEGE, 2) == StatusCode.ACCESS_DENIED
         owner.write(gige.PRIVILEGE, 1)
-        assert status_of(other.read, GAIN) == Status.ACCESS_DENIED
+        assert status_of(other.read, GAIN) == StatusCode.ACCESS_DENIED
         owner.write(gige.PRIVILEGE, 0)
-        assert status_of(other.write, GAIN, 100) == Status.ACCESS_DENIED
+        assert status_of(other.write, GAIN, 100) == StatusCode.ACCESS_DENIED
         other.take_control()
         assert camera.stats().controlled
 
@@ -110,7 +110,7 @@ def test_one_chosen_write_is_made_to_fail(connect):
     camera, client = connect()
     camera.fail_write("GainRaw", after=1)
     client.write(GAIN, 100)
-    assert status_of(client.write, GAIN, 101) == Status.ERROR
+    assert status_of(client.write, GAIN, 101) == StatusCode.ERROR
     assert camera.registers()[GAIN] == 100
     client.write(GAIN, 102)
 
@@ -118,13 +118,13 @@ def test_one_chosen_write_is_made_to_fail(connect):
 @pytest.mark.parametrize(
     ("data", "status"),
     [
-        (packet(gige.READ, *[0] * 143), Status.INVALID_HEADER),
-        (packet(gige.READ, 0, 4)[:-4], Status.INVALID_HEADER),
-        (packet(gige.READ, 2), Status.BAD_ALIGNMENT),
-        (packet(gige.READ, 0x7000), Status.INVALID_ADDRESS),
-        (packet(gige.READ_MEMORY, 0, 540), Status.INVALID_PARAMETER),
-        (packet(gige.WRITE, GAIN), Status.INVALID_PARAMETER),
-        (packet(0x0100), Status.NOT_IMPLEMENTED),
+        (packet(gige.READ, *[0] * 143), StatusCode.INVALID_HEADER),
+        (packet(gige.READ, 0, 4)[:-4], StatusCode.INVALID_HEADER),
+        (packet(gige.READ, 2), StatusCode.BAD_ALIGNMENT),
+        (packet(gige.READ, 0x7000), StatusCode.INVALID_ADDRESS),
+        (packet(gige.READ_MEMORY, 0, 540), StatusCode.INVALID_PARAMETER),
+        (packet(gige.WRITE, GAIN), StatusCode.INVALID_PARAMETER),
+        (packet(0x0100), StatusCode.NOT_IMPLEMENTED),
     ],
     ids=lambda value: getattr(value, "name", ""),
 )

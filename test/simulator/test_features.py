@@ -3,7 +3,7 @@
 import pytest
 
 from jai_tm1405_driver.simulator import SimulatedCamera, SimulatorConfig, SimulatorError
-from jai_tm1405_driver.simulator.errors import Refusal, Status
+from jai_tm1405_driver.simulator.errors import Refusal, StatusCode
 from jai_tm1405_driver.simulator.features import feature_table
 from jai_tm1405_driver.simulator.features.feature import Kind
 from support.electronics import Electronics
@@ -101,22 +101,22 @@ def test_the_description_locks_and_hides_features_as_the_camera_does():
 @pytest.mark.parametrize(
     ("before", "name", "value", "status"),
     [
-        ({"AcquisitionStart": 1}, "Width", 100, Status.WRITE_PROTECT),
-        ({"AcquisitionStart": 1}, "GevSCPSPacketSize", 576, Status.WRITE_PROTECT),
-        ({"AcquisitionStart": 1}, "UserSetLoad", 1, Status.WRITE_PROTECT),
-        ({}, "AsyncProgrammable", 5, Status.WRITE_PROTECT),
-        ({"AutoBlackLevel": "Enable"}, "VBottom", 5, Status.WRITE_PROTECT),
-        ({}, "UserSetSave", 0, Status.WRITE_PROTECT),
-        ({}, "WidthMax", 5, Status.WRITE_PROTECT),
-        ({}, "GainRaw", 70, Status.INVALID_PARAMETER),
-        ({}, "Width", 1001, Status.INVALID_PARAMETER),
-        ({}, "OffsetX", 2, Status.INVALID_PARAMETER),
-        ({}, "GevSCPSPacketSize", 1501, Status.INVALID_PARAMETER),
-        ({}, "UserScanAreaStart", 541, Status.INVALID_PARAMETER),
-        ({}, "PixelFormat", 0x01080009, Status.INVALID_PARAMETER),
-        ({}, "PLC_I0", 15, Status.INVALID_PARAMETER),
-        ({}, "KneeSet", 0x50001000, Status.INVALID_PARAMETER),
-        ({"ScanMode": "UserProgrammable"}, "AcquisitionStart", 1, Status.INVALID_PARAMETER),
+        ({"AcquisitionStart": 1}, "Width", 100, StatusCode.WRITE_PROTECT),
+        ({"AcquisitionStart": 1}, "GevSCPSPacketSize", 576, StatusCode.WRITE_PROTECT),
+        ({"AcquisitionStart": 1}, "UserSetLoad", 1, StatusCode.WRITE_PROTECT),
+        ({}, "AsyncProgrammable", 5, StatusCode.WRITE_PROTECT),
+        ({"AutoBlackLevel": "Enable"}, "VBottom", 5, StatusCode.WRITE_PROTECT),
+        ({}, "UserSetSave", 0, StatusCode.WRITE_PROTECT),
+        ({}, "WidthMax", 5, StatusCode.WRITE_PROTECT),
+        ({}, "GainRaw", 70, StatusCode.INVALID_PARAMETER),
+        ({}, "Width", 1001, StatusCode.INVALID_PARAMETER),
+        ({}, "OffsetX", 2, StatusCode.INVALID_PARAMETER),
+        ({}, "GevSCPSPacketSize", 1501, StatusCode.INVALID_PARAMETER),
+        ({}, "UserScanAreaStart", 541, StatusCode.INVALID_PARAMETER),
+        ({}, "PixelFormat", 0x01080009, StatusCode.INVALID_PARAMETER),
+        ({}, "PLC_I0", 15, StatusCode.INVALID_PARAMETER),
+        ({}, "KneeSet", 0x50001000, StatusCode.INVALID_PARAMETER),
+        ({"ScanMode": "UserProgrammable"}, "AcquisitionStart", 1, StatusCode.INVALID_PARAMETER),
     ],
 )
 def test_the_device_refuses_what_a_careless_client_lets_through(before, name, value, status):

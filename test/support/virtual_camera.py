@@ -19,7 +19,7 @@ from jai_tm1405_driver.simulator.device.unit import Firmware, Unit
 from jai_tm1405_driver.simulator.engine import Engine
 from jai_tm1405_driver.simulator.imaging.picture import Capture, Sensor
 from jai_tm1405_driver.simulator.imaging.view import view_of
-from jai_tm1405_driver.simulator.link.control import Control
+from jai_tm1405_driver.simulator.link.control import ControlChannel
 from jai_tm1405_driver.simulator.link.network import Address
 from jai_tm1405_driver.simulator.link.packets import packet_count
 from jai_tm1405_driver.simulator.link.stream import Streamer
@@ -197,7 +197,7 @@ class _Engine(Engine):
         unit.network = _Cable(config.address)
         unit.streamer = _Streamer(camera, unit)
         self.board = Board(unit, config.initial_ticks)
-        self.control = Control(unit, self.board, self._force_ip)
+        self.control = ControlChannel(unit, self.board, self._force_ip)
         self._home = Address(config.address)
         self._held, self._in_progress, self._head_free_ns = [], set(), 0
         self._configure_ip()

@@ -14,7 +14,7 @@ from ipaddress import IPv4Address
 
 from jai_tm1405_driver.errors import CameraNotFoundError, LinkError
 from jai_tm1405_driver.simulator import Quirk
-from jai_tm1405_driver.simulator.errors import Status
+from jai_tm1405_driver.simulator.errors import StatusCode
 from jai_tm1405_driver.simulator.features.feature import Kind as NodeKind
 from jai_tm1405_driver.transport.base_device import BaseDevice, Failure, Refusal
 from jai_tm1405_driver.transport.bootstrap import Register, pixel_format_name
@@ -179,14 +179,14 @@ class VirtualDevice(BaseDevice):
                 camera.catch_up()
             if control and control is camera.engine.control:
                 if (access, words[0]) in camera.refused:
-                    raise WireError(Status.ERROR)
+                    raise WireError(StatusCode.ERROR)
                 answer = control.handle(packet, self._peer).data
                 camera.arm()
                 lost = unit.faults.ack_loss and camera.random.random() < unit.faults.ack_loss
                 if unit.network.link_up and not lost:
                     clock.sleep_until(clock.late(clock.time_ns + self._one_way_ns()))
                     if answer[0]:
-                        raise WireError(Status(int.from_bytes(answer[:2], "big")))
+                        raise WireError(StatusCode(int.from_bytes(answer[:2], "big")))
                     return answer[8:]
             clock.sleep_until(retry_ns)
         raise WireError(None)

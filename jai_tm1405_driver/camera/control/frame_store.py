@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from ...errors import FeatureError, NextStep, OutOfOrderError, SettingError
-from ..features.storage import Store, StoreIndex
+from ..features.storage import StoreIndex, StoreModes
 from ..goal import RunMode
 from ..planned import PlannedSettings
 from ..planning import Plan, resolve
@@ -190,7 +190,7 @@ class FrameStore:
 
     def _begin(self) -> Steps[tuple[Plan, int]]:
         """Wait for all earlier requests. Returns the plan in force, and the run's number."""
-        if self._unit.group(Store) is None:
+        if self._unit.group(StoreModes) is None:
             reason = self._commands.followed_goal.profile.lacking["buffer.single_frame"]
             raise SettingError(f"recording and reading need {reason}")
         yield UNTIL_SETTLED

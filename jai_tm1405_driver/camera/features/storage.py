@@ -17,7 +17,7 @@ Waiting = Iterator[None]
 """A command that takes a while. It yields each time that it finds the camera still busy."""
 
 
-class Store(Group):
+class StoreModes(Group):
     """The acquisition modes that fill the frame store and read it out."""
 
     name = "frame store"

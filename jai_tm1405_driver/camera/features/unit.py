@@ -26,20 +26,20 @@ from .lookup_table import LookupTable
 from .plc import Plc, PulseCounter, Timers
 from .shutter import ExposureControl, selects_by_command
 from .single import Gain, SingleFeature
-from .storage import Store, StoreIndex, UserSets
+from .storage import StoreIndex, StoreModes, UserSets
 from .tree import FeaturePath, FeatureTree, parse_tree
 
 _G = TypeVar("_G", bound=Group)
 _GROUPS: tuple[type[Group], ...] = (
     *(Crop, PartialScan, ExposureControl, BlackLevelControl, LookupTable, UserSets),
-    *(Plc, Timers, PulseCounter, Store, StoreIndex, ClockLatch),
+    *(Plc, Timers, PulseCounter, StoreModes, StoreIndex, ClockLatch),
 )
 _NEEDS = {
     Timers.name: Plc.name,
     PulseCounter.name: Plc.name,
     **{name: Plc.name for name in FEATURES if name in Plc.settings},
-    Store.name: "acquisition.mode",
-    StoreIndex.name: Store.name,
+    StoreModes.name: "acquisition.mode",
+    StoreIndex.name: StoreModes.name,
 }
 _EARLY_LACKS = frozenset(
     {Crop.name, Plc.name, Timers.name, PulseCounter.name, StoreIndex.name}

@@ -17,7 +17,7 @@ from ...model.timing import LARGEST_SENSOR
 Value = bool | int | float | str
 
 
-class Kind(Protocol):
+class ValueKind(Protocol):
     """The values that a setting allows."""
 
     @property

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 from ...config.values import number_advice, shortened, unit_of
 from ...errors import SettingError
 from ...transport.protocol import FeatureValue
-from .kinds import Kind, Real, Series, Value
+from .kinds import Real, Series, Value, ValueKind
 
 _T = TypeVar("_T")
 _Values = TypeVar("_Values", bound="SettingValues")
@@ -101,7 +101,7 @@ class Setting:
     """One row of the table."""
 
     name: str
-    kind: Kind
+    kind: ValueKind
     default: Value
     summary: str
     """For users: the parameter's description, its tool tip and its line on the reference page."""
@@ -146,7 +146,7 @@ def attribute_of(name: str) -> str:
 
 def setting(
     name: str,
-    kind: Kind,
+    kind: ValueKind,
     default: _T,
     summary: str,
     target: Target | None = None,

@@ -15,7 +15,7 @@ from ...camera.features.clock_latch import ClockLatch
 from ...camera.features.geometry import PartialScan
 from ...camera.features.plc import Timers
 from ...camera.features.state import CameraState, Shutter, ShutterMode
-from ...camera.features.storage import Store, StoreIndex, UserSets
+from ...camera.features.storage import StoreIndex, StoreModes, UserSets
 from ...camera.settings import FEATURES, LutMode, Settings
 from ...errors import FeatureError
 from ...model.timing import Scan, Timing
@@ -25,7 +25,7 @@ from .camera_under_test import (
     PATIENCE_NS,
     Arrival,
     CameraUnderTest,
-    Latch,
+    LatchReading,
     Untestable,
     change,
     wait_out,
@@ -96,7 +96,7 @@ class AssumptionTests:
         """The camera's clock ticks at the frequency that it states."""
         camera = self._camera
 
-        def quickest_latch() -> Latch:
+        def quickest_latch() -> LatchReading:
             return min((camera.latch() for _ in range(8)), key=lambda x: x.answered_ns - x.sent_ns)
 
         camera.require(ClockLatch.name)
@@ -243,7 +243,7 @@ class AssumptionTests:
     def frame_store(self) -> _Outcome:
         """Single frames add up, reading changes nothing, and a new recording empties the store."""
         camera, access = self._camera, self._camera.access
-        camera.require(Store.name, StoreIndex.name)
+        camera.require(StoreModes.name, StoreIndex.name)
         camera.require_head()
         self._require_frames()
         if held := access.integer(_STORED):

@@ -51,7 +51,7 @@ class Arrival:
 
 
 @dataclass(frozen=True)
-class Latch:
+class LatchReading:
     """The camera's clock read ``ticks`` at some moment between the two host times."""
 
     ticks: int
@@ -224,12 +224,12 @@ class CameraUnderTest:
     def to_ns(self, ticks: float) -> float:
         return ticks * 1e9 / self.profile.tick_hz
 
-    def latch(self) -> Latch:
+    def latch(self) -> LatchReading:
         device, sent_ns = self.access.device, self.clock.now_ns()
         device.write_register(Register.TIMESTAMP_CONTROL, LATCH)
         answered_ns = self.clock.now_ns()
         high, low = map(device.read_register, (Register.TIMESTAMP_HIGH, Register.TIMESTAMP_LOW))
-        return Latch(high << 32 | low, sent_ns, answered_ns)
+        return LatchReading(high << 32 | low, sent_ns, answered_ns)
 
     def _read_exposure_mode(self) -> str:
         for name in ("ExposureMode", "ShutterMode"):

@@ -64,7 +64,7 @@ def _read_memory(camera: DeviceInfo, start: int, length: int) -> bytes:
     answer = gvcp.ask(gvcp.target_of(camera), request, PATIENCE_S)
     if answer is None:
         raise LinkError(f"{label(camera)} does not answer a read of its description.")
-    if answer.status != gvcp.Status.SUCCESS:
+    if answer.status != gvcp.StatusCode.SUCCESS:
         raise FeatureError(f"The camera refuses a read at {start:#x}: status {answer.status:#x}.")
     return answer.payload[4:][:length]
 

@@ -12,7 +12,7 @@ from rclpy.duration import Duration
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from ...camera.settings import Setting
-from ...camera.settings.kinds import Kind, OneOf, Whole
+from ...camera.settings.kinds import OneOf, ValueKind, Whole
 from ...config.values import shortened
 
 _CHOICES = {
@@ -22,7 +22,7 @@ _CHOICES = {
     "liveliness": (qos.LivelinessPolicy, "automatic manual_by_topic"),
 }
 _DURATIONS = ("deadline", "lifespan", "liveliness_lease_duration")
-_KINDS: dict[str, Kind] = {
+_KINDS: dict[str, ValueKind] = {
     **{name: OneOf([*each.split(), "system_default"]) for name, (_, each) in _CHOICES.items()},
     **dict.fromkeys(_DURATIONS, Whole(0, 2e18)),
     "depth": Whole(0, 10_000),

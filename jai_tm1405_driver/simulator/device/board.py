@@ -6,7 +6,7 @@ import ipaddress
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..errors import Refusal, Status
+from ..errors import Refusal, StatusCode
 from ..features.bootstrap import BOOTSTRAP_END, TICKS_PER_SECOND
 from ..features.early import SIDE_EFFECTS
 from ..features.feature import Feature, Kind
@@ -127,7 +127,7 @@ class Board:
         if Quirk.NARROW_HEAD_RANGES in quirks:
             for name in (each.name for each in meant if each.name in _NARROW_RANGES):
                 if word not in _NARROW_RANGES[name]:
-                    raise Refusal(Status.INVALID_PARAMETER, f"the head refuses {name} {word}")
+                    raise Refusal(StatusCode.INVALID_PARAMETER, f"the head refuses {name} {word}")
         if Quirk.MODE_SWITCH_RESETS_VALUE in quirks and word != registers.words[address]:
             self._leave_modes(meant)
         if meant and meant[0].kept == "flash":
@@ -179,7 +179,7 @@ class Board:
             failing[name] -= 1
             if failing[name] < 0:
                 del failing[name]
-                raise Refusal(Status.ERROR, f"the write to {name} was made to fail")
+                raise Refusal(StatusCode.ERROR, f"the write to {name} was made to fail")
 
     def _follow_registers(self) -> None:
         self.registers.clamp()
@@ -215,7 +215,7 @@ class Board:
     def _set_knee(self, word: int) -> None:
         x1, _, x2, _ = word.to_bytes(4, "big")
         if x2 <= x1 and x2 != 255:
-            raise Refusal(Status.INVALID_PARAMETER, f"KneeX2 {x2} is not above KneeX1 {x1}")
+            raise Refusal(StatusCode.INVALID_PARAMETER, f"KneeX2 {x2} is not above KneeX1 {x1}")
         quirks = self._unit.quirks
         # With a late answer, the command was held for this long before it came here.
         seconds = 0 if Quirk.KNEE_SET_ANSWERS_LATE in quirks else self._unit.config.knee_s
@@ -234,7 +234,7 @@ class Board:
     def _set_scan_area(self, word: int) -> None:
         first_row, rows = divmod(word, 0x10000)
         if rows < 1 or first_row + rows > self._unit.config.rows:
-            raise Refusal(Status.INVALID_PARAMETER, f"{rows} rows from {first_row} do not fit")
+            raise Refusal(StatusCode.INVALID_PARAMETER, f"{rows} rows from {first_row} do not fit")
         self.registers.put("ScanAreaInForce", word)
 
     def _grab(self, readout: Readout) -> None:

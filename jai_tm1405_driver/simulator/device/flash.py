@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from ..config import SimulatorConfig
-from ..errors import Refusal, SimulatorError, Status
+from ..errors import Refusal, SimulatorError, StatusCode
 from ..records import Journal
 from .registers import Registers
 
@@ -45,7 +45,7 @@ class Flash:
             try:
                 _save(self._path, pages)
             except OSError as error:
-                raise Refusal(Status.ERROR, f"cannot write {self._path}: {error}") from None
+                raise Refusal(StatusCode.ERROR, f"cannot write {self._path}: {error}") from None
         self._pages = pages
         self._journal.count("flash_writes")
 

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..errors import Refusal, Status
+from ..errors import Refusal, StatusCode
 from ..features.shared import bits_per_pixel
 from ..imaging.picture import Capture, Format
 from ..link.packets import HEADER_BYTES, packet_count
@@ -54,11 +54,13 @@ class Grabber:
         crop = settings.picture_format(registers, scan)
         if crop.y + crop.height > scan.rows:
             raise Refusal(
-                Status.INVALID_PARAMETER,
+                StatusCode.INVALID_PARAMETER,
                 f"OffsetY {crop.y} + Height {crop.height} is past the {scan.rows} scanned rows",
             )
         if not _can_draw(crop, registers):
-            raise Refusal(Status.INVALID_PARAMETER, "the sensor has no such crop or pixel format")
+            raise Refusal(
+                StatusCode.INVALID_PARAMETER, "the sensor has no such crop or pixel format"
+            )
         self._streamer.stalled = False
         if self.active:
             return

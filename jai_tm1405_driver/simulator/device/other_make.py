@@ -19,7 +19,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
 from ..config import SimulatorConfig
-from ..errors import Refusal, SimulatorError, Status
+from ..errors import Refusal, SimulatorError, StatusCode
 from ..features.bootstrap import BOOTSTRAP_END
 from ..features.shared import bits_per_pixel
 from ..served import Served
@@ -77,7 +77,9 @@ class OtherMake:
         self._follow_geometry()
         if streaming and self.window() != before:
             self._words = words
-            raise Refusal(Status.WRITE_PROTECT, "the picture's shape is locked while it streams")
+            raise Refusal(
+                StatusCode.WRITE_PROTECT, "the picture's shape is locked while it streams"
+            )
         return ""
 
     def window(self) -> dict[str, int]:

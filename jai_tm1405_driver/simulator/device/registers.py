@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Callable, Collection, Sequence
 
-from ..errors import Refusal, SimulatorError, Status
+from ..errors import Refusal, SimulatorError, StatusCode
 from ..features.bootstrap import BOOTSTRAP_END
 from ..features.feature import Feature, Kind, Limit, Lookup
 from ..features.shared import HEAD_PAGE
@@ -15,7 +15,7 @@ Value = bool | int | float | str
 
 def _check_working(features: Sequence[Feature]) -> None:
     if broken := [each.name for each in features if each.broken]:
-        raise Refusal(Status.ERROR, f"{broken[0]} failed in the report, and so fails here")
+        raise Refusal(StatusCode.ERROR, f"{broken[0]} failed in the report, and so fails here")
 
 
 def _is_meant(feature: Feature, old: int, new: int) -> bool:
@@ -142,28 +142,28 @@ class Registers:
         features = self._at.get(address)
         _check_working(features or [])
         if features and all(each.access == "WO" for each in features):
-            raise Refusal(Status.INVALID_ADDRESS, f"{features[0].name} is write only")
+            raise Refusal(StatusCode.INVALID_ADDRESS, f"{features[0].name} is write only")
         if not (features or address in self._live or address < BOOTSTRAP_END):
-            raise Refusal(Status.INVALID_ADDRESS, f"no register at {address:#x}")
+            raise Refusal(StatusCode.INVALID_ADDRESS, f"no register at {address:#x}")
         return self.word(address)
 
     def check_write(self, address: int, word: int, streaming: bool) -> tuple[int, list[Feature]]:
         """Judge a client's write. Give the word to store, and the features that it is meant for."""
         features = self._at.get(address)
         if not features:
-            raise Refusal(Status.INVALID_ADDRESS, f"no writable register at {address:#x}")
+            raise Refusal(StatusCode.INVALID_ADDRESS, f"no writable register at {address:#x}")
         _check_working(features)
         first = next((each for each in features if each.access != "RO"), features[0])
         old = self.words[address]
         if first.access == "RO":
-            raise Refusal(Status.WRITE_PROTECT, f"{first.name} is read only")
+            raise Refusal(StatusCode.WRITE_PROTECT, f"{first.name} is read only")
         if first.locked and streaming:
-            raise Refusal(Status.WRITE_PROTECT, f"{first.name} is locked during an acquisition")
+            raise Refusal(StatusCode.WRITE_PROTECT, f"{first.name} is locked during an acquisition")
         if first.available and not first.available(self.number):
-            raise Refusal(Status.WRITE_PROTECT, f"{first.name} is not available in this mode")
+            raise Refusal(StatusCode.WRITE_PROTECT, f"{first.name} is not available in this mode")
         new = first.coding.store(old, word) if first.coding else word
         if new is None:
-            raise Refusal(Status.INVALID_PARAMETER, f"{word} is not a code of {first.name}")
+            raise Refusal(StatusCode.INVALID_PARAMETER, f"{word} is not a code of {first.name}")
         meant = [each for each in features if len(features) == 1 or _is_meant(each, old, new)]
         for feature in meant:
             self._check_value(feature, feature.extract(new))
@@ -171,12 +171,14 @@ class Registers:
 
     def _check_value(self, feature: Feature, value: int) -> None:
         if feature.entries and value not in feature.entries.values():
-            raise Refusal(Status.INVALID_PARAMETER, f"{value} is not an entry of {feature.name}")
+            raise Refusal(
+                StatusCode.INVALID_PARAMETER, f"{value} is not an entry of {feature.name}"
+            )
         low, high = self._range(feature)
         step = self._limit(feature.step) or 1
         if not low <= value <= high or (value - low) % step:
             raise Refusal(
-                Status.INVALID_PARAMETER,
+                StatusCode.INVALID_PARAMETER,
                 f"{feature.name} {value} is not from {low} to {high} in steps of {step}",
             )
 

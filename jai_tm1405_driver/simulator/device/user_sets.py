@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..errors import Refusal, Status
+from ..errors import Refusal, StatusCode
 from ..quirks import Quirk
 from .registers import Registers
 from .unit import Unit
@@ -48,7 +48,7 @@ class UserSets:
         has_status = status is not None and not status.hidden
         if fails and not has_status:
             # With no status to watch, the acknowledgement is all that a client has.
-            raise Refusal(Status.ERROR, "the load was made to fail")
+            raise Refusal(StatusCode.ERROR, "the load was made to fail")
         if Quirk.SLOW_USER_SET_LOAD in unit.quirks:
             seconds = 12.0
         elif Quirk.LOAD_ANSWERED_EARLY in unit.quirks:
@@ -75,9 +75,11 @@ class UserSets:
 
     def check_idle(self) -> None:
         if self.loading:
-            raise Refusal(Status.BUSY, "a user set is being loaded")
+            raise Refusal(StatusCode.BUSY, "a user set is being loaded")
 
     def _check(self, number: int, first: int) -> None:
         self.check_idle()
         if not first <= number <= _LAST:
-            raise Refusal(Status.INVALID_PARAMETER, f"set {number} is not from {first} to {_LAST}")
+            raise Refusal(
+                StatusCode.INVALID_PARAMETER, f"set {number} is not from {first} to {_LAST}"
+            )

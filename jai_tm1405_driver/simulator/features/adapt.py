@@ -13,7 +13,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from ..errors import Refusal, Status
+from ..errors import Refusal, StatusCode
 from ..served import REGISTER_TAGS, Place, Served, integer
 from .bootstrap import BOOTSTRAP_END
 from .feature import Feature, Kind, Lookup, Rule
@@ -195,7 +195,7 @@ class Formulas:
             try:
                 return int(self._nodes.get_node(name).value)
             except Exception as error:  # GenApi's errors share no public base
-                raise Refusal(Status.ERROR, f"cannot work out {name}: {error}") from None
+                raise Refusal(StatusCode.ERROR, f"cannot work out {name}: {error}") from None
 
         return evaluate
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..config import SimulatorConfig
-from .feature import Feature, Section, choice, command, fact, flag, text
+from .feature import CategorySection, Feature, choice, command, fact, flag, text
 
 TICKS_PER_SECOND = 2_083_333
 BOOTSTRAP_END = 0x1000
@@ -11,7 +11,7 @@ HEARTBEAT, PRIVILEGE = 0x0938, 0x0A00
 STREAM_CHANNEL = range(0x0D00, 0x0D40)
 
 
-def sections(config: SimulatorConfig) -> list[Section]:
+def sections(config: SimulatorConfig) -> list[CategorySection]:
     early = config.firmware == "early"
     device = [
         text("DeviceVendorName", 0x48, 32, config.vendor),
@@ -23,8 +23,10 @@ def sections(config: SimulatorConfig) -> list[Section]:
     if not early:
         device.append(text("DeviceUserID", 0xE8, 16, access="RW", kept="flash"))
     return [
-        Section("DeviceInformation", device),
-        Section("GigEVisionTransportLayer", _addressing(config) + _control(config) + _stream()),
+        CategorySection("DeviceInformation", device),
+        CategorySection(
+            "GigEVisionTransportLayer", _addressing(config) + _control(config) + _stream()
+        ),
     ]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..config import SimulatorConfig
-from .feature import Coding, Feature, Lookup, Section, choice, command, fact
+from .feature import CategorySection, Coding, Feature, Lookup, choice, command, fact
 from .shared import KNEE_FORMULA, USER_SETS, Tuning, knee_x2_minimum
 
 SHUTTER_MODES = {
@@ -35,7 +35,7 @@ def _height_maximum(value: Lookup) -> int:
     return value("UserScanAreaLines") if value("ScanMode") else value("SensorHeight")
 
 
-def sections(config: SimulatorConfig) -> list[Section]:
+def sections(config: SimulatorConfig) -> list[CategorySection]:
     tuning, columns, rows = Tuning.of(config), config.columns, config.rows
     patterns = {"Off": 0, "TM1327TestPattern": 1, "iPORTTestPattern": 0x80000000}
     image = [
@@ -94,11 +94,11 @@ def sections(config: SimulatorConfig) -> list[Section]:
         fact("IPEngineInitSequenceStatus", 0xA028, 0, bits=16),
     ]
     return [
-        Section("ImageSizeControl", image, "image"),
-        Section("ImageSizeControl", scan, "head"),
-        Section("ShutterControl", shutter, "head"),
-        Section("AnalogControls", analog, "head"),
-        Section("LUT", lut, "head"),
-        Section("UserSets", user_sets),
-        Section("IPEngine", engine),
+        CategorySection("ImageSizeControl", image, "image"),
+        CategorySection("ImageSizeControl", scan, "head"),
+        CategorySection("ShutterControl", shutter, "head"),
+        CategorySection("AnalogControls", analog, "head"),
+        CategorySection("LUT", lut, "head"),
+        CategorySection("UserSets", user_sets),
+        CategorySection("IPEngine", engine),
     ]

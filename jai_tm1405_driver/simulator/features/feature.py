@@ -87,7 +87,7 @@ class Feature:
 
 
 @dataclass(frozen=True)
-class Section:
+class CategorySection:
     category: str
     features: Sequence[Feature]
     kept: str = ""

@@ -6,7 +6,7 @@ Addresses and codes are those of the sibling RM-6740GE. What the sibling lacks s
 from __future__ import annotations
 
 from ..config import SimulatorConfig
-from .feature import Feature, Lookup, Rule, Section, choice, command, fact, flag
+from .feature import CategorySection, Feature, Lookup, Rule, choice, command, fact, flag
 from .shared import KNEE_FORMULA, USER_SETS, Tuning, blank_lines, knee_x2_minimum
 
 EXPOSURE_MODES = {
@@ -33,11 +33,11 @@ def when(name: str, code: int) -> Rule:
     return lambda value: value(name) == code
 
 
-def sections(config: SimulatorConfig) -> list[Section]:
+def sections(config: SimulatorConfig) -> list[CategorySection]:
     return [*_geometry(config), *_head(Tuning.of(config)), *_storage()]
 
 
-def _geometry(config: SimulatorConfig) -> list[Section]:
+def _geometry(config: SimulatorConfig) -> list[CategorySection]:
     columns, rows = config.columns, config.rows
     patterns = {"Off": 0, "DeviceSpecific": 11, "IPEngineTestPattern": 0x80000000}
     image = [
@@ -68,10 +68,13 @@ def _geometry(config: SimulatorConfig) -> list[Section]:
             maximum=_room("SensorHeight", "UserScanAreaStart"),
         ),
     ]  # fmt: skip
-    return [Section("ImageSizeControl", image, "image"), Section("ImageSizeControl", scan, "head")]
+    return [
+        CategorySection("ImageSizeControl", image, "image"),
+        CategorySection("ImageSizeControl", scan, "head"),
+    ]
 
 
-def _head(tuning: Tuning) -> list[Section]:
+def _head(tuning: Tuning) -> list[CategorySection]:
     shutter = [
         choice("ExposureMode", 0xE81C, EXPOSURE_MODES),
         Feature(
@@ -107,13 +110,13 @@ def _head(tuning: Tuning) -> list[Section]:
         command("KneeSet", 0xE84C, KNEE_FORMULA, access="RW"),
     ]
     return [
-        Section("AcquisitionAndTriggerControls", shutter, "head"),
-        Section("AnalogControls", analog, "head"),
-        Section("LUT", lut, "head"),
+        CategorySection("AcquisitionAndTriggerControls", shutter, "head"),
+        CategorySection("AnalogControls", analog, "head"),
+        CategorySection("LUT", lut, "head"),
     ]
 
 
-def _storage() -> list[Section]:
+def _storage() -> list[CategorySection]:
     levels = "Level50 Level75 Level87Point5 Level100"
     grabber = [
         Feature("AcquisitionFrameCount", 0xD334, 1, minimum=1, maximum=255, locked=True),
@@ -141,7 +144,7 @@ def _storage() -> list[Section]:
         choice("UserSetDefaultSelector", 0xD1B8, USER_SETS, "UserSet1", locked=True, kept="flash"),
     ]  # fmt: skip
     return [
-        Section("Grabber", grabber, "image"),
-        Section("Grabber", store),
-        Section("UserSets", user_sets),
+        CategorySection("Grabber", grabber, "image"),
+        CategorySection("Grabber", store),
+        CategorySection("UserSets", user_sets),
     ]

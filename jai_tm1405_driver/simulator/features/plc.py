@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .feature import Coding, Feature, Kind, Lookup, Section, choice, fact, flag
+from .feature import CategorySection, Coding, Feature, Kind, Lookup, choice, fact, flag
 
 OUTPUTS = 18
 TIMER_TICK_NS = 30
@@ -46,13 +46,15 @@ _PULSE = (0xB820, 0xB828, 0xB880, 0xB888)
 _PULSE_CONTROL = tuple(address + 4 for address in _PULSE)
 
 
-def sections() -> list[Section]:
+def sections() -> list[CategorySection]:
     return [
-        Section("PLC", _inputs() + _outputs(), "plc"),
-        Section("PLC", [_control_bit(place) for place in range(len(CONTROL_BITS))]),
-        Section("CountersAndTimersControls", _timers() + _counter(), "plc"),
-        Section("CountersAndTimersControls", [fact("CounterValue", 0xB8D8)]),
-        Section("PLC", [fact("PlcCapabilities", 0xB8F0, 1 << 31 | 1 << 12 | 4, hidden=True)]),
+        CategorySection("PLC", _inputs() + _outputs(), "plc"),
+        CategorySection("PLC", [_control_bit(place) for place in range(len(CONTROL_BITS))]),
+        CategorySection("CountersAndTimersControls", _timers() + _counter(), "plc"),
+        CategorySection("CountersAndTimersControls", [fact("CounterValue", 0xB8D8)]),
+        CategorySection(
+            "PLC", [fact("PlcCapabilities", 0xB8F0, 1 << 31 | 1 << 12 | 4, hidden=True)]
+        ),
     ]
 
 

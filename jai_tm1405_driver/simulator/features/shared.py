@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ..config import SimulatorConfig
 from ..quirks import Quirk
-from .feature import Feature, Lookup, Section, choice, command, fact
+from .feature import CategorySection, Feature, Lookup, choice, command, fact
 
 HEAD_PAGE = range(0xE800, 0xE900)
 """Where both real descriptions have the head's registers."""
@@ -76,7 +76,7 @@ def _payload_size(value: Lookup) -> int:
     return value("Width") * value("Height") * bits_per_pixel(value("PixelFormat")) // 8
 
 
-def sections(config: SimulatorConfig) -> list[Section]:
+def sections(config: SimulatorConfig) -> list[CategorySection]:
     formats = MONO_FORMATS
     if config.model == "color":
         formats = RG_FORMATS | (MONO_FORMATS if config.firmware == "early" else GB_FORMATS)
@@ -94,7 +94,7 @@ def sections(config: SimulatorConfig) -> list[Section]:
         Feature("TLParamsLocked", None, maximum=1),
     ]
     return [
-        Section("ImageSizeControl", image),
-        Section("AcquisitionAndTriggerControls", acquisition),
-        Section("LUT", [fact("KneeInForce", 0xEA08, 0xFFFFFFFF, hidden=True)], "head"),
+        CategorySection("ImageSizeControl", image),
+        CategorySection("AcquisitionAndTriggerControls", acquisition),
+        CategorySection("LUT", [fact("KneeInForce", 0xEA08, 0xFFFFFFFF, hidden=True)], "head"),
     ]

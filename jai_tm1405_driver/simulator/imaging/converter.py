@@ -13,7 +13,7 @@ import numpy.typing as npt
 
 from ..config import COLUMNS, ROWS, SimulatorConfig
 from .scene import Area, Scene
-from .view import View
+from .view import ChosenScene
 
 Levels = npt.NDArray[np.uint16]
 
@@ -52,10 +52,10 @@ class Converter:
         self._made_with: object = None
 
     @property
-    def view(self) -> View:
+    def view(self) -> ChosenScene:
         return self._scene.view
 
-    def look_at(self, view: View) -> None:
+    def look_at(self, view: ChosenScene) -> None:
         if view is not self.view:
             self._scene, self._made_with = Scene(self._config, view), None
 

@@ -13,7 +13,7 @@ from .. import patterns
 from ..config import SimulatorConfig
 from ..features.shared import bits_per_pixel, depth, red_corner
 from .converter import BAND_ROWS, FULL_SCALE, Analog, Converter, Levels
-from .view import View
+from .view import ChosenScene
 
 Bytes = npt.NDArray[np.uint8]
 
@@ -48,7 +48,7 @@ class Capture:
     """All that decides a frame's pixels and its times. It is drawn only when it is sent."""
 
     format: Format
-    view: View
+    view: ChosenScene
     analog: Analog
     exposure: float
     """In full frame periods."""

@@ -13,7 +13,7 @@ import numpy.typing as npt
 from ..config import COLUMNS, ROWS, SimulatorConfig
 from ..lens import Lens
 from ..quirks import Quirk
-from .view import FLAT_FIELDS, Color, Picture, View, view_of
+from .view import FLAT_FIELDS, ChosenScene, Color, Picture, view_of
 
 Plane = npt.NDArray[np.float32]
 Area = tuple[slice, slice]
@@ -30,7 +30,7 @@ _BALLOONS = (  # radius, colour, middle row, seconds for one round
 class Scene:
     """Without a ``view``, it is the one that the configuration names."""
 
-    def __init__(self, config: SimulatorConfig, view: View | None = None) -> None:
+    def __init__(self, config: SimulatorConfig, view: ChosenScene | None = None) -> None:
         self.view = view or view_of(config.scene)
         self._color = config.model == "color"
         self._tint = np.array(config.tint, np.float32)

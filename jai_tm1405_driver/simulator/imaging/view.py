@@ -25,21 +25,21 @@ MOST_PIXELS = 2**25
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class ChosenScene:
     """A scene by its name, or else a picture."""
 
     name: str = ""
     picture: Picture | None = None
 
 
-def view_of(scene: str | Path | Picture) -> View:
+def view_of(scene: str | Path | Picture) -> ChosenScene:
     """From one of ``SCENE_NAMES``, the path of an image file, or a gray or RGB array."""
     if isinstance(scene, np.ndarray):
         # A single row or column is doubled, since OpenCV 4.5 misreads its strides.
         short = [(0, int(size == 1)) for size in _checked(scene).shape]
-        return View(picture=np.pad(scene, short, "edge"))
+        return ChosenScene(picture=np.pad(scene, short, "edge"))
     if str(scene) in SCENE_NAMES:
-        return View(str(scene))
+        return ChosenScene(str(scene))
     path = Path(scene).expanduser()
     if not path.is_file():
         raise SimulatorError(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from ..device.board import Board
 from ..device.unit import Unit
-from ..errors import Refusal, Status
+from ..errors import Refusal, StatusCode
 from ..features.bootstrap import HEARTBEAT, PRIVILEGE, STREAM_CHANNEL
 from ..quirks import Quirk
 from .network import Address, Peer
@@ -45,7 +45,7 @@ def _addresses(command: int, words: Sequence[int]) -> Sequence[int]:
     return by_command.get(command, ())
 
 
-class Control:
+class ControlChannel:
     def __init__(self, unit: Unit, board: Board, force_ip: Callable[[Address], None]) -> None:
         self._unit = unit
         self._board = board
@@ -104,10 +104,10 @@ class Control:
         self.hear(peer)
         if peer in self._answered and self._answered[peer][0] == packet:
             return self._answered[peer][1]
-        status, self._words_written = Status.SUCCESS, 0
+        status, self._words_written = StatusCode.SUCCESS, 0
         try:
             if len(packet) > SIZE_LIMIT or length > len(packet) - _HEADER.size:
-                raise Refusal(Status.INVALID_HEADER, "the packet is too long, or cut short")
+                raise Refusal(StatusCode.INVALID_HEADER, "the packet is too long, or cut short")
             body = self._run(command, packet[_HEADER.size :][:length], peer)
         except Refusal as refusal:
             log.debug("refused command %#x of %s:%d: %s", command, *peer, refusal)
@@ -130,7 +130,7 @@ class Control:
 
     def _run(self, command: int, body: bytes, peer: Peer) -> bytes | None:
         if len(body) % 4:
-            raise Refusal(Status.BAD_ALIGNMENT, "the length is not a multiple of 4")
+            raise Refusal(StatusCode.BAD_ALIGNMENT, "the length is not a multiple of 4")
         words = struct.unpack(f">{len(body) // 4}I", body)
         if command == _DISCOVERY:
             return self._board.registers.memory(0, _DISCOVERY_BYTES)
@@ -155,13 +155,13 @@ class Control:
             given = struct.iter_unpack(">I", self._as_memory(words[0], body[4:]))
             for address, (word,) in zip(_addresses(command, words), given, strict=True):
                 if address in STREAM_CHANNEL and strict:
-                    raise Refusal(Status.WRITE_PROTECT, "stream registers need WRITEREG")
+                    raise Refusal(StatusCode.WRITE_PROTECT, "stream registers need WRITEREG")
                 self._write(address, word, peer)
             return self._progress(command)
         known = (_FORCE_IP, _RESEND, _READ_REGISTERS, _WRITE_REGISTERS, _READ_MEMORY, _WRITE_MEMORY)
         if command in known:
-            raise Refusal(Status.INVALID_PARAMETER, "the command has the wrong length")
-        raise Refusal(Status.NOT_IMPLEMENTED, "no such command")
+            raise Refusal(StatusCode.INVALID_PARAMETER, "the command has the wrong length")
+        raise Refusal(StatusCode.NOT_IMPLEMENTED, "no such command")
 
     def _as_memory(self, address: int, data: bytes) -> bytes:
         if Quirk.SWAPPED_MEMORY_ACCESS not in self._unit.quirks:
@@ -189,20 +189,20 @@ class Control:
 
     def _read(self, address: int, length: int, peer: Peer) -> bytes:
         if address % 4 or length % 4:
-            raise Refusal(Status.BAD_ALIGNMENT, f"{length} bytes at {address:#x} are not words")
+            raise Refusal(StatusCode.BAD_ALIGNMENT, f"{length} bytes at {address:#x} are not words")
         if not 0 < length <= _MEMORY_LIMIT:
-            raise Refusal(Status.INVALID_PARAMETER, f"cannot read {length} bytes at once")
+            raise Refusal(StatusCode.INVALID_PARAMETER, f"cannot read {length} bytes at once")
         if peer != self.controller and self._board.registers.number("GevCCP") == _EXCLUSIVE:
-            raise Refusal(Status.ACCESS_DENIED, "another host has exclusive access")
+            raise Refusal(StatusCode.ACCESS_DENIED, "another host has exclusive access")
         return self._board.read_memory(address, length)
 
     def _write(self, address: int, word: int, peer: Peer) -> None:
         if address % 4:
-            raise Refusal(Status.BAD_ALIGNMENT, f"{address:#x} is not the address of a word")
+            raise Refusal(StatusCode.BAD_ALIGNMENT, f"{address:#x} is not the address of a word")
         open_to_all = address == HEARTBEAT and Quirk.ANYONE_WRITES_HEARTBEAT in self._unit.quirks
         takes_control = address == PRIVILEGE and not self.controller
         if not (peer == self.controller or takes_control or open_to_all):
-            raise Refusal(Status.ACCESS_DENIED, "the host does not have control")
+            raise Refusal(StatusCode.ACCESS_DENIED, "the host does not have control")
         if address != PRIVILEGE:
             self._board.write(address, word)
         elif word & 3:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 from ..config import Faults, SimulatorConfig
 from ..imaging.picture import Capture, Sensor
-from ..imaging.view import View
+from ..imaging.view import ChosenScene
 from ..records import Exposure, Journal
 from .network import Network, Peer
 from .packets import HEADER_BYTES, IP_AND_UDP_BYTES, FramePackets, Run, packetise, runs_of
@@ -142,7 +142,9 @@ class Streamer:
         capture, size = block.capture, block.channel.packet_size
         payload = self._sensor.payload(capture, block.block_id)
         packets = block.packets = packetise(capture, payload, block.block_id, size)
-        block.capture = replace(capture, view=View())  # The history must not keep every scene.
+        block.capture = replace(
+            capture, view=ChosenScene()
+        )  # The history must not keep every scene.
         with self._changed:
             self._history.append(block)
             while len(self._history) > min(MEMORY_BYTES // payload.size, 256):
