@@ -116,4 +116,4 @@ def test_stamps_follow_the_clock_topic_under_use_sim_time(probe, watch):
 def test_topics_follow_a_remapped_image_and_keep_their_own_names(watch):
     for base in ("/front", NODE):
         assert watch(f"{base}/image_raw/compressed", CompressedImage).wait()[0].data
-        assert watch(f"{base}/camera_info", CameraInfo).wait()[0].width == 1392
+        assert watch(f"{base}/camera_info", CameraInfo).wait()[0].width == 160

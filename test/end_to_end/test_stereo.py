@@ -139,12 +139,19 @@ def renamed_dump(probe, node):
     return {name.replace(LEFT, node): value for name, value in dump.items() if name != "camera"}
 
 
-def test_a_node_that_starts_from_the_lefts_dump_keeps_its_own_frame(pair, simulated_camera):
-    file = pair.directory / "dump.yaml"
-    file.write_text(yaml.dump(renamed_dump(pair.probe, "/third")))
-    start_driver(pair, simulated_camera, node="/third", name="third", files=[file])
-    info = next_info(pair.probe, "/third")
-    assert (info.header.frame_id, any(info.k)) == ("third_optical_frame", False)
+@pytest.mark.parametrize(
+    ("name", "serial", "frame"), [("other", "8", "other_optical_frame"), ("same", "7", "mast")]
+)
+def test_a_dump_at_the_start_gives_its_frame_only_to_its_own_unit(
+    pair, make_simulated_camera, name, serial, frame
+):
+    file, node = pair.directory / "dump.yaml", f"/{name}"
+    chosen = {"device.serial": "7", "frame_id": "mast"}
+    file.write_text(yaml.dump(renamed_dump(pair.probe, node) | chosen))
+    simulator = make_simulated_camera(serial=serial)
+    driver = start_driver(pair, simulator, node=node, name=name, files=[file])
+    assert next_info(pair.probe, node).header.frame_id == frame
+    driver.interrupt()
 
 
 def test_the_lefts_dump_leaves_the_right_its_calibration_and_frame(pair):

@@ -12,7 +12,8 @@ from support.probe import stamp_ns
 def frame_of(pixels, encoding, headroom=None):
     facts = dict.fromkeys(Frame.__dataclass_fields__)
     height, width = pixels.shape
-    facts |= {"roi": Region(0, 0, width, height), "encoding": encoding, "binning": 1}
+    facts |= {"roi": Region(0, 0, width, height), "encoding": encoding}
+    facts |= {"rotation": 0, "binning": 1}
     if headroom is not None:
         facts["_with_headroom"] = np.append(np.zeros(headroom, np.uint8), pixels)
     return Frame(**facts | {"_pixels": pixels.reshape(-1).view(np.uint8)})
