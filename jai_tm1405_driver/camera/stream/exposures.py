@@ -90,6 +90,16 @@ class PlanHistory:
             replaced_ns = change.settled_ns
         return found
 
+    def gains_at(self, moment_ns: int, margin_ns: int) -> set[int | None]:
+        """The gains that live changes can have had in force at that moment."""
+        gains = set()
+        for change in self._changes:
+            if change.began_ns - margin_ns <= moment_ns or not change.live:
+                gains.add(change.plan.gain_raw)
+            if change.settled_ns + margin_ns < moment_ns or not change.live:
+                break
+        return gains
+
     def exposure_changes(self, since_ns: int, until_ns: int) -> list[PlanChange]:
         """The live changes of the exposure time that began between these moments."""
         found = []
@@ -135,6 +145,8 @@ class ExposureFinder:
             plans = self._narrow(plans, end_ns, margin_ns)
         durations = {each.exposure_ns for each in plans}
         gains = {each.gain_raw for each in plans}
+        for each in plans:  # In the midst of a change, the old exposure can meet the new gain.
+            gains |= self._history.gains_at(end_ns - each.settings_lead_ns, margin_ns)
         duration_ns = durations.pop() if len(durations) == 1 else None
         if plan.pulse_width and self._may_be_half_retimed(end_ns, plan):
             durations, duration_ns = {None}, None
