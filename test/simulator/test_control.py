@@ -6,7 +6,7 @@ import time
 import pytest
 
 from jai_tm1405_driver.simulator.errors import StatusCode
-from jai_tm1405_driver.simulator.link.control import Control
+from jai_tm1405_driver.simulator.link.control import ControlChannel
 from support import gige
 from support.electronics import Electronics
 from support.gige import Client, Refused, packet
@@ -46,7 +46,7 @@ def test_only_the_controller_writes_and_exclusive_access_also_bars_reads(connect
 
 def test_each_command_feeds_the_heartbeat_and_silence_ends_control_and_stream():
     camera, host = Electronics(), ("127.0.0.1", 1)
-    control = Control(camera.unit, camera.board, print)
+    control = ControlChannel(camera.unit, camera.board, print)
     control.handle(packet(gige.WRITE, gige.PRIVILEGE, 2, gige.PORT, 9, START, 1), host)
     for request_id, silence_ms in enumerate([2900, 2900, 3100], 2):
         assert control.controller == host
@@ -136,7 +136,7 @@ def test_a_malformed_command_gets_the_standards_status(connect, data, status):
 @pytest.mark.parametrize("firmware", ["full", "early"])
 def test_no_control_packet_breaks_the_device(firmware):
     camera, chance, host = Electronics(firmware=firmware), random.Random(1405), ("127.0.0.1", 1)
-    control = Control(camera.unit, camera.board, print)
+    control = ControlChannel(camera.unit, camera.board, print)
     addresses = list(camera.board.registers.words)
     writable = [a for each in camera.unit.table if each.access != "RO" for a in each.addresses]
     statuses = set()

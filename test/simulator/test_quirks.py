@@ -10,7 +10,7 @@ import pytest
 
 from jai_tm1405_driver.simulator import Quirk, SimulatorConfig, SimulatorError
 from jai_tm1405_driver.simulator.errors import Refusal
-from jai_tm1405_driver.simulator.link.control import Control
+from jai_tm1405_driver.simulator.link.control import ControlChannel
 from support import gige
 from support.descriptions import own_xml
 from support.electronics import Electronics
@@ -71,7 +71,7 @@ def refused(action, *arguments, **values):
 
 
 def control_of(camera, force_ip=None):
-    control = Control(camera.unit, camera.board, force_ip)
+    control = ControlChannel(camera.unit, camera.board, force_ip)
     if not force_ip:
         control.handle(gige.packet(gige.WRITE, gige.PRIVILEGE, 2), HOST)
     return control
