@@ -104,9 +104,8 @@ class Profile:
         """Whether the driver knows neither how the head exposes, nor when."""
         return not self.timing.known and "exposure.time_us" in self.lacking
 
-    def advice_for(self, setting: str) -> str:
-        """What to do about a setting that is refused since its group is switched off."""
-        need = self.lacking.get(setting, "")
+    def advice_for(self, need: str) -> str:
+        """What to do about a refusal whose text ends with the reason for one of ``unavailable``."""
         groups = (name for name, why in self.unavailable.items() if need.endswith(why))
         others = next(filter(None, map(self.substitutes.get, groups)), ())
         serving = f"{', '.join(others)} might serve, and " if others else ""

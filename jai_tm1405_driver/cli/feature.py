@@ -23,6 +23,7 @@ from .options import add_camera_options, add_json_option
 from .output import print_json, print_table
 
 _PATIENCE_S, _POLL_S = 60, 0.02
+_LOAD_STATUS = "UserSetLoadStatus"
 _EPILOG = """\
 examples:
   tm1405 feature                                    list the tree, with values
@@ -131,7 +132,10 @@ def _carry_out(
 def _await_end(device: Device, command: str) -> None:
     """Only a save or a load is waited for. Other commands may read as busy for ever."""
     deadline_ns = REAL_TIME.now_ns() + _PATIENCE_S * 10**9
-    while command.startswith("UserSet") and not device.is_done(command):
+    tells = command == "UserSetLoad" and device.has(_LOAD_STATUS)
+    while command.startswith("UserSet") and (
+        device.get(_LOAD_STATUS) == "InProgress" if tells else not device.is_done(command)
+    ):
         if REAL_TIME.now_ns() > deadline_ns:
             raise FeatureError(f"the camera has not finished {command} after {_PATIENCE_S} s")
         REAL_TIME.sleep(_POLL_S)

@@ -88,3 +88,26 @@ def check_unit(bench, log, odd_features):
         assert "check --report" in text and all(name in text for name in off)
     shown = " ".join(bench.status.warnings(bench.status.counts))
     assert all(f"{name} (" in shown for name in off)
+
+
+def check_renamed(bench, name):
+    """The feature takes a value under its new name, or says why it is no parameter."""
+    readings = [each for each in bench.camera.read_features() if each.name.split(".")[0] == name]
+    assert readings, name
+    for reading in readings:
+        setting = f"features.{reading.name}"
+        if reading.no_parameter:
+            allowed = "is a command|is read-only|is a selector|camera's (link|address|flash)"
+            with pytest.raises(SettingError, match=allowed):
+                bench.camera.configure({setting: 1})
+            continue
+        if reading.kind == "integer":
+            value = reading.maximum if reading.value == reading.minimum else reading.minimum
+        elif reading.kind == "boolean":
+            value = not reading.value
+        else:
+            value = next((each for each in reading.choices if each != reading.value), reading.value)
+        assert bench.set({setting: value})[setting] == value
+        if reading.value is not None:  # Otherwise it waits for the mode that offers it.
+            assert bench.camera.read_feature(reading.name).value == value
+            bench.set({setting: reading.value})

@@ -1,5 +1,6 @@
 """The vendor's own GenICam descriptions, and the reference GenApi to read them with."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ genapi = pytest.importorskip("genicam.genapi")
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "genicam"
 EARLY = "TMC-1405GE.xml"
 SIBLING = "JAI_RM-6740GE.xml"
+MANTA, BASLER, BAUMER = "AVT_Manta_G125B_1.44.4.xml", "Basler_acA1300-30gm.xml", "Baumer_TXG14c.xml"
 
 
 def vendor_path(name):
@@ -25,6 +27,13 @@ def early_xml():
 
 def sibling_xml():
     return vendor_path(SIBLING).read_bytes()
+
+
+def report_of(name, **values):
+    """For the simulator: the description unchanged, on a unit whose features hold these values."""
+    features = {feature: {"value": value} for feature, value in values.items()}
+    text = vendor_path(name).read_bytes().decode()
+    return json.dumps({"description": text, "features": features}).encode()
 
 
 class RegisterPort(genapi.AbstractPort):

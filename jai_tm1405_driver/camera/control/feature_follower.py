@@ -48,6 +48,11 @@ class FeatureFollower:
         self._seen: Sequence[Command] = ()
         self._next_poll_ns = 0
 
+    @property
+    def busy(self) -> bool:
+        """Whether some features have not been read since they may have changed."""
+        return bool(self._outdated)
+
     def follow(self, goal: Goal, waiting: Sequence[Command], camera_changed: bool) -> bool:
         """Bring the features in line with the goal. Returns whether that has altered the goal.
 
@@ -177,8 +182,8 @@ class FeatureFollower:
     ) -> None:
         """Write or keep a value, or raise ``FeatureError``."""
         path, earlier = self._paths[name], self._readings.get(name)
-        if not self._unit.access.device.has(path.feature.name):
-            raise FeatureError("this camera does not implement the feature")
+        if not self._by_name.implements(path):
+            raise FeatureError("this camera does not implement it")
         now = self._read(name)
         if now.value != value:
             # A kept value stops the stream only if something about its feature has changed.
@@ -257,12 +262,11 @@ class FeatureFollower:
             )
 
     def _read_again(self, first: Sequence[str], everything: bool) -> None:
-        """A change shows most often in its own category. ``poll`` reads what takes too long."""
-        near = {self._paths[name].feature.categories for name in first}
-        self._outdated = sorted(
-            self._paths,
-            key=lambda n: (n not in first, self._paths[n].feature.categories not in near),
-        )
+        """A change shows most often in its neighbours in the tree. ``poll`` reads what is left."""
+        place = {name: index for index, name in enumerate(self._by_name.tree.features)}
+        places = {name: place[path.feature.name] for name, path in self._paths.items()}
+        changed = {places[name] for name in first} or {0}
+        self._outdated = sorted(places, key=lambda n: min(abs(places[n] - at) for at in changed))
         self._read_outdated(None if everything else self._now_ns() + _READING_BEFORE_ANSWER_NS)
 
     def _read_outdated(self, until_ns: int | None) -> None:

@@ -186,6 +186,8 @@ class ControlLoop:
                 yield from self._features.run(command.feature)
             case Verb.SYNC:
                 yield UNTIL_SETTLED
+                while self._features.busy:
+                    yield Pause()
         return None
 
     def _is_settled(self) -> bool:

@@ -83,22 +83,25 @@ class FeaturesByName:
 
         A table gets one path without entries, which stands for the value that is selected now.
         """
-        try:
-            if not self._device.has(feature.name):
-                return []
+        device, entries = self._device, []
+        with contextlib.suppress(FeatureError):  # A selector may be a number, with no entries.
             entries = [
-                self._device.choices(each)
-                if self._device.has(each)
-                else self.tree.features[each].entries[:1]
+                device.choices(each) if device.has(each) else self.tree.features[each].entries[:1]
                 for each in feature.selectors
             ]
-        except FeatureError:  # A selector is a number, or the camera refuses to tell.
-            return [FeaturePath(feature)]
+        listed = entries if 0 < math.prod(map(len, entries)) <= _MOST_PATHS else []
+        paths = (FeaturePath(feature, each) for each in itertools.product(*listed))
+        return list(filter(self.implements, paths))
+
+    def implements(self, path: FeaturePath) -> bool:
+        """That can differ from one entry of a selector to the next."""
+        try:
+            with self._selected(path):
+                return self._device.has(path.feature.name)
+        except FeatureError:
+            return False
         finally:
             self._access.note_answer()
-        if not 0 < math.prod(map(len, entries)) <= _MOST_PATHS:
-            return [FeaturePath(feature)]
-        return [FeaturePath(feature, each) for each in itertools.product(*entries)]
 
     def read_tree(self, visibility: str = "Guru") -> Iterator[FeatureReading]:
         """All that the unit implements and shows to this audience, in the order of the tree."""

@@ -202,11 +202,11 @@ def _in_place_of(
     if lost is ShutterMode.CONTINUOUS and "exposure.time_us" not in request:
         return Shutter(ShutterMode.OFF), frame_ns
     names = {ShutterMode.CONTINUOUS: "exposure.time_us", ShutterMode.TRIGGERED: "trigger.mode"}
-    name = names.get(lost, "exposure.mode")
+    name, why = names.get(lost, "exposure.mode"), profile.lost_modes[lost]
     raise LackingError(
         name,
         f"{name} {wanted[name]} needs an exposure mode that is switched off on this camera, since "
-        f"{profile.lost_modes[lost]}",
+        f"{why}; {profile.advice_for(why)}",
     )
 
 

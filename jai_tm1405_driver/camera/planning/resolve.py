@@ -292,7 +292,7 @@ def _check_against_camera(wanted: Settings, profile: Profile, request: Collectio
         if not (direct or value in _ALWAYS_POSSIBLE.get(name, ())):
             shown = "" if name == "plc.program" else f" {value}"
             expected = name in profile.known_to_lack and row.instead
-            instead = row.instead if expected else profile.advice_for(name)
+            instead = row.instead if expected else profile.advice_for(need)
             raise LackingError(name, f"{name}{shown} needs {need}; {instead}")
     for name in (*FEATURES, "lut.mode") if profile.unavailable else ():
         if why := profile.unavailable.get(choice := f"{name} {wanted.value(name)}"):

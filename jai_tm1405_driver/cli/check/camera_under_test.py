@@ -88,7 +88,9 @@ class CameraUnderTest:
         self.exposure_mode = self._read_exposure_mode()
         """As found, in the camera's own words, such as "ExposureMode AsyncPreset3"."""
         self.may_change_head = (
-            self.found.wiring is not None and self.found.shutter.mode is not ShutterMode.OTHER
+            self.found.wiring is not None
+            and self.found.shutter.mode is not ShutterMode.OTHER
+            and not profile.lost_modes
         )
         self.usual_scan = self.found.geometry.scan
         """The scan of every test that asks for no other."""
@@ -162,8 +164,12 @@ class CameraUnderTest:
     @property
     def why_head_stays(self) -> str:
         reason = "the driver does not know that mode"
+        if self.profile.has_foreign_head:
+            return "the camera's exposure and trigger are left as they are"
         if self.found.wiring is None:
             reason = "it has no PLC that could hold pin 8 idle"
+        elif self.profile.lost_modes:
+            reason = "it lacks some of the exposure modes"
         return f"the camera is left in {self.exposure_mode}, since {reason}"
 
     def require(self, *groups: str) -> None:

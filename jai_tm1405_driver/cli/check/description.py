@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Iterator
 from xml.etree import ElementTree
 
+from ...camera.features.tree import parse_tree
 from ...errors import FeatureError, LinkError
 from ...transport import Device, DeviceInfo, gvcp
 from ...transport.discovery import PATIENCE_S, label
@@ -71,12 +72,13 @@ def _read_memory(camera: DeviceInfo, start: int, length: int) -> bytes:
 
 def read_features(device: Device, description: bytes) -> Iterator[tuple[str, Reading]]:
     """Nothing is written, so a feature behind a selector is read for the present entry only."""
-    silences = 0
+    silences, readable = 0, parse_tree(description).features
     for name, kind in _listed_features(description).items():
         reading: Reading = {"kind": kind}
         began = time.perf_counter()
         try:
-            reading |= _read_value(device, name, kind)
+            if name in readable or not _is_part_of_event(name):
+                reading |= _read_value(device, name, kind)
             silences = 0
         except (FeatureError, LinkError) as error:
             reading["error"] = str(error)
@@ -84,6 +86,11 @@ def read_features(device: Device, description: bytes) -> Iterator[tuple[str, Rea
             if silences == _MOST_SILENCES:
                 raise
         yield name, reading | {"time_us": round((time.perf_counter() - began) * 1e6)}
+
+
+def _is_part_of_event(name: str) -> bool:
+    """Such a value cannot be asked for, and Aravis prints a complaint at the attempt."""
+    return "Event" in name or "Chunk" in name
 
 
 def _read_value(device: Device, name: str, kind: str) -> Reading:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
 from ...camera.host_clock import HostClock
-from ...camera.profile import Profile
+from ...camera.profile import LARGEST_PACKET, Profile
 from ...errors import CameraError, CameraNotFoundError, TransportError
 from ...transport import DeviceInfo, Transport, discovery, installed_transports, select_transport
 from ...transport.discovery import label
@@ -150,9 +150,8 @@ class Examination:
         text = f"{label(info)},{firmware} through {transport}"
         self._add(Finding("connection", Level.OK, text), _check_groups(profile))
         if sizes := profile.limits.get("network.packet_size"):
-            self._add(
-                host_setup.check_packet_size(profile.info, profile.largest_packet, sizes.maximum)
-            )
+            most = min(sizes.maximum, LARGEST_PACKET)  # No larger one was tried.
+            self._add(host_setup.check_packet_size(profile.info, profile.largest_packet, most))
         self._add(streaming.check_resend(camera))
         self._add(*streaming.check_stream(camera, request.seconds))
         if request.assumptions:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import shlex
 from itertools import pairwise
 
+from ...camera.features.shutter import ExposureControl
 from ...camera.features.state import ShutterMode
 from ...model.timing import Timing
 from ...transport import StreamCounters
@@ -64,10 +65,18 @@ def _not_measured(camera: CameraUnderTest, reason: str) -> list[Finding]:
     port = _PACKETS_ARRIVE
     if not camera.profile.largest_packet:
         port = Finding("stream_port", Level.SKIPPED, "no test packet arrives, and no frame is due")
+    outputs = "its outputs fire" if camera.profile.has_foreign_head else "pin 8 fires"
     text = (
         f"{reason}, so the frame rate and lost frames were not measured. To measure them, unplug "
-        "whatever pin 8 fires, let the camera run free, and check again"
+        f"whatever {outputs}, let the camera run free, and check again"
     )
+    if camera.unit.group(ExposureControl) is None:  # Only its own features can free it.
+        listing = f"tm1405 feature --camera {shlex.quote(camera.profile.info.serial)}"
+        model = "color" if camera.profile.color else "mono"
+        return [
+            port,
+            Finding("stream", Level.SKIPPED, text, (f"{listing} --assume-model {model}",)),
+        ]
     free_run = "--set trigger.mode=free_run --set exposure.time_us=10000"
     command = f"tm1405 snap --camera {shlex.quote(camera.profile.info.serial)} {free_run} test.png"
     return [port, Finding("stream", Level.SKIPPED, text, (command,))]

@@ -47,7 +47,7 @@ class OtherMake:
         self._selector_of: dict[int, int] = {}
         """For a register that has a value for each entry of a selector: that selector's address."""
         self._accesses: list[tuple[int, int]] = []
-        self._elements, self._read_only = _elements(self._served)
+        self._elements, self._facts = _elements(self._served)
         self._nodes, self._port = _load(self._served, self._read_bytes, self._write_bytes)
         self._commands: dict[tuple[int, int], str] = {}
         """By the address and the word that run each."""
@@ -135,7 +135,7 @@ class OtherMake:
     def _put_fact(self, name: str, value: int) -> None:
         """Set a node whose value the camera tells. One that a formula gives stays as it is."""
         chain = list(self._served.chain(name))
-        if chain and chain[-1].get("Name") in self._read_only:
+        if chain and chain[-1].get("Name") in self._facts:
             self._put(name, value)
 
     def _follow_geometry(self) -> None:
@@ -212,7 +212,8 @@ class OtherMake:
             self._satisfy(node.findtext("pIsLocked", ""), False)
         for node in reversed(chain):
             least = 1 if node.tag == "Float" else 0  # A formula may take its logarithm.
-            for limit, usual in (("pInc", 1), ("pMax", _UNKNOWN_MAXIMUM), ("pMin", least)):
+            limits = {"pInc": 1, "pMax": _UNKNOWN_MAXIMUM, "pMin": least, "pLength": 32}
+            for limit, usual in limits.items():
                 for register in self._facts_behind(node.findtext(limit, "")):
                     if not self._get(register) and register not in self._served.readings:
                         self._put(register, usual)
@@ -224,23 +225,24 @@ class OtherMake:
             if not is_held and (usual_entry or self._get(name) is None):
                 self._put(name, usual_entry or next(iter(entries)))
         elif chain and chain[0].tag in ("Integer", "Float"):
-            least = self._get(chain[0].findtext("pMin", "")) or chain[0].findtext("Min", "0")
+            minimum = self._get(chain[0].findtext("pMin", "")) or chain[0].findtext("Min", "0")
             with contextlib.suppress(ValueError):
-                if (self._get(name) or 0) < (number := float(least)):
+                if (self._get(name) or 0) < (number := float(minimum)):
                     self._put(name, number if chain[0].tag == "Float" else int(number))
 
     def _facts_behind(self, name: str) -> list[str]:
-        """The read-only registers from which a node gets its value."""
-        waiting, seen = [name], {}
+        """The facts from which a node gets its value."""
+        waiting = [name]
+        seen: dict[str, None] = {}
         while waiting:
             if (each := waiting.pop()) not in seen and each in self._elements:
                 seen[each] = None
                 links = (c for c in self._elements[each] if c.tag in ("pValue", "pVariable"))
                 waiting += [link.text or "" for link in links]
-        return [each for each in seen if each in self._read_only]
+        return [each for each in seen if each in self._facts]
 
     def _satisfy(self, condition: str, wanted: bool) -> None:
-        """Flip the one bit of a read-only register with which the condition comes out so."""
+        """Flip the one bit of a fact with which the condition comes out so."""
         if not condition or bool(self._get(condition)) == wanted:
             return
         for register in self._facts_behind(condition):
@@ -262,15 +264,21 @@ class OtherMake:
 
 
 def _elements(served: Served) -> tuple[dict[str, Element], set[str]]:
-    """Every node by its name, and the names of the read-only registers."""
-    elements, read_only = dict(served.nodes), set()
+    """Every node by its name, and the names of the registers that hold facts.
+
+    A fact is what the camera tells: its register is read-only, or holds no feature's value.
+    """
+    listed = (each.text or "" for each in served.root.iter("pFeature"))
+    values = {node.get("Name") for name in listed for node in served.chain(name)}
+    elements, facts = dict(served.nodes), set()
     for parent in (None, *served.root.iter("StructReg")):
         for node in served.nodes.values() if parent is None else parent.findall("StructEntry"):
-            elements[node.attrib["Name"]] = node
+            elements[name := node.attrib["Name"]] = node
             inherited = "RO" if parent is None else parent.findtext("AccessMode", "RO")
-            if node.tag in _REGISTERS and node.findtext("AccessMode", inherited) == "RO":
-                read_only.add(node.attrib["Name"])
-    return elements, read_only
+            read_only = node.findtext("AccessMode", inherited) == "RO"
+            if node.tag in _REGISTERS and (read_only or name not in values):
+                facts.add(name)
+    return elements, facts
 
 
 def _selectors(names: list[str], elements: dict[str, Element]) -> dict[str, list[str]]:

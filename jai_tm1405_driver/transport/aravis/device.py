@@ -148,6 +148,10 @@ class AravisDevice(BaseDevice):
             node.set_string_value(value)
         else:
             node.set_value(value)
+        # What a feature implements can differ from one entry of its selector to the next.
+        for selected in node.get_selected_features() if isinstance(node, Aravis.GcSelector) else ():
+            self._kinds.pop(selected.get_name(), None)
+            self._entries.pop(selected.get_name(), None)
 
     def _is_done(self, node: Node) -> bool:
         # Aravis lacks GenApi's IsDone: a running command's register reads as what was written.

@@ -10,7 +10,7 @@ from jai_tm1405_driver.errors import CameraChoiceError, FeatureError
 from jai_tm1405_driver.simulator import patterns
 from support import descriptions
 from support.library import SMALL
-from support.units import check_unit
+from support.units import check_renamed, check_unit
 
 own_xml = functools.cache(descriptions.own_xml)
 TIMER = {"trigger.mode": "timer", "trigger.rate": 25}
@@ -24,6 +24,8 @@ def test_random_changes_of_the_description_never_cost_the_picture(connect, caplo
     print(done)
     bench = connect(SMALL, description=xml, firmware=firmware, model_name="TM-1405GE")
     check_unit(bench, caplog, done)
+    for name in (name for name, how in done.items() if how == "renamed"):
+        check_renamed(bench, f"{name}Other")
 
 
 def test_size_format_payload_start_and_stop_are_enough(connect, virtual, caplog):
