@@ -111,7 +111,10 @@ class PlannedSettings:
         """Resolve other values, or for another profile. What cannot work then is dropped."""
         asked, profile = asked or self.asked, profile or self.profile
         changes, unknown = _with_features_checked(asked.changes, profile)
-        asked = AskedSettings(profile.fitted(asked.base), changes)
+        base, whole = asked.base, self.profile.whole_sensor
+        if self.profile.tree and all(base[name] == whole[name] for name in whole):
+            base = base.with_values(profile.whole_sensor)  # The camera's binning may have changed.
+        asked = AskedSettings(profile.fitted(base), changes)
         try:
             asked, plan, dropped = _without_lacking(asked, profile)
         except SettingError:

@@ -96,6 +96,12 @@ class Profile:
         return replace(self, sensor=LARGEST_SENSOR, crop=crop, limits=limits, formats=formats)
 
     @property
+    def whole_sensor(self) -> dict[str, Value]:
+        """The ROI that shows it."""
+        width, height = self.sensor.width, self.sensor.height
+        return {"roi.x": 0, "roi.y": 0, "roi.width": width, "roi.height": height}
+
+    @property
     def is_as_expected(self) -> bool:
         return self.timing.known and self.unavailable.keys() <= self.expected_absences
 

@@ -74,6 +74,10 @@ def test_the_node_streams_the_whole_sensor_and_sets_features_by_name(
     assert not [each for each in listed if re.match("features.(Gev|UserSet|.*Software)", each)]
     assert probe.get(NODE, "exposure.time_us") is None
     assert exposure in probe.try_set(NODE, "exposure.time_us", 1000.0).reason
+    assert (
+        description == BAUMER
+        or "needs a shutter" in probe.try_set(NODE, "exposure.auto", True).reason
+    )
     assert probe.describe(NODE, exposure).floating_point_range
     assert re.search(r"\w.*Choices: O(ff|n), O(n|ff)", probe.describe(NODE, trigger).description)
 

@@ -79,26 +79,23 @@ def after_features(
     """The settings to go on from, after the features ``names`` have changed a group's values.
 
     The latest wins, so a setting that was asked for before them gives way. The ROI and the format
-    do not: they are written again, and a picture of the whole sensor stays one.
+    do not: they are written again.
     """
     timing = timing_for(asked.settings.timing_variant, new)
     was, now = describe(before, old, timing), describe(held, new, timing)
-    moved = {name: value for name, value in now.values().items() if value != was[name]}
-    if all(asked.base[name] == value for name, value in _whole_sensor(old).items()):
-        moved |= _whole_sensor(new)
+    moved = {
+        name: value
+        for name, value in now.values().items()
+        if value != was[name] and TABLE[name].target is not Part.GEOMETRY
+    }
     order = list(asked.changes)
     earlier = order[: max((order.index(name) for name in names if name in order), default=0)]
-    replaced = [n for n in earlier if n in moved and TABLE[n].target is not Part.GEOMETRY]
+    replaced = [name for name in earlier if name in moved]
     changed = held.differences(before)
     odd = {t: v for t, v in values_to_leave_alone(held, now, new).items() if t in changed}
     odd |= {t: v for t, v in old.left_alone.items() if t not in changed}
     changes = asked.without(replaced).changes
     return AskedSettings(asked.base.with_values(moved), changes), replace(new, left_alone=odd)
-
-
-def _whole_sensor(profile: Profile) -> dict[str, Value]:
-    sensor = profile.sensor
-    return {"roi.x": 0, "roi.y": 0, "roi.width": sensor.width, "roi.height": sensor.height}
 
 
 def values_to_leave_alone(
@@ -133,7 +130,7 @@ def _held_values(asked: AskedSettings, part: Part | None = None) -> dict[str, Va
 def without_leftovers(held: CameraState, profile: Profile) -> CameraState:
     """The state without the crop, format and the like that an earlier program may have left."""
     base, defaults = describe(held, profile, profile.timing), profile.fitted(Settings())
-    values = {name: defaults[name] for name in _LEFTOVERS} | _whole_sensor(profile)
+    values = {name: defaults[name] for name in _LEFTOVERS} | profile.whole_sensor
     narrow = base.image_pixel_format.bits == 8
     values["image.pixel_format"] = base.image_pixel_format if narrow else profile.narrow_format
     if "user_set.startup" in profile.lacking and not profile.timing.known:

@@ -298,6 +298,11 @@ def _check_against_camera(wanted: Settings, profile: Profile, request: Collectio
         if why := profile.unavailable.get(choice := f"{name} {wanted.value(name)}"):
             raise LackingError(name, f"{choice} is switched off on this camera, since {why}")
     profile.check_limits({name: wanted.value(name) for name in profile.limits})
+    need = profile.lacking.get("exposure.time_us", "")
+    if wanted.exposure_auto and need and "analog.gain_raw" in profile.lacking:
+        raise LackingError(
+            "exposure.auto", f"exposure.auto needs {need}; {profile.advice_for(need)}"
+        )
     region, sensor = region_of(wanted.exposure_auto_region), profile.sensor
     if region and (
         region.x + region.width > sensor.width or region.y + region.height > sensor.height
