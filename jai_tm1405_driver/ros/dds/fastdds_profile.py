@@ -28,11 +28,13 @@ _ANNOUNCEMENTS = """
 # These count only with RMW_FASTRTPS_USE_QOS_FROM_XML=1, and then what rmw_fastrtps would have
 # set must be stated too.
 #
-# With DYNAMIC, the memory of a message is freed once every subscriber has it.
+# With DYNAMIC_REUSABLE, a topic keeps the memory of its messages for the next ones. DYNAMIC would
+# clear it for each image.
 #
 # Fast DDS would put a heartbeat behind every fragment once a subscriber is behind, resent ones
 # included. Each draws a request for all that is missing, so the resending never ends, and it locks
 # the topic. Heartbeats on a timer, which runs only while something is unconfirmed, break that loop.
+# Each costs CPU, and an image is held in memory until a heartbeat has drawn its confirmation.
 #
 # Fast DDS makes max_blocking_time the socket's time-out if it is below a second, and a send that
 # waits for a slow link would then give up. Services keep the default of 0.1 s: rclpy waits that
@@ -41,7 +43,7 @@ _ANNOUNCEMENTS = """
 # Answers go in datagrams that fit any link's MTU, and so pass while images are held back.
 _ENDPOINTS = """
 <data_writer profile_name="tm1405_topics" is_default_profile="true">
-  <historyMemoryPolicy>DYNAMIC</historyMemoryPolicy>
+  <historyMemoryPolicy>DYNAMIC_REUSABLE</historyMemoryPolicy>
   <qos>
     <data_sharing><kind>OFF</kind></data_sharing>
     <reliability>
@@ -49,7 +51,7 @@ _ENDPOINTS = """
     </reliability>
     <disable_heartbeat_piggyback>true</disable_heartbeat_piggyback>
   </qos>
-  <times><{heartbeat}><sec>0</sec><nanosec>20000000</nanosec></{heartbeat}></times>
+  <times><{heartbeat}><sec>0</sec><nanosec>50000000</nanosec></{heartbeat}></times>
 </data_writer>
 <data_writer profile_name="service">
   <historyMemoryPolicy>DYNAMIC</historyMemoryPolicy>

@@ -12,8 +12,8 @@ MIB = 2**20
 LARGEST_FRAME_BYTES = SENSOR_WIDTH * SENSOR_HEIGHT * 2
 ADVISED_BUFFER_BYTES = 32 * MIB
 TWO_IMAGES_BYTES = 6 * MIB
-_SEGMENT_MIB = 48
-"""A frozen subscriber holds up to 32 MiB of it. The rest serves the others."""
+_SEGMENT_MIB = 16
+"""Five ten-bit frames. When it is full, Fast DDS takes back what a frozen subscriber holds."""
 
 
 def sysctl(path: str) -> int | None:
