@@ -28,7 +28,7 @@ WITHOUT_A_KEY = {
     "rosbags",
     "zstandard",
 }
-OPTIONAL = {"PyQt5", "PySide6", "bondpy", "pyqtgraph", "python_qt_binding", "rqt_gui_py"}
+OPTIONAL = {"PyQt5", "PySide6", "bond", "pyqtgraph", "python_qt_binding", "rqt_gui_py"}
 """Used where they are installed. A robot without a screen must not get Qt from rosdep."""
 
 

@@ -7,12 +7,15 @@ import random
 import time
 from collections.abc import Iterator
 
+from jai_tm1405_driver.simulator import SimulatorConfig
+
 from ..common.figures import percentile
 from ..common.stage import FAST_SCAN, NODE, Parameters, staged
 from .report import Row
 from .watching import SETTLE_S, Receipt, Subscriber, latencies_ms, watch
 
 _ANSWER_MS, _BACK_MS, _START_S, _STOP_S = 20, 150, 2, 2
+_GAIN_MS, _SLOW_HEAD_S = 7, 4
 _SIZES = ((640, 480), (1392, 1040))
 _FORMATS = (("Mono10Packed", "mono16"), ("Mono8", "mono8"))
 
@@ -43,6 +46,14 @@ def live(seconds: float) -> Iterator[Row]:
         f"p50 {percentile(answers_ms, 50):.1f} ms, p99 {p99:.1f} ms, max {max(answers_ms):.1f} ms",
         target=f"p99 ≤ {_ANSWER_MS} ms",
         met=p99 <= _ANSWER_MS,
+    )
+    gain_ms = percentile(answers_ms[::2], 50)  # The change that was not counted took the exposure.
+    yield Row(
+        "change of gain: answer",
+        f"p50 {gain_ms:.1f} ms",
+        "",
+        f"≤ {_GAIN_MS} ms",
+        gain_ms <= _GAIN_MS,
     )
     yield Row(
         "live change of exposure or gain: frames",
@@ -115,6 +126,22 @@ def stop(seconds: float) -> Iterator[Row]:
         target=f"≤ {_STOP_S} s",
         met=max(times_s) <= _STOP_S,
     )
+
+
+def slow_head(seconds: float) -> Iterator[Row]:
+    """The head takes 30 ms for each access."""
+    for firmware in ("full", "early"):
+        with staged(SimulatorConfig(firmware=firmware, quirks="slow_head")) as stage:
+            subscriber = Subscriber(stage)
+            started_ns = time.time_ns()
+            stage.ros.driver()
+            took_s = (subscriber.first().received_ns - started_ns) / 1e9
+        yield Row(
+            f"slow head, {firmware} firmware: start of the process to a subscriber's first frame",
+            f"{took_s:.2f} s",
+            target=f"≤ {_SLOW_HEAD_S} s",
+            met=took_s <= _SLOW_HEAD_S,
+        )
 
 
 def start(seconds: float) -> Iterator[Row]:

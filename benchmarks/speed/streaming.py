@@ -59,7 +59,7 @@ class Run:
 
 
 def compare(case: Case, seconds: float) -> Iterator[Row]:
-    bare, bare_frames = _bare_receiver(case, seconds)
+    bare, bare_failures = _bare_receiver(case, seconds)
     with staged() as stage:
         node = stage.driver(case.parameters())
         ours = _subscribe(stage, node, case, "reliable", seconds)
@@ -69,9 +69,9 @@ def compare(case: Case, seconds: float) -> Iterator[Row]:
     yield Row(
         f"{case}: CPU with one subscriber",
         f"{ours.window.cpu_percent:.1f} % ({ratio:.2f} ×)",
-        f"`{_ARAVIS_TOOL}` {bare.cpu_percent:.1f} % ({bare_frames})",
+        f"`{_ARAVIS_TOOL}` {bare.cpu_percent:.1f} % ({bare_failures} frames failed)",
         f"≤ {_CPU_RATIO} ×" if judged else "",
-        ratio <= _CPU_RATIO and ours.complete if judged else None,
+        ratio <= _CPU_RATIO if judged and ours.complete and not bare_failures else None,
     )
     p50, p99 = (percentile(ours.latencies_ms, percent) for percent in (50, 99))
     yield Row(f"{case}: latency to a Python callback", f"p50 {p50:.1f} ms, p99 {p99:.1f} ms")
@@ -117,7 +117,7 @@ def _subscribe(stage: Stage, node: Process, case: Case, reliability: str, second
     return Run(window, latencies, memory_mb(node.pid, peak=True), each_ms)
 
 
-def _bare_receiver(case: Case, seconds: float) -> tuple[Window, str]:
+def _bare_receiver(case: Case, seconds: float) -> tuple[Window, int]:
     if not shutil.which(_ARAVIS_TOOL):
         raise RunError(f"{_ARAVIS_TOOL} is missing: sudo apt install aravis-tools")
     with staged() as stage:
@@ -131,4 +131,4 @@ def _bare_receiver(case: Case, seconds: float) -> tuple[Window, str]:
     counts = dict(re.findall(r"(n_completed_buffers|n_failures)\s*=\s*(\d+)", tool.output))
     if not int(counts.get("n_completed_buffers", 0)):
         raise RunError(f"{_ARAVIS_TOOL} received no frame:\n{tool.output}")
-    return window, f"{counts['n_failures']} frames failed"
+    return window, int(counts["n_failures"])

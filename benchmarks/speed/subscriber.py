@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import os
+import socket
+import struct
 import sys
 import time
 
@@ -18,15 +21,26 @@ def _note(image: Image) -> None:
     sys.stdout.write(f"image {now_ns} {stamp_ns} {image.width} {image.encoding}\n")
 
 
-def _note_raw(_: bytes) -> None:
-    sys.stdout.write(f"image {time.time_ns()} 1 0 raw\n")
+def _note_raw(data: bytes) -> None:
+    now_ns = time.time_ns()
+    seconds, nanoseconds = struct.unpack_from("<iI", data, 4)
+    sys.stdout.write(f"image {now_ns} {seconds * 10**9 + nanoseconds} 0 raw\n")
 
 
-def main(topic: str, reliability: str) -> None:
+def _enlarge_sockets() -> None:
+    """As ``net.core.rmem_default`` would, which a benchmark must not change for the whole host."""
+    for name in os.listdir("/proc/self/fd"):
+        with contextlib.suppress(OSError), socket.socket(fileno=os.dup(int(name))) as each:
+            each.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 * 2**20)  # It is doubled.
+
+
+def main(topic: str, reliability: str, *options: str) -> None:
     rclpy.init(args=[])
     node = rclpy.create_node("subscriber")
     qos = QoSProfile(depth=10) if reliability != "best_effort" else qos_profile_sensor_data
-    raw = reliability == "raw"  # Reliable, and it does not deserialise.
+    raw = "raw" in options
+    if "large_socket" in options:
+        _enlarge_sockets()
     node.create_subscription(Image, topic, _note_raw if raw else _note, qos, raw=raw)
     print("subscribed")
     with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):

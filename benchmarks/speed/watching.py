@@ -34,9 +34,19 @@ class Receipt:
 class Subscriber:
     """``subscriber.py`` in a process of its own."""
 
-    def __init__(self, stage: Stage, reliability: str = "reliable") -> None:
-        env = _KEEPS_MEMORY if reliability == "raw" else None
-        self.process = stage.module(f"{__package__}.subscriber", IMAGE_TOPIC, reliability, env=env)
+    def __init__(
+        self,
+        stage: Stage,
+        reliability: str = "reliable",
+        *,
+        raw: bool = False,
+        keeps_memory: bool = False,
+        large_socket: bool = False,
+    ) -> None:
+        """A ``raw`` one does not deserialise."""
+        arguments = [IMAGE_TOPIC, reliability, *["raw"] * raw, *["large_socket"] * large_socket]
+        env = _KEEPS_MEMORY if keeps_memory else None
+        self.process = stage.module(f"{__package__}.subscriber", *arguments, env=env)
         self.process.wait_for_log("^subscribed")
         self._receipts: list[Receipt] = []
         self._lines_read = 0

@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar, cast
 
+from ..config.defects_file import Defects
 from ..errors import CameraError, ClosedError, LinkError, NextStep, OutOfOrderError, SettingError
 from .auto_control import AutoControl
 from .color import white_balance_gains
@@ -147,10 +148,13 @@ class Camera:
             request[usual_name] = value
         return request
 
-    def submit(self, values: Mapping[str, object]) -> Future[Settings]:
+    def submit(
+        self, values: Mapping[str, object], *, defects: Defects | None = None
+    ) -> Future[Settings]:
         """Change settings, all or none. Raises ``SettingError`` at once if they cannot work.
 
-        Changes that wait for the camera merge, and the newest value wins.
+        Changes that wait for the camera merge, and the newest value wins. A caller that has read
+        the file of ``image.defects_url`` already can pass its ``defects``.
         """
         parsed, supervisor = self.parse(values), self._supervisor
         for name in CONNECTION:
@@ -159,7 +163,7 @@ class Camera:
                 raise OutOfOrderError(
                     f"{name} cannot change while a camera is open", NextStep.CLOSE
                 )
-        with self._processor.changing(values_for("", parsed)):
+        with self._processor.changing(values_for("", parsed), defects):
             return self._commands.change(parsed)
 
     def configure(self, values: Mapping[str, object]) -> Settings:

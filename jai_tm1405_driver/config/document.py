@@ -21,6 +21,7 @@ from .values import Typed, parse_flag, parse_number, parse_whole, shortened, spe
 
 LONGEST_NAME = 512
 """Of an entry, together with the names of the mappings around it."""
+SEVERAL_DOCUMENTS = "it holds several YAML documents; keep one"
 _MAX_DEPTH = 16
 _LONGEST_LIST = 256
 
@@ -207,9 +208,47 @@ def _compose(data: bytes) -> yaml.Node | None:
 
     No tag can make an object, and no alias is expanded. The parser is libyaml, as in ROS.
     """
-    try:
-        _check_events(data)
+    for _ in parse_events(data):
+        pass
+    with _naming_the_line(data):
         nodes = [node for node in yaml.compose_all(data, yaml.CSafeLoader) if node.value]
+    if len(nodes) > 1:
+        raise ContentError(SEVERAL_DOCUMENTS)
+    return nodes[0] if nodes else None
+
+
+def parse_events(data: bytes) -> Iterator[yaml.Event]:
+    """The values, and the starts and ends of lists and mappings, one by one.
+
+    For a file that is too long for an ``Entry``, which stops all other threads while it is made.
+    """
+    depth = 0
+    with _naming_the_line(data):
+        for event in yaml.parse(data, yaml.CSafeLoader):
+            if isinstance(event, yaml.ScalarEvent):
+                if "\N{NO-BREAK SPACE}" in event.value and not event.style:
+                    raise ContentError(
+                        f"line {line_of(event)} holds a no-break space, as text from a web page "
+                        "may; type a space in its place"
+                    )
+            elif isinstance(event, yaml.CollectionStartEvent):
+                if (depth := depth + 1) > _MAX_DEPTH:  # Composing recurses.
+                    raise ContentError(f"it is nested more than {_MAX_DEPTH} deep")
+            elif isinstance(event, yaml.CollectionEndEvent):
+                depth -= 1
+            elif not isinstance(event, yaml.AliasEvent):
+                continue
+            yield event
+
+
+def line_of(event: yaml.Event) -> int:
+    return event.start_mark.line + 1 if event.start_mark else 1
+
+
+@contextlib.contextmanager
+def _naming_the_line(data: bytes) -> Iterator[None]:
+    try:
+        yield
     except yaml.MarkedYAMLError as error:
         lines, mark = data.splitlines(), error.problem_mark
         number = min(mark.line + 1 if mark else 1, len(lines))  # A file may break off.
@@ -220,21 +259,3 @@ def _compose(data: bytes) -> yaml.Node | None:
         raise ContentError(
             f"line {number} holds characters that YAML does not allow; save it as UTF-8 text"
         ) from None
-    if len(nodes) > 1:
-        raise ContentError("it holds several YAML documents; keep one")
-    return nodes[0] if nodes else None
-
-
-def _check_events(data: bytes) -> None:
-    depth = 0
-    for event in yaml.parse(data, yaml.CSafeLoader):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
-        if depth > _MAX_DEPTH:  # Composing recurses.
-            raise ContentError(f"it is nested more than {_MAX_DEPTH} deep")
-        unquoted = event.value if isinstance(event, yaml.ScalarEvent) and not event.style else ""
-        if "\N{NO-BREAK SPACE}" in unquoted and event.start_mark:
-            raise ContentError(
-                f"line {event.start_mark.line + 1} holds a no-break space, as text from a web "
-                "page may; type a space in its place"
-            )

@@ -21,6 +21,10 @@ from .overrides import Overrides
 _log = logging.getLogger(__name__)
 _EXECUTOR_S = 0.7
 _AFTER_FAILURE_S = 0.05
+_LOG_FOLDER_REMEDY = (
+    ". ROS logs to ROS_LOG_DIR, or else under ROS_HOME, or else under HOME: set one of them to a "
+    "folder that the node can write to"
+)
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -37,7 +41,8 @@ def main(argv: list[str] | None = None) -> int:
     except CameraError:
         raise
     except Exception as error:  # rclpy has no common base for a bad argument.
-        raise SettingError(f"ROS cannot start the node: {error}") from error
+        remedy = _LOG_FOLDER_REMEDY if "failed to initialize logging" in str(error) else ""
+        raise SettingError(f"ROS cannot start the node: {error}{remedy}") from error
 
     executor = SingleThreadedExecutor()
     executor.add_node(node)

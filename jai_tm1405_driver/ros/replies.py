@@ -32,6 +32,8 @@ class Later(NamedTuple):
     """Makes the response, on the executor's thread, when the work has ended or the time is up."""
     wait_s: float = math.inf
     """The time is up this long after the call reached the host."""
+    awaited: Collection[futures.Future[Any]] = ()
+    """What must have ended before the answer, even when the time is up."""
 
 
 class _WaitingCall(NamedTuple):
@@ -42,7 +44,8 @@ class _WaitingCall(NamedTuple):
     due_s: float
 
     def is_ready(self, now_s: float) -> bool:
-        return now_s >= self.due_s or all(each.done() for each in self.later.work)
+        needed = self.later.awaited if now_s >= self.due_s else self.later.work
+        return all(each.done() for each in needed)
 
 
 @dataclass
@@ -66,7 +69,8 @@ class Replies:
     def __init__(self, node: Node, before_answers: Callable[[], None] = lambda: None) -> None:
         """``before_answers`` is called once for all the ``Later`` calls that are ready together."""
         self._before_answers = before_answers
-        self._can_intercept = rclpy_internals.can_intercept_responses()
+        self.can_defer = rclpy_internals.can_intercept_responses()
+        """False on an unknown rclpy. The executor then waits for a ``Later``'s work."""
         self._waiting: list[_WaitingCall] = []
         self._unreached: dict[bytes, _UnreachedClient] = {}
         self._wake = node.create_guard_condition(self._answer).trigger
@@ -76,7 +80,7 @@ class Replies:
 
     def take_over(self, service: Any) -> None:
         """From now on, this service's callback may return a ``Later``."""
-        if not self._can_intercept:
+        if not self.can_defer:
             callback = service.callback
             service.callback = lambda *arguments: self._wait_here(callback(*arguments))
             return

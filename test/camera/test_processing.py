@@ -90,9 +90,12 @@ def test_a_defects_file_reads_back_by_any_kind_of_url(tmp_path, monkeypatch, url
         ("hot_pixels:\n- [1, 2]\n- [65535, 2]", r"\(line 3\) is not an"),
         ("hot_pixels:\n- [1, 2, 3]", r"\(line 2\) is not an"),
         ("hot_pixels: []\nhot_pixels: [[1, 2]]", "given twice"),
+        ("hot_pixels: [[1, 2]]\n---\nhot_pixels: []", "several YAML documents"),
+        ("notes: {a: [1]}\nhot_pixels: [[1, 2], [3]]", r"\(line 2\) is not an"),
+        ("hot_pixels:\n- [1, 2\n", "not valid YAML"),
         ("#" * 600_000, "larger than the limit"),
     ],
-    ids=range(5),
+    ids=range(8),
 )
 def test_a_bad_defects_file_is_refused_with_its_cause(tmp_path, text, message):
     (tmp_path / "d.yaml").write_text(text)

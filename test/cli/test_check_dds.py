@@ -18,6 +18,8 @@ OWN_PROFILE = {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}
         (dds_setup.check_middleware(CYCLONE, RAISED), Level.WARNING, "rmw_fastrtps_cpp"),
         (dds_setup.check_middleware(OWN_PROFILE, RAISED), Level.WARNING, "unset FASTRTPS_DEFAULT"),
         (dds_setup.check_middleware(ZENOH, STOCK), Level.SKIPPED, ""),
+        (dds_setup.check_udp_subscribers(STOCK), Level.WARNING, "rmem_default=8388608"),
+        (dds_setup.check_udp_subscribers(2**23), Level.OK, ""),
         (dds_setup.check_send_buffer(STOCK), Level.WARNING, "sysctl -w net.core.wmem_max="),
         (dds_setup.check_send_buffer(RAISED), Level.OK, ""),
         (dds_setup.check_shared_memory(RAISED, True, False), Level.WARNING, "RemoveIPC=no"),

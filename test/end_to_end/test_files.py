@@ -140,3 +140,9 @@ def test_a_calibration_is_in_force_at_once_under_a_crop_and_after_a_restart(
     probe.set(NODE, "camera_info_url", "")
     report = probe.diagnostics(lambda report: report["calibrated"] == "false")
     assert report["_level"] == 1 and "camera.yaml" in report["_message"]
+
+
+def test_a_node_that_cannot_write_its_log_names_the_variables(ros):
+    node = ros.driver(env={"ROS_HOME": "", "ROS_LOG_DIR": "", "HOME": "/proc/absent"})
+    assert node.wait() == 2
+    assert "ROS_LOG_DIR, or else under ROS_HOME, or else under HOME" in node.output

@@ -6,6 +6,7 @@ import pytest
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 
+from jai_tm1405_driver.ros.driver.bond import bond_ids
 from support.library import SMALL
 from support.node import NODE, start_driver, watch_frame_info
 from support.probe import wait_for
@@ -119,14 +120,19 @@ def test_a_lifecycle_manager_connects_streams_and_releases(ros, probe, simulated
 
 def test_an_active_node_holds_a_bond_with_its_manager(ros, probe, simulated_camera):
     messages = pytest.importorskip("bond.msg")
-    pytest.importorskip("bondpy.bondpy")
     ros.driver({"camera": simulated_camera.address, "autostart": False, **SMALL})
     for label in ("configure", "activate"):
         probe.call(f"{NODE}/change_state", ChangeState, transition=Transition(label=label))
-    beat = probe.subscribe("/bond", messages.Status).wait(3)[-1]
+    beats = probe.subscribe("/bond", messages.Status)
+    beat = beats.wait(3)[-1]
     assert (beat.id, beat.active) == ("camera", True)
     probe.call(f"{NODE}/change_state", ChangeState, transition=Transition(label="deactivate"))
-    wait_for(lambda: not probe.node.count_publishers("/bond"))
+    beats.find(lambda beat: not beat.active)
+
+
+def test_a_manager_in_any_namespace_above_the_node_finds_the_id_that_it_lists():
+    assert bond_ids("/camera") == {"/bond": "camera"}
+    assert bond_ids("/stereo/left") == {"/bond": "stereo/left", "/stereo/bond": "left"}
 
 
 def test_a_unit_that_lacks_features_names_them_and_has_no_sliders_for_them(

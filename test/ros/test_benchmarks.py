@@ -11,6 +11,7 @@ from benchmarks.common.gradient import View
 from benchmarks.endurance.audit import Audit, Outage, Picture
 from benchmarks.endurance.findings import Findings
 from benchmarks.endurance.resources import growth_mb
+from benchmarks.speed.peer import Round, ratio_row
 from jai_tm1405_driver.simulator import Exposure, patterns
 from support.ros import CHECKOUT
 
@@ -22,6 +23,14 @@ def test_every_benchmark_imports():
     assert files
     for file in files:
         importlib.import_module(".".join(file.relative_to(CHECKOUT).with_suffix("").parts))
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "met"), [(99, 99, True), (98, 99, None), (99, 98, None)]
+)
+def test_there_is_no_verdict_beside_the_peer_if_either_side_lost_frames(ours, theirs, met):
+    rounds = [tuple(Round(8.0, 2.0, 140.0, 1428, received, 99) for received in (ours, theirs))]
+    assert ratio_row("CPU", rounds, "cpu_percent", 1.15).met is met
 
 
 def audited(block_ids, published, *, outage=False, flaw=lambda info: info, phase=None):

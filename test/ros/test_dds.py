@@ -56,7 +56,7 @@ def test_default_subscribers_get_every_frame_beside_a_stopped_and_a_killed_one(r
     stream.expect_every_frame(12)
     os.kill(stopped.pid, signal.SIGSTOP)
     killed.kill()
-    stream.expect_every_frame(35)  # Twice what the segment holds.
+    stream.expect_every_frame(18)  # Three times what the segment holds.
     stopped.kill()
     assert source.output == "ready\n"
 
@@ -76,12 +76,18 @@ def in_profile(added, tag):
     [
         {"FASTDDS_DEFAULT_PROFILES_FILE": "mine.xml"},
         {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"},
-        {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"},
+        {"FASTDDS_BUILTIN_TRANSPORTS": "LARGE_DATA"},
         {"RMW_IMPLEMENTATION": "rmw_zenoh_cpp"},
     ],
 )
 def test_the_users_own_set_up_is_left_alone(own):
     assert environment.driver_environment(own) == large_image_environment(own) == {}
+
+
+def test_udp_alone_keeps_the_rest_of_the_drivers_profile():
+    added = environment.driver_environment({"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"})
+    assert in_profile(added, "type") == ["UDPv4"]
+    assert in_profile(added, "non_blocking_send") == ["true"]
 
 
 def test_a_profile_in_the_working_folder_counts_as_the_users(tmp_path):
@@ -102,7 +108,7 @@ def test_the_users_publication_mode_stays_in_force():
 
 
 @pytest.mark.parametrize(
-    ("total", "free", "segments"), [(4096, 4096, [48]), (64, 64, [8]), (64, 6, [3]), (64, 1, [])]
+    ("total", "free", "segments"), [(4096, 4096, [16]), (64, 64, [8]), (64, 6, [3]), (64, 1, [])]
 )
 def test_the_segment_fits_into_dev_shm(monkeypatch, total, free, segments):
     usage = SimpleNamespace(total=total * MIB, free=free * MIB)

@@ -10,7 +10,7 @@ from rclpy.qos import QoSProfile
 from std_srvs.srv import Trigger
 
 from jai_tm1405_driver.ros import rclpy_internals
-from jai_tm1405_driver.ros.replies import Later, Replies
+from jai_tm1405_driver.ros.replies import Later, Replies, _WaitingCall
 from support.probe import wait_for
 
 DEEP = QoSProfile(depth=100)
@@ -111,3 +111,11 @@ def test_a_client_that_is_found_late_gets_all_its_answers(server):
     calls = [client.call_async(Trigger.Request()) for _ in range(5)]
     server.spin_until(lambda: all(call.done() for call in calls))
     assert not refusals and all(call.result().success for call in calls)
+
+
+def test_a_call_whose_time_is_up_still_waits_for_what_it_must_know():
+    file, camera = Future(), Future()
+    call = _WaitingCall(None, None, None, Later([camera], list, awaited=[file]), due_s=1.0)
+    assert not call.is_ready(2.0)
+    file.set_result(None)
+    assert (call.is_ready(0.5), call.is_ready(2.0)) == (False, True)

@@ -40,6 +40,7 @@ def test_a_publish_of_three_seconds_is_reported_once_as_what_it_was(make_sender,
     (notice,), _ = sender.report()
     assert (notice.kind, notice.subject, notice.event) == (PUBLISHING_HELD_UP, "/image", True)
     assert notice.seen == "publishing /image takes up to 3000 ms, which delays all subscribers"
+    assert "FASTDDS_BUILTIN_TRANSPORTS=UDPv4" in notice.remedy  # The probe has a segment.
     assert sender.report()[0] == []
 
 

@@ -12,7 +12,7 @@ from support.probe import wait_for
 ROBOT, LAPTOP = "10.14.6.1", "10.14.6.2"
 OPEN_DISCOVERY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_LOCALHOST_ONLY": ""}
 """Only for a network namespace, which has no way out."""
-_OWN_SHARED_MEMORY = (
+OWN_SHARED_MEMORY = (
     "unshare",
     "--mount",
     "sh",
@@ -74,7 +74,7 @@ class Laptop:
         self.cable = network.cable(f"{ROBOT}/24")
         self.cable.far_ip("address", "add", f"{LAPTOP}/24", "dev", "eth0")
         self.cable.limit(mbps)
-        self.prefix = (*self.cable.prefix, *_OWN_SHARED_MEMORY)
+        self.prefix = (*self.cable.prefix, *OWN_SHARED_MEMORY)
 
     def view(self, topic, reliability, depth=5, env=None):
         """The depth is that of RViz."""

@@ -37,13 +37,13 @@ class FrameProcessor:
         self._last_correction: tuple[Defects, object, Correction] | None = None
 
     @contextmanager
-    def changing(self, values: Mapping[str, Value]) -> Iterator[None]:
-        """Wraps a change of settings. It reads a named file anew, or raises ``SettingError``."""
+    def changing(self, values: Mapping[str, Value], defects: Defects | None) -> Iterator[None]:
+        """Wraps a change of settings. Without ``defects``, it reads a named file anew."""
         if "image.defects_url" not in values:
             yield
             return
         url = str(values["image.defects_url"])
-        defects = read_defects(url)
+        defects = defects or read_defects(url)
         if foreign := _of_another_unit(defects, self._planned_settings()):
             raise SettingError(str(foreign))
         self._defects.setdefault(url, defects)

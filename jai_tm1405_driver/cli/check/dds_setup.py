@@ -16,6 +16,7 @@ from ...ros.dds.environment import (
     own_set_up,
     uses_cyclone,
     uses_fastdds,
+    wants_udp_only,
 )
 from ...ros.dds.fastdds_internals import segment_locks
 from .findings import Finding, Level
@@ -33,10 +34,12 @@ _KEEP_SHARED_MEMORY = (
 def check_dds() -> list[Finding]:
     findings = [check_middleware(os.environ, host.sysctl("net/core/rmem_max"))]
     if uses_fastdds(os.environ):
-        findings += [
-            check_send_buffer(host.sysctl("net/core/wmem_max")),
-            check_shared_memory(host.segment_bytes(), _emptied(), removes_ipc(os.getuid())),
-        ]
+        findings.append(check_send_buffer(host.sysctl("net/core/wmem_max")))
+        if wants_udp_only(os.environ):
+            findings.append(check_udp_subscribers(host.sysctl("net/core/rmem_default")))
+        else:
+            at_risk = removes_ipc(os.getuid())
+            findings.append(check_shared_memory(host.segment_bytes(), _emptied(), at_risk))
     return findings
 
 
@@ -69,6 +72,18 @@ def check_send_buffer(wmem_max: int | None) -> Finding:
     text += ", too little for a full frame, so a viewer behind a slow link would get hardly any"
     commands = (host.enlarge_buffer("wmem_max"), host.keep_buffer("wmem_max"))
     return Finding(name, Level.WARNING, text, commands)
+
+
+def check_udp_subscribers(rmem_default: int | None) -> Finding:
+    """Without shared memory, an image must fit into the socket of a subscriber on this host."""
+    name = "shared_memory"
+    if rmem_default is None:
+        return Finding(name, Level.SKIPPED, "switched off; net.core.rmem_default cannot be read")
+    text = f"switched off, and net.core.rmem_default is {rmem_default} bytes"
+    if rmem_default >= host.TWO_IMAGES_BYTES:
+        return Finding(name, Level.OK, text)
+    text += ", so subscribers with default settings lose large frames"
+    return Finding(name, Level.WARNING, text, (host.ENLARGE_DEFAULT_BUFFER,))
 
 
 def check_shared_memory(segment_bytes: int, emptied: bool, at_risk: bool) -> Finding:

@@ -6,8 +6,13 @@ from ...notices import PUBLISHING_HELD_UP, Notice
 from . import host
 from .environment import CYCLONE_CONFIGURATION, Environment, own_set_up, uses_cyclone, uses_fastdds
 
+_INTRODUCES_ITSELF_WITHIN_S = 5.0
 _USE_PREVIEW = "view ~/preview/compressed from other hosts"
 _CYCLONE_URI = f"CYCLONEDDS_URI=file://{CYCLONE_CONFIGURATION}"
+_WITHOUT_SHARED_MEMORY = (
+    f"run '{host.ENLARGE_DEFAULT_BUFFER}', then restart the subscribers, and the node with "
+    "FASTDDS_BUILTIN_TRANSPORTS=UDPv4"
+)
 
 CYCLONE_SUBSCRIBERS = (
     "on Cyclone DDS, a subscriber with default settings can lose large frames: start it with "
@@ -61,6 +66,19 @@ def small_cyclone_buffer(rmem_max: int | None) -> Notice | None:
     )
 
 
+def out_of_reach(topic: str) -> Notice:
+    return Notice(
+        "subscriber out of reach",
+        f"a subscriber of {topic} on this host does not answer through shared memory, so it "
+        "probably gets nothing",
+        "the likely causes are that it runs as another user, has a /dev/shm of its own (Docker: "
+        "share it with --ipc=host), or froze as it started. To do without shared memory, "
+        + _WITHOUT_SHARED_MEMORY,
+        subject=topic,
+        grace_s=_INTRODUCES_ITSELF_WITHIN_S,
+    )
+
+
 def no_guard_against_slow_links(environment: Environment) -> Notice | None:
     """The user's choice that keeps the node from skipping frames for a slow link, if any.
 
@@ -92,14 +110,18 @@ def held_up_by_link(topic: str, longest_s: float, asked: bool, environment: Envi
     return _event(PUBLISHING_HELD_UP, topic, f"{seen}, which delays all subscribers", remedy)
 
 
-def held_up(topic: str, longest_s: float) -> Notice:
-    return _event(
-        PUBLISHING_HELD_UP,
-        topic,
-        f"{_takes(topic, longest_s)}, which delays all subscribers",
+def held_up(topic: str, longest_s: float, shared_memory: bool) -> Notice:
+    remedy = (
         "the likely causes are a subscriber that is frozen, was killed or is behind a slow link, "
-        "and an overloaded CPU",
+        "and an overloaded CPU"
     )
+    if shared_memory:
+        remedy += (
+            ". Fast DDS's shared memory is slow until it forgets such a subscriber, usually after "
+            f"20 s. To do without it, {_WITHOUT_SHARED_MEMORY}"
+        )
+    seen = f"{_takes(topic, longest_s)}, which delays all subscribers"
+    return _event(PUBLISHING_HELD_UP, topic, seen, remedy)
 
 
 def too_large_for_socket(topic: str, wmem_max: int | None) -> Notice:

@@ -23,6 +23,7 @@ _PROFILES_IN_WORKING_FOLDER = ("DEFAULT_FASTDDS_PROFILES.xml", "DEFAULT_FASTRTPS
 _OUR_PROFILE = "TM1405_FASTDDS_PROFILE"
 """Tells a child process that the profile which it inherits is not the user's."""
 _RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
+_TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
 _QOS_FROM_XML = "RMW_FASTRTPS_USE_QOS_FROM_XML"
 
 Environment = Mapping[str, str]
@@ -39,7 +40,7 @@ def large_image_environment(environment: Environment | None = None) -> dict[str,
     if not uses_fastdds(environment) or own_profile(environment):
         return {}
     udp = not _rmw_adds_udp(environment)
-    return _variables_for(fastdds_profile(host.segment_bytes(), udp=udp, driver=False))
+    return _variables_for(fastdds_profile(_segment_bytes(environment), udp=udp, driver=False))
 
 
 def prepare_dds() -> None:
@@ -67,7 +68,8 @@ def driver_environment(environment: Environment) -> dict[str, str]:
         return large_image_environment(environment)
     peers = _localhost_peers(environment)
     udp = bool(peers) or not _rmw_adds_udp(environment)
-    added = _variables_for(fastdds_profile(host.segment_bytes(), udp=udp, driver=True, peers=peers))
+    profile = fastdds_profile(_segment_bytes(environment), udp=udp, driver=True, peers=peers)
+    added = _variables_for(profile)
     return added | {_QOS_FROM_XML: "1"} if added else {}
 
 
@@ -122,13 +124,22 @@ def uses_fastdds(environment: Environment) -> bool:
     return "fastrtps" in (environment.get("RMW_IMPLEMENTATION") or "fastrtps")
 
 
+def wants_udp_only(environment: Environment) -> bool:
+    """Whether the user has switched shared memory off. The rest of our profile still applies."""
+    return environment.get(_TRANSPORTS) == "UDPv4"
+
+
+def _segment_bytes(environment: Environment) -> int:
+    return 0 if wants_udp_only(environment) else host.segment_bytes()
+
+
 def own_profile(environment: Environment) -> str:
     """The variable or the file by which the user has chosen Fast DDS's transports, if any."""
     for name in _PROFILE_VARIABLES:
         if environment.get(name, "") not in ("", environment.get(_OUR_PROFILE)):
             return name
-    if environment.get("FASTDDS_BUILTIN_TRANSPORTS", "") not in ("", "DEFAULT"):
-        return "FASTDDS_BUILTIN_TRANSPORTS"
+    if environment.get(_TRANSPORTS, "") not in ("", "DEFAULT", "UDPv4"):
+        return _TRANSPORTS
     if environment.get("ROS2_EASY_MODE"):
         return "ROS2_EASY_MODE"
     return next(filter(os.path.exists, _PROFILES_IN_WORKING_FOLDER), "")

@@ -19,6 +19,12 @@ from .host import MIB
 
 _IP_MTU_DISCOVER, _PMTUDISC_DO = 10, 2
 _NO_TIMEOUT = bytes(16)
+UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"
+"""The node's name of an endpoint whose process has not told its names yet.
+
+Endpoints are discovered over UDP, but the names come as an ordinary topic, through shared memory.
+So a name that stays unknown shows a process that shared memory does not reach.
+"""
 _LOCK_SUFFIX = "_el"
 _ABOVE_DEFAULT_SEGMENT_BYTES = MIB
 """Fast DDS's default segment has half of this. The smallest that we ask for has this much."""

@@ -11,6 +11,8 @@ from ...model.timing import SENSOR_HEIGHT, SENSOR_WIDTH
 MIB = 2**20
 LARGEST_FRAME_BYTES = SENSOR_WIDTH * SENSOR_HEIGHT * 2
 ADVISED_BUFFER_BYTES = 32 * MIB
+ENLARGE_DEFAULT_BUFFER = "sudo sysctl -w net.core.rmem_default=8388608"
+"""Gives every new subscriber a socket that takes whole images."""
 TWO_IMAGES_BYTES = 6 * MIB
 _SEGMENT_MIB = 16
 """Five ten-bit frames. When it is full, Fast DDS takes back what a frozen subscriber holds."""

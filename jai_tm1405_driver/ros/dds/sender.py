@@ -12,6 +12,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import ReliabilityPolicy
+from rclpy.topic_endpoint_info import TopicEndpointInfo
 
 from ...notices import Notice
 from . import advice, fastdds_internals, host
@@ -21,6 +22,7 @@ from .environment import (
     own_set_up,
     running_environment,
     uses_cyclone,
+    wants_udp_only,
 )
 from .gate import Flow, Gate, Unsent
 
@@ -130,7 +132,7 @@ class LargeMessageSender:
         earlier, self._dropped_datagrams = self._dropped_datagrams, host.dropped_datagrams()
         host_dropped = earlier != self._dropped_datagrams
         notices = [self._judge(topic, host_dropped) for topic in list(self._topics.values())]
-        notices.append(self._set_up_problem)
+        notices += [self._set_up_problem, self._find_subscriber_out_of_reach()]
         if not all(map(os.path.exists, self._segment_locks)):
             notices.append(advice.EMPTIED_SHARED_MEMORY)
         return list(filter(None, notices)), {
@@ -144,15 +146,16 @@ class LargeMessageSender:
         waits, topic.waits = topic.waits, _Waits()
         unsent, flow.unsent = flow.unsent, Unsent()
         # Discovery's own packets can wait for a link too. The gate then costs nobody a frame.
-        remote = self._remote_reliabilities(name) if unsent != Unsent() else []
+        remote = self._subscribers(name, on_this_host=False) if unsent != Unsent() else []
         if remote:
             self._messages_held_back += unsent.held_back
-            flow.reliable = any(each != ReliabilityPolicy.BEST_EFFORT for each in remote)
+            kinds = {each.qos_profile.reliability for each in remote}
+            flow.reliable = kinds != {ReliabilityPolicy.BEST_EFFORT}
         if waits.for_link_s > _LINK_WAIT_LIMIT_S:
             asked = self._gated_socket is not None
             return advice.held_up_by_link(name, waits.longest_s, asked, self._environment)
         if waits.other_s > _OTHER_WAIT_LIMIT_S:
-            return advice.held_up(name, waits.longest_s)
+            return advice.held_up(name, waits.longest_s, bool(self._segment_locks))
         if remote and unsent.too_large:
             return advice.too_large_for_socket(name, host.sysctl("net/core/wmem_max"))
         if remote and unsent.partly_queued and host_dropped:
@@ -161,8 +164,14 @@ class LargeMessageSender:
             return advice.held_back(name, unsent.held_back)
         return None
 
-    def _remote_reliabilities(self, topic: str) -> list[ReliabilityPolicy]:
-        """The reliability of each subscriber on another host."""
+    def _find_subscriber_out_of_reach(self) -> Notice | None:
+        for topic in list(self._topics.values()) if self._segment_locks else ():
+            local = self._subscribers(topic.name, on_this_host=True)
+            if any(each.node_name == fastdds_internals.UNKNOWN_NODE for each in local):
+                return advice.out_of_reach(topic.name)
+        return None
+
+    def _subscribers(self, topic: str, *, on_this_host: bool) -> list[TopicEndpointInfo]:
         node = self._node
         this_host = [
             fastdds_internals.host_of(each.endpoint_gid)
@@ -170,9 +179,9 @@ class LargeMessageSender:
             if (each.node_name, each.node_namespace) == (node.get_name(), node.get_namespace())
         ]
         return [
-            each.qos_profile.reliability
+            each
             for each in node.get_subscriptions_info_by_topic(topic)
-            if fastdds_internals.host_of(each.endpoint_gid) not in this_host
+            if (fastdds_internals.host_of(each.endpoint_gid) in this_host) == on_this_host
         ]
 
     def _check_set_up(self) -> Notice | None:
@@ -183,6 +192,9 @@ class LargeMessageSender:
             return None
         if not self._sockets and not discovery_is_off(self._environment):
             return advice.SOCKETS_NOT_FOUND
+        if wants_udp_only(self._environment):
+            accepted = not self._sockets or fastdds_internals.profile_took_effect()
+            return None if accepted else advice.PROFILE_REJECTED
         if fastdds_internals.largest_segment_bytes() >= host.TWO_IMAGES_BYTES:
             return None
         if host.segment_bytes() < host.TWO_IMAGES_BYTES:

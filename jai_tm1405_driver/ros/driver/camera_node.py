@@ -15,8 +15,9 @@ from sensor_msgs.srv import SetCameraInfo
 
 from ...camera import Camera, Frame, Status
 from ...camera.planning.usage import LED_BY_EXPOSURE_LEADER
-from ...camera.settings.saved import not_taken_text
+from ...camera.settings.saved import not_taken_text, values_for
 from ...config.command_line import DEFAULT_NAME, Remap
+from ...config.defects_file import read_defects
 from ...errors import CameraError, SettingError
 from ...wire_format import Capabilities
 from ..allocator import release_free_memory
@@ -26,6 +27,7 @@ from ..replies import Later, Replies
 from ..settings import PARAMETERS, label_of, split_values
 from .bond import ManagerBond
 from .diagnostics import Diagnostics, EverySecond
+from .file_changes import Files
 from .logs import NodeLog
 from .parameter_file import save_parameters, settings_text
 from .parameters import ParameterServices
@@ -77,7 +79,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         self._switch = StreamSwitch(self, camera, self._pipeline.publisher)
         self._replies = Replies(self, before_answers=self._catch_up)
         self._parameter_services = ParameterServices(
-            self, self._replies, camera, self._pipeline, self._submit
+            self, self._replies, camera, self._pipeline, self._read_files, self._submit
         )
         self._settings_topic = LatchedText(self, "~/settings")
         self._capabilities_topic = LatchedText(self, "~/capabilities")
@@ -201,17 +203,24 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         """Runs on the frames' thread."""
         self._pipeline.take(frame)
 
-    def _submit(self, values: Mapping[str, object]) -> Future[Any]:
+    def _read_files(self, values: Mapping[str, object]) -> Files:
+        """Runs on the files' thread. Raises ``SettingError``."""
+        camera_values, own_values = split_values(values)
+        url = values_for("", self._camera.parse(camera_values)).get("image.defects_url")
+        defects = None if url is None else read_defects(url)
+        return Files(defects, self._pipeline.read_calibration(own_values))
+
+    def _submit(self, values: Mapping[str, object], files: Files) -> Future[Any]:
         """Change the camera's settings and the node's, all or none. Raises ``SettingError``."""
         pipeline, follower = self._pipeline, self._pipeline.exposure_follower
         camera_values, own_values = split_values(values)
         before = pipeline.settings
-        setup = pipeline.prepare(own_values) if own_values else None
+        setup = pipeline.prepare(own_values, files.calibration) if own_values else None
         leader = (setup.topics if setup else pipeline.topics).exposure_leader
         if (leader or follower.topic) and camera_values.keys() & LED_BY_EXPOSURE_LEADER:
-            done = follower.submit(camera_values, will_follow=bool(leader))
+            done = follower.submit(camera_values, bool(leader), files.defects)
         else:
-            done = self._camera.submit(camera_values)
+            done = self._camera.submit(camera_values, defects=files.defects)
         if setup is None:
             return done
         pipeline.apply(setup)

@@ -16,6 +16,7 @@ from ...camera import Camera, Frame, Settings
 from ...camera.planning.usage import LED_BY_EXPOSURE_LEADER
 from ...camera.settings import Value, parse_values
 from ...camera.settings.table import time_applies
+from ...config.defects_file import Defects
 from ...config.parameter_file import parse_parameters
 from ...errors import SettingError
 from ...notices import START_UP_S, TRIGGERS_MISSED, Notice
@@ -62,14 +63,17 @@ class ExposureFollower:
         self._copying = threading.Lock()
         """Keeps ``report`` from copying the values of a leader that has just been given up."""
 
-    def submit(self, values: Mapping[str, object], will_follow: bool) -> Future[Settings]:
+    def submit(
+        self, values: Mapping[str, object], will_follow: bool, defects: Defects | None
+    ) -> Future[Settings]:
         """Pass on a user's change that holds exposure values, and keep those for later.
 
         They reach the camera now only if it will have no leader after this change.
         """
         own = self._camera.parse({n: values[n] for n in LED_BY_EXPOSURE_LEADER if n in values})
         held_back = own if will_follow else {}
-        done = self._camera.submit({n: v for n, v in values.items() if n not in held_back})
+        passed_on = {name: value for name, value in values.items() if name not in held_back}
+        done = self._camera.submit(passed_on, defects=defects)
         self._kept |= own
         return done
 

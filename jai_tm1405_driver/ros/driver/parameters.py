@@ -34,6 +34,7 @@ from ..replies import Later, Replies
 from ..settings import PARAMETERS, is_setting
 from .descriptors import describe, describe_feature, from_slider
 from .facts import FACTS
+from .file_changes import FILE_PARAMETERS, FileChanges, Files
 from .pipeline import FramePipeline
 from .services import explain_error
 
@@ -56,6 +57,8 @@ class _AtomicSet:
     done: Future[Any] = field(default_factory=Future)
     remark: str = ""
     """Says which values of saved settings belong to another unit, and are left out."""
+    files_read: Future[None] | None = None
+    """For values that name a file. Until it has been read, nobody knows whether they are good."""
 
 
 class ParameterServices:
@@ -72,11 +75,13 @@ class ParameterServices:
         replies: Replies,
         camera: Camera,
         pipeline: FramePipeline,
-        submit: Callable[[Mapping[str, object]], Future[Any]],
+        read_files: Callable[[Mapping[str, object]], Files],
+        submit: Callable[[Mapping[str, object], Files], Future[Any]],
     ) -> None:
         """``replies`` must call ``refresh`` before it answers."""
         self._node, self._replies, self._camera, self._pipeline = node, replies, camera, pipeline
         self._submit = submit
+        self._file_changes = FileChanges(node, read_files, submit)
         self._announce: set[str] = set()
         """Names that get an event even if unchanged, so that a refused slider springs back."""
         self._shown: dict[str, Value] = {}
@@ -238,8 +243,9 @@ class ParameterServices:
         changes = [self._begin(group, saved, foreign, own) for group in groups]
         self._announce |= texts.keys() & self._shown.keys()
         work = [change.done for change in changes]
+        files = [change.files_read for change in changes if change.files_read]
         return Later(
-            work, lambda: respond([self._result(each, saved) for each in changes]), _ANSWER_S
+            work, lambda: respond([self._result(each, saved) for each in changes]), _ANSWER_S, files
         )
 
     def _begin(
@@ -262,8 +268,11 @@ class ParameterServices:
             kept = not_taken_text(serial, values) if serial else ""
             if values and others:
                 raise SettingError(f"{others[0].name} belongs to ROS; set it in a call of its own")
+            if values.keys() & FILE_PARAMETERS and self._replies.can_defer:
+                queued = self._file_changes.add(values)
+                return _AtomicSet(change.names, queued.done, kept, queued.submitted)
             if values:
-                return _AtomicSet(change.names, self._submit(values), kept)
+                return _AtomicSet(change.names, self._submit(values, Files()), kept)
             if others and not (result := self._node.set_parameters_atomically(others)).successful:
                 raise SettingError(result.reason)
             change.done.set_result(None)

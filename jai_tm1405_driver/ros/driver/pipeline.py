@@ -65,18 +65,25 @@ class FramePipeline:
         else:
             self.publisher.publish(frame)
 
-    def prepare(self, request: Request) -> PipelineSetup:
+    def read_calibration(self, request: Request) -> Calibration | None:
+        """The file that this change names, if any. Any thread may call it."""
+        values = values_for(self.publisher.serial, request)
+        if not values.keys() & {"camera_info_url", "camera_name"}:
+            return None
+        return _load_calibration(self.settings.with_values(values))
+
+    def prepare(self, request: Request, calibration: Calibration | None = None) -> PipelineSetup:
         """Do all of a change that can fail, without changing anything. Raises ``SettingError``.
 
-        The calibration file is read again whenever a value that names it is set.
+        The calibration file is read again whenever a value that names it is set, unless the caller
+        passes what ``read_calibration`` gave.
         """
         serial = self.publisher.serial
         values = values_for(serial, request)
-        wanted, calibration = self.settings.with_values(values), self.publisher.calibration
+        wanted = self.settings.with_values(values)
         if wanted.dds_wait_for_slow_links != self.settings.dds_wait_for_slow_links:
             raise SettingError("dds.wait_for_slow_links is read at start; restart the node with it")
-        if {"camera_info_url", "camera_name"} & set(values):
-            calibration = _load_calibration(wanted)
+        calibration = calibration or self.read_calibration(request) or self.publisher.calibration
         waiting = {} if serial else _waiting(wanted, {**self._waiting, **request})
         return PipelineSetup(wanted, calibration, InputTopics.of(self._node, wanted), waiting)
 

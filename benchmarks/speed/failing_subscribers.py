@@ -1,0 +1,157 @@
+"""What frozen and killed subscribers cost a healthy one on the same host."""
+
+from __future__ import annotations
+
+import random
+import signal
+import time
+from collections.abc import Iterator
+from itertools import pairwise
+
+from jai_tm1405_driver.ros.dds import large_image_environment
+from support.process import Process
+
+from ..common.figures import cpu_ns
+from ..common.stage import IMAGE_TOPIC, STANDARD_PACKET, Stage, staged
+from .report import Row
+from .watching import SETTLE_S, Receipt, Subscriber, latencies_ms, watch
+
+_PAUSE_MS, _FIRST_FRAME_S, _MOST_AT_ONCE = 200, 3, 8
+_CPU_AFTERWARDS = 1.25
+"""The machine's own speed varies by this much."""
+_LEASE_S = 22
+"""Fast DDS forgets a silent subscriber after 20 s."""
+_GIVE_UP_S = 10
+
+
+def four_fail(seconds: float, *, udp: bool = False, plain: bool = False) -> Iterator[Row]:
+    """Four are frozen, and then killed. With ``plain``, a bare rclpy node publishes."""
+    with staged(powered=not plain) as stage:
+        if plain:
+            env = large_image_environment(stage.ros.env)
+            node = stage.module(f"{__package__}.plain_publisher", IMAGE_TOPIC, env=env)
+        else:
+            node = _start_driver(stage, udp)
+        healthy, *others = (Subscriber(stage, raw=True, large_socket=udp) for _ in range(5))
+        for each in (healthy, *others):
+            each.first()
+        time.sleep(SETTLE_S)
+        fates = {"healthy": signal.SIGCONT, "frozen": signal.SIGSTOP, "killed": signal.SIGKILL}
+        for name, fate in fates.items():
+            for each in others:
+                each.process.popen.send_signal(fate)
+            count, before_ns = len(healthy.receipts()), cpu_ns(node.pid)
+            time.sleep(seconds)
+            spent_ms, receipts = (
+                (cpu_ns(node.pid) - before_ns) / 1e6,
+                healthy.receipts()[count - 1 :],
+            )
+            frames = len(receipts) - 1
+            yield Row(
+                f"{'plain rclpy' if plain else _title(udp)}: beside four {name} subscribers",
+                f"{frames / seconds:.1f} fps, longest pause {_longest_pause_ms(receipts):.0f} ms, "
+                f"{spent_ms / max(frames, 1):.1f} ms of CPU for a frame",
+            )
+
+
+def at_random(seconds: float, *, udp: bool = False) -> Iterator[Row]:
+    """Subscribers join, freeze, go on and are killed, also in the moment of joining."""
+    with staged() as stage:
+        node, healthy = _start_driver(stage, udp), Subscriber(stage, raw=True, large_socket=udp)
+        healthy.first()
+        before = watch(stage, node.pid, 4)
+        crowd, count = _Crowd(stage, udp), len(healthy.receipts())
+        try:
+            window = watch(stage, node.pid, seconds, crowd.step)
+        finally:
+            crowd.kill_all()
+        receipts = healthy.receipts()[count:]
+        time.sleep(_LEASE_S)
+        after = watch(stage, node.pid, 4)
+        warned = any("FASTDDS_BUILTIN_TRANSPORTS" in line for line in node.warnings)
+    title = f"{_title(udp)}, {crowd.failures} freezes and kills in {seconds:g} s"
+    arrived, pause_ms = len(latencies_ms(window.sent, receipts)), _longest_pause_ms(receipts)
+    yield Row(
+        f"{title}: frames to a healthy subscriber",
+        f"{arrived} of {len(window.sent)}" + ("; the node named the remedy" if warned else ""),
+        target="every frame",
+        met=arrived == len(window.sent),
+    )
+    target = f"≤ {_PAUSE_MS} ms"
+    yield Row(f"{title}: longest pause", f"{pause_ms:.0f} ms", "", target, pause_ms <= _PAUSE_MS)
+    waits_s = crowd.first_frames_s
+    late = sum(each > _FIRST_FRAME_S for each in waits_s)
+    yield Row(
+        f"{title}: first frame of {len(waits_s)} new subscribers",
+        f"{late} late; at most {max(waits_s, default=0):.1f} s, of {_GIVE_UP_S} s waited",
+        target=f"≤ {_FIRST_FRAME_S} s",
+        met=not late if waits_s else None,
+    )
+    yield Row(
+        f"{title}: CPU afterwards",
+        f"{after.cpu_percent:.1f} %",
+        f"{before.cpu_percent:.1f} % before",
+        f"≤ {_CPU_AFTERWARDS} ×",
+        after.cpu_percent <= _CPU_AFTERWARDS * before.cpu_percent,
+    )
+
+
+class _Crowd:
+    """The subscribers that fail."""
+
+    def __init__(self, stage: Stage, udp: bool) -> None:
+        self._stage, self._udp = stage, udp
+        self._chance = random.Random(1405)
+        self._members: list[Process] = []
+        self.failures = 0
+        self.first_frames_s: list[float] = []
+
+    def step(self) -> None:
+        chance, members = self._chance, self._members
+        time.sleep(chance.uniform(0, 1))
+        if len(members) < _MOST_AT_ONCE and (not members or chance.random() < 0.55):
+            self._join()
+            return
+        fate = chance.choice((signal.SIGSTOP, signal.SIGCONT, signal.SIGKILL))
+        for each in list(members) if chance.random() < 0.15 else [chance.choice(members)]:
+            self._signal(each, fate)
+
+    def kill_all(self) -> None:
+        for each in self._members:
+            each.kill()
+
+    def _join(self) -> None:
+        chance = self._chance
+        reliability = chance.choice(("reliable", "best_effort"))
+        new = Subscriber(self._stage, reliability, raw=True, large_socket=self._udp)
+        self._members.append(new.process)
+        if chance.random() < 0.4:
+            time.sleep(chance.uniform(0, 0.1))
+            self._signal(new.process, chance.choice((signal.SIGSTOP, signal.SIGKILL)))
+            return
+        began_s = time.monotonic()
+        while not new.receipts() and time.monotonic() < began_s + _GIVE_UP_S:
+            time.sleep(0.01)
+        self.first_frames_s.append(time.monotonic() - began_s)
+
+    def _signal(self, member: Process, fate: signal.Signals) -> None:
+        self.failures += fate != signal.SIGCONT
+        if fate == signal.SIGKILL:
+            member.kill()
+            self._members.remove(member)
+        else:
+            member.popen.send_signal(fate)
+
+
+def _start_driver(stage: Stage, udp: bool) -> Process:
+    env = {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"} if udp else None
+    return stage.ros.driver({"network.packet_size": STANDARD_PACKET}, env=env)
+
+
+def _title(udp: bool) -> str:
+    return "UDP" if udp else "shared memory"
+
+
+def _longest_pause_ms(receipts: list[Receipt]) -> float:
+    pauses_ns = (later.received_ns - each.received_ns for each, later in pairwise(receipts))
+    return max(pauses_ns, default=float("inf")) / 1e6
