@@ -6,13 +6,13 @@ from collections import deque
 
 from ..notices import Notice
 from ..transport import Limits
+from .color import next_gains
 from .control.commands import CommandQueue
 from .planned import PlannedSettings
 from .planning import Plan
 from .planning.exposure import MOST_TRIGGERED_LINES
 from .planning.usage import why_unused
 from .processing.auto_exposure import AutoExposure, AutoLimits, brightness
-from .processing.auto_white_balance import next_gains
 from .processing.geometry import part_of
 from .processing.tone_curve import GAMMA45, LINEAR, ToneCurve
 from .profile import Profile

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,11 @@ MIN_GAIN, MAX_GAIN = 0.1, 8.0
 _OPENCV_ORDERS = {"rggb": "BG", "grbg": "GB", "gbrg": "GR", "bggr": "RG"}
 _DARK, _SATURATED = 0.06, 0.97
 _LEAST_USABLE_SHARE = 0.05
+_BALANCE_TIME_CONSTANT_S = 1.0
+_LONGEST_BALANCE_STEP_S = 0.25
+"""A longer pause counts as this long, so that the one frame after it cannot decide alone."""
+_BALANCE_TOLERANCE = 0.01
+"""An error of this share is left alone, so that noise does not move the gains."""
 
 
 def to_bgr(
@@ -63,6 +69,27 @@ def white_balance_gains(image: npt.NDArray[Any], encoding: str) -> tuple[float, 
             "point the camera at something white or grey"
         )
     return green / red, green / blue
+
+
+def next_gains(
+    gains: tuple[float, float], image: npt.NDArray[Any], encoding: str, elapsed_s: float
+) -> tuple[float, float]:
+    """One step of auto white balance: red and blue, moved toward this picture's balance.
+
+    A picture that is too dark, too bright or too strongly coloured leaves them as they are.
+    """
+    try:
+        wanted = white_balance_gains(image, encoding)
+    except SettingError:
+        return gains
+    share = 1 - math.exp(
+        -min(max(elapsed_s, 0), _LONGEST_BALANCE_STEP_S) / _BALANCE_TIME_CONSTANT_S
+    )
+    red, blue = (
+        gain if abs(goal / gain - 1) <= _BALANCE_TOLERANCE else gain * (goal / gain) ** share
+        for gain, goal in zip(gains, wanted, strict=True)
+    )
+    return red, blue
 
 
 def bayer_order(image: npt.NDArray[Any], encoding: str) -> str:

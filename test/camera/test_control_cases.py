@@ -112,6 +112,16 @@ def test_a_set_that_is_saved_during_a_sequence_holds_the_plain_exposure(connect,
     assert fresh.settings.exposure_time_us == 5004
 
 
+@pytest.mark.parametrize("jitter_us", [0, 30_000], ids=["idle host", "busy host"])
+def test_a_store_that_loses_what_is_read_gives_every_frame_once(connect, jitter_us):
+    bench = recorded(connect, quirks="readout_removes")
+    bench.clock.jitter_us = jitter_us
+    stored = bench.simulator.feature("BlockBufferCount")
+    assert bench.camera.read_stored(everything=True) == stored > 10
+    assert len({each.ticks for each in bench.frames}) == len(bench.frames) == stored
+    assert (bench.simulator.feature("BlockBufferCount"), bench.status.counts.lost) == (0, 0)
+
+
 def test_configure_waits_for_a_slow_head_to_refuse(connect):
     bench = connect(SMALL)
     bench.simulator.set_faults(head_delay_us=300_000)

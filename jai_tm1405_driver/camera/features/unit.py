@@ -64,6 +64,7 @@ class Unit:
         self._groups: dict[str, Group] = {}
         self._settings: dict[str, tuple[str, ...]] = {}
         self._reasons: dict[str, str] = {}
+        self._head_was_left_waiting = False
         try:
             self.size = Size(access)
         except FeatureError as error:
@@ -245,7 +246,8 @@ class Unit:
         plc = self.group(Plc)
         if plc and plc.hold_strobe_quickly():
             self.access.try_set("ExposureMode", "Off")
-        elif mode not in self._reasons[ExposureControl.name]:
+        elif not self._head_was_left_waiting:
+            self._head_was_left_waiting = True
             self._reasons[ExposureControl.name] += (
                 f", and it waits for a trigger in the mode {mode}"
             )

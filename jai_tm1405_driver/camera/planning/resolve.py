@@ -16,6 +16,7 @@ from ...model.timing import Timing
 from ...notices import FLASH_MISSES, Notice
 from ...transport.bootstrap import STANDARD_PACKET
 from ..features.state import BlackLevel, CameraState, Geometry, Lut, Shutter, ShutterMode
+from ..processing.geometry import block_size, overlap
 from ..profile import Profile
 from ..settings import (
     FEATURE_PREFIX,
@@ -38,7 +39,6 @@ from ..settings.table import runs_free, time_applies
 from .crowding import make_room
 from .exposure import plan_exposure
 from .plan import Plan
-from .processing import check_processing
 
 _PACKET_SIZE, _PACKET_DELAY = "network.packet_size", "network.packet_delay_us"
 _SEQUENCE = "exposure.sequence_us"
@@ -91,7 +91,7 @@ def _resolve_one(asked: AskedSettings, profile: Profile, request: Collection[str
     geometry = _geometry(wanted, profile)
 
     packet_size, notices = _packet_size(wanted, profile)
-    notices += check_processing(wanted)
+    notices += _check_processing(wanted)
     delay_ticks = _packet_delay_ticks(wanted, profile, packet_size)
     delay_ns = delay_ticks * 10**9 // profile.tick_hz
     payload = geometry.window.width * geometry.window.height * geometry.pixel_format.wire_bits // 8
@@ -324,6 +324,25 @@ def _geometry(wanted: Settings, profile: Profile) -> Geometry:
     scan = scan_for(roi, wanted.roi_partial_scan, profile.sensor.height)
     pixel_format = format_at_row(wanted.image_pixel_format, 0)
     return Geometry(pixel_format, scan, window_for(roi, scan, profile.crop))
+
+
+def _check_processing(wanted: Settings) -> tuple[Notice, ...]:
+    """Raises ``SettingError`` if the ROI is too small to bin. Notes a metering region beside it."""
+    roi = Region(wanted.roi_x, wanted.roi_y, wanted.roi_width, wanted.roi_height)
+    block = block_size(wanted.image_pixel_format.is_bayer, wanted.image_binning)
+    if min(roi.width, roi.height) < block:
+        raise SettingError(
+            f"image.binning {wanted.image_binning} takes a ROI of at least {block}×{block}, not "
+            f"{roi.width}×{roi.height}; enlarge the ROI, or lower the binning"
+        )
+    region = region_of(wanted.exposure_auto_region)
+    if wanted.exposure_auto and region and not overlap(region, roi):
+        seen = (
+            f"exposure.auto_region {wanted.exposure_auto_region} lies outside the ROI, so the "
+            "whole ROI is metered"
+        )
+        return (Notice("metering outside the ROI", seen, "both count in sensor pixels"),)
+    return ()
 
 
 def _packet_size(wanted: Settings, profile: Profile) -> tuple[int, tuple[Notice, ...]]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jai_tm1405_driver.camera.processing.auto_white_balance import next_gains
+from jai_tm1405_driver.camera.color import next_gains
 
 
 def field(red, green, blue):
