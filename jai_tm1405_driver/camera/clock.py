@@ -116,6 +116,12 @@ class ClockModel:
         """Whether the last latch is so old that the counter may have drifted from the model."""
         return not self._epochs or now_ns - self._epochs[0].latched_ns > _STALE_NS
 
+    def may_hide_reset(self, ticks: int, now_ns: int) -> bool:
+        """Whether the counter can have got from zero to ``ticks`` since the last latch."""
+        return (
+            not self._epochs or ticks * 10**9 // self.tick_hz < now_ns - self._epochs[0].latched_ns
+        )
+
     def was_reset_since(self, moment_ns: int) -> bool:
         return bool(self._epochs) and (self._epochs[0].start_ns or 0) > moment_ns
 
@@ -134,14 +140,12 @@ class ClockModel:
                 return
         self._begin_epoch(sent_ns, ticks, answered_ns)
 
-    def to_host_ns(
-        self, ticks: int, arrival_ns: int | None = None, in_flight_ns: int = _IN_FLIGHT_NS
-    ) -> int | None:
+    def to_host_ns(self, ticks: int, arrival_ns: int | None = None) -> int | None:
         """The host's time at a timestamp, which may carry only the counter's low 32 bits.
 
         With ``arrival_ns``, the answer is the latest moment up to then at which the counter held
         that value, and None if there is none or if the counter seems to have been reset since the
-        last latch. It seems so if a reset explains why the frame took over ``in_flight_ns``.
+        last latch.
         """
         epochs = self._epochs
         if not epochs:
@@ -151,7 +155,7 @@ class ClockModel:
             return self._locate(newest, ticks, newest.latched_ns, _NARROW // 2)
         if ticks >= _NARROW:
             self._frame_modulus = _WIDE
-        if 0 <= arrival_ns - (host_ns := newest.host_ns(ticks)) < in_flight_ns:
+        if 0 <= arrival_ns - (host_ns := newest.host_ns(ticks)) < _IN_FLIGHT_NS:
             return host_ns  # A live frame with its whole timestamp, as nearly all are.
         for epoch in epochs:
             until_ns = arrival_ns if epoch.end_ns is None else min(arrival_ns, epoch.end_ns)
@@ -162,14 +166,8 @@ class ClockModel:
                 continue
             counted_ns = ticks * 10**9 // self.tick_hz
             could_be_new = counted_ns <= arrival_ns - newest.latched_ns + _JUMP_NS
-            return None if could_be_new and arrival_ns - host_ns > in_flight_ns else host_ns
+            return None if could_be_new and arrival_ns - host_ns > _IN_FLIGHT_NS else host_ns
         return None
-
-    def may_be_reset_again(self, ticks: int, arrival_ns: int) -> bool:
-        """Whether one reset is so recent that a second, since the last latch, would fit as well."""
-        counted_ns = ticks * 10**9 // self.tick_hz
-        recent = self.was_reset_since(arrival_ns - _IN_FLIGHT_NS)
-        return recent and counted_ns <= arrival_ns - self._epochs[0].latched_ns
 
     def to_host_between_ns(self, ticks: int, since_ns: int, until_ns: int) -> int | None:
         """The host's time at the timestamp of a frame that was taken between two moments.

@@ -25,6 +25,7 @@ from .tally import Tally
 _Bytes = npt.NDArray[np.uint8]
 _MOST_LIVE_AGE_NS = 30_000_000_000
 _ARRIVAL_DOUBT_NS = 50_000_000
+_PACE_DOUBT_NS = 50_000
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class Assembler:
         self.last_step: int | None = None
         self._last_line: tuple[int, int] | None = None
         """The last frame's timestamp, and the host's time then."""
+        self._last_id = 0
         self._located_ns = self.clock.now_ns()
         """The time of the latest frame that could be placed, or else the acquisition's start."""
         self.stored = sources.recorded_ns is not None
@@ -155,19 +157,30 @@ class Assembler:
             self._sources.await_fresh_latch()  # The camera's clock seems to have been reset.
             host_ns = self._locate(clock, block)
         self._last_line = None if host_ns is None else (block.ticks, host_ns)
-        self._located_ns = host_ns or self._located_ns
+        self._located_ns, self._last_id = host_ns or self._located_ns, block.block_id
         return host_ns
 
     def _locate(self, clock: ClockModel, block: Block) -> int | None:
-        host_ns = clock.to_host_ns(block.ticks, block.arrival_ns, self.plan.delivery_ns)
-        if host_ns is None or clock.may_be_reset_again(block.ticks, block.arrival_ns):
-            return None
+        host_ns = clock.to_host_ns(block.ticks, block.arrival_ns)
+        if host_ns is None or clock.may_hide_reset(block.ticks, block.arrival_ns):
+            return self._in_step_with_last(clock, block)
         # After a reset the counter may have held this value twice. So it may after a wrap, if this
         # process has stood still for long. The frame is younger than the one before it, though.
         is_old = block.arrival_ns - host_ns > _MOST_LIVE_AGE_NS
         if is_old or clock.was_reset_since(self._located_ns):
             return clock.to_host_between_ns(block.ticks, self._located_ns, block.arrival_ns)
         return host_ns
+
+    def _in_step_with_last(self, clock: ClockModel, block: Block) -> int | None:
+        """A timestamp that keeps the pace of the frames has had no reset before it."""
+        interval_ns = self.plan.frame_interval_ns
+        if self._last_line is None or not interval_ns:
+            return None
+        last_ticks, last_ns = self._last_line
+        since_ns = (block.ticks - last_ticks) % 2**32 * 10**9 // clock.tick_hz
+        if abs(since_ns - (block.block_id - self._last_id) * interval_ns) > _PACE_DOUBT_NS:
+            return None
+        return last_ns + round(since_ns / (1 + clock.drift_ppm / 1e6))
 
     def _is_next_step(self, exposure: Exposure | None) -> bool:
         """In a sequence, a frame whose exposure is in doubt, or repeats the last, is held back."""
