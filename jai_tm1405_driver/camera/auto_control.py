@@ -28,7 +28,7 @@ _BALANCE_INTERVAL_NS = 180_000_000
 
 
 class AutoControl:
-    """It runs on the frames' thread, and leaves the change to the control thread."""
+    """Meters frames on the frames' thread. The control thread writes what it suggests."""
 
     def __init__(self, commands: CommandQueue) -> None:
         self._commands = commands
@@ -87,7 +87,8 @@ class AutoControl:
         time_us = made_with.settings.exposure_time_us if timed else limits.min_us
         gain, target = made_with.settings.analog_gain_raw, settings.exposure_auto_target
         curve = _curve(settings) if narrow else LINEAR
-        if made_with.state != plan.state:  # It would ask for the last correction a second time.
+        # The frame predates the last correction, so acting on it would correct twice.
+        if made_with.state != plan.state:
             self._controller.watch(metering, time_us, gain, target, curve)
             return {}
         step = self._controller.update(metering, time_us, gain, target, limits, curve)
@@ -133,7 +134,7 @@ def _limits(plan: Plan, profile: Profile, spacing_ns: float | None) -> AutoLimit
     if spacing_ns and not plan.free_running:
         readout_ns = timing.min_trigger_period_ns(timing.line_ns, plan.state.geometry.scan)
         room_ns = spacing_ns - readout_ns
-        # A rate that no exposure can meet must not make the picture black.
+        # If the triggers come too fast for any exposure, do not cut the time to nothing.
         longest_ns = min(longest_ns, room_ns if room_ns > shortest_ns else plan.readout_ns)
     held = settings.analog_gain_raw
     gain = profile.limits.get("analog.gain_raw", Limits(held, held))

@@ -41,6 +41,7 @@ _T = TypeVar("_T")
 _IN_CALLBACK_S = 0.8
 """How long ``on_frame`` waits for a command, which may in turn be waiting for ``on_frame``."""
 _CHECK_S = 0.1
+"""How often a caller that waits for a command checks that the camera still answers."""
 
 
 class Camera:
@@ -183,7 +184,7 @@ class Camera:
         return self._commands.start()
 
     def start(self) -> bool:
-        """Stream, or take one batch. False means that this waits for the camera."""
+        """Stream, or take one batch. False means not yet, as when the camera is absent."""
         return bool(self._await(self.submit_start()))
 
     def submit_stop(self) -> Future[None]:
@@ -306,7 +307,7 @@ class Camera:
             if frame is None:
                 return None
             start_ns = frame.exposure_start_ns
-            if start_ns is None:  # Then take the earliest that it can have been.
+            if start_ns is None:  # The start is unknown, so assume the earliest that is possible.
                 end_ns = frame.exposure_end_ns or frame.arrival_ns - plan.delivery_ns
                 start_ns = end_ns - plan.cycle_ns
             if start_ns >= called_ns or (triggered and not frames):

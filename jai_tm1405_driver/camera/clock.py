@@ -1,4 +1,9 @@
-"""Turns the camera's timestamps into times on the host's raw clock."""
+"""Turns the camera's timestamps into times on the host's raw clock.
+
+A *latch* is one reading of the camera's counter, with the host's time before and after it.
+``clock_fit.py`` fits a line to the latches. When the counter jumps, as after a reboot, a new
+*epoch* begins with a line of its own.
+"""
 
 from __future__ import annotations
 
@@ -9,12 +14,15 @@ from operator import itemgetter
 from .clock_fit import QUIET_JITTER_NS, Fit, Latch, LatchWindow
 
 _NARROW, _WIDE = 2**32, 2**64
+"""Where a counter of 32 bits wraps, and where one of 64 bits does."""
 _WINDOW_S = 60.0
 """When the latches in use span this long, the older half is dropped."""
 _KEPT_AFTER_BEND_S = 1.0
+"""When the drift has changed, only the latches of this last stretch are kept."""
 _BEND_SPACINGS = 16
-"""If the fit's gap shrinks by this many spacings, that is no chance: the drift has changed."""
+"""The drift counts as changed if ``Fit.gap_ns`` shrinks by this many ``Fit.spacing_ns``."""
 _JUMP_NS = 3_000_000
+"""A latch that is further than this from the line shows that the counter has jumped."""
 _MOST_DRIFT = 2e-3
 _LIVE_NS = 2_000_000_000
 """A frame that is older on arrival comes from the frame store."""
@@ -57,7 +65,7 @@ class _Epoch:
         return round(duration_ns * self.tick_hz / (1e9 + self.fit.slope_ns_per_s))
 
     def tolerance_ns(self, host_ns: int) -> int:
-        """More than the model can be wrong by at that time."""
+        """An upper bound on the model's error at that time."""
         unwatched_ns = max(host_ns - self.latched_ns, 0)
         return round(_JUMP_NS + abs(self.fit.gap_ns) + _MOST_DRIFT * unwatched_ns)
 
@@ -198,8 +206,8 @@ class ClockModel:
         low_ns = epoch.host_ns(low_count)
         if not epoch.wide:
             return low_ns
-        # A small timestamp from a counter that has grown large is either cut short or old. Only
-        # one that is cut short fits the present.
+        # The counter has passed 32 bits, and this timestamp has not. Either the frame is old, or
+        # the camera sends only the low 32 bits. If those fit the present, it is the latter.
         if low_count != count and abs(until_ns - low_ns) < _LIVE_NS:
             self._frame_modulus = _NARROW
         return low_ns if self._frame_modulus == _NARROW else epoch.host_ns(count)

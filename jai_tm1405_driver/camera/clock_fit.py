@@ -38,9 +38,15 @@ class Fit:
     offset_ns: float
     slope_ns_per_s: float
     gap_ns: float
-    """The room between the bounds: the quickest round trip. Negative if no line fits."""
+    """The distance between the upper and the lower bound, which is about the quickest round trip.
+
+    It is negative if no straight line fits between them.
+    """
     spacing_ns: float
-    """How closely this many latches approach the quickest delay, given their jitter."""
+    """The jitter divided by the number of latches.
+
+    The quickest latch is expected to be about this much slower than the quickest possible one.
+    """
 
     def lead_ns(self, camera_s: float) -> float:
         return self.offset_ns + self.slope_ns_per_s * camera_s
@@ -72,9 +78,11 @@ class LatchWindow:
         return self._steadied(widest, jitter_ns)
 
     def _steadied(self, widest: Fit, jitter_ns: float) -> Fit:
-        """On a busy host a few lucky latches decide the widest margin, and tilt it.
+        """A steadier line, for a busy host.
 
-        So fit a line to the centres between the quickest delays of each group of latches.
+        There a few unusually quick latches decide the line with the widest margin, and tilt it. So
+        split the latches into groups, take the centre between each group's bounds, and fit a line
+        to those centres.
         """
         for index in range(len(self._centres), len(self.latches) // _GROUP_LATCHES):
             group = self.latches[index * _GROUP_LATCHES : (index + 1) * _GROUP_LATCHES]
@@ -90,7 +98,7 @@ class LatchWindow:
         return Fit(mean_ns - slope * mean_s, slope, widest.gap_ns, widest.spacing_ns)
 
     def _widest_margin(self, spacing_ns: float) -> Fit:
-        """The line with the widest margin, weighed against the expected slope."""
+        """The line that keeps furthest from both bounds, pulled toward the expected slope."""
         stiffness = _DRIFT_PRIOR_NS_PER_S**2 / spacing_ns
 
         # The margin is concave in the slope, and bends only at the slopes of the hulls' edges.

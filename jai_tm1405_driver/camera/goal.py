@@ -67,16 +67,20 @@ class Goal:
     saved_sets: Mapping[UserSet, AskedSettings] = field(default_factory=dict)
     """What had been asked for when each user set was saved. A set itself holds less than that."""
     failure: str = ""
-    """What went wrong after its caller had been answered."""
+    """Why a command failed, if that showed only after its caller had been answered."""
     hold_strobe: bool = False
     """Pin 8 stays idle, whatever the settings say."""
     features: FeatureReport = field(default_factory=FeatureReport)
     to_keep: Mapping[str, CameraState] = field(default_factory=dict)
-    """By serial number, what a unit held when a start without a user set first read it."""
+    """For ``user_set.startup: keep``: what the unit held when first read, by serial number."""
 
     @property
     def shown_settings(self) -> Settings:
-        """The plan's settings for users: with what the features hold, and with no stand-in."""
+        """The settings as users see them.
+
+        They are the plan's, plus the values read from ``features.*``. A setting whose value in the
+        camera is not known is None.
+        """
         plan, report, asked = self.plan, self.features, self.plan.settings.features
         if not (plan.unknown or report.readings):
             return plan.settings
@@ -98,6 +102,6 @@ class Goal:
         return self.planned.profile
 
     def closed(self) -> Goal:
-        """What is left for the next opening."""
+        """The goal after a close: stopped, and without what was learnt from this camera."""
         stopped = self.run.then(RunMode.STOPPED)
         return Goal(self.planned.closed(), None, stopped, self.saved_sets, "", self.hold_strobe)

@@ -30,13 +30,13 @@ _DELAY, _LIMIT = "network.packet_delay_us", "network.bandwidth_limit_mbps"
 
 @dataclass(frozen=True)
 class PlannedSettings:
-    """``plan`` is what ``asked`` resolves to on the camera that ``profile`` describes."""
+    """The asked settings, the camera's profile, and the plan that follows from the two."""
 
     asked: AskedSettings
     profile: Profile
     plan: Plan
     given: Mapping[str, Value] = field(default_factory=dict)
-    """The values from the start that no later request has replaced."""
+    """The values given to ``Camera()``, less those that a later request has replaced."""
     manual: Mapping[str, Value] = field(default_factory=dict)
     """Time and gain as the user set them while auto exposure was steering."""
     rechosen: bool = False
@@ -60,7 +60,7 @@ class PlannedSettings:
         shown, values = self.plan.settings, values_for(self.profile.info.serial, request)
         manual = {**self.manual, **{name: values[name] for name in _STEERED if name in values}}
         steered = shown.exposure_auto and values.get("exposure.auto", True)
-        # Once pin 8 has been given a use, it keeps that idle level, and not the factory's.
+        # Keep the idle level that pin 8 shows now, or the factory's level could come back later.
         base = replace(self.asked.base, strobe_inverted=shown.strobe_inverted)
         asked = (
             self.asked
@@ -108,7 +108,7 @@ class PlannedSettings:
     def resolved(
         self, asked: AskedSettings | None = None, profile: Profile | None = None
     ) -> PlannedSettings:
-        """Resolve other values, or for another profile. What cannot work then is dropped."""
+        """Plan again, with other values or another profile. Values that cannot work are dropped."""
         asked, profile = asked or self.asked, profile or self.profile
         changes, unknown = _with_features_checked(asked.changes, profile)
         base, whole = asked.base, self.profile.whole_sensor
@@ -128,16 +128,16 @@ class PlannedSettings:
         )
 
     def without(self, names: Collection[str], reason: str = "") -> PlannedSettings:
-        """Drop values: those that the camera refuses, or with no ``reason`` outdated ones."""
+        """Drop these values. Give a ``reason`` if the user is to be told, as after a refusal."""
         dropped = (*self.dropped, reason) if reason else self.dropped
         return replace(self.resolved(self.asked.without(names)), dropped=dropped)
 
     def loaded(self, asked: AskedSettings, profile: Profile) -> PlannedSettings:
-        """A user set has replaced the settings, and the time and gain that waited with them."""
+        """A user set was loaded. It also replaces the time and gain that are kept in ``manual``."""
         return replace(self.resolved(asked, profile), manual={}, from_set=True)
 
     def closed(self) -> PlannedSettings:
-        """The next camera starts from its own set, and may be another model."""
+        """The camera was closed. The next one starts from its own set, and may be another model."""
         asked, held = self.asked, {}
         if self.from_set:
             names = (name for name, row in TABLE.items() if row.comes_with_user_set)
@@ -168,7 +168,10 @@ def _own_values(request: Request) -> dict[str, OwnValue]:
 def _with_features_checked(
     changes: Mapping[str, Value], profile: Profile
 ) -> tuple[dict[str, Value], list[str]]:
-    """Features may have been given before the camera was known. Also returns why some cannot be."""
+    """Check the ``features.*`` values, which may have been given before the camera was known.
+
+    Returns the values that can work, and the reason for each that was dropped.
+    """
     checked, dropped = {}, []
     for name, value in changes.items():
         try:

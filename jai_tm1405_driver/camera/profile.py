@@ -33,12 +33,12 @@ def roi_limits(sensor: Sensor) -> dict[str, Limits]:
 
 @dataclass(frozen=True)
 class Profile:
-    """The defaults accept whatever some 1405 would. They stand in until a camera is connected."""
+    """Until a camera is connected the defaults stand in. They accept what any 1405 would."""
 
     info: DeviceInfo = field(default_factory=DeviceInfo)
     manufacturer_info: str = ""
     firmware: str = "full"
-    """full, early, or empty on another make. It is for people: code asks what is unavailable."""
+    """full, early, or empty on another make. To test for a feature, use ``unavailable``."""
     color: bool = False
     formats: tuple[PixelFormat, ...] = FORMATS_OF_A_1405
     bayer_order: str = "rggb"
@@ -72,8 +72,8 @@ class Profile:
     left_alone: Mapping[Target, Any] = field(default_factory=dict)
     """What the camera held that no setting can express. It stays until the user sets something.
 
-    A wiring that has since been overwritten is None. That still tells that pin 8's idle level was
-    found in the camera, and not chosen.
+    A wiring that has since been overwritten is None. Its key stays, as a sign that pin 8's idle
+    level was found in the camera and not chosen by the user.
     """
     lost_modes: Mapping[ShutterMode, str] = field(default_factory=dict)
     """The exposure modes that the unit lacks although it has others, each with the reason."""
@@ -196,7 +196,7 @@ class Profile:
                 raise SettingError(f"{name} is {number}; this camera allows {least} to {most}")
 
     def fitted(self, settings: Settings) -> Settings:
-        """Settings that nobody asked for, moved to the nearest that this camera takes."""
+        """Move defaults, or values read from the camera, to the nearest that this camera takes."""
         values = {name: TABLE[name].default for name in self.lacking if name != "trigger.mode"}
         for name in self.limits.keys() - {"network.packet_size"}:
             least, most = self._range(name)
@@ -217,7 +217,11 @@ class Profile:
 def is_color(
     info: DeviceInfo, assume_model: str = Model.AUTO, formats: Sequence[PixelFormat] = ()
 ) -> bool:
-    """The formats tell. If a unit offers both kinds, as the early one does, its name tells."""
+    """Whether the unit has a colour sensor.
+
+    Its pixel formats tell. If it offers both kinds, as the early firmware does, its model name
+    tells.
+    """
     bayer = [each.is_bayer for each in formats]
     if assume_model != Model.AUTO:
         color = assume_model == Model.COLOR

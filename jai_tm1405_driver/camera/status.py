@@ -52,7 +52,7 @@ class ControlReport:
 
 @dataclass(frozen=True)
 class Status:
-    """What cannot be known is None."""
+    """How the camera is doing at one moment. A value that cannot be known is None."""
 
     plan: Plan
     profile: Profile
@@ -67,7 +67,7 @@ class Status:
     frame_rate: float = 0.0
     """As measured; ``plan.frame_rate`` is what to expect."""
     failure: str = ""
-    """What went wrong after its caller had been answered, such as a knee table that failed."""
+    """Why a command failed after its caller had been answered, as a knee table's load can."""
     last_outage_s: float | None = None
     clock_uncertainty_ns: int | None = None
     clock_drift_ppm: float | None = None
@@ -219,7 +219,10 @@ def _frames(count: int) -> str:
 def take_status(
     goal: Goal, tally: Tally, report: ControlReport | None, problem: str, transport: str
 ) -> Status:
-    """``problem`` says why there is no ``report``."""
+    """Put a status together.
+
+    With no ``report`` there is no connection, and ``problem`` says why.
+    """
     planned = goal.planned
     status = Status(
         planned.plan,

@@ -28,7 +28,7 @@ _MAY_PASS = (CameraNotFoundError, CameraBusyError, LinkError, FeatureError)
 
 
 class Supervisor:
-    """Runs on the search thread, from its making until ``close``."""
+    """Connects and reconnects on the search thread, from its creation until ``close``."""
 
     def __init__(
         self,
@@ -174,12 +174,13 @@ class Supervisor:
             self._commands.disconnect(connection.thread, moved)
             connection.abandon()
             raise LinkError(moved)
-        # A camera that has just answered may never have been gone: our own process may have hung.
+        # If the camera answered during this search, the silence may have been our own process
+        # hanging.
         if not addresses and connection.heard_ns == heard_ns:
             self._begin_outage(connection, NO_ANSWER)
 
     def _begin_outage(self, connection: Connection, why: str) -> None:
-        """This is the one warning that an outage gives. ``Camera.status`` tells what follows."""
+        """Note that an outage has begun, and warn once. Its course shows in ``Camera.status``."""
         if self._unit and not self._closing and self._tally.begin_outage(connection.confirmed_ns):
             _log.warning("lost contact with the camera: %s", why)
 

@@ -21,7 +21,10 @@ _LEAST_SPACING_NS = 2_000_000
 _BEND_NS = 20_000
 """A reading that is this far off the line of the earlier ones shows a new rate."""
 _KEPT_READINGS = 2**17
-"""At least: seven hours, for frames that wait in the camera's store. Twice as many take 4 MB."""
+"""Seven hours' worth, for frames that wait in the camera's store.
+
+Up to twice as many are held before the older half is dropped. That takes 4 MB.
+"""
 
 
 class WallClock:
@@ -74,8 +77,9 @@ class WallClock:
         straight_ns = self._along(index, raw_ns)
         if not 0 < index < last:
             return straight_ns
-        # With one change of rate, the lines before and after meet in between. Both then lie on the
-        # same side of the straight one, and the nearer is the true one.
+        # If the rate changed once between these two readings, extend the line before them and the
+        # line after them. Both then lie on the same side of the straight line, and the nearer one
+        # is right.
         before, after = (self._along(each, raw_ns) - straight_ns for each in (index - 1, index + 1))
         return straight_ns + (min(before, after, key=abs) if before * after > 0 else 0)
 

@@ -43,6 +43,11 @@ _STORE_MODES = {
 
 
 class Acquisition:
+    """Starts and stops the camera once, and counts the pulses and frames in between.
+
+    It runs on the control thread. Its ``Receiver`` takes the frames on the frames' thread.
+    """
+
     def __init__(
         self, unit: Unit, assembler: Assembler, purpose: Purpose, expected_blocks: int | None
     ) -> None:
@@ -109,7 +114,8 @@ class Acquisition:
         self._unit.start()
         self._started = True
         self._paced_since_ns = self._last_pulse_ns = self._clock.now_ns()
-        self.count_pulses()  # A pulse since the last reading may have been too early for a frame.
+        # A pulse from before the start may give no frame, and must not count as missed.
+        self.count_pulses()
 
     def before_change(self, plan: Plan) -> None:
         """While a live change is written, the timer has neither its old period nor the new."""
@@ -135,7 +141,7 @@ class Acquisition:
         interval_ns = min(plan.cycle_ns * 2 // 5, 15_000_000)
         try:
             count = self._unit.read_counter() or 0
-        except FeatureError:  # Without this reading, a frame's pulse may be unknown. That is all.
+        except FeatureError:  # The only harm is that a frame's pulse number may be unknown.
             self._count_due_ns = asked_ns + interval_ns
             if self.ledger:
                 self.ledger.note_refused_reading()
@@ -191,7 +197,8 @@ class Acquisition:
         if not receiver.ended:
             receiver.give_up()
             self._tally.add(lost_queue=self.frames_due(sent_ns))
-        # Unless the first missing frame is overdue, it may just have been late, and been cut off.
+        # Count a loss only if the first missing frame was long overdue. Otherwise it may just have
+        # been late, and the stop has cut it off.
         elif not self._stalled and self.frames_due(sent_ns - _OVERDUE_NS):
             cause = "lost_queue" if receiver.behind_ns > _OVERDUE_NS else "lost_network"
             self._tally.add(**{cause: self.frames_due(sent_ns)})

@@ -17,12 +17,17 @@ from .commands import CommandQueue
 _log = logging.getLogger(__name__)
 _LONGEST_BURST_NS = 400_000_000
 _INTERVAL_NS, _IDLE_INTERVAL_NS = 250_000_000, 400_000_000
-"""Both are under the half second that the watchdog takes for a silence."""
+"""The time between latches, with frames and without.
+
+Both are under half a second, since ``Watchdog`` takes a longer gap for a silent camera.
+"""
 _URGENT_WAIT_S = 0.1
 _MOST_TRIES = 4
 
 
 class ClockSync:
+    """Takes the latches on the control thread, and says when the next is due."""
+
     def __init__(self, unit: Unit, commands: CommandQueue, earlier: ClockModel | None) -> None:
         self._unit, self._commands, self._clock = unit, commands, unit.access.clock
         self._latch = unit.group(ClockLatch)
@@ -72,7 +77,10 @@ class ClockSync:
             self._latched.wait_for(lambda: not self._latch_is_wanted, _URGENT_WAIT_S)
 
     def _contact_camera(self, tries: int) -> bool:
-        """Returns False if the camera refused."""
+        """Take a latch, or write a register on a unit that has none.
+
+        False if the camera refused.
+        """
         access, refused = self._unit.access, False
         try:
             if self._latch and self.model:

@@ -30,7 +30,7 @@ _NO_OUTCOME = object()
 
 
 class Pause(NamedTuple):
-    """What work yields between two steps. It may be resumed early, so it must check again."""
+    """What work yields between two steps. It may be resumed early, and must then yield again."""
 
     until_ns: int = 0
     exclusive: bool = False
@@ -213,7 +213,10 @@ class CommandQueue:
                 raise LinkError("the camera is being closed")
 
     def serve(self) -> None:
-        """Queue commands from now on. So far they were answered at once, as with no camera."""
+        """Begin to queue commands.
+
+        Until now each was answered at once, as when no camera is there.
+        """
         with self._controlling():
             self._serving = True
 
@@ -234,7 +237,10 @@ class CommandQueue:
             return self._followed, [each for each in self._unfinished() if not each.deferred]
 
     def start_must_wait(self, batch_size: int | None) -> bool:
-        """Whether a user set, or another size of batch, was asked for before a waiting start."""
+        """Whether a start must wait for an earlier command.
+
+        That is a load or save of a user set, or a deferred change of the batch's size.
+        """
         with self._controlling():
             behind_user_set = False
             for command in self._unfinished():
@@ -258,9 +264,10 @@ class CommandQueue:
                 self._set(replace(goal, run=goal.run.then(mode), failure=failure))
 
     def conclude(self, command: Command, outcome: object = _NO_OUTCOME) -> None:
-        """Fix what the caller will be told. Nothing that happens later alters it.
+        """Decide what the caller will be told. Nothing that happens later alters it.
 
-        Work brings its own outcome. A change, start or stop needs none: it has been followed.
+        For work, pass its result or its exception. For a change, start or stop pass nothing: the
+        answer then says that the camera has followed.
         """
         with self._controlling():
             if outcome is not _NO_OUTCOME:
@@ -333,7 +340,11 @@ class CommandQueue:
         return command.answer
 
     def _give_outcome(self, command: Command, followed: bool) -> None:
-        """Give a command its usual outcome, unless it has one already."""
+        """Give a command the default outcome for its verb, unless it has one already.
+
+        ``followed`` says whether the camera carried it out. Work gets here only without a camera,
+        and so fails.
+        """
         if command.outcome is not _NO_OUTCOME:
             return
         if command.is_work:

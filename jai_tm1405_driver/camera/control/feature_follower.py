@@ -25,12 +25,12 @@ from .run_follower import RunFollower
 _log = logging.getLogger(__name__)
 _READING_BEFORE_ANSWER_NS = 200_000_000
 _READING_AT_A_TIME_NS = 30_000_000
-"""So that a long list of features keeps no latch and no command waiting."""
+"""Features are read in slices of this length, so that latches and commands need not wait."""
 _POLL_INTERVAL_NS = 1_000_000_000
 
 
 class FeatureFollower:
-    """Its dictionaries go by the names of settings, such as ``features.Gain.Red``."""
+    """Keeps the features in line with the goal. Its keys are names like ``features.Gain.Red``."""
 
     def __init__(self, commands: CommandQueue, writer: PlanWriter, runs: RunFollower) -> None:
         self._commands, self._mirror, self._runs = commands, writer.mirror, runs
@@ -212,7 +212,10 @@ class FeatureFollower:
         return self._by_name.write(path, value)
 
     def _undo(self, earlier: Mapping[str, FeatureValue | None]) -> None:
-        """Afterwards all asked values count as new, so that those of other callers are written."""
+        """Put back the earlier values. The waiting commands count as unseen again.
+
+        So the next pass writes the values of those callers who were not refused.
+        """
         for name, value in reversed(list(earlier.items())):
             if value is not None:
                 self._write_through_lock(self._paths[name], value)
@@ -222,9 +225,10 @@ class FeatureFollower:
         self._seen = ()
 
     def _find_replaced(self, asked: Mapping[str, Value]) -> list[str]:
-        """The written values that a later change has replaced, as its twin in other units does.
+        """The written values that a later change has replaced.
 
-        A value that was only crowded out or locked is kept instead, and returns when it can.
+        That happens where two features are one value in different units. A value that was only
+        pushed out of range or locked is kept instead, and returns when it can.
         """
         replaced = []
         for name, written in list(self._written.items()):
@@ -238,7 +242,7 @@ class FeatureFollower:
         return replaced
 
     def _drop(self, values: Mapping[str, Value], reason: str = "") -> None:
-        """A value that a caller has given anew meanwhile stays."""
+        """Remove these values from the goal, unless a caller has changed them meanwhile."""
         self._commands.update_settings(
             lambda now: now.without(
                 [name for name in values if now.asked.changes.get(name) == values[name]], reason

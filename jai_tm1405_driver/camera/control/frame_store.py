@@ -35,9 +35,12 @@ class StoredFrames:
     """What is known about the frames in the store. It outlasts a connection."""
 
     geometry: Mapping[str, Value] | None = None
-    """The geometry of all frames. None if they differ, or if an earlier program may have some."""
+    """The geometry that all stored frames share.
+
+    None if they differ, or if an earlier program may have stored some of them.
+    """
     history: PlanHistory = field(default_factory=PlanHistory)
-    """A copy of the live history, which forgets after some hundred changes."""
+    """The plans that the frames were taken with. It is a copy, since the live history is short."""
     since_ns: int | None = None
     """When our first recording into this store began."""
     until_ns: int | None = None
@@ -49,7 +52,8 @@ class StoredFrames:
         if geometry is None:
             widest = max(profile.formats, key=lambda each: each.wire_bits)
             geometry = _geometry_of(profile.fitted(Settings(image_pixel_format=widest)))
-        # The head runs on meanwhile. A longer scan must not lengthen its pulses on pin 8.
+        # The head keeps exposing during a readout. Fix the exposure, or a longer scan would
+        # lengthen its pulses on pin 8.
         shown = planned.plan.settings
         exposure = {name: shown[name] for name in ("exposure.time_us", "exposure.sequence_us")}
         return resolve(planned.asked.asking({**exposure, **geometry}), profile)
@@ -72,6 +76,8 @@ class _Readout:
 
 
 class FrameStore:
+    """Carries out the commands that record and read, and keeps track of the store's count."""
+
     def __init__(
         self, commands: CommandQueue, writer: PlanWriter, runs: RunFollower, stored: StoredFrames
     ) -> None:
@@ -146,7 +152,10 @@ class FrameStore:
         self.refresh()
 
     def read(self, everything: bool) -> Steps[int]:
-        """Returns how many frames were delivered. After a failure the live stream goes on."""
+        """Read the next stored frame, or all the rest. Returns how many were delivered.
+
+        After a failure, the live stream goes on.
+        """
         plan, number = yield from self._begin()
         first = plan.settings.buffer_index
         self._check_readable(first)
@@ -229,7 +238,10 @@ class FrameStore:
         return acquisition.blocks
 
     def _fetch_singly(self, count: int | None, readout: _Readout) -> Steps[None]:
-        """For frames of mixed sizes. Buffers for the largest are too few for a burst of small."""
+        """Read the frames one at a time, which is needed if their sizes may differ.
+
+        The buffers must then suit the largest frame, and so are too few for a burst of small ones.
+        """
         silences = 0
         while readout.asked != count and silences < _MOST_SILENCES and not readout.cancelled:
             sent = yield from self._fetch(Purpose.READ_ONE, 1, readout)
@@ -239,7 +251,7 @@ class FrameStore:
             silences = 0 if sent else silences + 1
 
     def _await_stored_frame(self, recording: Acquisition) -> Steps[None]:
-        """Wait until the count grows. That it does not is the only sign of a full store."""
+        """Wait until the count grows. A full store shows only in that the count stays the same."""
         plan = recording.plan
         must_grow = self.count is not None and not plan.settings.buffer_wrap_around
         due_ns = self._clock.now_ns() + (plan.period_ns or 0) + plan.cycle_ns
@@ -258,7 +270,10 @@ class FrameStore:
         return (self.count or 0) > (self._count_before or 0)
 
     def _has_frame(self, recording: Acquisition) -> bool:
-        """A full store that wraps around does not grow, so there only the time can tell."""
+        """Whether the single frame of this recording is in the store.
+
+        The count of a full store that wraps around does not grow, so there the time must tell.
+        """
         plan = recording.plan
         if plan.settings.buffer_wrap_around and plan.paced and plan.frame_interval_ns:
             due_ns = recording.started_ns + 2 * plan.frame_interval_ns + _SILENCE_NS

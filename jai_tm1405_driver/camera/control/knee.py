@@ -19,6 +19,8 @@ _PATIENCE_NS = 10_000_000_000
 
 
 class KneeLoader:
+    """Loads the knee whenever it differs from the one in force, and tells while it is busy."""
+
     def __init__(self, mirror: Mirror, runs: RunFollower, loaded: Knee | None) -> None:
         self._mirror, self._runs, self._clock = mirror, runs, runs.clock
         self.loaded = loaded

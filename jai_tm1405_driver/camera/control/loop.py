@@ -35,8 +35,9 @@ from .user_sets import UserSetWork
 
 _log = logging.getLogger(__name__)
 _SOON_NS = 400_000_000
-"""An answer waits for a start that is due within this time."""
+"""If the stream will start within this time, callers are answered only once it has."""
 _SILENT_NS = 1_000_000_000
+"""A camera that has not answered for this long counts as silent."""
 _UNWATCHED_NS = 700_000_000
 """After so long without contact, nothing tells whether the camera went on sending frames."""
 _WATCH_INTERVAL_NS = 240_000_000
@@ -97,7 +98,8 @@ class ControlLoop:
         goal, ready = commands.take()
         dues = self._follow(goal, [each for each in ready if not each.is_work])
         if self._advance_work(ready):
-            dues.append(0)  # The camera follows what the work has done before it is answered.
+            # Step again at once, so that the camera follows the new goal before the answer.
+            dues.append(0)
         elif commands.owes_answers and not self._is_nearly_ready():
             self._publish_report()
             commands.answer()
@@ -295,7 +297,7 @@ class Connection:
 
     @property
     def confirmed_ns(self) -> int:
-        """When the camera was last known to be ours. It also answers reads once it no longer is."""
+        """When the camera last showed that we control it. It answers reads even if we do not."""
         return self._startup.clock_sync.confirmed_ns if self._startup else self._clock.now_ns()
 
     @property
@@ -357,9 +359,10 @@ class Connection:
             runs.close()
 
     def _await_answer(self, until_ns: int) -> bool:
-        """A camera that is only out of reach stays ours until its heartbeat runs out.
+        """Wait for a silent camera to answer, until its heartbeat has run out.
 
-        If we left before that, we could not release it, and it would refuse our next connection.
+        Until then it still counts us as its controller. If we left without releasing it, it would
+        refuse our next connection.
         """
         while self._clock.now_ns() < until_ns:
             with contextlib.suppress(SilenceError):

@@ -26,6 +26,8 @@ _STEP_MARGIN_NS = 1_000_000
 
 
 class PlanWriter:
+    """Takes the camera from the plan that it holds to the next, in a safe order."""
+
     def __init__(
         self, mirror: Mirror, clock_sync: ClockSync, runs: RunFollower, hold_strobe: bool
     ) -> None:
@@ -34,14 +36,17 @@ class PlanWriter:
         self._clock_sync, self._runs, self._clock = clock_sync, runs, runs.clock
         self._hold_strobe = hold_strobe
         self.plan: Plan | None = None
-        """What the camera holds. None after it has changed by itself, as in a user-set load."""
+        """The plan that the camera holds.
+
+        None after a change by other means, such as a user set.
+        """
         self.pin8_release_ns: int | None = None
         """When pin 8 may be released. None unless it is being held."""
         self.next_plan_due_ns: int | None = None
         """When ``next_plan`` will give another plan, with no change of the settings."""
         self._sequencer = Sequencer(runs)
         self._stand_in: tuple[Plan, Plan] | None = None
-        """A plan with a faster timer, and the one that takes its place for one cycle."""
+        """A plan that speeds the timer up, and its copy at the old rate, which is written first."""
         self._stand_in_until_ns = 0
 
     def holds(self, plan: Plan) -> bool:
@@ -163,7 +168,8 @@ class PlanWriter:
             with mirror.unit.access.before_first_write(begin):
                 for state in changes.detours(self.plan, plan, mirror.held, wanted, live):
                     mirror.change_to(state, live)
-                # The history is settled before the read-back, during which a frame may arrive.
+                # Mark the change as complete before the read-back, since a frame may arrive during
+                # that.
                 mirror.change_to(wanted, live, lambda: history.settle(plan, live, now_ns()))
         except CameraError:
             if self.plan:
@@ -228,7 +234,11 @@ class Sequencer:
         return steps[self._index]
 
     def _exposure_has_begun(self, step: Plan, running: Acquisition) -> bool:
-        """Its frame shows that, but a cycle late. The pace or a counted pulse shows it sooner."""
+        """Whether the head has begun an exposure with this step.
+
+        The step's frame proves that, but comes a cycle late. The free-running period, or a counted
+        pulse, shows it sooner.
+        """
         last, settings = running.assembler.last_exposure, step.settings
         if last and last.plan is step and last.end_ns > self._written_ns:
             return True

@@ -30,7 +30,7 @@ _SPARE_NS = 1_000_000_000
 
 
 class RunFollower:
-    """It has one acquisition at a time.
+    """Runs one acquisition at a time.
 
     A stopped acquisition first *drains*: the frames' thread delivers what the camera had already
     sent. The control thread goes on with other things meanwhile, but starts no new acquisition.
@@ -120,7 +120,10 @@ class RunFollower:
             self.path_in_doubt |= acquisition.live and acquisition.receiver.last_was_damaged
 
     def stop_and_drain(self) -> Steps[None]:
-        """For work. A cancellation does not cut it short, since it takes only a moment."""
+        """Stop, and yield until the last frames are delivered.
+
+        That is brief, so it ignores a cancel.
+        """
         self.stop()
         while self.draining:
             with contextlib.suppress(CancelledError):
@@ -225,7 +228,8 @@ class RunFollower:
             self.stop()  # The frame may be on its way, and then it still counts.
         was_stopped = not receiver.running
         if receiver.frames == frames:
-            yield from self.stop_and_drain()  # A fresh acquisition also mends a stall.
+            # No frame came. A restart also mends a stalled stream.
+            yield from self.stop_and_drain()
         if receiver.frames != frames:
             return
         if was_stopped:
@@ -263,7 +267,8 @@ class RunFollower:
         acquisition.count_pulses()
         plc.set_software_trigger(True)
         self._next_trigger_ns = self.clock.now_ns() + max(plan.cycle_ns, plan.trigger_pulse_ns)
-        # If this call fails, a stream that restarts must not deliver its frame after all.
+        # If the release below fails, the stream restarts. It must not deliver this trigger's frame
+        # then, since the caller gets an error.
         self.note_head_busy(self._next_trigger_ns)
         try:
             plc.set_software_trigger(False)

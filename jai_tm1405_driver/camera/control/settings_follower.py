@@ -25,6 +25,8 @@ _GEOMETRY = {name for name, row in TABLE.items() if row.target is Part.GEOMETRY}
 
 
 class SettingsFollower:
+    """Hands the goal's plan to the ``PlanWriter``, and deals with refusals."""
+
     def __init__(
         self,
         commands: CommandQueue,
@@ -40,10 +42,11 @@ class SettingsFollower:
         self._logged: set[str] = set()
 
     def postponed_until_ns(self, goal: Goal, imminent_start_ns: int | None) -> int | None:
-        """When to write the goal's settings, if not now.
+        """When to write the goal's settings. None means now.
 
-        One frame gets through between two restarts, so that dragging a slider shows a picture. The
-        changes that come meanwhile merge in the goal.
+        A change that restarts the stream waits until one frame has come since the last restart.
+        Otherwise dragging a slider would show no picture. Changes that come meanwhile merge in the
+        goal.
         """
         writer, plan, running = self._writer, goal.plan, self._runs.current
         if writer.plan is None or writer.holds(plan) or plan.batch_size != writer.plan.batch_size:
@@ -160,7 +163,7 @@ class SettingsFollower:
     def _take_back(
         self, goal: Goal, waiting: Sequence[Command], names: set[str], error: FeatureError
     ) -> bool:
-        """Undo the change that the refusal of ``names`` is due to. False if nothing is new."""
+        """Undo the change that set the refused settings ``names``. False if no change did."""
         assert goal.accepted is not None
         accepted, wanted = goal.accepted.settings, goal.planned.asked.settings
         changes = [each for each in waiting if each.values]

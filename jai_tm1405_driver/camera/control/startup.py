@@ -57,6 +57,8 @@ class Handover:
 
 
 class Startup:
+    """Reads a newly opened camera, and builds the parts that the ``ControlLoop`` works with."""
+
     def __init__(
         self, unit: Unit, commands: CommandQueue, delivery: FrameDelivery, earlier: Handover | None
     ) -> None:
@@ -94,7 +96,8 @@ class Startup:
         if wanted.user_set_startup in (UserSet.BOOT, UserSet.DEFAULT):
             base = in_colour(base, profile)
         commands.update_settings(lambda now: now.connected(profile, base))
-        self.clock_sync.take(stamping=False)  # So long after the first ones, it shows the drift.
+        # This latch comes long enough after the first ones to show the drift.
+        self.clock_sync.take(stamping=False)
         self._average_out_jitter()
         return writer
 
@@ -144,7 +147,10 @@ class Startup:
         return True
 
     def _load_and_read(self, user_set: UserSet, profile: Profile) -> tuple[Mirror, CameraState]:
-        """Returns the mirror, and the state that the set gave. They differ in a held pin 8."""
+        """Load the set and read the camera. Returns the mirror, and the state that the set gave.
+
+        The two differ if pin 8 is being held at its idle level.
+        """
         if user_set is UserSet.KEEP:
             # An attempt that broke off may have left the timing probe's values in the camera.
             mirror, serial = Mirror(self.unit), profile.info.serial
@@ -170,9 +176,10 @@ class Startup:
         return mirror, held
 
     def _pin8_level_to_keep(self) -> Wiring | None:
-        """Pin 8 fixed at its present idle level, if it is to end up there whatever the set holds.
+        """A wiring that holds pin 8 at its present idle level, if the settings keep that level.
 
-        Otherwise a set with the other idle level would make one pulse as long as the start.
+        Without it, a set with the other idle level would move the pin until the settings are
+        written. That would be one long pulse.
         """
         plc, goal = self.unit.group(Plc), self.commands.followed_goal
         asked = goal.plan.state.with_strobe_idle().wiring
@@ -187,9 +194,10 @@ class Startup:
         return None
 
     def _load_and_hold_pin8(self, user_set: UserSet, level: Wiring | None) -> Wiring | None:
-        """Returns a wiring with pin 8 as the set had it, if the pin is now being held.
+        """Load the set, and at once hold pin 8 at its idle level, or at that of ``level``.
 
         The given parameters may not want the set's pulses, and it takes a while to apply them.
+        Returns a wiring with pin 8 as the set had it, or None if the pin is not being held.
         """
         sets, plc = self.unit.group(UserSets), self.unit.group(Plc)
         if sets is None:

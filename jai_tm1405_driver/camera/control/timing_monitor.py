@@ -58,7 +58,7 @@ def probe_frame_period(writer: PlanWriter, runs: RunFollower, profile: Profile) 
 
 
 class TimingMonitor:
-    """Goes on measuring while the camera streams."""
+    """Keeps measuring the frame period and the timers while the camera streams."""
 
     def __init__(self, commands: CommandQueue, runs: RunFollower) -> None:
         self._commands, self._runs = commands, runs

@@ -26,7 +26,7 @@ from .run_follower import RunFollower
 
 _POLL_NS = 30_000_000
 _LONGEST_TIMED_EXPOSURE_NS = 140_000_000
-"""That of a head with the 15 fps option."""
+"""The longest exposure that a head can time itself. It takes the 15 fps option."""
 _SHORT_EXPOSURES = Shutter(ShutterMode.STROBE)
 
 

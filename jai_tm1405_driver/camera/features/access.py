@@ -11,13 +11,13 @@ from ...transport.protocol import Device, FeatureValue, Kind, Limits
 from ..host_clock import HostClock
 
 TRIES = 3
-"""How often a refused exchange is tried, before the refusal is taken for more than chance."""
+"""How often a refused read or write is tried, before the refusal is taken to be lasting."""
 
 _T = TypeVar("_T")
 
 
 def with_tries(exchange: Callable[[], _T]) -> _T:
-    """For an exchange that can safely be repeated. Only the last refusal is raised."""
+    """Try a read or write that is safe to repeat up to ``TRIES`` times. Raises the last refusal."""
     for _ in range(TRIES - 1):
         with suppress(FeatureError):
             return exchange()
@@ -109,7 +109,10 @@ class GroupError(FeatureError):
 
 
 class Group:
-    """Features that only work together. Making one raises ``FeatureError`` if any is missing."""
+    """Features that only work together.
+
+    The constructor raises ``FeatureError`` if one is missing.
+    """
 
     name = ""
     settings: tuple[str, ...] = ()
@@ -126,7 +129,7 @@ class Group:
         self.spare_entries: dict[str, tuple[str, ...]] = {}
         """The entries of its features that no setting stands for. ``features.NAME`` takes them."""
         self.missing_choices: dict[str, str] = {}
-        """What the group works without: each "NAME VALUE" that the unit lacks, with the reason."""
+        """Choices that the unit lacks though the group works: "NAME VALUE", with the reason."""
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

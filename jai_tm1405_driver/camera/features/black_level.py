@@ -52,7 +52,10 @@ class BlackLevelControl(Group):
         return BlackLevel(auto, other, value) if auto else BlackLevel(auto, value, other)
 
     def write(self, old: BlackLevel, new: BlackLevel) -> None:
-        """The mode's own value goes last, and again after each switch of mode."""
+        """Write the unused value first, in its own mode.
+
+        Then select the new mode, with its value.
+        """
         used, unused = ("target", "v_bottom") if new.auto else ("v_bottom", "target")
         auto = old.auto
         if getattr(new, unused) != getattr(old, unused):
@@ -62,7 +65,11 @@ class BlackLevelControl(Group):
             self._write_mode(auto, new.auto, getattr(new, used))
 
     def _write_mode(self, held: bool, auto: bool, value: int) -> None:
-        """The early firmware cannot enable the automatic mode. Writing its target is assumed to."""
+        """Select a mode, and write its value.
+
+        The early firmware has no switch for the automatic mode. Writing the target is assumed to
+        enable it.
+        """
         if auto != held and self._has_switch:
             self._access.set(_SWITCH, _ON if auto else _OFF)
         elif held and not auto:

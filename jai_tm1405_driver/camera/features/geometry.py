@@ -125,15 +125,25 @@ class Size(Group):
         self.is_1405 = is_1405(device.info) or (
             self.sensor == Sensor() and any(map(device.has, _NAMES_OF_THE_HEAD))
         )
-        """Other makers use this sensor too, so its size alone does not tell."""
+        """Whether this is a 1405.
+
+        Other makers use its sensor too, so the size alone does not tell.
+        """
         self.is_as_in_manual = self.is_1405 and self.sensor == Sensor()
         self._find_formats()
         self._width, self._height = device.limits("Width"), device.limits("Height")
         self.reach = self.sensor
-        """What a frame can show: less than the sensor after binning, or with a crop that stays."""
+        """The largest frame.
+
+        It is less than the sensor under binning, or a crop that we cannot undo.
+        """
 
     def measure_reach(self, crop: Crop | None) -> None:
-        """The camera's limits for the size leave out the offsets, which ``crop`` can take back."""
+        """Find ``reach``.
+
+        The camera's maximum width and height shrink with its offsets. If ``crop`` can reset the
+        offsets, they are added back.
+        """
         self._width, self._height = map(self._access.device.limits, ("Width", "Height"))
         x, y = crop.read() if crop else (0, 0)
         reach = []
@@ -146,7 +156,11 @@ class Size(Group):
         self.reach = Sensor(*reach)
 
     def crop_rules(self, crop: Crop | None, color: bool) -> CropRules:
-        """Offsets on a mosaic stay even, except for a 1405's rows: no standard names the rest."""
+        """The steps and limits of the window.
+
+        On a colour sensor the offsets stay even, since no standard says what an odd one does to the
+        Bayer order. The exception is a 1405's rows, for which that is known.
+        """
         x_step, y_step = (crop.x_step, crop.y_step) if crop else (1, 1)
         return CropRules(
             offsets=crop is not None,
@@ -177,7 +191,7 @@ class Size(Group):
     def write(
         self, old: Geometry, new: Geometry, crop: Crop | None, partial: PartialScan | None
     ) -> None:
-        """Each write is valid after the one before: offsets go to zero first and grow last."""
+        """The offsets go to zero first and are set last, so the window never leaves the sensor."""
         access, rescans = self._access, new.scan != old.scan
         if crop and old.window.x:
             crop.write("X", 0)
@@ -197,18 +211,24 @@ class Size(Group):
             crop.write("X", new.window.x)
 
     def name_bayer_order(self, held: Geometry) -> None:
-        """A lost connection may have moved the first row, and left the format's name behind."""
+        """Write the Bayer format's name that suits the first row.
+
+        A connection that was lost in mid-change may have moved the row, but not yet the name.
+        """
         if held.pixel_format.is_bayer:
             self._access.set(_FORMAT, self._name(held.pixel_format, held.window.y))
 
     def _name(self, pixel_format: PixelFormat, first_row: int) -> str:
-        """Some units say RG whatever the first row."""
+        """The unit's name for a format at this first row. Some units say RG whatever the row."""
         name = format_at_row(pixel_format, first_row, self.bayer_order).value
         usual = format_at_row(pixel_format, 0, self.bayer_order).value
         return name if name in self._offered else usual
 
     def _find_formats(self) -> None:
-        """A 1405's sensor begins with red. Any other camera is believed."""
+        """Find the usable formats and the Bayer order.
+
+        On a 1405 the order is always rggb. On any other camera it is what the format's name says.
+        """
         device, held = self._access.device, None
         self._offered = (device.choices if self.is_1405 else device.available_choices)(_FORMAT)
         with contextlib.suppress(FeatureError):

@@ -32,16 +32,17 @@ class LookupTable(Group):
         self.owned = {_MODE: "lut.mode", _LOAD: "lut.mode", _INVERSION: "lut.inverted"}
         self.owned |= {name: f"lut.knee_{name[-2:].lower()}" for name in _POINTS}
         self.flipped = False
-        """Where the inversion is a command, it cannot be read, so its uses are counted."""
+        """Whether the table is inverted, where a command toggles that and it cannot be read."""
 
     def assume_inverted(self, inverted: bool) -> None:
         """Say what the table is now, after a user set or an earlier connection has set it."""
         self.flipped = inverted
 
     def read(self, known: Lut | None) -> Lut:
-        """What the present format or mode does not offer is taken from ``known``.
+        """Read the table. Values that the present format or mode hides are taken from ``known``.
 
-        Without ``known`` they are switched for a moment. Do that only with the stream stopped.
+        Without ``known``, the format and mode are switched for a moment. Do that only with the
+        stream stopped.
         """
         access = self._access
         held, narrow = self._formats()
@@ -84,7 +85,7 @@ class LookupTable(Group):
                 access.set(_INVERSION, "Negative" if new.inverted else "Positive")
 
     def load_knee(self) -> None:
-        """It takes seconds, and needs the stream stopped."""
+        """Begin to load the knee. That takes seconds, and needs the stream stopped."""
         self._access.execute(_LOAD)
 
     def reads_busy(self) -> bool:

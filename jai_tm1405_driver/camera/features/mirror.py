@@ -32,6 +32,8 @@ class UnknownStateError(FeatureError):
 
 
 class Mirror:
+    """Reads and writes all groups of a ``Unit``. ``held`` is the camera's present state."""
+
     def __init__(self, unit: Unit) -> None:
         self.unit = unit
         self.held = self._read_all()
@@ -68,7 +70,7 @@ class Mirror:
             for target in begun:
                 self._read_back(target, before, wanted)
         except FeatureError as error:
-            # The shutter may have been cut down by the scan before its own turn came.
+            # A new scan may have shortened the shutter, even if its own write was never reached.
             touched = [target for target in targets if target in begun or target is Part.SHUTTER]
             self._undo(touched, before, live, error)
             raise

@@ -130,10 +130,11 @@ class Plc(Group):
         return "camera_strobe" in plc.strobe_signals(self.read_strobe())
 
     def hold_strobe_quickly(self, like: plc.Wiring | None = None) -> plc.Wiring | None:
-        """Cut pin 8 off from the head and the timers, in as few exchanges as can be.
+        """Cut pin 8 off from the head and the timers, in as few exchanges as possible.
 
-        It stays at its own idle level, or goes to that of ``like``, whose pin 8 must be constant.
-        Returns a wiring that has the pin as it was, or None if the camera keeps refusing.
+        The pin stays at its own idle level. With ``like``, a wiring whose pin 8 is constant, it
+        goes to that level instead. Returns a wiring that has the pin as it was, or None if the
+        camera keeps refusing.
         """
         with contextlib.suppress(FeatureError):
             before = self.read_strobe()
@@ -146,7 +147,7 @@ class Plc(Group):
         return None
 
     def read_strobe(self) -> plc.Wiring:
-        """A wiring of which only the inputs and pin 8's output are the camera's."""
+        """Read only the PLC's inputs and pin 8's expression. The rest of the result is idle."""
         keys = [key for key in _idle_values() if key[0].startswith(("PLC_I", "PLC_Q0_"))]
         return with_tries(lambda: self._read(keys, _idle_values(), {}))
 

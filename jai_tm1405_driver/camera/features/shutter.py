@@ -39,19 +39,19 @@ class ExposureControl(Group):
     keywords = "ExposureTime|ExposureMode|TriggerMode|Programmable|Shutter|Expos"
 
     def __init__(self, access: Access) -> None:
-        """A mode that the unit lacks costs only itself, if one is left to run free in."""
+        """Modes that the unit lacks go into ``lost_modes``. It must have one that runs free."""
         super().__init__(access)
         self._by_command = selects_by_command(access)
         self._mode = "ShutterMode" if self._by_command else "ExposureMode"
         access.require(Kind.ENUMERATION, self._mode)
         self._entries: dict[ShutterMode, str] = {}
         self.lost_modes: dict[ShutterMode, str] = {}
-        """Each with the reason."""
+        """The modes that the unit lacks, each with the reason."""
         self.owned = {self._mode: "exposure.mode"}
         for mode, entry in (_EARLY_ENTRIES if self._by_command else _MANUAL_ENTRIES).items():
             try:
                 access.require_choices(self._mode, entry)
-                if mode in _PROGRAMMABLE:  # It shares its name with the feature for its value.
+                if mode in _PROGRAMMABLE:  # The feature for this mode's time has the entry's name.
                     access.require(Kind.INTEGER, entry)
                     self.owned[entry] = "exposure.time_us"
                 elif self._by_command:
@@ -61,7 +61,8 @@ class ExposureControl(Group):
             except FeatureError as error:
                 self.lost_modes[mode] = self.missing_choices[f"{self.name} {entry}"] = str(error)
         runs_free = self._entries.keys() & {ShutterMode.OFF, ShutterMode.CONTINUOUS}
-        if not runs_free or self._entries.keys() == {ShutterMode.OFF}:  # Any make has an Off.
+        # Off alone is no proof of a 1405's head, since every make has it.
+        if not runs_free or self._entries.keys() == {ShutterMode.OFF}:
             raise FeatureError(next(iter(self.lost_modes.values())))
         if not self._by_command:
             offered = access.device.choices(self._mode)
@@ -108,7 +109,7 @@ class ExposureControl(Group):
         return values
 
     def write_value(self, mode: ShutterMode, lines: int) -> None:
-        """It selects the mode, and keeps to the range that the present scan leaves."""
+        """Select the mode and write its value, cut down to what the present scan allows."""
         access, name = self._access, self._entries[mode]
         if not self._by_command:
             access.set(self._mode, name)

@@ -14,7 +14,7 @@ _GAIN_SELECTOR = "GainSelector"
 
 
 class SingleFeature(Group):
-    """Its values are in the manual's spelling, whichever the unit uses."""
+    """One feature. It takes and gives values in the manual's spelling, whichever the unit uses."""
 
     def __init__(self, access: Access, setting: str) -> None:
         super().__init__(access)
@@ -60,9 +60,10 @@ class SingleFeature(Group):
 
 
 class Gain(SingleFeature):
-    """Behind a selector, it is the entry for the whole picture, or else that of every tap.
+    """The gain, which some units put behind a selector.
 
-    Any other entry, such as that of one colour, stays as it is.
+    There it is the entry for the whole picture, or else the entries of all taps (the sensor's
+    outputs). Any other entry, such as that of one colour, stays as it is.
     """
 
     NAME, SETTING = "gain", "analog.gain_raw"

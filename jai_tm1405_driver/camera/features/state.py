@@ -73,18 +73,19 @@ class Shutter:
 
     @property
     def free_running(self) -> bool:
-        if self.mode is ShutterMode.OTHER:  # This maker calls all its triggered modes so.
+        # The names of all this maker's triggered modes begin like this.
+        if self.mode is ShutterMode.OTHER:
             return not self.preset.startswith(("Async", "PulseWidth"))
         return self.mode in (ShutterMode.OFF, ShutterMode.CONTINUOUS)
 
 
 NO_SHUTTER = Shutter(ShutterMode.OTHER)
-"""Stands for a shutter that is switched off. The head is then taken to run free."""
+"""For a unit whose shutter features do not work. Its head is taken to run free."""
 
 
 @dataclass(frozen=True)
 class CameraState:
-    """What is switched off on the unit is None, or left out."""
+    """A value for each group of features. One that is switched off is None, or left out."""
 
     features: Mapping[Feature, FeatureValue]
     """In the manual's spelling."""

@@ -40,8 +40,10 @@ _SELECTOR = re.compile("Selector|Index")
 _STANDARD_SELECTOR = re.compile(
     "(Gain|BlackLevel|BalanceRatio|Trigger|Line|UserOutput|Timer|Counter|Event|LUT)Selector"
 )
-"""The naming convention has these select the features that begin as they do. Not every description
-says so."""
+"""Selectors that, by the GenICam naming convention, select the features with the same prefix.
+
+Not every description declares that.
+"""
 _RESERVED = (
     # What it belongs to, a pattern for its name, and one for its categories.
     ("firmware", "Firmware|^FW|Factory|Bootloader", "Firmware|^FW|Factory"),
@@ -124,7 +126,10 @@ class TreeFeature:
 
 @dataclass(frozen=True)
 class FeaturePath:
-    """One value of a feature: with an entry for each selector, or with none for the present."""
+    """One value of a feature, named by an entry for each selector.
+
+    No entries means as selected now.
+    """
 
     feature: TreeFeature
     entries: tuple[str | int, ...] = ()
@@ -140,9 +145,10 @@ class FeatureTree:
     """By name, in the order of the tree."""
 
     def find(self, name: str, complete: bool = False) -> FeaturePath:
-        """``NAME`` or ``NAME.ENTRY``, in any case. Raises ``SettingError``, with the nearest.
+        """Look up ``NAME`` or ``NAME.ENTRY``, whatever its capitals.
 
-        ``complete`` adds the entry that a bare name can only mean: the only one, or ``All``.
+        An unknown name raises ``SettingError``, which suggests the nearest. With ``complete``, a
+        bare name gets the one entry that it can mean: the selector's only entry, or ``All``.
         """
         first, *words = name.split(".")
         feature = self.features.get(first) or self._find_in_any_case(first)
@@ -158,7 +164,8 @@ class FeatureTree:
             for each in self.features.values()
             if each.categories == feature.categories
         ):
-            return FeaturePath(feature)  # A selector with one entry, of which it says nothing.
+            # The entry is the only one of a selector that is not linked to the feature.
+            return FeaturePath(feature)
         entries = [
             parse_whole(word) if each.kind is Kind.INTEGER else _entry(word, each.entries)
             for each, word in zip(selectors, words, strict=False)
@@ -273,7 +280,11 @@ def _with_selectors(
 def _selected_by(
     selector: TreeFeature, features: Mapping[str, TreeFeature], node: Element
 ) -> list[str]:
-    """A mode may be marked as selecting too. It is no selector, since moving it has an effect."""
+    """The features behind a selector.
+
+    Descriptions also mark some modes as selecting. Those do not count, since changing a mode has an
+    effect of its own.
+    """
     if selector.kind not in (Kind.ENUMERATION, Kind.INTEGER) or not _SELECTOR.search(selector.name):
         return []
     if declared := [each.text or "" for each in node.findall("pSelected")]:
@@ -290,7 +301,10 @@ def _selected_by(
 
 
 def _entry(given: object, entries: tuple[str, ...]) -> str | None:
-    """YAML makes true and false of On and Off without quotes."""
+    """The entry that ``given`` means.
+
+    True and false count too, as YAML makes them of On and Off.
+    """
     if isinstance(given, str) and given in entries:
         return given
     spelt = {spelling(each): each for each in entries}

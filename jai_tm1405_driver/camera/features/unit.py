@@ -55,7 +55,7 @@ _MOST_SUGGESTIONS = 4
 
 
 class Unit:
-    """Making one stops the stream that an earlier program may have left running."""
+    """One camera's working groups. The constructor stops a stream that was left running."""
 
     def __init__(self, device: Device, clock: HostClock = REAL_TIME) -> None:
         access = self.access = Access(device, clock)

@@ -37,7 +37,7 @@ def detours(
 ) -> list[CameraState]:
     """The states to pass through, where the usual order of writing would do harm."""
     if live:
-        # A longer exposure ahead of the slower timer would miss a trigger.
+        # Slow the timer down first. If the exposure grew first, a trigger would be missed.
         slows = old and (new.period_ns or 0) > (old.period_ns or 0) and not new.free_running
         both = held.shutter != wanted.shutter and held.wiring != wanted.wiring
         return [replace(held, wiring=wanted.wiring)] if slows and both else []

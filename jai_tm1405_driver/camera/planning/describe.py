@@ -28,7 +28,10 @@ _EXPOSURE_MODES = {
 
 
 def describe(state: CameraState, profile: Profile, timing: Timing) -> Settings:
-    """A value that the state says nothing about, or that no setting can hold, is the default."""
+    """The settings for a state.
+
+    Those that it does not decide, or that cannot show it, are default.
+    """
     window, lut = state.geometry.window, state.lut
     values: dict[str, Value] = {
         "image.pixel_format": state.geometry.pixel_format,
@@ -53,7 +56,8 @@ def describe(state: CameraState, profile: Profile, timing: Timing) -> Settings:
             values[name] = TABLE[name].default if value is None else value
     ticks = int(values.get("network.packet_delay_us", 0))
     values["network.packet_delay_us"] = round(ticks * 1e6 / profile.tick_hz, 3)
-    values.pop("network.packet_size", None)  # It belongs to the link, which is measured afresh.
+    # The packet size is measured afresh on each connection.
+    values.pop("network.packet_size", None)
     active_high = values.get("trigger.polarity") is Polarity.ACTIVE_HIGH
     values |= _triggering(state, active_high, timing, profile)
     readable = {name: TABLE[name].kind.parse(value) for name, value in values.items()}

@@ -113,7 +113,10 @@ def plan_exposure(
 
 
 def _realise(recipe: plc.Recipe, scale: float) -> plc.Realised:
-    """With true times on both sides, for timers that take ``scale`` of what they are set to."""
+    """Realise a recipe on timers that take ``scale`` of their set time.
+
+    In and out are true times.
+    """
     if scale == 1:
         return plc.realise(recipe)
     realised = plc.realise(recipe.scaled(1 / scale))
@@ -175,7 +178,8 @@ def _shutter(
         exposure_ns = max(wish_ns, timing.transfer_ns + _SHORTEST_PULSE_NS)
         return Shutter(ShutterMode.PULSE_WIDTH), exposure_ns if time_applies(wanted) else None
     if lines > MOST_TRIGGERED_LINES:
-        # Given alone, a long time may be on its way to pulse_width: it waits at the limit.
+        # A long time that is set alone may be followed by exposure.mode pulse_width. So it is
+        # capped for now, and refused only if it came together with a mode.
         lines = MOST_TRIGGERED_LINES
         if "exposure.time_us" in request and {"trigger.mode", "exposure.mode"} & set(request):
             raise SettingError(
@@ -194,7 +198,10 @@ def _in_place_of(
     scan: Scan,
     profile: Profile,
 ) -> tuple[Shutter, int]:
-    """Each way to run free stands in for the other. A triggered mode that is lost is refused."""
+    """The shutter to use in place of a mode that the unit lacks.
+
+    Each of the two free-running modes stands in for the other. A triggered mode is refused.
+    """
     frame_ns = timing.frame_period_ns(scan)
     if lost is ShutterMode.OFF:
         lines = timing.shutter_lines(frame_ns - timing.line_ns)

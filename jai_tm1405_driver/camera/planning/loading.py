@@ -37,7 +37,7 @@ _LEFTOVERS = [
     if row.target and not row.target.in_head and row.stored is Stored.PERHAPS_IN_USER_SET
     if not (row.needs_plc or name == "roi.partial_scan")
 ]
-"""What an earlier program may have left in the camera, and can be reset with no effect on pin 8."""
+"""The settings that an earlier program may have left, and whose reset does not affect pin 8."""
 _NEEDED_TO_STREAM = ("acquisition.mode", "network.packet_size", _DELAY)
 
 
@@ -78,8 +78,9 @@ def after_features(
 ) -> tuple[AskedSettings, Profile]:
     """The settings to go on from, after the features ``names`` have changed a group's values.
 
-    The latest wins, so a setting that was asked for before them gives way. The ROI and the format
-    do not: they are written again.
+    The latest wins, so a setting that was asked for before those features gives way. The ROI and
+    the format are exceptions, and are written again. A ROI of the whole sensor follows the sensor's
+    new size.
     """
     timing = timing_for(asked.settings.timing_variant, new)
     was, now = describe(before, old, timing), describe(held, new, timing)
@@ -117,7 +118,10 @@ def values_to_leave_alone(
 
 
 def _held_values(asked: AskedSettings, part: Part | None = None) -> dict[str, Value]:
-    """Oldest first, so that the same value wins where two crowd each other."""
+    """The asked values that the camera holds, of one part or of all.
+
+    They come oldest first, so that the same one still wins where two compete for room.
+    """
     settings = asked.settings
     names = [*(name for name in _HELD if name not in asked.changes), *asked.changes]
     return {

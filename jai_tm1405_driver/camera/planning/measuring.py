@@ -23,7 +23,7 @@ _NEAR = 0.1
 _MOST_TIMER_ERROR = 0.08
 _LEAST_TIMER_ERROR = 20e-6
 _MOST_STEPS = 5
-"""Over more periods, the timer's error could be taken for one period more or less."""
+"""An interval of more timer periods is not used, as the error could add up to a whole period."""
 _PROBE_ROWS = 16
 _PROBE: dict[str, Value] = {
     "trigger.mode": TriggerMode.FREE_RUN,

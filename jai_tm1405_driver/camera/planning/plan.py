@@ -25,7 +25,7 @@ class Plan:
     """How long a frame takes on a gigabit link, with its packet delay."""
     packets_delayed: bool
     exposure_ns: int | None
-    """None where a pulse that the host cannot know sets it."""
+    """The exposure time. None where the width of an outside pulse sets it."""
     period_ns: int | None
     """The time from one exposure to the next. None where the camera does not set the pace."""
     counts_pulses: bool = False
@@ -81,7 +81,8 @@ class Plan:
     def settings_lead_ns(self) -> int:
         """How long before an exposure's end the head takes up its settings.
 
-        That is assumed to be as a frame period begins, or as it is triggered.
+        A free-running head is assumed to do so as a frame period begins, and a triggered one at its
+        trigger.
         """
         return self.readout_ns if self.free_running else self.exposure_ns or 0
 
@@ -99,7 +100,11 @@ class Plan:
 
     @cached_property
     def gain_raw(self) -> int | None:
-        """None where it is switched off, or where it is not known which frame a change reaches."""
+        """The gain that frames are labelled with.
+
+        None if the gain is switched off, or on a foreign head, where nobody knows which frame a
+        change reaches first.
+        """
         held = self.state.features.get(FEATURES["analog.gain_raw"])
         return None if held is None or self.foreign_head else int(held)
 

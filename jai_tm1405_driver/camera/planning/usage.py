@@ -18,7 +18,7 @@ LED_BY_EXPOSURE_LEADER = (
 
 
 def why_unused(name: str, settings: Settings, has_exposure_leader: bool = False) -> str:
-    """Empty if the setting is in use. Else the way to make it so, to follow its name."""
+    """Empty if the setting is in use. Otherwise what it needs, worded to follow its name."""
     if has_exposure_leader and name.startswith(LED_BY_EXPOSURE_LEADER):
         return "needs an empty exposure.leader"
     conditions = TABLE[name].used_if if name in TABLE else ()

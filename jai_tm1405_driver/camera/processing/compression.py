@@ -26,7 +26,8 @@ def to_jpeg(pixels: npt.NDArray[np.uint8], quality: int) -> bytes:
 def to_png(pixels: npt.NDArray[Any]) -> bytes:
     """``pixels`` are grey or BGR, of 8 or 16 bits."""
     if not FAST_PNG or pixels.ndim == 3:
-        return _encode(".png", pixels)  # Any stated level is slower.
+        # OpenCV's default compression is quicker than any explicit level.
+        return _encode(".png", pixels)
     from isal import isal_zlib
 
     def chunk(kind: bytes, content: bytes) -> list[bytes]:

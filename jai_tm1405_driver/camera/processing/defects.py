@@ -14,7 +14,7 @@ from ...errors import SettingError
 _Indices = npt.NDArray[np.intp]
 
 _LEAST_EXCESS = 0.02
-"""Of full scale. A pixel that stands out by less does no harm."""
+"""The least that a hot pixel stands out by, as a share of full scale. Less does no harm."""
 _NOISE_SIGMAS = 6
 """Noise passes this once in a thousand million pixels."""
 _SIGMA_PER_MEDIAN_DEVIATION = 1.4826
@@ -24,7 +24,7 @@ _NEIGHBOURS = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x
 
 
 def find_hot_pixels(dark_frames: Iterable[npt.NDArray[Any]]) -> _Indices:
-    """Their rows and columns, as an array of pairs, from frames taken with the lens capped.
+    """The hot pixels in frames that were taken with the lens capped, as pairs of row and column.
 
     A pixel must stand out in most frames, so that a cosmic ray does not count.
     """
@@ -53,7 +53,7 @@ def find_hot_pixels(dark_frames: Iterable[npt.NDArray[Any]]) -> _Indices:
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """Where each defect of one image shape gets its value. Make it once, and use it for each."""
+    """From which neighbours each defect gets its value. One serves all images of the same shape."""
 
     defects: _Indices
     neighbours: _Indices

@@ -56,7 +56,8 @@ def part_of(
     columns, rows = (
         slice(part.start // binning, -(-part.stop // binning)) for part in shared.within(roi)
     )
-    return np.rot90(image, rotation // 90)[rows, columns]  # NumPy turns anticlockwise: back.
+    # NumPy turns anticlockwise, which undoes our rotation.
+    return np.rot90(image, rotation // 90)[rows, columns]
 
 
 def rotate(
@@ -95,7 +96,8 @@ def bin_pixels(image: npt.NDArray[Any], mosaic: bool, binning: int) -> npt.NDArr
 
     if not mosaic:
         return _shrink(image, binning)
-    # With two neighbours as one word, each cell becomes one pixel of four channels, and back.
+    # Read two neighbouring pixels as one word. A Bayer cell then becomes one pixel of four
+    # channels, which OpenCV can shrink.
     word = np.uint16 if image.itemsize == 1 else np.int32
     pairs = np.ascontiguousarray(image).view(word)
     cells = _shrink(cv2.merge([pairs[0::2], pairs[1::2]]).view(image.dtype), binning)

@@ -13,7 +13,10 @@ from .compression import to_jpeg
 
 LOWEST_QUALITY, HIGHEST_QUALITY = 20.0, 90.0
 _QUALITY_PER_DOUBLING = 15.0
-"""Less than it takes to double a JPEG's size anywhere in that range, so the steps do not swing."""
+"""The step in quality for a JPEG that is half or twice its budget.
+
+It changes the size by less than that factor, so the quality settles without swinging.
+"""
 _TOLERATED_EXCESS = 1.25
 
 

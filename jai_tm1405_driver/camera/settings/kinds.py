@@ -61,7 +61,7 @@ class Real:
     """The decimals that are worth showing."""
     logarithmic: bool = False
     unit: str = ""
-    """A row of a table takes it from the end of its name."""
+    """Filled in by ``setting``, from the end of the setting's name."""
 
     @property
     def useful(self) -> tuple[float, float] | None:
@@ -92,7 +92,7 @@ class Whole(Real):
 
 @dataclass(frozen=True)
 class CameraWhole(Whole):
-    """A whole number whose limits are the camera's own. These only hold until it has told them."""
+    """A whole number whose limits the camera tells. The limits here hold only until then."""
 
     @property
     def allowed(self) -> str:

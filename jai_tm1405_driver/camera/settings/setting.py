@@ -91,7 +91,7 @@ class Condition:
     """Something that other settings must allow before a setting has any effect."""
 
     holds: Callable[[Any], bool]
-    """Takes the values of the whole table."""
+    """Whether the condition holds, given the values of all settings."""
     remedy: str
     """What makes it hold, worded to follow "needs"."""
 

@@ -45,7 +45,10 @@ class StampSources:
 
 
 class Assembler:
-    """It runs on the frames' thread. The control thread calls ``follow``, and reads attributes."""
+    """Makes frames on the frames' thread.
+
+    The control thread only calls ``follow``, and reads attributes.
+    """
 
     def __init__(
         self, plan: Plan, sources: StampSources, tally: Tally, ledger: PulseLedger | None
@@ -72,14 +75,19 @@ class Assembler:
         self.plan, self.changes = plan, self.changes + 1
 
     def assemble(self, block: Block, position: int) -> Frame | None:
-        """``position`` is the block's place in the acquisition. None if it is discarded."""
+        """The block's frame, or None if it is discarded.
+
+        ``position`` is the block's place in the acquisition, lost blocks included.
+        """
         plan, tally, clock = self.plan, self.tally, self._sources.camera_clock
         first_line_ns = self._first_line_ns(clock, block) if clock else None
         taken_ns = first_line_ns or block.arrival_ns  # The block may have waited for long.
         stale = clock is not None and not self.stored and clock.is_stale(taken_ns)
         exact = first_line_ns is not None and plan.timing.known and not stale
         error_ns = clock.uncertainty_ns if clock and exact else plan.delivery_ns
-        if clock is None and not self.stored:  # Good enough to tell which settings it had.
+        # With no camera clock, estimate the time from the arrival. That is good enough to tell
+        # which settings the frame had.
+        if clock is None and not self.stored:
             first_line_ns = block.arrival_ns - plan.delivery_ns + plan.readout_lag_ns
             error_ns += _ARRIVAL_DOUBT_NS
         exposure = stored_with = None
@@ -164,8 +172,8 @@ class Assembler:
         host_ns = clock.to_host_ns(block.ticks, block.arrival_ns)
         if host_ns is None or clock.may_hide_reset(block.ticks, block.arrival_ns):
             return self._in_step_with_last(clock, block)
-        # After a reset the counter may have held this value twice. So it may after a wrap, if this
-        # process has stood still for long. The frame is younger than the one before it, though.
+        # The counter may have held this value twice: after a reset, or after a wrap if this process
+        # has stood still for long. So search only the time since the last frame.
         is_old = block.arrival_ns - host_ns > _MOST_LIVE_AGE_NS
         if is_old or clock.was_reset_since(self._located_ns):
             return clock.to_host_between_ns(block.ticks, self._located_ns, block.arrival_ns)
@@ -205,7 +213,8 @@ class Assembler:
         margin_ns = error_ns + 2 * plan.timing.line_ns
         end_ns = exposure.end_ns
         pulse_ns = end_ns - (exposure.duration_ns or 0) - plan.trigger_lag_ns
-        # Pulses are counted ahead of the delay, whose timer ignores them while it runs.
+        # The counter sits before the delay timer, and that timer ignores pulses while it runs. So
+        # the camera is ready for a pulse only when both the head and the timer are.
         lag_ns = plan.trigger_lag_ns
         idle_ns = max(end_ns + plan.readout_ns - lag_ns, pulse_ns + lag_ns + plan.trigger_pulse_ns)
         moment = PulseMoment(pulse_ns, margin_ns, idle_ns)
@@ -256,7 +265,8 @@ def _layout_of(block: Block, plan: Plan, certain: bool) -> _Layout:
         fits = block.offsets in (None, (window.x, window.y - geometry.scan.start))
         fits &= not (form.is_bayer and plan.names_bayer_order) or odd_row == bool(window.y % 2)
     if not fits:
-        # A block does not tell where a partial scan began, but the format's name tells the order.
+        # A block does not tell where a partial scan began. The name of its format at least tells
+        # whether the first row is odd, which decides the Bayer order.
         window = roi = Region(*(block.offsets or (0, 0)), block.width, block.height)
         first_row = odd_row
     encoding = pixels.encoding(form, roi.x, first_row, plan.bayer_order)

@@ -40,7 +40,10 @@ class FrameDelivery:
         self.queue: DropQueue[Frame] = DropQueue(_QUEUED_FRAMES, self._count_drop, clock)
         """Gets the frames if there is no ``on_frame``."""
         self.given_to_trigger: deque[int] = deque(maxlen=_QUEUED_FRAMES + 1)
-        """The numbers of frames that ``trigger`` has returned, and that nobody need ``grab``."""
+        """The numbers of frames that ``trigger`` has returned.
+
+        Dropping them from ``queue`` is no loss.
+        """
         self.busy = False
         """Whether the consumer has a frame, so that the next must wait."""
         self.closed = False
@@ -71,7 +74,13 @@ class FrameDelivery:
         self._receivers.put(receive)
 
     def deliver(self, frame: Frame, exposure: Exposure | None) -> None:
-        """``exposure`` is None for a stored frame, which says nothing of the present light."""
+        """Process a frame, and hand it to ``on_frame`` or the queue, and then to auto exposure.
+
+        In the ROS node, ``on_frame`` is ``CameraNode._take_frame`` in
+        ``ros/driver/camera_node.py``.
+
+        ``exposure`` is None for a stored frame, which says nothing of the present light.
+        """
         self.busy = True
         try:
             frame = self._processor.process(frame)

@@ -19,7 +19,7 @@ _Bytes = npt.NDArray[np.uint8]
 
 @dataclass
 class Frame:
-    """Times are on the clock of ``time.time_ns``. What cannot be known is None."""
+    """One image with its labels. Times are on the clock of ``time.time_ns``; None is unknown."""
 
     number: int
     """Counts from 1 over all acquisitions. A gap is a lost frame."""

@@ -51,10 +51,10 @@ class PulseLedger:
         self._origin = origin
         self._at_start = 0
         self._rises: deque[tuple[int, int]] = deque(maxlen=256)
-        """The latest stretches in which a pulse came."""
+        """For each recent rise of the counter, the two moments between which it happened."""
         self._waited_in_vain = False
         self._anchor: tuple[int, int] | None = None
-        """Misses are counted from here: a block, and the highest number that its pulse can have."""
+        """The block from which misses are counted, and the highest number its pulse can have."""
         self._previous: tuple[int, PulseMoment, int | None] | None = None
         """The last frame's block, its pulse, and that pulse's number."""
         self._timer_period_ns = timer_period_ns
@@ -87,7 +87,10 @@ class PulseLedger:
             self._added.notify()
 
     def note_refused_reading(self) -> None:
-        """The frame that asked for a reading has to do without."""
+        """The camera refused a reading.
+
+        Withdraw the request, so that it is not repeated in a loop.
+        """
         self._wanted_after_ns = 0
 
     def retime(self, timer_period_ns: int | None) -> None:
@@ -100,7 +103,10 @@ class PulseLedger:
         return before is not None and after is not None and before.pulses == after.pulses
 
     def surely_taken(self, since_ns: int, until_ns: int, busy_ns: int) -> int:
-        """How many pulses in this stretch found the head idle, if it was so at the start."""
+        """How many pulses in this stretch surely started a frame.
+
+        The head is taken to be idle at ``since_ns``, and busy for ``busy_ns`` after each pulse.
+        """
         taken = 0
         for earliest_ns, latest_ns in self._rises:
             if earliest_ns >= since_ns and latest_ns <= until_ns:
@@ -171,7 +177,10 @@ class PulseLedger:
         return None, after
 
     def _await_reading(self, after_ns: int, patient: bool) -> None:
-        """Ask for a reading out of turn, since a small frame can come before the next one."""
+        """Wait briefly for a reading from after this moment, and ask for one if there is none.
+
+        A small frame can arrive before the next regular reading.
+        """
         after_ns = min(after_ns, self._clock.now_ns())
 
         def there() -> bool:

@@ -19,17 +19,24 @@ _QUIET_POLL_S = 0.2
 _QUIET_AFTER_NS = 1_000_000_000
 _DRAIN_POLL_NS = 2_000_000
 _LONGEST_DRAIN_NS = 300_000_000
-"""A frame that the consumer has not got to this long after a stop counts as lost."""
+"""A frame that still waits for the consumer this long after a stop counts as lost."""
 _COUNTERS_INTERVAL_NS = 900_000_000
 _BLAME_NS = 1_000_000_000
-"""One overflow on the host spoils several frames, whose loss shows only one by one."""
+"""Losses are blamed on an overflow on the host for this long after it.
+
+One overflow spoils several frames, and their losses show only one by one.
+"""
 _BUFFERED_NS = 500_000_000
 _MOST_BUFFER_BYTES = 24 * 2**20
 _FEWEST_BUFFERS, _MOST_BUFFERS = 8, 1024
 
 
 def buffer_count(plan: Plan, burst: int | None) -> int:
-    """``burst`` is how many frames the store will send at once, or 0 if that is not known."""
+    """How many receive buffers to make.
+
+    ``burst`` is None for live frames. For a readout of the whole store, it is how many frames will
+    come at once, or 0 if that is not known.
+    """
     wanted = _BUFFERED_NS // plan.cycle_ns if burst is None else burst or _MOST_BUFFERS
     most = min(_MOST_BUFFER_BYTES // plan.payload_bytes, _MOST_BUFFERS)
     return max(min(wanted + 1, most), _FEWEST_BUFFERS)
@@ -77,7 +84,7 @@ class Receiver:
         publishes: bool,
         wake: Callable[[], None],
     ) -> None:
-        """Unless it ``publishes``, its frames go to nobody. ``wake`` wakes the control thread."""
+        """With ``publishes`` false, nobody gets the frames. ``wake`` wakes the control thread."""
         self._stream, self._sequence, self._assembler = stream, sequence, assembler
         self._delivery, self._publishes, self._wake = delivery, publishes, wake
         self._clock, self._tally = assembler.clock, assembler.tally
@@ -121,7 +128,7 @@ class Receiver:
 
     @property
     def give_up_ns(self) -> int:
-        """After ``stop``: when only a consumer that hangs can have kept this from ending."""
+        """After ``stop``: if the receiver has not ended by this time, its consumer hangs."""
         assert self._stopped_ns is not None
         return self._stopped_ns + 2 * _LONGEST_DRAIN_NS
 
@@ -223,7 +230,10 @@ class Receiver:
             self._tally.note_failure(error, counted=frame is not None)
 
     def _cause_of_loss(self) -> str:
-        """The field of ``Counts`` for a loss that shows now. The host needs evidence against it."""
+        """The field of ``Counts`` for a loss that shows now.
+
+        The network is blamed, unless the host's counters show a recent overflow.
+        """
         self._read_counters()
         if self._host_loss and self._clock.now_ns() < self._host_loss[1]:
             return self._host_loss[0]

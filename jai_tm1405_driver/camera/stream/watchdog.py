@@ -6,10 +6,15 @@ from ..planning import Plan
 
 _PATIENCE_NS = 1_000_000_000
 _UNANSWERED_PULSES = 3
-"""With fewer, the frames may just have been lost, which the next block ID will show."""
+"""A triggered stream is stalled only after this many pulses with no frame.
+
+With fewer, the frames may just have been lost, which the next block ID will show.
+"""
 
 
 class Watchdog:
+    """Watches one acquisition. Call ``is_stalled`` a few times a second."""
+
     def __init__(self, now_ns: int) -> None:
         self._blocks = 0
         self._pulses = 0
@@ -19,7 +24,11 @@ class Watchdog:
         """When blocks were last seen to come."""
 
     def is_stalled(self, now_ns: int, plan: Plan, blocks: int, pulses: int, excused: bool) -> bool:
-        """``blocks`` counts the whole frames so far. A busy consumer makes it ``excused``."""
+        """Whether frames that are due have stopped coming.
+
+        ``blocks`` and ``pulses`` are the totals of whole frames and of triggers. Pass ``excused``
+        while the consumer is busy, since no frame is taken then.
+        """
         self._discount_silence(now_ns, pulses)
         if blocks != self._blocks:
             self.progress_ns = now_ns
@@ -38,9 +47,10 @@ class Watchdog:
         return now_ns - self._expected_since_ns > _PATIENCE_NS + frame_ns
 
     def _discount_silence(self, now_ns: int, pulses: int) -> None:
-        """Leave out a long gap between two checks, in which the cable may have been out.
+        """Do not count a long gap between two checks, since the cable may have been out then.
 
-        The time before the gap still counts, since every lost acknowledgement makes such a gap.
+        The time before the gap still counts. Every lost acknowledgement makes such a gap, so
+        starting afresh could hide a stall for ever.
         """
         gap_ns = now_ns - self._checked_ns
         if gap_ns > _PATIENCE_NS // 2:

@@ -44,7 +44,7 @@ _FIRST_ATTEMPT_S = 3.0
 
 
 class CameraNode(LifecycleNode):  # type: ignore[misc]
-    """All methods run on the executor's thread, unless they say otherwise.
+    """The lifecycle node. Its methods run on the executor's thread, unless they say otherwise.
 
     ``on_fatal`` is called with an error that waiting cannot mend, and should end the program.
     """
@@ -237,7 +237,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         return done
 
     def _on_camera_change(self) -> None:
-        # While sets wait, the node catches up only as they are answered, once for many of them.
+        # While parameter calls wait, catch up only when they are answered: once for all of them.
         if not self._parameter_services.owes_answers:
             self._catch_up()
 
@@ -262,7 +262,10 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
             self._settings_topic.show(self._settings_text())
 
     def _warn_of_unused_names(self, expected: Sequence[str]) -> None:
-        """Of remappings and QoS overrides. The ``expected`` topics may still appear."""
+        """Warn of remappings and QoS overrides that match no topic.
+
+        ``expected`` ones may yet come.
+        """
         names = [each.topic for each in self.publishers]
         names += [name for topic in expected for name in topic_names(self, topic)]
         topics = set(map(self.resolve_topic_name, names))

@@ -69,7 +69,7 @@ class EverySecond:
 
 
 class Diagnostics:
-    """Only the reports' thread uses it."""
+    """Turns notices into ``/diagnostics`` and log lines. Only the reports' thread uses it."""
 
     def __init__(self, node: Node) -> None:
         self._node = node
@@ -88,7 +88,8 @@ class Diagnostics:
             self._last_counts = status.counts
         hidden = own.expected
         if _has(PUBLISHING_HELD_UP, [*notices, *self._board.shown]):
-            # That notice names the true cause of these. Theirs would blame the CPU or the link.
+            # A hold-up causes these too, and their own remedies would wrongly blame the CPU or the
+            # link.
             hidden += _EFFECTS_OF_A_HOLD_UP
         notices = [each for each in notices if each.kind not in hidden]
         new = self._board.update(notices, now_s)

@@ -46,7 +46,7 @@ class ImageWriter:
             self._layout = layout
         _STAMP.pack_into(self._buffer.data, 4, *divmod(stamp_ns, 10**9))
         message = frame.behind(self._head)
-        # The receive buffer will not do if the pixels need unpacking, or the message padding.
+        # Use our own buffer if the pixels need unpacking, or the message needs padding at its end.
         if message is None or message.size != self._buffer.size:
             message = self._buffer
             frame.copy_to(self._pixels)

@@ -14,7 +14,10 @@ from ..settings import NODE_TABLE, SAVED_FOLDER, NodeSettings, default_frame
 
 
 def settings_text(camera: Camera, own: NodeSettings, node_label: str) -> str:
-    """It leaves out the identity that this node has by default, so that another can use it."""
+    """The file's text.
+
+    A default ``camera_name`` or ``frame_id`` is left out, for other nodes' sake.
+    """
     by_default = {"camera_name": [node_label], "frame_id": ["", default_frame(own.camera_name)]}
     own_values = {
         name: value

@@ -114,7 +114,7 @@ class ParameterServices:
         names = [name for name in shown if values.get(name) != shown[name] or name in announce]
         if not names:
             return
-        # One whose value is no longer known gets none, and so is deleted.
+        # A parameter whose value is no longer known is set to None, which deletes it.
         changed = [Parameter(name, value=values.get(name)) for name in names]
         result = self._node.set_parameters_atomically(changed)
         if result.successful:
@@ -132,7 +132,8 @@ class ParameterServices:
         if not status.profile.info.model:
             return ""  # The camera's own modes are not known yet.
         now, led = status.plan.settings, bool(self._pipeline.settings.exposure_leader)
-        # A default such as "no delay" asks for nothing, so it draws no warning. These always ask.
+        # A value at its default, such as no delay, asks for nothing and draws no warning. These are
+        # the exceptions.
         always = ("trigger.rate", *(LED_BY_EXPOSURE_LEADER if led else ()))
         known = (name for name in names if name in PARAMETERS and name in self._shown)
         asking = (n for n in known if n in always or self._shown.get(n) != PARAMETERS[n].default)
@@ -146,7 +147,7 @@ class ParameterServices:
         return "; ".join((*texts.values(), *waiting))
 
     def _declare(self, values: Mapping[str, Value]) -> None:
-        """A feature that is given before the camera is known changes its type afterwards."""
+        """Declare with dynamic types: a feature's true type is known only once the camera is."""
         for name, value in values.items():
             descriptor = ParameterDescriptor(dynamic_typing=True)
             self._node.declare_parameter(name, value, descriptor, ignore_override=True)
@@ -255,8 +256,11 @@ class ParameterServices:
         foreign: list[str],
         own: Mapping[str, object],
     ) -> _AtomicSet:
-        """``saved`` marks values from a dump. Of these, ``foreign`` names those that identify its
-        node, and ``own`` holds those that are only for its unit, or are to be derived again.
+        """Begin to set one group of parameters.
+
+        ``saved`` says that they come from a dump. Then ``foreign`` names those that identify the
+        node that made it, which are refused. ``own`` holds those that only the dump's unit may
+        take, or that this node derives afresh.
         """
         change = _AtomicSet([each.name for each in parameters if is_setting(each.name)])
         try:

@@ -35,7 +35,7 @@ from .topics import topic_names
 
 _QUEUE_DEPTH = 4
 _NICENESS = 5
-"""Not higher: a thread that is starved while it holds the GIL would stall all the others."""
+"""How much lower the pictures' threads run. More could starve one that holds the GIL."""
 _CLOSE_TIMEOUT_S = 0.5
 _MOST_STALE_S = 0.15
 """When a stream stops, the last preview is at most this much older than the last frame."""
@@ -98,7 +98,7 @@ class PictureTopic:
         self._queue.put(picture)
 
     def take_notices(self) -> list[Notice]:
-        """Of the frames that were not published since the last call."""
+        """Notices of the frames that were dropped, or that failed, since the last call."""
         before, self._reported = self._reported, (self.dropped, self.failed)
         dropped, failed = (now - old for now, old in zip(self._reported, before, strict=True))
         notices = []
@@ -219,7 +219,7 @@ class PictureTopics:
         """Hand a frame to the topics that have subscribers."""
         now_s, last_s = time.monotonic(), self._last_frame_s
         self._last_frame_s = now_s
-        # A frame that the next one would replace unseen is not even copied for the preview.
+        # Do not copy a frame for a paced topic if the next frame will come before its turn.
         next_within_s = _INTERVAL_MARGIN * (now_s - last_s) if self._steady else math.inf
         for topic in self._all_topics() if frame.encoding.startswith("bayer") else self._topics:
             if not topic.can_wait(next_within_s) and topic.subscribed():

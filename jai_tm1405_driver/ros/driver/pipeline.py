@@ -37,9 +37,12 @@ class PipelineSetup(NamedTuple):
 
 
 class FramePipeline:
-    """A frame goes to the ``FramePublisher``, through a ``StampQueue`` if its stamp is another's.
+    """Passes each frame to the ``FramePublisher``.
 
-    ``take`` runs on the frames' thread, ``report`` on the reports', all else on the executor's.
+    A frame whose stamp comes from a leader or a board waits in a ``StampQueue`` on the way.
+
+    ``take`` runs on the frames' thread, ``report`` on the reports' thread, and all else on the
+    executor's.
     """
 
     def __init__(self, node: Node, given: Request, camera: Camera) -> None:
@@ -94,7 +97,10 @@ class FramePipeline:
         self._listen(setup.topics)
 
     def store_calibration(self, info: CameraInfo) -> Path:
-        """Save one that was made on the present pictures, and use it. Raises ``SettingError``."""
+        """Save and use a calibration that was made on the present pictures.
+
+        Raises ``SettingError``.
+        """
         calibration = self.publisher.calibration.store(info, _view(self._camera.status()))
         with self._changing:
             self.publisher.calibration = calibration

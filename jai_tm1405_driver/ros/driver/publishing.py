@@ -27,7 +27,10 @@ _SMALL_DEPTH = 100
 
 
 class FramePublisher:
-    """Another thread may replace the public attributes. The next frame then uses the new ones."""
+    """Owns the publishers of a frame's topics.
+
+    Another thread may replace the public attributes. The next frame then uses the new ones.
+    """
 
     def __init__(self, node: Node, calibration: Calibration, own: NodeSettings) -> None:
         options = {"qos_overriding_options": QoSOverridingOptions.with_default_policies()}

@@ -31,7 +31,10 @@ _NAME = re.compile(rf"qos_overrides\.(/[\w/]+)\.publisher\.({'|'.join(_KINDS)})"
 
 
 class QosOverrides:
-    """It checks all values at once, also for topics that come later. Raises ``SettingError``."""
+    """The user's QoS policies by topic.
+
+    The constructor checks them all, also for topics that come later, and raises ``SettingError``.
+    """
 
     def __init__(self, given: Mapping[str, object]) -> None:
         self._names = list(given)

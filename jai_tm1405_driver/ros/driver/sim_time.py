@@ -15,7 +15,10 @@ from ...camera.settings import StampReference
 from ...notices import START_UP_S, Notice
 
 _KEPT_TICKS = 2**17
-"""At least: 22 minutes of a ``/clock`` of 100 Hz. Twice as many take 4 MB."""
+"""22 minutes of a ``/clock`` of 100 Hz.
+
+Up to twice as many are held before the older half is dropped. That takes 4 MB.
+"""
 
 
 class SimTime:

@@ -56,7 +56,7 @@ _KEPT_PAIRS, _ANCHOR_PAIRS = 64, 4
 _PRIOR_S2 = 0.01
 """A weight in the fit. It keeps the rate near 1 until the pulses span more than about 0.1 s."""
 _MOST_RATE_ERROR = 0.01
-"""Of a board's clock. A ceramic resonator can be half a percent off."""
+"""How far a board's clock may run fast or slow. A ceramic resonator can be half a percent off."""
 _WANDER = 200e-6
 """How much a clock's rate may change after it was measured."""
 
@@ -89,9 +89,10 @@ class _Survey(NamedTuple):
     """Whether there are enough reports to choose among them."""
 
     def report_of_pulse(self) -> PulseReport | None:
-        """A report that seems very late is taken only if the pulses are steady.
+        """The report of the frame's pulse, if there is one.
 
-        Otherwise it could as well belong to another pulse.
+        A report that seems very late is taken only if the pulses are steady. Otherwise it could as
+        well belong to another pulse.
         """
         steady = steady_pulse_near(self.reports, self.board_ns) is not None
         start_ns = self.board_ns - early_ns(self.spacing_ns)
@@ -301,7 +302,10 @@ class BoardClock:
     def _survey(
         self, host_ns: int, back_ns: int, since_ns: int, most_spacing_ns: int | None, over: bool
     ) -> _Survey | None:
-        """Of the reports from ``back_ns`` before the frame. ``over`` says that its wait is over."""
+        """Survey the reports from ``back_ns`` before the frame on.
+
+        ``over``: the frame's wait is over.
+        """
         reports = self.reports.between(host_ns - back_ns, host_ns + _NEARBY_NS, and_before=8)
         reports = [each for each in reports if each.host_ns >= since_ns]
         if not reports:

@@ -42,7 +42,7 @@ class BoardStamps(StampSource):
         plan, start_ns, end_ns = frame.plan, frame.exposure_start_ns, frame.exposure_end_ns
         reference = frame.stamp_reference
         placed: Placed | None = Placed(StampOrigin.OWN)
-        since_ns = 0  # How long after the placed moment comes the one that the stamp should mark.
+        since_ns = 0  # The time from the moment that is placed to the one that the stamp marks.
         if plan and start_ns is not None:
             hardware = plan.settings.trigger_mode is TriggerMode.HARDWARE
             pulse_ns = start_ns - _lag_ns(plan) if hardware else start_ns
@@ -60,7 +60,8 @@ class BoardStamps(StampSource):
             return False
         self._triggers_missed = frame.triggers_missed
         if placed.origin is StampOrigin.TOPIC and not self._counts[StampOrigin.TOPIC]:
-            self._reported = self._counts.copy()  # The frames up to here only show the start.
+            # Frames from before the board's first report are no cause for a warning.
+            self._reported = self._counts.copy()
         self._counts[placed.origin] += 1
         if placed.origin is not StampOrigin.OWN:
             stamp_ns = placed.board_ns + round(since_ns * placed.rate)

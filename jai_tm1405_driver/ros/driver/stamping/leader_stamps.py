@@ -78,7 +78,8 @@ class LeaderStamps(StampSource):
             match = next(near, None)
         if match:
             frame.stamp_ns, frame.notes["stamp_source"] = match.stamp_ns, "leader"
-            if not self._has_adopted:  # The frames up to here only show how the rig started.
+            # Frames from before the leader's first stamp are no cause for a warning.
+            if not self._has_adopted:
                 self._reported, self._has_adopted = self._not_adopted, True
         else:
             self._not_adopted += 1
