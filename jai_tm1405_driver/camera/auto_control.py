@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from dataclasses import replace
 
 from ..notices import Notice
 from ..transport import Limits
@@ -80,6 +81,12 @@ class AutoControl:
         narrow = frame.bytes_per_pixel == 1
         inverted = settings.image_invert != (narrow and settings.lut_inverted)
         limits = _limits(plan, planned.profile, spacing_ns)
+        if reach := self._commands.followers.gain_reach:  # Or they could not be as bright.
+            least, most = (planned.asked.base.analog_gain_raw + each for each in reach)
+            least = max(limits.min_gain, least)
+            limits = replace(
+                limits, min_gain=least, max_gain=max(min(limits.max_gain, most), least)
+            )
         timed = time_applies(settings) and plan.exposure_ns is not None
         region = region_of(settings.exposure_auto_region)
         image = part_of(frame.borrow(), frame.roi, frame.rotation, frame.binning, region)

@@ -31,6 +31,7 @@ from .settings import (
     Value,
 )
 from .settings.saved import Request, parse_request, saved_values, values_for
+from .shared_exposure import SharedExposure
 from .status import NO_ANSWER, Status, take_status
 from .stream.delivery import FrameDelivery
 from .stream.frame import Frame
@@ -42,6 +43,8 @@ _IN_CALLBACK_S = 0.8
 """How long ``on_frame`` waits for a command, which may in turn be waiting for ``on_frame``."""
 _CHECK_S = 0.1
 """How often a caller that waits for a command checks that the camera still answers."""
+_LONGEST_NOTICE_NS = 100_000_000
+"""A leader that names a later moment has a clock that differs from ours."""
 
 
 class Camera:
@@ -70,6 +73,8 @@ class Camera:
         )
         commands = self._commands = CommandQueue(goal, clock, on_change)
         self._clock, self._on_change = clock, on_change
+        self.followers = commands.followers
+        """For a camera whose exposure others share."""
         self._processor = FrameProcessor(lambda: commands.goal.planned)
         self._auto_control = AutoControl(commands)
         self._delivery = FrameDelivery(clock, self._processor, self._auto_control, on_frame)
@@ -158,6 +163,11 @@ class Camera:
         the file of ``image.defects_url`` already can pass its ``defects``.
         """
         parsed, supervisor = self.parse(values), self._supervisor
+        if parsed.get("exposure.sequence_us") and self.followers.gain_reach:
+            raise SettingError(
+                "exposure.sequence_us cannot be passed on to the cameras that follow this one; "
+                "empty their exposure.leader first"
+            )
         for name in CONNECTION:
             moves = parsed.get(name, self.settings[name]) != self.settings[name]
             if moves and supervisor and supervisor.has_met_camera:
@@ -282,6 +292,24 @@ class Camera:
             raise SettingError(f"a white balance needs a frame; {self.status().why_no_frames}")
         red, blue = white_balance_gains(frame.image, frame.encoding)
         return self.configure({"color.red_gain": round(red, 4), "color.blue_gain": round(blue, 4)})
+
+    @property
+    def shared_exposure(self) -> SharedExposure:
+        return SharedExposure.of(self._commands.goal.planned)
+
+    def follow(self, leader: SharedExposure, wall_ns: int) -> None:
+        """Take the exposure that a leader has announced, at the moment that it named."""
+        lacking, values = (
+            self._commands.goal.profile.lacking,
+            self.shared_exposure.values_to_match(leader),
+        )
+        wait_ns = min(wall_ns - self._clock.wall_ns(), _LONGEST_NOTICE_NS)
+        possible = {name: value for name, value in values.items() if name not in lacking}
+        self._commands.change_at(self._clock.now_ns() + wait_ns, possible)
+
+    def stop_following(self) -> None:
+        """Forget the leader's changes that still wait for their moment."""
+        self._commands.cancel_timed_changes()
 
     def note_overflow(self) -> None:
         """For an ``on_frame`` callback whose own queue had to drop a frame."""

@@ -62,7 +62,7 @@ class NodeSettings(SettingValues):
         "clock of its time_ref.")
     exposure_leader: str = setting(
         "exposure.leader", Text(200), "",
-        "Another camera node, whose exposure time and gain this one uses.")
+        "Another camera node, whose exposure time, gain and white balance this one follows.")
     acquisition_lazy: bool = setting(
         "acquisition.lazy", Flag(), False, "Streams only while a picture topic has a subscriber.")
     preview_width: int = setting(

@@ -1,7 +1,9 @@
 """``stamp.topic`` with a real node, against the simulator's true exposures."""
 
+import json
 import time
 
+import psutil
 import pytest
 from sensor_msgs.msg import CameraInfo
 
@@ -29,7 +31,7 @@ BRIDGED_NS = 1_000_000
 class Scene:
     def __init__(self, ros, camera):
         self.probe, self.camera = ros.probe, camera
-        start_driver(ros, camera, USUAL)
+        self.driver = start_driver(ros, camera, USUAL)
         self.infos = watch_frame_info(self.probe).wait_for_publisher()
 
     def set(self, values):
@@ -117,9 +119,41 @@ def test_every_topic_carries_the_stamp_and_a_silent_board_is_reported(scene):
         scene.check(board, since_ns)
     report = scene.probe.diagnostics(lambda keys: "stamps are bridged" in keys["_message"])
     assert int(report["stamps_bridged"]) > 0
-    scene.set({"stamp.topic": "/nobody"})
-    info, true = scene.frames(scene.wait("own") - 1)[0]
-    assert true.start_ns < info["stamp"] < true.end_ns
+
+
+def test_frames_are_held_back_until_a_late_board_reports(scene):
+    before = int(scene.probe.diagnostics().get("stamps_not_on_board_clock", 0))
+    scene.camera.set_pin6(20, 2000)
+    scene.set({"stamp.topic": ""})
+    scene.set(USUAL | {"stamp.topic": TOPIC})
+    since_ns = time.time_ns()
+    report = scene.probe.diagnostics(lambda k: int(k["stamps_not_on_board_clock"]) > before + 3)
+    assert report["held_back_because"] == f"no report has come on {TOPIC}"
+    assert scene.frames(since_ns) == []
+    scene.set({"trigger.mode": "software"})
+    assert "held back" in scene.probe.call(f"{NODE}/trigger").message
+    scene.set(USUAL)
+    with Board(scene.probe, 20) as board:
+        scene.check(board, since_ns)
+        scene.set({"trigger.mode": "software"})
+        answer = json.loads(scene.probe.call(f"{NODE}/trigger").message)
+    info = scene.infos.find(lambda each: each["frame_number"] == str(answer["frame_number"]))
+    assert answer["stamp_ns"] == info["stamp"] <= board.time_ns(time.time_ns())
+
+
+def test_setting_and_emptying_the_topic_takes_no_more_memory(scene):
+    def memory_after(cycles):
+        for _ in range(cycles):
+            scene.set({"stamp.topic": TOPIC})
+            scene.set({"stamp.topic": ""})
+        scene.probe.diagnostics()  # The node hands free memory back with each report.
+        return psutil.Process(scene.driver.popen.pid).memory_info().rss
+
+    scene.camera.set_pin6(0)
+    before = memory_after(20)
+    growth = (memory_after(100) - before) / 100
+    print(f"{growth:.0f} bytes a cycle")
+    assert growth < 20_000
 
 
 def test_a_follower_without_its_leader_stays_on_the_boards_clock(scene):

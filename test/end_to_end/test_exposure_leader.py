@@ -1,6 +1,8 @@
 """A simulated pair in unequal light, whose rig file asks for one exposure."""
 
+import re
 import time
+from functools import partial
 
 import pytest
 import yaml
@@ -17,6 +19,7 @@ TIME, GAIN = "exposure.time_us", "analog.gain_raw"
 RIG = {
     "trigger": {"mode": "timer", "rate": 15},
     "exposure": {"leader": "left"},
+    "simulator": {"model": "color"},
     "parameters": SMALL | {"exposure.auto": True},
     "cameras": {"left": {}, "right": {"simulator": {"light.level": 0.4}}},
 }
@@ -28,6 +31,14 @@ class Pair:
         ros.launch(rig_nodes(file, simulated=True))
         self.probe = ros.probe
         self.left, self.right = (watch_frame_info(ros.probe, node) for node in (LEFT, RIGHT))
+        left, right = (
+            int(wait_for(partial(self._trim, node), what="the trims")) for node in (LEFT, RIGHT)
+        )
+        self.trim_difference = right - left
+
+    def _trim(self, node):
+        connected = self.probe.get(node, "status.connected")
+        return connected and re.search(r"gain_raw\D*(\d+)", self.probe.get(node, "device.trims"))[1]
 
     def set(self, node, values):
         result = self.probe.set_atomically(node, values)
@@ -42,13 +53,19 @@ class Pair:
             lefts = {each["stamp"]: each for each in self.left.messages if each["stamp"] > since_ns}
             pairs = [(lefts[r["stamp"]], r) for r in self.right.messages if r["stamp"] in lefts]
             del pairs[:-5]
-            used = {(each["exposure_us"], each["gain_raw"]) for pair in pairs for each in pair}
-            if len(pairs) < 5 or len(used) > 1 or "unknown" in (found := used.pop()):
+            if len(pairs) < 5 or not all(self.alike(*pair) for pair in pairs):
                 return None
             assert pairs[-1][1]["exposure_source"] == "leader"
-            return until(*(values := (float(found[0]), int(found[1])))) and values
+            values = {(float(left["exposure_us"]), int(left["gain_raw"])) for left, _ in pairs}
+            return len(values) == 1 and until(*(found := values.pop())) and found
 
         return wait_for(agreed, what="pairs with one exposure")
+
+    def alike(self, left, right):
+        if "unknown" in (left["gain_raw"], right["gain_raw"], left["exposure_us"]):
+            return False
+        gains_match = int(right["gain_raw"]) - int(left["gain_raw"]) == self.trim_difference
+        return gains_match and left["exposure_us"] == right["exposure_us"]
 
     def warning(self, text):
         self.probe.diagnostics(lambda keys: text in keys["_message"])
@@ -71,6 +88,10 @@ def test_both_cameras_use_what_the_leaders_auto_exposure_finds(started):
     before_us, _ = started.equal()
     started.set("/simulated_left", {"light.level": 4.0})
     started.equal(lambda exposure_us, _: exposure_us < before_us / 2)
+    lefts = {each["stamp"]: each for each in started.left.messages}
+    for right in started.right.messages:
+        if right["exposure_source"] == "leader" and right["stamp"] in lefts:
+            assert started.alike(lefts[right["stamp"]], right)
     assert started.probe.get(RIGHT, "exposure.auto") is False
     settings = started.probe.subscribe(f"{RIGHT}/settings", String, qos=LATCHED).wait()[0]
     assert yaml.safe_load(settings.data)["/**"]["ros__parameters"]["exposure.leader"] == LEFT
@@ -83,10 +104,28 @@ def test_the_followers_own_values_wait_until_it_has_no_leader(pair):
     assert "exposure.time_us is kept but not used: it needs an empty exposure.leader" in reason
     assert not pair.probe.try_set(RIGHT, GAIN, 5).successful
     exposure_us, _ = pair.equal()
-    assert pair.probe.get_many(RIGHT, [TIME, GAIN]) == {TIME: exposure_us, GAIN: 100}
+    assert pair.probe.get_many(RIGHT, [TIME, GAIN]) == {
+        TIME: exposure_us,
+        GAIN: 100 + pair.trim_difference,
+    }
     pair.set(RIGHT, {"exposure.leader": ""})
     pair.right.find(lambda each: each["gain_raw"] == "150" and "exposure_source" not in each)
     assert pair.probe.get(RIGHT, TIME) == pytest.approx(1000, abs=17)
+    pair.set(RIGHT, {TIME: 2000.0, GAIN: 140})  # These are set before it has a leader.
+    pair.set(RIGHT, {"exposure.leader": LEFT})
+    pair.equal()
+    pair.set(RIGHT, {"exposure.leader": ""})
+    assert pair.probe.get_many(RIGHT, [TIME, GAIN]) == {
+        TIME: pytest.approx(2000, abs=17),
+        GAIN: 140,
+    }
+
+
+def test_a_colour_pair_shares_the_white_balance(pair):
+    pair.set(LEFT, {"color.red_gain": 1.5})
+    wait_for(lambda: pair.probe.get(RIGHT, "color.red_gain") == 1.5)
+    pair.set(RIGHT, {"exposure.leader": ""})
+    assert pair.probe.get(RIGHT, "color.red_gain") == 1.0
 
 
 @pytest.mark.parametrize("service", ["/simulated_right/power_cycle", "/right/user_sets/set1/load"])
@@ -98,12 +137,18 @@ def test_the_follower_comes_back_to_the_leaders_values(pair, service):
 
 def test_what_keeps_the_exposures_apart_is_reported(pair):
     pair.set(LEFT, {"exposure.mode": "pulse_width", TIME: 90_000.0})
-    pair.warning("µs and gain 100, but this camera only reaches 66912 µs")
+    pair.warning("but this camera only reaches 66912 µs")
     # A frame from before the change may still be on its way, and that one is the leader's.
     capped = pair.right.find(lambda info: info["exposure_us"].startswith("669"))
     assert capped["exposure_source"] == "own"
-    pair.set(LEFT, {"exposure.mode": "timed", TIME: 5000.0, "exposure.sequence_us": "500, 900"})
+    pair.set(LEFT, {"exposure.mode": "timed", TIME: 5000.0})
+    brackets = partial(pair.probe.try_set, LEFT, "exposure.sequence_us", "500, 900")
+    assert "cannot be passed on" in brackets().reason
+    pair.set(RIGHT, {"exposure.leader": ""})
+    wait_for(lambda: brackets().successful, what="the leader to hear that it has no follower")
+    pair.set(RIGHT, {"exposure.leader": LEFT})
     pair.warning("the leader takes brackets")
+    assert {each["exposure_source"] for each in pair.right.take(4)} == {"own"}
     pair.set(LEFT, {"exposure.sequence_us": "", "exposure.leader": "right"})
     pair.warning("the leader itself follows")
 

@@ -69,8 +69,8 @@ def test_what_stays_wrong_after_the_start_is_logged_once(ros, probe, simulated_c
     }
     said = (
         "no matching stamp came from /nobody/frame_info",
-        "no report on /silent",
-        "nothing comes on /nobody/settings",
+        "held back, since no report has come on /silent",
+        "nothing comes on /nobody/_exposure",
         "no time has come on /clock",
         "Hz, not 14.76",
     )

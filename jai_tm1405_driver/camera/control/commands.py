@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import contextlib
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
@@ -24,6 +25,7 @@ from ..host_clock import HostClock, Worker
 from ..planned import PlannedSettings
 from ..settings import Settings, UserSet, Value
 from ..settings.saved import Request
+from ..shared_exposure import Followers
 
 _T = TypeVar("_T")
 _NO_OUTCOME = object()
@@ -111,6 +113,7 @@ class CommandQueue:
     def __init__(self, goal: Goal, clock: HostClock, on_change: Callable[[], None]) -> None:
         self.goal = goal
         """The goal as callers see it, with the deferred changes. Any thread may read it."""
+        self.followers = Followers()
         self._followed = goal
         self._clock, self._on_change = clock, on_change
         self._lock = threading.RLock()
@@ -119,6 +122,7 @@ class CommandQueue:
         self._serving = False
         self._why_absent = "it has not been opened"
         self._auto_step: tuple[Settings, Mapping[str, Value]] | None = None
+        self._leaders_changes: deque[tuple[int, Mapping[str, Value]]] = deque(maxlen=32)
         self._wake_up = clock.condition()
         self._woken = False
 
@@ -159,6 +163,16 @@ class CommandQueue:
         self._auto_step = (metered_with, values)
         self.wake()
 
+    def change_at(self, due_ns: int, values: Mapping[str, Value]) -> None:
+        """A change that a leader has announced. Nobody sees it before that moment."""
+        with self._lock:
+            self._leaders_changes.append((due_ns, values))
+        self.wake()
+
+    def cancel_timed_changes(self) -> None:
+        with self._lock:
+            self._leaders_changes.clear()
+
     def wake(self) -> None:
         """Make the control thread take its next step now."""
         with self._wake_up:
@@ -186,6 +200,7 @@ class CommandQueue:
     def close(self) -> None:
         with self._lock:
             self.disconnect(self._control_thread, "it has been closed")
+            self.cancel_timed_changes()
             self._set(self.goal.closed())
 
     # For the control thread.
@@ -195,6 +210,11 @@ class CommandQueue:
         """The goal that the camera is to follow now, without the deferred changes."""
         self.check_connected()
         return self._followed
+
+    @property
+    def next_timed_change_ns(self) -> int | None:
+        with self._lock:
+            return self._leaders_changes[0][0] if self._leaders_changes else None
 
     @property
     def owes_answers(self) -> bool:
@@ -234,6 +254,9 @@ class CommandQueue:
             step, self._auto_step, goal = self._auto_step, None, self._followed
             if step and step[0] == self.goal.plan.settings:
                 self._set(replace(goal, planned=goal.planned.asking(step[1])))
+            while self._leaders_changes and self._leaders_changes[0][0] <= self._clock.now_ns():
+                goal, (_, values) = self._followed, self._leaders_changes.popleft()
+                self._set(replace(goal, planned=goal.planned.asking(values)))
             return self._followed, [each for each in self._unfinished() if not each.deferred]
 
     def start_must_wait(self, batch_size: int | None) -> bool:

@@ -109,7 +109,7 @@ class ControlLoop:
             self._publish_report()
         if self._work and not self._work.pause.until_settled:
             dues.append(self._work.pause.until_ns)
-        dues.append(runs.draining.give_up_ns if runs.draining else None)
+        dues += [runs.draining.give_up_ns if runs.draining else None, commands.next_timed_change_ns]
         return min(due for due in dues if due is not None)
 
     @property
@@ -126,7 +126,10 @@ class ControlLoop:
             if self._runs.current is None and not self._commands.work_is_cancelled:
                 self._conclude(starts_and_stops)
             return []
-        postponed_ns = self._settings.postponed_until_ns(goal, self._if_soon(self._start_ns))
+        postponed_ns = self._settings.announce(goal)
+        postponed_ns = postponed_ns or self._settings.postponed_until_ns(
+            goal, self._if_soon(self._start_ns)
+        )
         dues = [postponed_ns or self._settings.follow(goal, instant)]
         self._store.note_settings()
         self._settings.release_pin8()

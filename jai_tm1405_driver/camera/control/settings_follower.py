@@ -13,6 +13,7 @@ from ..features.geometry import Size
 from ..features.mirror import UnknownStateError
 from ..goal import Goal, RunMode
 from ..settings import TABLE, Part, TriggerMode
+from ..shared_exposure import SharedExposure, moments_to_write
 from .commands import Command, CommandQueue
 from .feature_follower import FeatureFollower
 from .plan_writer import PlanWriter
@@ -39,7 +40,30 @@ class SettingsFollower:
         self._is_new_connection = True
         self._unit = writer.mirror.unit
         self._frames_were_coming = False
+        self._announced: SharedExposure | None = None
+        self._agreed_ns: tuple[int, int] | None = None
+        """When the followers and this camera write the change that was announced last."""
         self._logged: set[str] = set()
+
+    def announce(self, goal: Goal) -> int | None:
+        """Tell the followers of a new exposure. Returns when to write it, if not now.
+
+        A change that comes while another waits joins it, so a stream of them delays nothing.
+        """
+        clock, followers, running = self._runs.clock, self._commands.followers, self._runs.current
+        now_ns, old, new = clock.now_ns(), self._announced, SharedExposure.of(goal.planned)
+        if new != old:
+            moves = old and (old.time_us, old.gain_raw) != (new.time_us, new.gain_raw)
+            shares_pulse = running and followers.gain_reach and not running.plan.free_running
+            if running and moves and shares_pulse and self._agreed_ns is None:
+                on_request = running.plan.settings.trigger_mode is TriggerMode.SOFTWARE
+                self._agreed_ns = moments_to_write(now_ns, running.assembler.rhythm(), on_request)
+            wait_ns = max(self._agreed_ns[0] - now_ns, 0) if self._agreed_ns else 0
+            self._announced = new
+            followers.announce(new, clock.wall_ns() + wait_ns)
+        if self._agreed_ns and now_ns >= self._agreed_ns[1]:
+            self._agreed_ns = None
+        return self._agreed_ns[1] if self._agreed_ns else None
 
     def postponed_until_ns(self, goal: Goal, imminent_start_ns: int | None) -> int | None:
         """When to write the goal's settings. None means now.

@@ -9,17 +9,14 @@ from ..settings import (
     TriggerMode,
 )
 
-LED_BY_EXPOSURE_LEADER = (
-    "exposure.time_us",
-    "analog.gain_raw",
-    "exposure.auto",
-    "exposure.sequence_us",
-)
+LED_EXPOSURE = ("exposure.time_us", "analog.gain_raw", "exposure.auto", "exposure.sequence_us")
+LED_BY_EXPOSURE_LEADER = (*LED_EXPOSURE, "color.auto", "color.red_gain", "color.blue_gain")
+"""The colours follow only if both cameras have them."""
 
 
 def why_unused(name: str, settings: Settings, has_exposure_leader: bool = False) -> str:
     """Empty if the setting is in use. Otherwise what it needs, worded to follow its name."""
-    if has_exposure_leader and name.startswith(LED_BY_EXPOSURE_LEADER):
+    if has_exposure_leader and name.startswith((*LED_BY_EXPOSURE_LEADER, "exposure.mains_hz")):
         return "needs an empty exposure.leader"
     conditions = TABLE[name].used_if if name in TABLE else ()
     return next((f"needs {each.remedy}" for each in conditions if not each.holds(settings)), "")

@@ -24,6 +24,7 @@ from .tally import Tally
 
 _Bytes = npt.NDArray[np.uint8]
 _MOST_LIVE_AGE_NS = 30_000_000_000
+_STEADY_PULSES_NS = 1_000_000
 _ARRIVAL_DOUBT_NS = 50_000_000
 _PACE_DOUBT_NS = 50_000
 
@@ -73,6 +74,10 @@ class Assembler:
     def follow(self, plan: Plan) -> None:
         """Take up a plan that was written while the stream ran."""
         self.plan, self.changes = plan, self.changes + 1
+
+    def rhythm(self) -> tuple[int, int] | None:
+        """The start of a recent triggered exposure and the pulses' period, if they are steady."""
+        return self._finder.rhythm(self.plan.period_ns, _STEADY_PULSES_NS)
 
     def assemble(self, block: Block, position: int) -> Frame | None:
         """The block's frame, or None if it is discarded.

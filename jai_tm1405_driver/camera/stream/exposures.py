@@ -157,6 +157,17 @@ class ExposureFinder:
         certain = bool(plans) and not durations and not gains
         return Exposure(end_ns, duration_ns, gain, plans[0] if certain else None)
 
+    def rhythm(self, period_ns: int | None, margin_ns: int) -> tuple[int, int] | None:
+        """The last start of an exposure, and the period: the given one, or one that they show."""
+        starts_ns = self._starts_ns
+        if starts_ns and period_ns:
+            return starts_ns[-1], period_ns
+        if len(starts_ns) < 3:
+            return None
+        earlier_ns, later_ns = (b - a for a, b in pairwise(starts_ns))
+        steady = later_ns > 0 and abs(earlier_ns - later_ns) <= margin_ns
+        return (starts_ns[-1], later_ns) if steady else None
+
     def _may_be_half_retimed(self, end_ns: int, plan: Plan) -> bool:
         """Changing a pulse's width takes several writes. A pulse in between has a third width."""
         since_ns = self._last_end_ns or end_ns - plan.cycle_ns
@@ -179,15 +190,12 @@ class ExposureFinder:
                 return not ledger.rules_out(pulse_ns - margin_ns, pulse_ns + margin_ns)
 
             plans = [plan for plan in plans if had_pulse(plan)] or plans
-        if len(self._starts_ns) < 3:
+        if not (rhythm := self.rhythm(None, margin_ns)):
             return plans
-        first_ns, second_ns, third_ns = self._starts_ns
-        period_ns = third_ns - second_ns
-        if period_ns <= 0 or abs(second_ns - first_ns - period_ns) > margin_ns:
-            return plans
+        last_ns, period_ns = rhythm
 
         def in_step(plan: Plan) -> bool:
-            since_ns = end_ns - (plan.exposure_ns or 0) - third_ns
+            since_ns = end_ns - (plan.exposure_ns or 0) - last_ns
             return abs(since_ns - max(round(since_ns / period_ns), 1) * period_ns) <= margin_ns
 
         return [plan for plan in plans if in_step(plan)] or plans

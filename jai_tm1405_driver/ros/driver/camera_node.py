@@ -85,7 +85,9 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         self._capabilities_topic = LatchedText(self, "~/capabilities")
         self._diagnostics = Diagnostics(self)
         self._bond = ManagerBond(self)
-        self._triggers = TriggerServices(self, self._replies, camera, self._switch, self._save)
+        self._triggers = TriggerServices(
+            self, self._replies, camera, self._switch, self._save, self._pipeline.published
+        )
         self.create_service(SetCameraInfo, "~/set_camera_info", self._set_camera_info)
         if service := lifecycle_service(self, ChangeState):
             service.callback = partial(self._change_state, service.callback)

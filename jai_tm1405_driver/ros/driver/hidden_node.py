@@ -6,6 +6,7 @@ import threading
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 
 _CLOSE_S = 0.4
 
@@ -38,3 +39,29 @@ class HiddenNode:
     def _spin(self) -> None:
         while not self._stopping:
             self._executor.spin_once()
+
+
+class Listener:
+    """The one hidden node through which the driver hears boards and leaders.
+
+    It starts with its first use and then stays, since the middleware keeps some memory for every
+    node that has ever been made. Only the driver's executor uses it.
+    """
+
+    def __init__(self, driver: Node) -> None:
+        self._driver = driver
+        self._hidden: HiddenNode | None = None
+
+    @property
+    def node(self) -> Node:
+        self._hidden = self._hidden or HiddenNode(self._driver, "listener")
+        return self._hidden.node
+
+    def unsubscribe(self, subscription: Subscription) -> None:
+        """It ends on the thread that may be using it, so one more message can still come."""
+        self.node.executor.create_task(self.node.destroy_subscription, subscription)
+
+    def close(self) -> None:
+        if self._hidden:
+            self._hidden.stop()
+            self._hidden.node.destroy_node()

@@ -16,6 +16,7 @@ from rclpy.serialization import serialize_message
 from ...camera import Frame
 from ..calibration import Calibration, View
 from ..rclpy_internals import SerializedPublisher
+from .topics import is_wanted
 
 _CDR_LITTLE_ENDIAN = b"\0\1\0\0"
 _ALIGNMENT = 64
@@ -81,7 +82,7 @@ class InfoWriter:
         self._head = self._tail = b""
 
     def publish(self, calibration: Calibration, frame: Frame, stamp_ns: int, frame_id: str) -> None:
-        if not self._publisher.get_subscription_count():
+        if not is_wanted(self._publisher):
             return
         source = (frame.roi, frame.rotation, frame.binning, frame_id)
         if calibration is not self._source[0] or source != self._source[1]:

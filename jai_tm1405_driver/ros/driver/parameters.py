@@ -18,7 +18,7 @@ from rclpy.qos import qos_profile_parameters
 
 from ...camera import Camera
 from ...camera.features.tree import FeatureTree
-from ...camera.planning.usage import LED_BY_EXPOSURE_LEADER, why_unused
+from ...camera.planning.usage import why_unused
 from ...camera.settings import FEATURE_PREFIX, Value, display_order
 from ...camera.settings.kinds import plain
 from ...camera.settings.names import describe_unknown
@@ -131,16 +131,17 @@ class ParameterServices:
         status = self._camera.status()
         if not status.profile.info.model:
             return ""  # The camera's own modes are not known yet.
-        now, led = status.plan.settings, bool(self._pipeline.settings.exposure_leader)
+        now, follower = status.plan.settings, self._pipeline.exposure_follower
+        led = (*follower.led_names, "exposure.mains_hz") if follower.topic else ()
         # A value at its default, such as no delay, asks for nothing and draws no warning. These are
         # the exceptions.
-        always = ("trigger.rate", *(LED_BY_EXPOSURE_LEADER if led else ()))
+        always = ("trigger.rate", *led)
         known = (name for name in names if name in PARAMETERS and name in self._shown)
         asking = (n for n in known if n in always or self._shown.get(n) != PARAMETERS[n].default)
-        reasons = {name: why_unused(name, now, led) for name in sorted(asking)}
+        reasons = {name: why_unused(name, now, name.startswith(led)) for name in sorted(asking)}
         texts = {n: f"{n} is kept but not used: it {why}" for n, why in reasons.items() if why}
         for name, text in texts.items():
-            expected = at_start and led and name.startswith(LED_BY_EXPOSURE_LEADER)
+            expected = at_start and name.startswith(led)
             _log.log(logging.INFO if expected else logging.WARNING, text)
         kept = (each for each in status.features.kept.items() if each[0] in names)
         waiting = (f"{name} is kept but not used: {why}" for name, why in kept)

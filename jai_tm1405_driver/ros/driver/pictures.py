@@ -31,7 +31,7 @@ from ...wire_format import detail_of
 from ..dds.sender import LargeMessageSender
 from ..settings import NodeSettings
 from .diagnostics import Findings
-from .topics import topic_names
+from .topics import is_wanted, topic_names
 
 _QUEUE_DEPTH = 4
 _NICENESS = 5
@@ -87,6 +87,9 @@ class PictureTopic:
 
     def subscribed(self) -> bool:
         return not self._closed and self._publisher.get_subscription_count() > 0
+
+    def is_wanted(self) -> bool:
+        return not self._closed and is_wanted(self._publisher)
 
     def can_wait(self, seconds: float) -> bool:
         """Whether the topic loses nothing if it skips this frame for one that much later."""
@@ -215,6 +218,9 @@ class PictureTopics:
     def has_subscriber(self) -> bool:
         return any(topic.subscribed() for topic in self._all_topics())
 
+    def is_wanted(self) -> bool:
+        return any(topic.is_wanted() for topic in self._all_topics())
+
     def take(self, frame: Frame, header: Header) -> None:
         """Hand a frame to the topics that have subscribers."""
         now_s, last_s = time.monotonic(), self._last_frame_s
@@ -222,7 +228,7 @@ class PictureTopics:
         # Do not copy a frame for a paced topic if the next frame will come before its turn.
         next_within_s = _INTERVAL_MARGIN * (now_s - last_s) if self._steady else math.inf
         for topic in self._all_topics() if frame.encoding.startswith("bayer") else self._topics:
-            if not topic.can_wait(next_within_s) and topic.subscribed():
+            if not topic.can_wait(next_within_s) and topic.is_wanted():
                 topic.offer(_CopiedFrame(header, frame.encoding, frame.image))
 
     def close(self) -> None:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import threading
+from concurrent.futures import Future
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo
@@ -17,12 +18,13 @@ from ...errors import SettingError
 from ...notices import Notice
 from ..calibration import Calibration, CameraUnit, View
 from ..settings import NodeSettings, label_of
-from .diagnostics import Findings
-from .exposure_follower import ExposureFollower
+from .diagnostics import HELD_BACK, Findings
+from .exposure_sharing import ExposureFollower, ExposureLeader
+from .hidden_node import Listener
 from .publishing import FramePublisher
 from .stamping.board_stamps import BoardStamps
 from .stamping.leader_stamps import LeaderStamps
-from .stamping.queue import StampQueue
+from .stamping.queue import MakeSource, StampQueue
 from .topics import InputTopics
 
 
@@ -39,7 +41,7 @@ class PipelineSetup(NamedTuple):
 class FramePipeline:
     """Passes each frame to the ``FramePublisher``.
 
-    A frame whose stamp comes from a leader or a board waits in a ``StampQueue`` on the way.
+    With a leader or a board, a frame waits in a ``StampQueue`` on the way.
 
     ``take`` runs on the frames' thread, ``report`` on the reports' thread, and all else on the
     executor's.
@@ -52,7 +54,10 @@ class FramePipeline:
         self._changing = threading.Lock()
         """For the settings and the calibration, which the first frame can change too."""
         self.publisher = FramePublisher(node, _load_calibration(settings), settings)
-        self.exposure_follower = ExposureFollower(node, camera)
+        self._listener = Listener(node)
+        self._exposure_leader = ExposureLeader(node, camera)
+        self.exposure_follower = ExposureFollower(node, self._listener, camera)
+        self._held_back, self._was_connected = 0, False
         self._node = node
         self._camera = camera
         self._stamp_queue: StampQueue | None = None
@@ -62,11 +67,29 @@ class FramePipeline:
         if not self.publisher.serial:  # The first frame can come before ``follow_camera``.
             self._follow_unit(self._camera.status())
         if self.exposure_follower.topic:
-            self.exposure_follower.label(frame)
+            self.exposure_follower.note_frame()
         if queue := self._stamp_queue:
             queue.put(frame)
         else:
             self.publisher.publish(frame)
+
+    def published(self, taken: Future[Frame | None]) -> Future[Frame | None]:
+        """Gives a trigger's frame once it has gone out, and so has its final stamp."""
+        result: Future[Frame | None] = Future()
+
+        def pass_on(last_step: Future[Any]) -> None:
+            if error := last_step.exception():
+                result.set_exception(error)
+            else:
+                result.set_result(taken.result())
+
+        def on_taken(_: object) -> None:
+            frame, queue = None if taken.exception() else taken.result(), self._stamp_queue
+            waiting = queue.published(frame) if queue and frame else None
+            (waiting or taken).add_done_callback(pass_on)
+
+        taken.add_done_callback(on_taken)
+        return result
 
     def read_calibration(self, request: Request) -> Calibration | None:
         """The file that this change names, if any. Any thread may call it."""
@@ -117,12 +140,18 @@ class FramePipeline:
 
     def follow_camera(self, status: Status) -> None:
         self._follow_unit(status)
+        if status.connected and not self._was_connected:
+            self.exposure_follower.catch_up()
+        self._was_connected = status.connected
         if status.profile.color:
             self.publisher.pictures.enable_color()
 
     def report(self) -> Findings:
         findings = self._calibration_report() + self.publisher.report()
         findings += self.exposure_follower.report()
+        self._exposure_leader.count_followers()
+        if self.topics.board or self._held_back:
+            findings += Findings([], {HELD_BACK: self._held_back})
         queue = self._stamp_queue
         for source in queue.sources if queue else ():
             findings += source.report()
@@ -131,6 +160,7 @@ class FramePipeline:
     def close(self) -> None:
         if self._stamp_queue:
             self._stamp_queue.close()
+        self._listener.close()
         self.publisher.pictures.close()
 
     def _follow_unit(self, status: Status) -> None:
@@ -165,12 +195,22 @@ class FramePipeline:
         calibrated = None if undecided else bool(calibration.camera_info(view).k[0])
         return Findings(notices, {"calibrated": calibrated, "calibration_file": calibration.path})
 
+    def _count_held_back(self) -> None:
+        self._held_back += 1
+
     def _listen(self, topics: InputTopics) -> None:
         self.topics = topics
-        self.exposure_follower.follow(topics.exposure_leader)
-        named = {BoardStamps: topics.board, LeaderStamps: topics.stamp_leader}
+        self._exposure_leader.note_own_leader(self.settings.exposure_leader)
+        self.exposure_follower.follow(topics.exposure_leader, topics.exposure_followers)
+        named: dict[MakeSource, str] = {
+            BoardStamps: topics.board,
+            LeaderStamps: topics.stamp_leader,
+            self.exposure_follower.label_source: topics.exposure_frames,
+        }
         if sources := {kind: topic for kind, topic in named.items() if topic}:
-            queue = self._stamp_queue or StampQueue(self._node, self.publisher, self._camera)
+            queue = self._stamp_queue or StampQueue(
+                self._listener, self.publisher, self._camera, self._count_held_back
+            )
             queue.listen(sources)
             self._stamp_queue = queue
         elif self._stamp_queue:

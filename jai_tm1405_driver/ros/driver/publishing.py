@@ -20,7 +20,7 @@ from .diagnostics import Findings, key_values
 from .image_writer import ImageWriter, InfoWriter
 from .pictures import PictureTopics
 from .sim_time import SimTime
-from .topics import topic_names
+from .topics import is_wanted, topic_names
 
 _IMAGE_DEPTH = 8  # Each can take 2.9 MB while a subscriber is behind.
 _SMALL_DEPTH = 100
@@ -68,15 +68,16 @@ class FramePublisher:
         stamp_ns, calibration = frame.stamp_ns, self.calibration
         frame_id = self._own.optical_frame(calibration.has_baseline)
         with self._publishing:  # Two threads bring frames while a StampQueue begins or ends.
-            if subscribers := self._image.get_subscription_count():
+            if is_wanted(self._image):
+                subscribers = self._image.get_subscription_count()
                 size = frame.width * frame.height * frame.bytes_per_pixel
                 write = partial(self._writer.publish, frame, stamp_ns, frame_id)
                 self._sender.send(self._image, subscribers, size, write)
             for info in self._infos:
                 info.publish(calibration, frame, stamp_ns, frame_id)
-        if self._frame_info.get_subscription_count():
+        if is_wanted(self._frame_info):
             self._frame_info.publish(self._describe(frame, _header(stamp_ns, frame_id)))
-        if self.pictures.has_subscriber():
+        if self.pictures.is_wanted():
             self.pictures.take(frame, _header(stamp_ns, frame_id))
 
     def _describe(self, frame: Frame, header: Header) -> DiagnosticArray:

@@ -13,7 +13,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from std_srvs.srv import Trigger
 
-from ...camera import Camera
+from ...camera import Camera, Frame
 from ...camera.settings import USER_SET_ENTRIES, UserSet
 from ...errors import CameraError, NextStep, OutOfOrderError, SettingError
 from ..replies import Later, Replies
@@ -34,6 +34,12 @@ def explain_error(error: BaseException) -> str:
     if isinstance(error, CameraError):
         return str(error)
     return f"unexpected {type(error).__name__}: {error}"
+
+
+def _name_frame(frame: Frame | None) -> str:
+    """A frame that went to the camera's store has neither a number nor a stamp yet."""
+    number, stamp_ns = (frame.number, frame.stamp_ns) if frame else (None, None)
+    return json.dumps({"frame_number": number, "stamp_ns": stamp_ns})
 
 
 class _Task(NamedTuple):
@@ -64,8 +70,10 @@ class TriggerServices:
         camera: Camera,
         switch: StreamSwitch,
         save_parameters: Callable[[], str],
+        published: Callable[[Future[Frame | None]], Future[Frame | None]],
     ) -> None:
         self._node, self._replies, self._camera, self._switch = node, replies, camera, switch
+        self._published = published
         self._worker = ThreadPoolExecutor(2, thread_name_prefix="service")
         self._offer("start", self._start)
         self._offer("stop", self._stop, most_waiting=math.inf)  # It ends the calls that wait.
@@ -122,7 +130,7 @@ class TriggerServices:
     def _trigger(self) -> _Task:
         self._require_active()
         self._require_subscriber()
-        return _Task(self._camera.submit_trigger(), lambda _: "one frame taken")
+        return _Task(self._published(self._camera.submit_trigger()), _name_frame)
 
     def _record(self) -> _Task:
         self._require_active()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.validate_full_topic_name import validate_full_topic_name
 from std_msgs.msg import String
@@ -21,6 +22,8 @@ COLOR_TOPICS = ("~/image_color", "~/image_color/compressed")
 """These appear only once a colour camera is connected."""
 _MADE_LATER = ("/diagnostics", "/clock", "bond", "~/settings", "~/capabilities")
 """Topics of the node that may not exist yet when ``stamp.topic`` is checked against them."""
+EXPOSURE_TOPIC, FOLLOWERS_TOPIC = "_exposure", "_followers"
+"""Between a leader and its followers. The underscore hides them from lists and from bags."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -73,6 +76,12 @@ def _is_remapped(node: Node, name: str) -> bool:
     return bool(node.resolve_topic_name(name) != node.resolve_topic_name(name, only_expand=True))
 
 
+def is_wanted(publisher: Publisher) -> bool:
+    """Whether a message has a subscriber, or is kept for those that come later."""
+    keeps = publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+    return bool(keeps or publisher.get_subscription_count())
+
+
 class LatchedText:
     """A text that late subscribers get too. It is sent when it changes."""
 
@@ -95,18 +104,23 @@ class InputTopics(NamedTuple):
     board: str
     stamp_leader: str
     exposure_leader: str
+    exposure_followers: str
+    exposure_frames: str
 
     @classmethod
     def of(cls, node: Node, settings: NodeSettings) -> InputTopics:
         """Raises ``SettingError`` for a name that cannot work."""
         leaders = (
             _leader_topic(node, "stamp.leader", settings.stamp_leader, "frame_info"),
-            _leader_topic(node, "exposure.leader", settings.exposure_leader, "settings"),
+            *(
+                _leader_topic(node, "exposure.leader", settings.exposure_leader, topic)
+                for topic in (EXPOSURE_TOPIC, FOLLOWERS_TOPIC, "frame_info")
+            ),
         )
         return cls(_board_topic(node, settings.stamp_topic, leaders), *leaders)
 
 
-def _board_topic(node: Node, name: str, leaders: tuple[str, str]) -> str:
+def _board_topic(node: Node, name: str, leaders: tuple[str, ...]) -> str:
     if not name:
         return ""
     topic = _expanded(node, name)

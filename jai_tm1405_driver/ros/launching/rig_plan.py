@@ -28,6 +28,7 @@ from .rig_file import MAX_FILE_BYTES, OWN_NAME, PulseSource, Rig, RigCamera, rea
 _FIRST_SIMULATED_ADDRESS = "127.0.0.2"
 _LIMIT = "network.bandwidth_limit_mbps"
 _POLARITY = "trigger.polarity"
+_SEQUENCE = "exposure.sequence_us"
 _EXPOSURE_LEADER = "exposure.leader"
 
 
@@ -138,6 +139,11 @@ def _nodes(rig: Rig, namespace: str, parent: Parent) -> list[NodeSpec]:
     names = [node.name for node in nodes]
     if twice := [name for name in names if names.count(name) > 1]:
         raise SettingError(f"camera name '{twice[0]}' is taken by a simulator's node: rename it")
+    if rig.exposure_leader and in_force[rig.exposure_leader].get(_SEQUENCE):
+        raise SettingError(
+            f"camera {rig.exposure_leader} is the exposure.leader, and its {_SEQUENCE} cannot be "
+            "passed on to the others; leave one of the two out"
+        )
     _warn_of_what_cannot_work(rig, in_force, parent)
     return nodes
 

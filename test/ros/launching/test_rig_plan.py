@@ -65,6 +65,7 @@ def test_all_cameras_but_the_exposure_leader_follow_it(plan, text, arguments, le
         ("exposure: {leader: c}", r"exposure.leader \(line 2\) must be one of the cameras: a, b"),
         ("exposure: {time_us: 5}", r"exposure.time_us \(line 2\) is not known"),
         ("exposure: {leader: a}\nparameters: {exposure.leader: b}", "a is given exposure.leader"),
+        ("exposure: {leader: a}\nparameters: {exposure.sequence_us: '500, 900'}", "passed on"),
     ],
 )
 def test_an_exposure_leader_that_cannot_work_is_refused(plan, text, cause):

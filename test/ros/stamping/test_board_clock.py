@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from jai_tm1405_driver.ros.driver.stamping.board_clock import (
     LONGEST_WAIT_NS,
     BoardClock,
+    ForwardOnly,
+    Placed,
     StampOrigin,
 )
 from jai_tm1405_driver.ros.driver.stamping.pulse_reports import PulseReport
@@ -198,16 +200,6 @@ def test_a_small_step_of_the_boards_clock_is_followed_at_once(by_ms):
     assert set(sources(results)) == {StampOrigin.TOPIC}
 
 
-@pytest.mark.parametrize("by_s", [-3600, -1, 1, 3600])
-def test_a_step_of_the_hosts_clock_changes_no_stamp(by_s):
-    pulses, clock = steady(80, 50 * MS), BoardClock()
-    for pulse in pulses[40:]:
-        pulse.host_ns += by_s * S
-    for part in (pulses[:40], pulses[40:]):
-        results = Run(part, clock=clock).results()
-        assert [placed.board_ns for _, placed in results] == [pulse.board_ns for pulse in part]
-
-
 def test_a_wrong_first_guess_from_too_few_reports_does_not_last():
     pulses = steady(60, 20 * MS, late_ns=0)
     pulses[0].has_frame = False
@@ -249,16 +241,28 @@ def test_a_board_with_a_ceramic_resonator_is_followed_and_bridged():
     assert results[-1][1].rate == pytest.approx(1.005, abs=1e-5)
 
 
-def test_bridging_ends_after_ten_seconds_and_reports_are_taken_up_again():
-    pulses = steady(160, 100 * MS)
-    for pulse in pulses[20:140]:
+@pytest.mark.parametrize("width_ns", [None, 5 * MS])
+def test_bridging_lasts_as_long_as_pulses_come_and_reports_are_taken_up_again(width_ns):
+    pulses = steady(2000, 100 * MS, drift=80e-6)
+    for pulse in pulses[40:1980]:
         pulse.late_ns = None
-    results = Run(pulses).results()
+    results = Run(pulses, width_ns=width_ns).results()[1:]
     assert_true(results)
-    found = sources(results)
-    assert set(found[20:118]) == {StampOrigin.BRIDGED}
-    assert set(found[121:139]) == {StampOrigin.OWN}
-    assert set(found[140:]) == {StampOrigin.TOPIC}
+    assert set(sources(results)[39:1979]) == {StampOrigin.BRIDGED}
+    assert set(sources(results)[1979:]) == {StampOrigin.TOPIC}
+
+
+def test_stamps_go_backwards_only_with_the_boards_own_clock():
+    forward_only = ForwardOnly()
+
+    def passes(host_s, origin, board_s):
+        return forward_only.lets_through(round(host_s * S), Placed(origin, round(board_s * S)))
+
+    assert passes(10, StampOrigin.TOPIC, 500)
+    assert passes(1010, StampOrigin.BRIDGED, 1500.15)  # The bridging has run ahead of the board.
+    assert not passes(1010.1, StampOrigin.TOPIC, 1500.1)
+    assert passes(1010.2, StampOrigin.TOPIC, 1500.2)
+    assert passes(1010.3, StampOrigin.TOPIC, 0.05)  # The board has restarted.
 
 
 def test_reports_without_a_host_time_count_from_their_arrival():

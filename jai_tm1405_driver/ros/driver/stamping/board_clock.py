@@ -8,6 +8,8 @@ The first frame finds its report by the rough host times (a ``_Survey``). That t
 together (a ``_ClockLine``). Each further frame then knows which board time to look for (an
 ``_Expectation``), however late its report is. A pulse without a report is *bridged*: the line alone
 places it on the board's clock. Nothing is counted, so a lost frame or report shifts no other.
+
+Host times are on the raw clock, so that neither a step nor a slew of the wall clock bends the line.
 """
 
 from __future__ import annotations
@@ -45,8 +47,8 @@ _CERTAIN_REPORTS = 8
 """With fewer reports, missing ones can make the pulses look further apart than they are."""
 _NEAR_MISSES = 2
 """After this many near misses in a row, the board's clock is taken to have stepped."""
-_BRIDGED_NS, _BRIDGED_FRAMES = 10_000_000_000, 3
-"""Bridging ends when it has gone on for both this long and this many frames."""
+_LOOK_BACK_NS = 10_000_000_000
+"""A frame that knows only the end of its pulse looks at the reports from this far back."""
 _SAME_PULSE_NS = 1_000_000
 """A report this close to the expected board time is that of the frame's pulse."""
 _SNAP_NS = 200_000
@@ -67,6 +69,7 @@ class StampOrigin(Enum):
     TOPIC = "topic"
     BRIDGED = "bridged"
     OWN = "own"
+    """The frame has no time on the board's clock."""
 
 
 class Placed(NamedTuple):
@@ -217,11 +220,13 @@ class BoardClock:
     def __init__(self) -> None:
         self.reports = ReportLog()
         self._line: _ClockLine | None = None
+        self._line_of_ends: _ClockLine | None = None
+        """From the end of an exposure to the start of its pulse, for pulses of one width."""
         self._certain = False
         self._spacing_ns = _ASSUMED_SPACING_NS
         self._last_frame_ns: int | None = None
         self._bridged: deque[int] = deque(maxlen=64)
-        self._unreported = self._near_misses = 0
+        self._near_misses = 0
 
     def place_pulse(self, pulse_ns: int, divider: int, waited_ns: int) -> Placed | None:
         """For a frame that knows when its pulse came, on the host's clock."""
@@ -233,7 +238,7 @@ class BoardClock:
             sharp, passed = expectation.sharp and self._certain, expectation.passed
             near_miss = expectation.near_miss is not None
             if sharp and (report := expectation.own_report):
-                return self._take(pulse_ns, report, keep_line=True)
+                return self._take(pulse_ns, report, line)
             changed = expectation.shows_new_clock(self._bridged) or (
                 near_miss and (self._near_misses >= _NEAR_MISSES or expectation.left_its_rhythm())
             )
@@ -247,11 +252,10 @@ class BoardClock:
                 self.reports.forget_before(since_ns)
                 self._spacing_ns = survey.spacing_ns
                 self._certain = len(survey.reports) >= _CERTAIN_REPORTS
-                return self._take(pulse_ns, report, not changed and self._fits(pulse_ns, report))
+                return self._take(pulse_ns, report, None if changed else line)
         if not (over or (passed and sharp and not changed)):
             return None
         self._last_frame_ns = pulse_ns
-        self._unreported += 1
         self._near_misses = self._near_misses + 1 if near_miss else 0
         if not line or changed:
             return Placed(StampOrigin.OWN)
@@ -259,44 +263,48 @@ class BoardClock:
         self._bridged.append(board_ns)
         return Placed(StampOrigin.BRIDGED, board_ns, line.rate)
 
-    def place_pulse_ending(self, end_ns: int, readout_ns: int, waited_ns: int) -> Placed | None:
+    def place_pulse_ending(
+        self, end_ns: int, readout_ns: int, waited_ns: int, missed_pulses: bool = False
+    ) -> Placed | None:
         """For a frame that knows only when its pulse ended. It gives the pulse's start.
 
         The pulses must be further apart than a readout takes. The frame's pulse is then the last
-        one that began before its exposure ended.
+        one that began before its exposure ended. With ``missed_pulses``, that need not hold.
         """
-        over = waited_ns >= WAIT_NS
-        survey = self._survey(end_ns, _BRIDGED_NS, 0, None, over)
+        over, line = waited_ns >= WAIT_NS or missed_pulses, self._line_of_ends
+        survey = None if missed_pulses else self._survey(end_ns, _LOOK_BACK_NS, 0, None, over)
         if survey and not survey.ready and waited_ns < LONGEST_WAIT_NS:
             return None
         if survey and survey.ready and survey.spacing_ns > readout_ns:
             until_ns = survey.board_ns + min(FAST_SPACING_NS, readout_ns * 3 // 4)
             if report := _last_in(survey.reports, until_ns - survey.spacing_ns, until_ns):
+                self._line_of_ends = _continued(line, end_ns, report)
                 return Placed(StampOrigin.TOPIC, report.board_ns)
             steady_ns = steady_pulse_near(survey.reports, until_ns - survey.spacing_ns // 2)
             if over and steady_ns is not None:
                 return Placed(StampOrigin.BRIDGED, steady_ns)
-        return Placed(StampOrigin.OWN) if over else None
+        if not over:
+            return None
+        return (
+            Placed(StampOrigin.BRIDGED, line.board_ns(end_ns)) if line else Placed(StampOrigin.OWN)
+        )
 
     def place_moment(self, host_ns: int) -> Placed:
         """For a frame that knows nothing of its pulse."""
         line = self._line
-        if line is None or abs(host_ns - line.last_host_ns) > _BRIDGED_NS:
+        if line is None:
             return Placed(StampOrigin.OWN)
         return Placed(StampOrigin.BRIDGED, line.board_ns(host_ns), line.rate)
 
     def _begin(self, pulse_ns: int, divider: int) -> int | None:
-        """Drop a line that is out of date. Returns the most that the pulses' spacing can be.
+        """Returns the most that the pulses' spacing can be.
 
         That follows from the time since the last frame, and is None for the first.
         """
-        line, last_ns = self._line, self._last_frame_ns
-        long_ago = line and pulse_ns - line.last_host_ns > _BRIDGED_NS
-        if last_ns is None or pulse_ns <= last_ns:  # The first, or the host's clock was set back.
+        last_ns = self._last_frame_ns
+        if last_ns is None or pulse_ns <= last_ns:  # The first, or an old one from the frame store.
             self._line = None
             return None
-        if long_ago and self._unreported >= _BRIDGED_FRAMES:
-            self._line = None
         return max((pulse_ns - last_ns) // divider, 1)
 
     def _survey(
@@ -327,24 +335,46 @@ class BoardClock:
             return None  # The reports have stopped, so waiting is of no use.
         return _Survey(reports, spacing_ns, board_ns, ready)
 
-    def _fits(self, pulse_ns: int, report: PulseReport) -> bool:
-        line = self._line
-        return line is not None and (
-            abs(report.board_ns - line.board_ns(pulse_ns))
-            <= _SAME_PULSE_NS + line.doubt_ns(pulse_ns)
-        )
-
-    def _take(self, pulse_ns: int, report: PulseReport, keep_line: bool) -> Placed:
-        if self._line and keep_line:
-            self._line.add(pulse_ns, report.board_ns)
-        else:
-            self._line = _ClockLine(pulse_ns, report.board_ns)
+    def _take(self, pulse_ns: int, report: PulseReport, line: _ClockLine | None) -> Placed:
+        self._line = _continued(line, pulse_ns, report)
         latest = self.reports.between(report.host_ns, report.host_ns, and_before=16)
         latest = [each for each in latest if each.shares_clock_with(report)]
         if len(latest) >= _ENOUGH_REPORTS:
             self._spacing_ns = least_spacing_ns(latest) or self._spacing_ns
-        self._last_frame_ns, self._unreported, self._near_misses = pulse_ns, 0, 0
+        self._last_frame_ns, self._near_misses = pulse_ns, 0
         return Placed(StampOrigin.TOPIC, report.board_ns, self._line.rate)
+
+
+def _continued(line: _ClockLine | None, host_ns: int, report: PulseReport) -> _ClockLine:
+    """The line with this pulse added. A pulse that does not lie on it begins a new one."""
+    if line is None or abs(report.board_ns - line.board_ns(host_ns)) > (
+        _SAME_PULSE_NS + line.doubt_ns(host_ns)
+    ):
+        return _ClockLine(host_ns, report.board_ns)
+    line.add(host_ns, report.board_ns)
+    return line
+
+
+class ForwardOnly:
+    """Finds the pulses whose stamps would go backwards although the board's clock has not.
+
+    That happens when a long bridging has run ahead of the board, or a first guess was too late.
+    """
+
+    def __init__(self) -> None:
+        self._last: tuple[int, int] | None = None
+        """The host's and the board's time of the last frame that was let through."""
+        self._reported_ns = 0
+
+    def lets_through(self, host_ns: int, placed: Placed) -> bool:
+        if self._last and host_ns > self._last[0]:  # A frame from the store is old by nature.
+            most_error_ns = MOST_LATE_NS + _MOST_RATE_ERROR * (self._last[0] - self._reported_ns)
+            if 0 <= self._last[1] - placed.board_ns <= most_error_ns:
+                return False
+        self._last = (host_ns, placed.board_ns)
+        if placed.origin is StampOrigin.TOPIC:
+            self._reported_ns = host_ns
+        return True
 
 
 def _last_in(reports: Sequence[PulseReport], start_ns: int, end_ns: int) -> PulseReport | None:

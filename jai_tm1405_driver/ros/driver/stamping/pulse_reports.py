@@ -37,14 +37,13 @@ class ReportLog:
 
     def __init__(self) -> None:
         self._reports: list[PulseReport] = []
-        self._heard_ns = 0
         self._last_board_ns: int | None = None
+
+    def __len__(self) -> int:
+        return len(self._reports)
 
     def add(self, report: PulseReport, heard_ns: int) -> None:
         """``heard_ns`` is when the report arrived. It replaces an implausible host time."""
-        if heard_ns < self._heard_ns:  # The host's clock was set back.
-            self._reports.clear()
-        self._heard_ns = heard_ns
         if report.board_ns == self._last_board_ns:
             return
         self._last_board_ns = report.board_ns

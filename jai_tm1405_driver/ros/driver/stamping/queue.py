@@ -6,17 +6,20 @@ import logging
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from typing import Any, ClassVar
 
-from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from ....camera import Camera, Frame
 from ....camera.drop_queue import DropQueue
+from ....errors import CameraError
 from ..diagnostics import Findings
-from ..hidden_node import HiddenNode
+from ..hidden_node import Listener
 from ..publishing import FramePublisher
+from .board_clock import StampOrigin
 
 _log = logging.getLogger(__name__)
 _WAITING_FRAMES = 64
@@ -28,17 +31,16 @@ _FOREVER_NS = 2**62
 
 
 class StampSource(ABC):
-    """A topic from which frames get their stamps: a board's or a leading camera's.
+    """A topic that tells more about a frame's pulse: a board's or a leading camera's.
 
-    It listens through a hidden node of its own, so that no parameter call delays a stamp. ``hear``
-    and ``stamp`` are called with the queue's condition ``changed`` held.
+    It listens through a hidden node, so that no parameter call delays a stamp. ``hear`` and
+    ``stamp`` are called with the queue's condition ``changed`` held.
     """
 
-    purpose: ClassVar[str]
     kind: ClassVar[type]
     qos: ClassVar[QoSProfile]
 
-    def __init__(self, node: Node, topic: str, changed: threading.Condition) -> None:
+    def __init__(self, listener: Listener, topic: str, changed: threading.Condition) -> None:
         self.topic = topic
 
         def hear(message: Any) -> None:
@@ -46,12 +48,11 @@ class StampSource(ABC):
                 self.hear(message)
                 changed.notify()
 
-        self._listener = HiddenNode(node, self.purpose)
-        self._listener.node.create_subscription(self.kind, topic, hear, self.qos)
+        self._listener = listener
+        self._subscription = listener.node.create_subscription(self.kind, topic, hear, self.qos)
 
     def close(self) -> None:
-        self._listener.stop()
-        self._listener.node.destroy_node()
+        self._listener.unsubscribe(self._subscription)
 
     @abstractmethod
     def hear(self, message: Any) -> None: ...
@@ -71,46 +72,67 @@ def nanoseconds(stamp: Any) -> int:
     return int(stamp.sec * 10**9 + stamp.nanosec)
 
 
+MakeSource = Callable[[Listener, str, threading.Condition], StampSource]
+
+
 class StampQueue:
     """Its own thread has each source stamp the oldest frame, and then publishes that frame.
 
-    ``put`` runs on the frames' thread. The other public methods run on the executor's.
+    A frame that should be on a board's clock and is not goes to ``on_held_back`` instead, since a
+    topic must have one clock. ``put`` runs on the frames' thread, ``published`` on any, and the
+    other public methods on the executor's.
     """
 
-    def __init__(self, node: Node, publisher: FramePublisher, camera: Camera) -> None:
+    def __init__(
+        self,
+        listener: Listener,
+        publisher: FramePublisher,
+        camera: Camera,
+        on_held_back: Callable[[], None],
+    ) -> None:
         self.sources: tuple[StampSource, ...] = ()
-        self._node = node
-        self._publisher = publisher
-        self._camera = camera
-        self._frames: DropQueue[Frame] = DropQueue(
-            _WAITING_FRAMES, lambda _: camera.note_overflow()
-        )
+        self._sources_by_kind: dict[tuple[MakeSource, str], StampSource] = {}
+        self._listener, self._publisher, self._camera = listener, publisher, camera
+        self._on_held_back = on_held_back
+        self._frames: DropQueue[Frame] = DropQueue(_WAITING_FRAMES, self._drop)
+        self._outcomes: deque[tuple[int, Future[None]]] = deque(maxlen=4 * _WAITING_FRAMES)
+        """For the latest frames, with their numbers."""
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._forward, name="stamps", daemon=True)
         self._thread.start()
 
-    def listen(self, topics: Mapping[type[StampSource], str]) -> None:
+    def listen(self, topics: Mapping[MakeSource, str]) -> None:
         """Use these kinds of source, each on its topic. Where two give a stamp, the later one wins.
 
         A source that is in use already stays, with all that it has heard.
         """
-        old = {(type(source), source.topic): source for source in self.sources}
-        sources = tuple(
-            old.get((kind, topic)) or kind(self._node, topic, self._changed)
-            for kind, topic in topics.items()
-        )
+        old = self._sources_by_kind
+        new = self._sources_by_kind = {
+            (make, topic): old.get((make, topic)) or make(self._listener, topic, self._changed)
+            for make, topic in topics.items()
+        }
         with self._changed:
-            self.sources = sources
+            self.sources = tuple(new.values())
             self._changed.notify()
-        for source in set(old.values()) - set(sources):
-            source.close()
+        for key in old.keys() - new.keys():
+            old[key].close()
+
+    def published(self, frame: Frame) -> Future[None] | None:
+        """It ends when the frame has gone out, or fails with the reason why it will not.
+
+        None for a frame that did not pass this queue.
+        """
+        latest_first = reversed(self._outcomes.copy())
+        return next((each for number, each in latest_first if number == frame.number), None)
 
     def put(self, frame: Frame) -> None:
         """A frame that comes after ``close`` is published at once, behind those that wait."""
         frame.keep()
+        self._outcomes.append((frame.number, Future()))
         if not self._frames.put(frame):
             self._thread.join(_CLOSE_S)
             self._publisher.publish(frame)
+            self._conclude(frame)
         elif len(self._frames) >= _CROWDED_FRAMES:
             with self._changed:
                 self._changed.notify()
@@ -125,10 +147,26 @@ class StampQueue:
         while frame := self._frames.get():
             try:
                 self._stamp(frame)
-                self._publisher.publish(frame)
+                if frame.notes.get("stamp_source") == StampOrigin.OWN.value:
+                    self._on_held_back()
+                    self._conclude(frame, "held back, since it has no time on stamp.topic's clock")
+                else:
+                    self._publisher.publish(frame)
+                    self._conclude(frame)
             except Exception:
                 _log.exception("a frame could not be published")
-                self._camera.note_overflow()
+                self._drop(frame)
+
+    def _drop(self, frame: Frame) -> None:
+        self._camera.note_overflow()
+        self._conclude(frame, "lost before it was published, and is counted so")
+
+    def _conclude(self, frame: Frame, fate: str = "") -> None:
+        outcome = self.published(frame)
+        if outcome and fate:
+            outcome.set_exception(CameraError(f"frame {frame.number} was taken, but {fate}"))
+        elif outcome:
+            outcome.set_result(None)
 
     def _stamp(self, frame: Frame) -> None:
         arrival_ns = time.monotonic_ns() - max(time.time_ns() - frame.arrival_ns, 0)
