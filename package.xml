@@ -41,11 +41,11 @@
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
+  <!-- greenlet has no rosdep key. Without python3-greenlet, the tests in virtual time skip. -->
   <test_depend>iproute2</test_depend>
   <test_depend>launch_testing</test_depend>
   <test_depend>launch_xml</test_depend>
   <test_depend>launch_yaml</test_depend>
-  <test_depend>python3-greenlet</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>

@@ -39,7 +39,7 @@ setup(
         ),
     ],
     zip_safe=False,
-    # The lower bounds are what Ubuntu 22.04 has. test/oldest.txt holds the tests to them.
+    # The lower bounds follow Ubuntu 22.04. test/oldest.txt holds the tests to each.
     install_requires=[
         "harvesters>=1.4,<1.5",  # the adapter uses some of its private members
         "isal>=1.1",  # compresses ten-bit PNG faster than zlib
@@ -49,10 +49,10 @@ setup(
         "opencv-python-headless>=4.5.4,<5",  # cv_bridge counts on OpenCV 4's type codes
         "psutil>=5.9",
         "pyparsing>=2.4.7",
-        "pyyaml>=5.4",
+        "pyyaml>=6.0",  # Ubuntu 22.04's 5.4.1 works too, but pip can no longer build it
         "rosbags>=0.11",
         "tqdm>=4.57",
-        "zstandard>=0.15",
+        "zstandard>=0.19",
     ],
     extras_require={
         # For machines with no ROS 2: third-party builds by the ros-python-wheels project.
@@ -75,7 +75,7 @@ setup(
         "aravis": ["PyGObject<3.52"],
         # For tm1405 view. scripts/setup takes the distribution's Qt instead.
         "view": ["pyqtgraph>=0.12.4", "PySide6-Essentials"],
-        "test": ["greenlet", "hypothesis", "pytest>=7", "pytest-timeout", "pytest-xdist", "xacro"],
+        "test": ["greenlet", "hypothesis", "pytest", "pytest-timeout", "pytest-xdist", "xacro"],
         # Pinned, because a new release of a linter finds new faults in unchanged code.
         "lint": [
             "import-linter==2.18",
@@ -92,5 +92,7 @@ setup(
             f"camera_node = {name}.cli.main:camera_node",
             f"simulated_camera_node = {name}.cli.main:simulated_camera_node",
         ],
+        # Named as its module, so that `pytest -p` with that name does not load it a second time.
+        "pytest11": [f"{name}.simulator.fixture = {name}.simulator.fixture"],
     },
 )

@@ -1,7 +1,9 @@
 """The errors that the driver raises. Each message names the cause and the way out."""
 
+import shlex
 import sys
 from enum import Enum
+from importlib.util import find_spec
 
 
 def pip_command(*packages: str) -> str:
@@ -10,9 +12,11 @@ def pip_command(*packages: str) -> str:
     From Ubuntu 24.04 on, pip refuses the system's Python unless this variable is set. With
     ``--user`` it still changes none of the system's files.
     """
-    install = f"{sys.executable} -m pip install"
+    install = f"{shlex.quote(sys.executable)} -m pip install"
     if sys.prefix == sys.base_prefix:
         install = f"PIP_BREAK_SYSTEM_PACKAGES=1 {install} --user"
+        if not find_spec("pip"):  # Ubuntu's Python comes without it.
+            install = f"sudo apt install python3-pip && {install}"
     return f"{install} {' '.join(packages)}"
 
 

@@ -1,6 +1,7 @@
 """package.xml keeps up with what the code imports."""
 
 import ast
+import re
 import sys
 from xml.etree import ElementTree
 
@@ -49,6 +50,15 @@ def test_rosdep_installs_everything_that_the_code_imports():
     assert "rclpy" in third_party
     needed = {ROSDEP_KEYS.get(name, name) for name in third_party - {"pytest"}}
     assert needed - declared == set()
+
+
+def test_the_oldest_versions_hold_each_lower_bound():
+    bounds = re.findall(r'"([\w-]+)>=([\d.]+)', (CHECKOUT / "setup.py").read_text())
+    oldest = (CHECKOUT / "test" / "oldest.txt").read_text()
+    assert ("numpy", "1.21") in bounds
+    assert [
+        each for each in bounds if not re.search(r"^{}=={}\b".format(*each), oldest, re.M)
+    ] == []
 
 
 def test_every_folder_of_code_is_a_package_that_gets_installed():

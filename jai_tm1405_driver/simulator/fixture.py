@@ -1,4 +1,4 @@
-"""A pytest plugin: ``pytest -p jai_tm1405_driver.simulator.fixture``."""
+"""A pytest plugin: pytest loads it by itself wherever this package is installed."""
 
 from __future__ import annotations
 

@@ -5,6 +5,7 @@ then the clock jumps to the next moment at which something is due. A run is thus
 repeatable, and costs only the computing.
 """
 
+import contextlib
 import heapq
 import itertools
 import math
@@ -12,9 +13,12 @@ import random
 import traceback
 from concurrent.futures import Future
 
-from greenlet import GreenletExit, getcurrent, greenlet
+import pytest
 
 from jai_tm1405_driver.camera.host_clock import HostClock
+
+with contextlib.suppress(ImportError):  # rosdep cannot install it.
+    from greenlet import GreenletExit, getcurrent, greenlet
 
 START_NS = 1000 * 10**9
 WALL_OFFSET_NS = 1_800_000_000 * 10**9
@@ -33,6 +37,7 @@ class VirtualClock(HostClock):
     """With ``jitter_us``, each wake-up is late by a seeded time up to that, as on a busy host."""
 
     def __init__(self, seed=0, jitter_us=0):
+        pytest.importorskip("greenlet", reason="virtual time needs python3-greenlet")
         self.random = random.Random(seed)
         self.jitter_us = jitter_us
         self.stepped_ns = 0
