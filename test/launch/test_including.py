@@ -136,6 +136,23 @@ def test_the_manuals_include_works(ros, launch):
     assert nodes == {"/rover/front": {"camera": "192.168.10.2", "exposure.time_us": "5000.0"}}
 
 
+@pytest.mark.parametrize(("model", "expected"), [("color", "color"), ("rover.urdf", None)])
+def test_a_robots_own_file_runs_unchanged_on_a_simulated_camera(ros, launch, model, expected):
+    (ros.directory / "robot.launch.xml").write_text(
+        f'<launch><include file="{CAMERA}"><arg name="camera" value="00189"/></include></launch>'
+    )
+    process, nodes = launch("robot.launch.xml", "simulated:=true", f"model:={model}")
+    assert nodes["/camera"]["camera"] == nodes["/simulated_camera"]["address"] == "127.0.0.1"
+    assert nodes["/simulated_camera"].get("model") == expected
+    assert "WARN" not in process.output
+
+
+def test_a_rig_takes_the_simulators_arguments(launch):
+    rig = f"rig:={CHECKOUT / 'config' / 'stereo.yaml'}"
+    _, nodes = launch(CAMERA.with_name("rig.launch.py"), rig, "simulated:=true", "model:=color")
+    assert [nodes[f"/stereo/simulated_{s}"]["model"] for s in ("left", "right")] == ["color"] * 2
+
+
 def test_an_argument_takes_effect_or_is_reported(ros, launch):
     (ros.directory / "own.yaml").write_text("/**: {ros__parameters: {frame_id: $(var lens)}}")
     arguments = ["params_file:=own.yaml", "lens:=wide", "log_level:=WARN", "exposure.time_ms:=5"]
