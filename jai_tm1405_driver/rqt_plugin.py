@@ -10,7 +10,7 @@ import python_qt_binding.QtWidgets  # noqa: F401
 from rqt_gui_py.plugin import Plugin
 
 from .panel.installed import missing_software
-from .ros.viewing.backend import NodeBackend
+from .ros.viewing.backend import NodeBackend, NodeSearch
 
 
 class CameraPanel(Plugin):
@@ -21,13 +21,15 @@ class CameraPanel(Plugin):
         self.setObjectName("CameraPanel")
         if problem := missing_software():
             raise ImportError(problem)
+        from .panel.search import CameraSearch
         from .panel.widget import Panel
 
         parser = argparse.ArgumentParser(prog="CameraPanel")
         self.add_arguments(parser)
         self._given_node = parser.parse_known_args(context.argv())[0].node
-        self._backend = NodeBackend(self._given_node)
-        self._panel = Panel(self._backend)
+        # rqt closes a plugin without letting it ask, so tuning that only it held would be lost.
+        search = CameraSearch(NodeSearch(), opens_cameras=False)
+        self._panel = Panel(search, NodeBackend(self._given_node) if self._given_node else None)
         if context.serial_number() > 1:
             self._panel.setWindowTitle(f"{self._panel.windowTitle()} ({context.serial_number()})")
         context.add_widget(self._panel)
@@ -40,10 +42,12 @@ class CameraPanel(Plugin):
         self._panel.shutdown()
 
     def save_settings(self, plugin_settings: Any, instance_settings: Any) -> None:
-        instance_settings.set_value("node", self._backend.state().node)
-        instance_settings.set_value("quality", self._panel.picture.quality.currentText())
+        page = self._panel.page
+        instance_settings.set_value("node", page.backend.node if page else "")
+        instance_settings.set_value("quality", page.picture.quality.currentText() if page else "")
 
     def restore_settings(self, plugin_settings: Any, instance_settings: Any) -> None:
-        self._panel.picture.quality.setCurrentText(instance_settings.value("quality", ""))
         if (node := instance_settings.value("node", "")) and not self._given_node:
-            self._backend.attach(node)
+            self._panel.open(NodeBackend(node))
+        if page := self._panel.page:
+            page.picture.quality.setCurrentText(instance_settings.value("quality", ""))

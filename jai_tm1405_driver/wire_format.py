@@ -33,12 +33,22 @@ class Capabilities:
     model: str = ""
     serial: str = ""
     address: str = ""
+    mac: str = ""
+    host_address: str = ""
+    """With ``interface``, the host's end of the link to the camera."""
+    interface: str = ""
+    vendor: str = ""
+    version: str = ""
+    firmware: str = ""
+    transport: str = ""
     color: bool = False
     sensor_width: int = SENSOR_WIDTH
     sensor_height: int = SENSOR_HEIGHT
     timing: Timing = field(default_factory=Timing)
     timer_scale: float = 1.0
     packet_size: int = 0
+    payload_bytes: int = 0
+    """Of one frame, as the camera sends it."""
     limits: Mapping[str, Sequence[int]] = field(default_factory=dict)
     """The least and the most of each setting whose range the camera narrows."""
     choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -63,10 +73,18 @@ class Capabilities:
             model=profile.info.model,
             serial=profile.info.serial,
             address=profile.info.address,
+            mac=profile.info.mac,
+            host_address=profile.info.interface_address,
+            interface=profile.info.interface,
+            vendor=profile.info.vendor,
+            version=profile.info.version,
+            firmware=str(profile.firmware) if profile.info.model else "",
+            transport=status.transport,
             color=profile.color,
             timing=profile.timing,
             timer_scale=profile.timer_scale,
             packet_size=status.plan.packet_size,
+            payload_bytes=status.plan.payload_bytes,
             limits=limits,
             choices=choices,
             lacking={

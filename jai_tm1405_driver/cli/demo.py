@@ -70,7 +70,7 @@ def _view(args: Namespace) -> int:
         def finished() -> bool:
             return stopping() or time.monotonic() > end or any(each.ended for each in children)
 
-        run_window(NodeBackend(NODE), args.theme, finished)
+        run_window(args.theme, None, NodeBackend(NODE), finished=finished)
         for child in children:
             child.check()
     return 0

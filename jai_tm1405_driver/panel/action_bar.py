@@ -2,192 +2,124 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from pathlib import Path
 
-from pyqtgraph.Qt import QtCore, QtWidgets
+from pyqtgraph.Qt import QtGui, QtWidgets
 
+from ..camera import Activity
 from ..camera.settings import USER_SET_ENTRIES, TriggerMode, UserSet
-from .backend import Backend, State
-from .outlook import Outlook
-from .requests import Requests
-from .saving import save, save_picture
-from .theme import Colors, Note, tooltip
+from .backend import State
+from .model import PanelModel
+from .session import Session
+from .storage import Storage
+from .theme import Colors, Note, button, tooltip
+from .wording import choice_label
 
-_SUCCESS_LASTS_S = 6.0
-_FAILURE_LASTS_S = 15.0
-_Dialog = QtWidgets.QFileDialog
-_Answer = QtWidgets.QMessageBox.StandardButton
+_GAINS = ("color.red_gain", "color.blue_gain")
 
 
 class ActionBar(QtWidgets.QWidget):
     """For a while after an action, its outcome stands in place of the camera's name."""
 
-    def __init__(self, backend: Backend, requests: Requests) -> None:
+    def __init__(
+        self, session: Session, storage: Storage, leave: Callable[[], None] | None
+    ) -> None:
+        """``leave`` goes back to the list of cameras, if there is one."""
         super().__init__()
-        self._backend = backend
-        self._requests = requests
-        self._outcome, self._failed, self._outcome_until = "", False, 0.0
-        self._outlook = Outlook({}, backend.state().capabilities)
-        self._folder = Path.cwd()
+        self._session = session
         self._stopped = False
-        self._listed: list[str] = []
         self._line = QtWidgets.QHBoxLayout(self)
         self._line.setContentsMargins(0, 0, 0, 0)
-        self.nodes = QtWidgets.QComboBox(toolTip=tooltip("The camera nodes in reach."))
-        self.nodes.setSizeAdjustPolicy(QtWidgets.QComboBox.SizeAdjustPolicy.AdjustToContents)
-        self.nodes.activated.connect(lambda index: backend.attach(self._listed[index]))
-        self.title = Note(wraps=False)
-        self._line.addWidget(self.nodes)
-        self.outcome = Note().smaller()
+        if leave:
+            self._line.addWidget(button("Cameras", "Back to the list of cameras.", leave))
+        self.title = Note().smaller().lines(2)
         self._line.addWidget(self.title, 1)
-        self._line.addWidget(self.outcome, 1)
-        self._line.addStrut(2 * self.outcome.fontMetrics().lineSpacing())
-        self._run_button = self._button("Stop", self._start_or_stop)
-        self._trigger = self._button("Trigger", partial(self._run, "trigger", "One frame taken"))
-        balance = partial(self._run, "white_balance", "White balance set")
+        self._run = self._button("Stop", self._start_or_stop)
+        self._trigger = self._button("Trigger", partial(session.run, "trigger", "One frame taken"))
+        balance = partial(session.run, "white_balance", "White balance set", _GAINS)
         self._balance = self._button("White balance", balance)
-        self._sets = QtWidgets.QPushButton("User sets")
-        self._sets.setMenu(self._user_set_menu())
-        self._line.addWidget(self._sets)
+        self._undo = self._button("Undo", session.undo)
+        self._undo.setShortcut(QtGui.QKeySequence(QtGui.QKeySequence.StandardKey.Undo))
         self._line.addSpacing(12)
-        self._snapshot = self._button("Snapshot…", self._save_snapshot)
-        self._parameters = self._button("Save parameters…", self._save_parameters)
+        names = {each: choice_label("", each).lower() for each in USER_SET_ENTRIES}
+        loads = {f"Load {names[each]}": partial(storage.load_user_set, each) for each in names}
+        del names[UserSet.DEFAULT]
+        saves = {f"Save to {names[each]}…": partial(storage.save_user_set, each) for each in names}
+        self._sets = self._menu("User sets", loads, saves)
+        self._parameters = self._menu(
+            "Parameters", {"Load…": storage.choose_parameters, "Save…": storage.save_parameters}
+        )
+        self._snapshot = self._menu(
+            "Snapshot",
+            {
+                "Picture…": partial(storage.save_snapshot, raw=False),
+                "Raw mosaic…": partial(storage.save_snapshot, raw=True),
+            },
+        )
 
-    def tell(self, outcome: str, failed: bool) -> None:
-        self._outcome, self._failed = outcome, failed
-        self._outcome_until = time.monotonic() + (_FAILURE_LASTS_S if failed else _SUCCESS_LASTS_S)
-
-    def show_state(self, state: State, outlook: Outlook, colors: Colors) -> None:
-        self._outlook = outlook
-        self._list_nodes(state)
-        unit, activity = state.capabilities, state.health.activity
-        facts = unit.model, unit.serial and f"serial {unit.serial}", unit.address
-        self.title.say("  ·  ".join(filter(None, facts)), colors.text)
-        outcome = self._outcome if time.monotonic() < self._outcome_until else ""
-        self.outcome.say(outcome, colors.red if self._failed else colors.green)
-        self.outcome.setVisible(bool(outcome))
-        self.title.setVisible(not outcome)
-        self._stopped = activity == "stopped"
-        self._run_button.setText("Start" if self._stopped else "Stop")
+    def show_state(self, state: State, model: PanelModel, colors: Colors) -> None:
+        session, unit, activity = self._session, state.capabilities, state.health.activity
+        names = session.backend.node, unit.model, unit.serial and f"serial {unit.serial}"
+        outcome, level = session.log.recent_outcome()
+        tone = colors.of_level(level) if outcome else colors.text
+        self.title.say(outcome or "  ·  ".join(filter(None, names)), tone)
+        self._stopped = activity == Activity.STOPPED
+        self._run.setText("Start" if self._stopped else "Stop")
+        mosaic = model.settings.image_pixel_format.is_bayer
+        self._balance.setVisible(unit.color)
+        self._sets.setVisible(model.applies("user_set.startup"))
+        self._snapshot.menu().actions()[1].setVisible(mosaic)
         absent = "" if state.answering and activity else "The camera is not connected."
-        software = outlook.settings.trigger_mode is TriggerMode.SOFTWARE
-        mosaic = outlook.settings.image_pixel_format.is_bayer
-        for button, purpose, closed in (
-            (self._run_button, "Start or stop the stream.", absent),
+        software = model.settings.trigger_mode is TriggerMode.SOFTWARE
+        undoable = session.undoable()
+        for each, purpose, why_not in (
+            (self._run, "Start or stop the stream.", absent),
             (
                 self._trigger,
                 "Take one frame.",
-                absent or ("" if software else "It needs trigger.mode: software."),
+                absent or ("" if software else "First make it the trigger source."),
             ),
             (
                 self._balance,
                 "Set the colour gains so that the picture is grey on average.",
-                absent or ("" if mosaic else "It needs a colour camera in a Bayer format."),
+                absent or ("" if mosaic else "It needs a Bayer pixel format."),
             ),
             (
-                self._sets,
-                "Load or save the settings in the camera's own memory.",
-                absent or unit.lacking.get("user_set.startup", ""),
+                self._undo,
+                f"Undo the change of {undoable} (Ctrl-Z)." if undoable else "",
+                absent or ("" if undoable else "There is nothing to undo."),
+            ),
+            (self._sets, "Load or save settings in the camera's own memory.", absent),
+            (
+                self._parameters,
+                "Load or save all settings in a file on this machine.",
+                "" if unit.model else "No camera has been connected yet.",
             ),
             (
                 self._snapshot,
                 "Save the picture on this machine.",
-                "" if self._backend.picture() else "No picture has come yet.",
-            ),
-            (
-                self._parameters,
-                "Save the settings on this machine, as a file for params_file.",
-                "" if unit.model else "No camera has been connected yet.",
+                "" if session.backend.picture() else "No picture has come yet.",
             ),
         ):
-            button.setEnabled(not closed)
-            button.setToolTip(tooltip(purpose, closed))
-
-    def _list_nodes(self, state: State) -> None:
-        listed = sorted({*state.nodes, state.node} - {""})
-        self.nodes.setVisible(bool(listed))
-        if self.nodes.view().isVisible():
-            return
-        if listed != self._listed:
-            self._listed = listed
-            self.nodes.clear()
-            self.nodes.addItems(listed)
-        self.nodes.setCurrentText(state.node)
+            each.setEnabled(not why_not)
+            each.setToolTip(tooltip(purpose, why_not))
 
     def _button(self, text: str, action: Callable[[], None]) -> QtWidgets.QPushButton:
-        button = QtWidgets.QPushButton(text)
-        button.clicked.connect(lambda: action())
-        self._line.addWidget(button)
-        return button
+        result = button(text, "", action)
+        self._line.addWidget(result)
+        return result
 
-    def _user_set_menu(self) -> QtWidgets.QMenu:
+    def _menu(self, text: str, *groups: Mapping[str, Callable[[], None]]) -> QtWidgets.QPushButton:
         menu = QtWidgets.QMenu(self)
-        for name in USER_SET_ENTRIES:
-            load = partial(self._run, f"user_sets/{name}/load", f"{name} loaded")
-            menu.addAction(f"Load {name}").triggered.connect(lambda *_, load=load: load())
-        menu.addSeparator()
-        for name in USER_SET_ENTRIES:
-            if name is not UserSet.DEFAULT:
-                action = menu.addAction(f"Save to {name}…")
-                action.triggered.connect(lambda *_, name=name: self._save_user_set(name))
-        return menu
-
-    def _run(self, action: str, success: str) -> None:
-        self._start(partial(self._backend.run, action), lambda: success)
-
-    def _start(self, work: Callable[[], None], success: Callable[[], str]) -> None:
-        self._requests.start(work, lambda refusal: self.tell(refusal or success(), bool(refusal)))
+        for group in groups:
+            if menu.actions():
+                menu.addSeparator()
+            for entry, action in group.items():
+                menu.addAction(entry).triggered.connect(lambda *_, action=action: action())
+        result = self._button(text, lambda: None)
+        result.setMenu(menu)
+        return result
 
     def _start_or_stop(self) -> None:
-        self._run(*(("start", "Started") if self._stopped else ("stop", "Stopped")))
-
-    def _save_user_set(self, name: UserSet) -> None:
-        question = QtWidgets.QMessageBox(self)
-        question.setWindowTitle("Save a user set")
-        question.setText(f"Replace {name} in the camera's flash with the present settings?")
-        question.setStandardButtons(_Answer.Save | _Answer.Cancel)
-        saving = partial(self._run, f"user_sets/{name}/save", f"{name} saved")
-        question.button(_Answer.Save).clicked.connect(lambda: saving())
-        _open(question)
-
-    def _save_snapshot(self) -> None:
-        """The picture is that of the click, however long the choice of a name takes."""
-        taken, settings = self._requests.start(self._backend.snapshot), self._outlook.settings
-
-        def write(path: Path) -> None:
-            gains = settings.color_red_gain, settings.color_blue_gain
-            self._start(lambda: save_picture(path, taken.result(), *gains), lambda: saved(path))
-
-        def saved(path: Path) -> str:
-            lesser = " from the preview, as no full-size picture came" * taken.result().preview
-            return f"Saved {path}{lesser}"
-
-        name = time.strftime("tm1405_%Y%m%d_%H%M%S.png")
-        self._ask_for_path("Save a snapshot", name, "Pictures (*.png *.tif *.tiff)", write)
-
-    def _save_parameters(self) -> None:
-        def write(path: Path) -> None:
-            self._start(lambda: save(path, self._backend.parameter_file()), lambda: f"Saved {path}")
-
-        self._ask_for_path("Save parameters", "tm1405.yaml", "Parameters (*.yaml *.yml)", write)
-
-    def _ask_for_path(self, title: str, name: str, kinds: str, use: Callable[[Path], None]) -> None:
-        def chosen(text: str) -> None:
-            self._folder = Path(text).parent
-            use(Path(text))
-
-        dialog = _Dialog(self, title, str(self._folder), kinds)
-        dialog.setAcceptMode(_Dialog.AcceptMode.AcceptSave)
-        dialog.setDefaultSuffix(name.rpartition(".")[2])
-        dialog.selectFile(name)
-        dialog.fileSelected.connect(chosen)
-        _open(dialog)
-
-
-def _open(dialog: QtWidgets.QDialog) -> None:
-    """The picture stays live behind it."""
-    dialog.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
-    dialog.open()
+        self._session.run(*(("start", "Started") if self._stopped else ("stop", "Stopped")))

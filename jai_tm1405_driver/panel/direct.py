@@ -7,19 +7,20 @@ import time
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from ..camera import Camera, Counts, Frame, Status
+from ..camera import Camera, Counts, FeatureReading, Frame, Status
 from ..camera.settings import TABLE, USER_SET_ENTRIES, Value
 from ..config.parameter_file import parameter_text
-from ..errors import CameraError, SettingError
+from ..errors import CameraError
 from ..notices import NoticeBoard
 from ..wire_format import Capabilities
-from .backend import Health, Level, Picture, Quality, State
+from .backend import FrameGeometry, Health, Level, Picture, Quality, State
 
 
 class DirectBackend:
     """It starts to look for the camera at once, and streams when it has found it."""
 
     table = TABLE
+    node = ""
 
     def __init__(self, settings: Mapping[str, object]) -> None:
         self._picture: Picture | None = None
@@ -31,6 +32,9 @@ class DirectBackend:
             "stop": camera.stop,
             "trigger": camera.trigger,
             "white_balance": camera.white_balance,
+            "buffer/record": camera.record,
+            "buffer/read_next": camera.read_stored,
+            "buffer/read_all": partial(camera.read_stored, everything=True),
         }
         for name in USER_SET_ENTRIES:
             self._actions[f"user_sets/{name}/load"] = partial(camera.load_user_set, name)
@@ -53,19 +57,19 @@ class DirectBackend:
     def watch(self, quality: Quality, detail: bool) -> None:
         """There is only the one picture."""
 
-    def attach(self, node: str) -> None:
-        raise SettingError(f"this panel holds a camera itself; start another with --node {node}")
-
     def configure(self, values: Mapping[str, Value]) -> None:
         self._camera.configure(values)
 
     def run(self, action: str) -> None:
         self._actions[action]()
 
-    def snapshot(self) -> Picture:
+    def best_picture(self) -> Picture:
         if self._picture is None:
             raise CameraError("no picture has come yet")
         return self._picture
+
+    def features(self) -> list[FeatureReading]:
+        return self._camera.read_features()
 
     def parameter_file(self) -> str:
         return parameter_text(self._camera.saved_settings())
@@ -74,11 +78,13 @@ class DirectBackend:
         self._camera.close()
 
     def _take(self, frame: Frame) -> None:
-        self._picture = Picture(frame.image, frame.encoding)
+        geometry = FrameGeometry(frame.roi, frame.rotation, frame.binning)
+        self._picture = Picture(frame.image, frame.encoding, geometry)
 
     def _health(self, status: Status) -> Health:
         if not status.connected:
-            return Health(Level.ERROR, advice=f"no camera: {status.connection_problem}")
+            advice = f"no camera: {status.connection_problem}"
+            return Health(Level.ERROR, advice=advice, counters=_counters(status))
         with self._counting:
             self._notices.update(status.notices(self._last_counts), time.monotonic())
             self._last_counts, warnings = status.counts, list(map(str, self._notices.shown))
@@ -87,6 +93,22 @@ class DirectBackend:
             "waiting for trigger" if status.waiting_for_trigger else status.activity,
             "; ".join(filter(None, (status.failure, *warnings))),
             status.frame_rate,
-            status.counts.lost,
-            status.triggers_missed,
+            _counters(status),
         )
+
+
+def _counters(status: Status) -> dict[str, int]:
+    counts = status.counts
+    counters = {
+        "frames_published": counts.delivered,
+        "frames_lost": counts.lost,
+        "frames_lost_network": counts.lost_network,
+        "frames_lost_host": counts.lost_host,
+        "frames_lost_queue": counts.lost_queue,
+        "packets_resent": counts.packets_resent if status.transport == "aravis" else None,
+        "triggers_missed": status.triggers_missed,
+        "stream_restarts": counts.stream_restarts,
+        "reconnects": counts.reconnects,
+        "buffer_count": status.buffer_count,
+    }
+    return {name: count for name, count in counters.items() if count is not None}

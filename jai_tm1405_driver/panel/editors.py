@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from ..camera.settings import Setting, Value
-from ..camera.settings.kinds import Flag, Real, Whole, plain
-from .outlook import Outlook
+from ..camera.settings.kinds import CameraWhole, Flag, Real, Whole, plain
+from .model import PanelModel
+from .theme import WheelScrollsPage
+from .wording import choice_label, number_text
 
 _SLIDER_STEPS = 1000
 _NUDGE_RATIO = 1.05
-_TYPED_DIGITS = 4
-_ANY_NUMBER = 1e12
 _Key = QtCore.Qt.Key
 _NUDGES = {_Key.Key_Right: 1, _Key.Key_Up: 1, _Key.Key_Left: -1, _Key.Key_Down: -1}
 
@@ -40,23 +40,9 @@ class Scale:
         return (value - self.low) / (self.high - self.low)
 
 
-class _NoStrayWheel(QtCore.QObject):
-    """Scrolling a page must not change the settings that pass under the pointer."""
-
-    def __init__(self, widget: QtWidgets.QWidget) -> None:
-        super().__init__(widget)
-        widget.setFocusPolicy(QtCore.Qt.FocusPolicy.StrongFocus)
-        widget.installEventFilter(self)
-
-    def eventFilter(self, widget: QtWidgets.QWidget, event: QtCore.QEvent) -> bool:
-        stray = event.type() == QtCore.QEvent.Type.Wheel and not widget.hasFocus()
-        if stray:
-            event.ignore()
-        return bool(stray)
-
-
 class Editor(QtWidgets.QWidget):
-    edited = QtCore.Signal(object)
+    edited = QtCore.Signal(object, object)
+    """With the value and its gesture: one object for all values of a drag, and None if typed."""
 
     def __init__(self, row: Setting) -> None:
         super().__init__()
@@ -64,8 +50,12 @@ class Editor(QtWidgets.QWidget):
         self.line = QtWidgets.QHBoxLayout(self)
         self.line.setContentsMargins(0, 0, 0, 0)
 
-    def show_value(self, outlook: Outlook) -> None:
+    def show_value(self, model: PanelModel) -> None:
         """It leaves alone what the user is in the middle of."""
+        raise NotImplementedError
+
+    def show_unknown(self) -> None:
+        """For a setting whose value in the camera is not known. It can still be set."""
         raise NotImplementedError
 
 
@@ -73,83 +63,126 @@ class FlagEditor(Editor):
     def __init__(self, row: Setting) -> None:
         super().__init__(row)
         self.box = QtWidgets.QCheckBox()
-        self.box.clicked.connect(lambda: self.edited.emit(self.box.isChecked()))
+        self.box.clicked.connect(lambda: self.edited.emit(self.box.isChecked(), object()))
         self.line.addWidget(self.box)
         self.line.addStretch()
 
-    def show_value(self, outlook: Outlook) -> None:
-        self.box.setChecked(bool(outlook.values[self.row.name]))
+    def show_value(self, model: PanelModel) -> None:
+        self.box.setTristate(False)
+        self.box.setChecked(bool(model.values[self.row.name]))
+
+    def show_unknown(self) -> None:
+        self.box.setCheckState(QtCore.Qt.CheckState.PartiallyChecked)
 
 
 class ChoiceEditor(Editor):
+    """It lists the choices that this unit has."""
+
     def __init__(self, row: Setting, options: list[Value]) -> None:
         super().__init__(row)
         self._options = options
+        self._listed: list[Value] = []
         self.list = QtWidgets.QComboBox()
-        self.list.addItems([str(option) for option in options])
-        self.list.activated.connect(lambda index: self.edited.emit(options[index]))
-        _NoStrayWheel(self.list)
+        self.list.activated.connect(lambda index: self.edited.emit(self._listed[index], object()))
+        WheelScrollsPage(self.list)
         self.line.addWidget(self.list)
 
-    def show_value(self, outlook: Outlook) -> None:
-        offered = outlook.capabilities.choices.get(self.row.name, self._options)
-        for index, option in enumerate(self._options):
-            item = self.list.model().item(index)
-            item.setEnabled(option in offered)
-            item.setText(str(option) if option in offered else f"{option} (not on this camera)")
-        if not self.list.view().isVisible():
-            self.list.setCurrentIndex(self.list.findText(str(plain(outlook.values[self.row.name]))))
+    def show_value(self, model: PanelModel) -> None:
+        name = self.row.name
+        value, offered = plain(model.values[name]), model.capabilities.choices.get(name)
+        self._show(list(dict.fromkeys([*(offered or self._options), value])), value)
+
+    def show_unknown(self) -> None:
+        self._show(self._options, None)
+
+    def _show(self, listed: list[Value], value: Value | None) -> None:
+        if self.list.view().isVisible():
+            return
+        if listed != self._listed:
+            self._listed = listed
+            self.list.clear()
+            self.list.addItems([choice_label(self.row.name, option) for option in listed])
+        self.list.setCurrentIndex(-1 if value is None else listed.index(value))
+
+
+class Field(QtWidgets.QLineEdit):
+    """A line of text that typing replaces as a whole. Enter sends it, and Esc takes it back."""
+
+    entered = QtCore.Signal(str)
+    nudged = QtCore.Signal(int)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._in_force = ""
+        self._just_focused = False
+        self.editingFinished.connect(self._finish)
+
+    def show_text(self, text: str) -> None:
+        """It leaves alone what is being typed."""
+        self._in_force = text
+        if not self.isModified() and text != self.text():
+            self._replace(text)
+
+    def event(self, event: QtCore.QEvent) -> bool:
+        """Unless something is being typed, Ctrl-Z is left to the panel's Undo."""
+        asks = event.type() == QtCore.QEvent.Type.ShortcutOverride
+        if asks and event.matches(QtGui.QKeySequence.StandardKey.Undo) and not self.isModified():
+            return True
+        return bool(super().event(event))
+
+    def focusInEvent(self, event: QtGui.QFocusEvent) -> None:
+        super().focusInEvent(event)
+        self._just_focused = event.reason() == QtCore.Qt.FocusReason.MouseFocusReason
+
+    def mousePressEvent(self, event: QtGui.QMouseEvent) -> None:
+        """The first click selects all. A further one places the cursor."""
+        if self._just_focused:
+            self._just_focused = False
+            self.selectAll()
+        else:
+            super().mousePressEvent(event)
+
+    def keyPressEvent(self, event: QtGui.QKeyEvent) -> None:
+        if event.key() == _Key.Key_Escape:
+            self._replace(self._in_force)
+        elif event.key() in (_Key.Key_Up, _Key.Key_Down):
+            self.nudged.emit(_NUDGES[event.key()])
+        else:
+            super().keyPressEvent(event)
+
+    def _replace(self, text: str) -> None:
+        self.setText(text)
+        self.setCursorPosition(0)
+        if self.window().focusWidget() is self:
+            self.selectAll()
+
+    def _finish(self) -> None:
+        if self.isModified():
+            self._replace(self.text())
+            self.entered.emit(self.text())
 
 
 class TextEditor(Editor):
     def __init__(self, row: Setting) -> None:
         super().__init__(row)
-        self.field = QtWidgets.QLineEdit()
-        self.field.editingFinished.connect(self._finish)
+        self.field = Field()
+        self.field.entered.connect(lambda text: self.edited.emit(text, None))
         self.line.addWidget(self.field)
 
-    def show_value(self, outlook: Outlook) -> None:
-        text = str(outlook.values[self.row.name])
-        if not self.field.isModified() and text != self.field.text():
-            self.field.setText(text)
+    def show_value(self, model: PanelModel) -> None:
+        self.field.show_text(str(model.values[self.row.name]))
 
-    def _finish(self) -> None:
-        if self.field.isModified():
-            self.field.setModified(False)
-            self.edited.emit(self.field.text())
-
-
-class _Field(QtWidgets.QDoubleSpinBox):
-    """It takes any number, so that one out of range gets a refusal with the reason."""
-
-    nudged = QtCore.Signal(int)
-
-    def __init__(self, digits: int) -> None:
-        self._digits = digits
-        super().__init__(keyboardTracking=False, decimals=_TYPED_DIGITS)
-        self.setLocale(QtCore.QLocale.c())
-        self.setRange(-_ANY_NUMBER, _ANY_NUMBER)
-        self.setAlignment(QtCore.Qt.AlignmentFlag.AlignRight)
-
-    def textFromValue(self, value: float) -> str:
-        """The digits that the setting finds worth showing, and three significant ones."""
-        significant = 2 - math.floor(math.log10(abs(value))) if value else 0
-        text = f"{value:.{max(self._digits, significant)}f}"
-        return text.rstrip("0").rstrip(".") if "." in text else text
-
-    def validate(self, text: str, position: int) -> object:
-        """Many keypads have a decimal comma, which Qt would drop: 1,5 would become 15."""
-        return super().validate(text.replace(",", "."), position)
-
-    def stepBy(self, steps: int) -> None:
-        self.nudged.emit(steps)
+    def show_unknown(self) -> None:
+        self.field.show_text("unknown")
 
 
 class _Slider(QtWidgets.QSlider):
     nudged = QtCore.Signal(int)
+    cancelled = QtCore.Signal()
 
     def __init__(self) -> None:
         super().__init__(QtCore.Qt.Orientation.Horizontal, maximum=_SLIDER_STEPS)
+        WheelScrollsPage(self)
         self.setPageStep(_SLIDER_STEPS // 10)
         self.setSingleStep(_SLIDER_STEPS // 100)
 
@@ -157,55 +190,81 @@ class _Slider(QtWidgets.QSlider):
         """One position of the slider may be less than one step of the setting."""
         if steps := _NUDGES.get(event.key()):
             self.nudged.emit(steps)
+        elif event.key() == _Key.Key_Escape and self.isSliderDown():
+            self.blockSignals(True)
+            self.setSliderDown(False)
+            self.blockSignals(False)
+            self.cancelled.emit()
         else:
             super().keyPressEvent(event)
+
+    def mouseMoveEvent(self, event: QtGui.QMouseEvent) -> None:
+        if self.isSliderDown():  # After Esc, it no longer is.
+            super().mouseMoveEvent(event)
 
 
 class NumberEditor(Editor):
     """A field, and a slider where the setting has a useful range."""
 
-    def __init__(self, row: Setting, kind: Real, unit: str, live: bool) -> None:
+    def __init__(self, row: Setting, kind: Real, live: bool) -> None:
         super().__init__(row)
         self._kind = kind
         self._limits = kind.minimum, kind.maximum
         self._least_step = 0.0
-        self._typing = False
+        self._value = self._before_drag = 0.0
+        self._drag = object()
         self.scale = Scale(*self._limits)
         self.slider = _Slider()
         self.slider.setTracking(live)
-        self.field = _Field(kind.digits)
-        self.field.setSuffix(f" {unit}" if unit else "")
+        self.field = Field()
+        self.field.setAlignment(QtCore.Qt.AlignmentFlag.AlignRight)
         self.line.addWidget(self.slider, 1)
         self.line.addWidget(self.field, 0 if kind.useful else 1)
         if kind.useful:
-            self.field.setFixedWidth(self.fontMetrics().horizontalAdvance("000.0 Mbit/s") + 28)
+            self.field.setFixedWidth(self.fontMetrics().horizontalAdvance("000.0 Mbit/s") + 14)
         else:
             self.slider.hide()
-            self.field.setMinimumWidth(1)
         for widget in (self.slider, self.field):
             widget.nudged.connect(self._nudge)
-            _NoStrayWheel(widget)
-        self.slider.valueChanged.connect(lambda at: self._send(self._value_at(at)))
-        self.slider.sliderMoved.connect(lambda at: self.field.setValue(self._value_at(at)))
-        self.field.lineEdit().textEdited.connect(self._begin_typing)
-        self.field.editingFinished.connect(self._finish_typing)
+        self.slider.sliderPressed.connect(self._begin_drag)
+        self.slider.cancelled.connect(lambda: self._send(self._before_drag, self._drag))
+        self.slider.valueChanged.connect(self._slide)
+        self.slider.sliderMoved.connect(lambda at: self._show_number(self._value_at(at)))
+        self.field.entered.connect(self._enter)
 
-    def show_value(self, outlook: Outlook) -> None:
+    def show_value(self, model: PanelModel) -> None:
         name, kind = self.row.name, self._kind
-        least, most = self._limits = outlook.limits(name, kind)
-        self._least_step = outlook.least_step(name)
+        least, most = self._limits = model.limits(name, kind)
+        self._least_step = model.least_step(name)
         # A logarithmic slider has room for all that the camera takes.
-        low, high = self._limits if kind.logarithmic and least > 0 else kind.useful or self._limits
+        whole_range = kind.logarithmic and least > 0
+        whole_range |= isinstance(kind, CameraWhole) and name in model.capabilities.limits
+        low, high = self._limits if whole_range else kind.useful or self._limits
         low, high = max(low, least), min(high, most)
         self.scale = Scale(low, high, kind.logarithmic and low > 0)
-        if self.slider.isSliderDown() or self._typing:
+        if self.slider.isSliderDown():
             return
-        value = float(outlook.values[name])
-        if self.field.value() != round(value, _TYPED_DIGITS):
-            self.field.setValue(value)
+        self._value = float(model.values[name])
+        self._show_number(self._value)
         self.slider.blockSignals(True)
-        self.slider.setValue(round(_SLIDER_STEPS * self.scale.share(value)))
+        self.slider.setValue(round(_SLIDER_STEPS * self.scale.share(self._value)))
         self.slider.blockSignals(False)
+
+    def show_unknown(self) -> None:
+        self.field.show_text("unknown")
+
+    def _show_number(self, value: float) -> None:
+        self.field.show_text(number_text(value, self._kind))
+
+    def _begin_drag(self) -> None:
+        self._before_drag, self._drag = self._value, object()
+
+    def _slide(self, position: int) -> None:
+        self._send(self._value_at(position), self._drag if self.slider.isSliderDown() else object())
+
+    def _enter(self, text: str) -> None:
+        """The text goes as it is typed, so that it means the same as in a parameter file."""
+        self.edited.emit(text, None)
 
     def _value_at(self, position: int) -> float:
         scale = self.scale
@@ -215,7 +274,7 @@ class NumberEditor(Editor):
         return min(max(value, scale.low), scale.high)
 
     def _nudge(self, steps: int) -> None:
-        value, scale = self.field.value(), self.scale
+        value, scale = self._value, self.scale
         if scale.logarithmic:
             step = value * (_NUDGE_RATIO - 1)
         elif self._kind.useful and not isinstance(self._kind, Whole):
@@ -223,23 +282,16 @@ class NumberEditor(Editor):
         else:
             step = 1
         step = max(step, self._least_step, 10**-self._kind.digits)
-        self._typing = False
-        self._send(min(max(value + steps * step, self._limits[0]), self._limits[1]))
+        self.field.setModified(False)
+        self._send(min(max(value + steps * step, self._limits[0]), self._limits[1]), object())
 
-    def _begin_typing(self) -> None:
-        self._typing = True
-
-    def _finish_typing(self) -> None:
-        if self._typing:
-            self._typing = False
-            self._send(self.field.value())
-
-    def _send(self, value: float) -> None:
-        self.field.setValue(value)
-        self.edited.emit(round(value) if isinstance(self._kind, Whole) else float(value))
+    def _send(self, value: float, gesture: object) -> None:
+        self._value = value
+        self._show_number(value)
+        self.edited.emit(round(value) if isinstance(self._kind, Whole) else float(value), gesture)
 
 
-def editor_for(row: Setting, unit: str, live: bool) -> Editor:
+def editor_for(row: Setting, live: bool) -> Editor:
     """``live`` sends values while a slider moves. A kind that is not known here is typed."""
     kind = row.kind
     if isinstance(kind, Flag):
@@ -247,5 +299,5 @@ def editor_for(row: Setting, unit: str, live: bool) -> Editor:
     if options := getattr(kind, "options", None):
         return ChoiceEditor(row, [plain(option) for option in options])
     if isinstance(kind, Real):
-        return NumberEditor(row, kind, unit, live)
+        return NumberEditor(row, kind, live)
     return TextEditor(row)

@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 import pyqtgraph as pg
-from pyqtgraph.Qt import QtWidgets
+from pyqtgraph.Qt import QtCore, QtWidgets
 
 from ..camera import Settings
 from ..camera.settings import LutMode, Value
-from .outlook import Outlook
-from .requests import Answered
-from .theme import Colors, Note, Plot, translucent
+from .model import PanelModel
+from .session import Answered
+from .theme import Colors, Note, Plot, WheelScrollsPage, translucent
 
 _WHITE = 255
 _INPUTS = np.arange(_WHITE + 1)
@@ -28,10 +28,13 @@ class KneeCurve(QtWidgets.QWidget):
         super().__init__()
         self._change = change
         self._settings = Settings()
+        self._model: PanelModel | None = None
         self._colors = Colors.of(self)
         self._refusal = ""
         self.plot = Plot("left", "bottom")
-        self.plot.setFixedHeight(300)
+        self.plot.setFixedHeight(260)
+        self.plot.installEventFilter(self)
+        WheelScrollsPage(self.plot.viewport())
         self.plot.setRange(xRange=(0, _WHITE), yRange=(0, _WHITE), padding=0.06)
         self.plot.showGrid(True, True, 0.25)
         ticks = [[(level, str(level)) for level in (0, 64, 128, 192, _WHITE)]]
@@ -46,7 +49,7 @@ class KneeCurve(QtWidgets.QWidget):
             handle.setZValue(10)
             handle.sigPositionChanged.connect(self._drag)
             handle.sigPositionChangeFinished.connect(self._drop)
-        self.note = Note().smaller()
+        self.note = Note().smaller().lines(2)
         layout = QtWidgets.QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 6)
         layout.addWidget(self.plot)
@@ -62,11 +65,21 @@ class KneeCurve(QtWidgets.QWidget):
             handle.setHoverPen(pg.mkPen(colors.text, width=2))
             handle.setHoverBrush(translucent(colors.amber, 255))
 
-    def show_outlook(self, outlook: Outlook) -> None:
+    def eventFilter(self, plot: QtWidgets.QWidget, event: QtCore.QEvent) -> bool:
+        """Esc cancels a drag."""
+        pressed = event.type() == QtCore.QEvent.Type.KeyPress
+        if pressed and event.key() == QtCore.Qt.Key.Key_Escape and self._model:
+            for handle in self.handles:
+                handle.moving = False
+            self.show_model(self._model)
+        return False
+
+    def show_model(self, model: PanelModel) -> None:
+        self._model = model
         if any(handle.moving for handle in self.handles):
             return
-        settings = self._settings = outlook.settings
-        closed = outlook.why_closed("lut.mode") or outlook.capabilities.lacking.get("lut.knee_x1")
+        settings = self._settings = model.settings
+        closed = model.why_unused("lut.mode")
         self.plot.setEnabled(not closed)
         points = [
             (settings.lut_knee_x1, settings.lut_knee_y1),

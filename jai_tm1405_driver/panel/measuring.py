@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -52,10 +52,24 @@ def clipped(picture: Picture) -> npt.NDArray[np.uint8]:
     """For each pixel 0, ``CLIPPED_BLACK`` or ``CLIPPED_WHITE``."""
     pixels = picture.pixels
     brightest = reduce(cv2.max, cv2.split(pixels)) if pixels.ndim == 3 else pixels
-    margin = _JPEG_MARGIN if picture.preview else 0
+    margin = _JPEG_MARGIN if picture.lossy else 0
     white = brightest >= (255 if pixels.itemsize == 1 else _WHITE_16) - margin
     marks: npt.NDArray[np.uint8] = white.view(np.uint8) * np.uint8(CLIPPED_WHITE)
     return marks + (brightest <= margin).view(np.uint8)
+
+
+def clipped_areas(picture: Picture) -> npt.NDArray[np.uint8]:
+    """As ``clipped``, but each 2×2 cell of a mosaic counts as its brightest pixel.
+
+    Often just one colour clips. Marks on those pixels alone would show as moiré when scaled.
+    """
+    if not _bayer_order(picture):
+        return clipped(picture)
+    rows, columns = picture.pixels.shape
+    even = np.pad(picture.pixels, ((0, rows % 2), (0, columns % 2)), mode="reflect")
+    cells = reduce(np.maximum, (even[y::2, x::2] for y in (0, 1) for x in (0, 1)))
+    marks = clipped(replace(picture, pixels=cells))
+    return marks.repeat(2, axis=0).repeat(2, axis=1)[:rows, :columns]
 
 
 def levels(picture: Picture) -> Levels:
@@ -82,7 +96,7 @@ def value_text(picture: Picture, column: int, row: int) -> str:
         order = _bayer_order(picture)
         color = f"{order[row % 2 * 2 + column % 2].upper()} " if order else ""
         text = f"{color}{value}" if value.itemsize == 1 else f"{color}{value / 64:g} of 1023"
-    return f"about {text}" if picture.preview else text
+    return f"about {text}" if picture.lossy else text
 
 
 def sharpness(picture: Picture) -> float:

@@ -8,8 +8,8 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from .. import plc
 from ..camera.settings import TriggerMode, Value
-from .outlook import Outlook
-from .requests import Answered
+from .model import PanelModel
+from .session import Answered
 from .theme import Colors, Note, tooltip, translucent
 
 PROGRAM = "plc.program"
@@ -25,7 +25,7 @@ class PlcEditor(QtWidgets.QWidget):
         super().__init__()
         self._change = change
         self._colors = Colors.of(self)
-        self._outlook: Outlook | None = None
+        self._model: PanelModel | None = None
         self._in_force = ""
         self._refusal = ""
         self.text = QtWidgets.QPlainTextEdit(placeholderText=_EXAMPLE, tabChangesFocus=True)
@@ -33,13 +33,13 @@ class PlcEditor(QtWidgets.QWidget):
         font.setStyleHint(QtGui.QFont.StyleHint.TypeWriter)
         self.text.setFont(font)
         self.text.setFixedHeight(self.text.fontMetrics().lineSpacing() * 7 + 12)
-        self.note = Note().smaller()
+        self.note = Note().smaller().lines(2)
         self._pause = QtCore.QTimer(self, singleShot=True, interval=_PAUSE_MS)
         self._pause.timeout.connect(self._check)
         self.text.textChanged.connect(self._edited)
         buttons = QtWidgets.QHBoxLayout()
         for text, tip, action in (
-            ("Run program", "Send it, and set trigger.mode to custom.", self._run),
+            ("Run program", "Send it, and make it the trigger source.", self._run),
             ("Revert", "Go back to the program that the camera has.", self._revert),
             ("Copy present wiring", "Start from what the present settings make.", self._copy),
         ):
@@ -57,10 +57,9 @@ class PlcEditor(QtWidgets.QWidget):
         self._colors = colors
         self._check()
 
-    def show_outlook(self, outlook: Outlook) -> None:
-        self._outlook = outlook
-        self.setEnabled(PROGRAM not in outlook.capabilities.lacking)
-        before, self._in_force = self._in_force, str(outlook.values.get(PROGRAM, ""))
+    def show_model(self, model: PanelModel) -> None:
+        self._model = model
+        before, self._in_force = self._in_force, str(model.values.get(PROGRAM, ""))
         if self._in_force != before == self.text.toPlainText():
             self.text.setPlainText(self._in_force)
         if not self._pause.isActive():
@@ -71,7 +70,7 @@ class PlcEditor(QtWidgets.QWidget):
         self._pause.start()
 
     def _check(self) -> plc.PlcError | None:
-        outlook, draft, colors = self._outlook, self.text.toPlainText(), self._colors
+        model, draft, colors = self._model, self.text.toPlainText(), self._colors
         try:
             plc.compile_program(draft)
         except plc.PlcError as error:
@@ -79,13 +78,11 @@ class PlcEditor(QtWidgets.QWidget):
             self.note.say(f"Line {error.line}, column {error.column}: {error.reason}", colors.red)
             return error
         self.text.setExtraSelections([])
-        if outlook and PROGRAM in outlook.capabilities.lacking:
-            self.note.say(outlook.capabilities.lacking[PROGRAM], colors.muted)
-        elif self._refusal:
+        if self._refusal:
             self.note.say(self._refusal, colors.red)
         elif draft != self._in_force:
             self.note.say("It compiles, and has not been sent yet.", colors.amber)
-        elif outlook and outlook.settings.trigger_mode is TriggerMode.CUSTOM:
+        elif model and model.settings.trigger_mode is TriggerMode.CUSTOM:
             self.note.say("This program is running.", colors.green)
         else:
             self.note.say("A program replaces the trigger and strobe settings.", colors.muted)
@@ -128,7 +125,7 @@ class PlcEditor(QtWidgets.QWidget):
         self._replace(self._in_force)
 
     def _copy(self) -> None:
-        if self._outlook and (plan := self._outlook.plan) and plan.state.wiring:
+        if self._model and (plan := self._model.plan) and plan.state.wiring:
             self._replace(plc.decompile(plan.state.wiring))
 
     def _replace(self, program: str) -> None:

@@ -3,72 +3,79 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from ..camera.settings import Value
 from ..errors import CameraError
-from .backend import Backend
+from .wording import in_panel_words, sentence
 
 _T = TypeVar("_T")
 _log = logging.getLogger(__name__)
-Answered = Callable[[str], None]
-"""It gets the reason of a refusal, or an empty text."""
+
+
+class _Open(NamedTuple):
+    future: Future[Any]
+    succeeded: Callable[[Any], None]
+    failed: Callable[[str], None]
 
 
 class Requests:
-    """Only the window's thread uses it. Answers are given on that thread, in ``deliver``."""
+    """Only the window's thread uses it. ``deliver`` calls back with the outcomes, on that thread.
 
-    def __init__(self, backend: Backend) -> None:
-        self._backend = backend
-        self._setter = ThreadPoolExecutor(1, thread_name_prefix="panel settings")
+    ``succeeded`` gets the work's result, and ``failed`` the reason, in the panel's words.
+    """
+
+    def __init__(self) -> None:
+        self._queue = ThreadPoolExecutor(1, thread_name_prefix="panel queue")
         self._workers = ThreadPoolExecutor(4, thread_name_prefix="panel action")
-        self._changes: list[tuple[frozenset[str], Future[None]]] = []
-        self._open: list[tuple[Future[Any], Answered]] = []
+        self._open: list[_Open] = []
 
-    def change(self, values: Mapping[str, Value], answered: Answered) -> None:
-        """Changes go in order. One that still waits gives way to a later one of the same names."""
-        names = frozenset(values)
-        for earlier_names, earlier in self._changes:
-            if earlier_names == names:
-                earlier.cancel()
-        future = self._setter.submit(self._backend.configure, values)
-        self._changes.append((names, future))
-        self._open.append((future, answered))
+    def queue(
+        self, work: Callable[[], _T], succeeded: Callable[[_T], None], failed: Callable[[str], None]
+    ) -> Future[_T]:
+        """Queued work is done in order, one at a time. Cancelled work gets no call back."""
+        future = self._queue.submit(work)
+        self._open.append(_Open(future, succeeded, failed))
+        return future
 
-    def start(self, work: Callable[[], _T], answered: Answered = lambda _: None) -> Future[_T]:
-        """It begins once the changes that were asked for before it have been answered."""
-        turn = self._setter.submit(lambda: None)
+    def start(
+        self, work: Callable[[], _T], succeeded: Callable[[_T], None], failed: Callable[[str], None]
+    ) -> Future[_T]:
+        """For work that may take long. It begins after what is queued now, and holds up nothing."""
+        turn = self._queue.submit(lambda: None)
 
         def in_turn() -> _T:
             turn.result()
             return work()
 
         future = self._workers.submit(in_turn)
-        self._open.append((future, answered))
+        self._open.append(_Open(future, succeeded, failed))
         return future
 
-    def changing(self) -> set[str]:
-        """The settings whose change had no answer at the last ``deliver``."""
-        return {name for names, _ in self._changes for name in names}
-
     def deliver(self) -> None:
-        finished = [each for each in self._open if each[0].done()]
+        finished = [each for each in self._open if each.future.done()]
         self._open = [each for each in self._open if each not in finished]
-        still_open = {future for future, _ in self._open}
-        self._changes = [each for each in self._changes if each[1] in still_open]
-        for future, answered in finished:
-            if not future.cancelled():
-                answered(_reason(future.exception()))
+        for future, succeeded, failed in finished:
+            if future.cancelled():
+                continue
+            if error := future.exception():
+                failed(reason_of(error))
+            else:
+                succeeded(future.result())
+
+    def finish(self) -> None:
+        """Wait until the queued work is done."""
+        self._queue.shutdown()
 
     def close(self) -> None:
-        for workers in (self._setter, self._workers):
+        """Drop the work that has not begun."""
+        for workers in (self._queue, self._workers):
             workers.shutdown(wait=False, cancel_futures=True)
 
 
-def _reason(error: BaseException | None) -> str:
-    if error is None or isinstance(error, CameraError):
-        return str(error or "")
+def reason_of(error: BaseException) -> str:
+    if isinstance(error, CameraError):
+        return sentence(in_panel_words(str(error)))
     _log.error("a request of the panel failed", exc_info=error)
-    return f"unexpected {type(error).__name__}: {error}"
+    return f"Unexpected {type(error).__name__}: {error}"

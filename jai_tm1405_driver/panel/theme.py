@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from .backend import Level
 
 _Role = QtGui.QPalette.ColorRole
 _PALETTES = {
     "light": {
         _Role.Window: "#f1f2f4",
         _Role.Base: "#ffffff",
+        _Role.AlternateBase: "#f6f7f9",
         _Role.Button: "#f7f8fa",
         _Role.Text: "#1d2127",
         _Role.Highlight: "#2574d4",
@@ -21,6 +25,7 @@ _PALETTES = {
     "dark": {
         _Role.Window: "#2b2e33",
         _Role.Base: "#1d1f23",
+        _Role.AlternateBase: "#23262b",
         _Role.Button: "#383c43",
         _Role.Text: "#e3e5e8",
         _Role.Highlight: "#3f8ee8",
@@ -48,6 +53,9 @@ class Colors:
         else:
             tones = "#646b75", "#c5221f", "#a36500", "#1a7f37", "#1f6fd0"
         return cls(text.name(), base.name(), *tones)
+
+    def of_level(self, level: Level) -> str:
+        return (self.green, self.amber, self.red)[level]
 
 
 def apply_theme(application: QtWidgets.QApplication, name: str) -> None:
@@ -90,12 +98,48 @@ def heading(text: str) -> QtWidgets.QLabel:
     return label
 
 
+def button(text: str, tip: str, clicked: Callable[[], None]) -> QtWidgets.QPushButton:
+    result = QtWidgets.QPushButton(text, toolTip=tooltip(tip))
+    result.clicked.connect(lambda: clicked())
+    return result
+
+
+def table_view(*columns: str) -> QtWidgets.QTreeWidget:
+    """Its cells show plain text, whatever a camera calls itself."""
+    table = QtWidgets.QTreeWidget(alternatingRowColors=True, uniformRowHeights=True)
+    table.setHeaderLabels(columns)
+    table.setStyleSheet("QTreeView::item { padding: 2px }")
+    return table
+
+
+class WheelScrollsPage(QtCore.QObject):
+    """Over this widget the wheel scrolls the page. It never changes a value, even with focus."""
+
+    def __init__(self, widget: QtWidgets.QWidget) -> None:
+        super().__init__(widget)
+        if widget.focusPolicy() == QtCore.Qt.FocusPolicy.WheelFocus:
+            widget.setFocusPolicy(QtCore.Qt.FocusPolicy.StrongFocus)
+        widget.installEventFilter(self)
+
+    def eventFilter(self, widget: QtWidgets.QWidget, event: QtCore.QEvent) -> bool:
+        if event.type() != QtCore.QEvent.Type.Wheel:
+            return False
+        page = widget.parentWidget()
+        while page is not None and not isinstance(page, QtWidgets.QScrollArea):
+            page = page.parentWidget()
+        if page is not None:
+            QtWidgets.QApplication.sendEvent(page.verticalScrollBar(), event)
+        event.accept()
+        return True
+
+
 class Note(QtWidgets.QLabel):
     """Plain text in one of the ``Colors``. It takes the room that it is given, and no more."""
 
     def __init__(self, wraps: bool = True) -> None:
         super().__init__()
         self._color = ""
+        self._may_be_cut = False
         self.setTextFormat(QtCore.Qt.TextFormat.PlainText)
         self.setWordWrap(wraps)
         policy = self.sizePolicy()
@@ -108,7 +152,21 @@ class Note(QtWidgets.QLabel):
         self.setFont(font)
         return self
 
+    def lines(self, count: int) -> Note:
+        """Fix its height, so that nothing around it moves when its text changes."""
+        self.setFixedHeight(count * self.fontMetrics().lineSpacing() + 2)
+        self._may_be_cut = True
+        return self
+
     def say(self, text: str, color: str) -> None:
+        if self._may_be_cut and text != self.text():
+            self.setToolTip(tooltip(text))
+            self.setText(text)
+            flags, fits = (
+                QtCore.Qt.AlignmentFlag,
+                self.heightForWidth(self.width()) <= self.height(),
+            )
+            self.setAlignment(flags.AlignVCenter if fits else flags.AlignTop)
         self.setText(text)
         if color != self._color:
             self._color = color

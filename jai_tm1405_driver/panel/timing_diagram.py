@@ -26,6 +26,9 @@ class TimingDiagram(QtWidgets.QWidget):
         self._plot = Plot("bottom")
         self._plot.setFixedHeight(self.fontMetrics().height() * 12)
         self._plot.setToolTip(tooltip("The wheel zooms in on short pulses, and a drag pans."))
+        policy = self._plot.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)  # So that the controls below stay in place.
+        self._plot.setSizePolicy(policy)
         self._plot.setMouseEnabled(True, False)
         self._plot.setYRange(-0.15, _LANES, padding=0)
         self._curves = [pg.PlotCurveItem() for _ in range(_LANES)]
@@ -33,7 +36,7 @@ class TimingDiagram(QtWidgets.QWidget):
         for item in (*self._curves, *self._texts):
             self._plot.addItem(item, ignoreBounds=True)
         self._plot.getViewBox().sigXRangeChanged.connect(self._place_labels)
-        self.summary = Note()
+        self.summary = Note().lines(2)
         layout = QtWidgets.QVBoxLayout(self)
         layout.addWidget(self._plot)
         layout.addWidget(self.summary)

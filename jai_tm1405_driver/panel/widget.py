@@ -1,83 +1,83 @@
-"""The panel as a whole."""
+"""The panel as a whole: the list of cameras, or the page of the one that is open."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from pyqtgraph.Qt import QtCore, QtWidgets
-
-from ..camera.settings import Value
-from .action_bar import ActionBar
-from .backend import Backend, State
-from .controls import ControlPages
-from .outlook import Outlook
-from .picture_pane import PicturePane
-from .requests import Requests
-from .status_line import StatusLine
-from .theme import Colors
-
-_PAUSE_MS = 25
-"""From the end of one refresh to the next, so that a slow machine still has time for input."""
+from .backend import Backend
+from .camera_list import CameraList
+from .camera_page import CameraPage
+from .files import ParameterFile
+from .search import CameraSearch, FoundCamera
 
 
-class Panel(QtWidgets.QWidget):
-    """It never waits for the backend: it polls its state, and hands calls to ``Requests``.
+class Panel(QtWidgets.QStackedWidget):
+    """Call ``shutdown`` at its end. That also closes the backend."""
 
-    Call ``shutdown`` at its end. That also closes the backend.
-    """
+    def __init__(
+        self,
+        search: CameraSearch | None,
+        backend: Backend | None = None,
+        file: ParameterFile | None = None,
+    ) -> None:
+        """It begins with ``backend``, or else with the list. Without ``search`` it has no list.
 
-    def __init__(self, backend: Backend) -> None:
+        The ``file`` is loaded into the first camera that is opened.
+        """
         super().__init__(objectName="Tm1405Panel", windowTitle="TM-1405 camera")
-        self._backend = backend
-        self._requests = Requests(backend)
-        self._outlook = Outlook({}, backend.state().capabilities)
-        self._colors: Colors | None = None
-        self.status = StatusLine()
-        self.bar = ActionBar(backend, self._requests)
-        self.picture = PicturePane(backend, self._change_from_picture)
-        self.pages = ControlPages(backend.table, self._requests.change)
-        splitter = QtWidgets.QSplitter(childrenCollapsible=False)
-        splitter.addWidget(self.picture)
-        splitter.addWidget(self.pages)
-        splitter.setStretchFactor(0, 1)
-        splitter.setSizes([790, 470])
-        layout = QtWidgets.QVBoxLayout(self)
-        layout.setContentsMargins(10, 8, 10, 2)
-        layout.addWidget(self.bar)
-        layout.addWidget(splitter, 1)
-        layout.addWidget(self.status)
-        self._timer = QtCore.QTimer(self, singleShot=True, interval=_PAUSE_MS)
-        self._timer.timeout.connect(self._refresh)
-        self._refresh()
+        self.page: CameraPage | None = None
+        self.list = CameraList(search, self._camera_of_file) if search else None
+        self._file = file
+        self._may_close = False
+        if self.list:
+            self.addWidget(self.list)
+            self.list.opened.connect(self.open)
+        if backend:
+            self.open(backend)
 
     def sizeHint(self) -> QtCore.QSize:
         return QtCore.QSize(1280, 800)
 
+    def open(self, backend: Backend) -> None:
+        self._show_list()
+        self.page = CameraPage(backend, self._leave if self.list else None, self._file)
+        self._file = None
+        self.addWidget(self.page)
+        self.setCurrentWidget(self.page)
+
     def shutdown(self) -> None:
-        self._timer.stop()
-        self._requests.close()
-        self._backend.close()
+        self._may_close = True
+        if self.page:
+            self.page.stop()
+            self.page.backend.close()
+        if self.list:
+            self.list.stop()
 
-    def _change_from_picture(self, values: Mapping[str, Value]) -> None:
-        self._requests.change(values, lambda refusal: self.bar.tell(refusal, True))
+    def closeEvent(self, event: QtGui.QCloseEvent) -> None:
+        if self.page and not self._may_close and self.page.lost_on_closing():
+            event.ignore()
+            self.page.ask_before_closing(self._close_now)
 
-    def _refresh(self) -> None:
-        try:
-            self._requests.deliver()  # First, so that the state is at least as new as the answers.
-            self._show(self._backend.state())
-        finally:
-            self._timer.start()
+    def _close_now(self) -> None:
+        self._may_close = True
+        QtCore.QTimer.singleShot(0, self.close)  # Once the dialog that led here has gone.
 
-    def _show(self, state: State) -> None:
-        colors = Colors.of(self)
-        if colors != self._colors:
-            self._colors = colors
-            self.picture.set_colors(colors)
-            self.pages.set_colors(colors)
-        if (state.values, state.capabilities) != (self._outlook.values, self._outlook.capabilities):
-            self._outlook = Outlook(state.values, state.capabilities)
-            self.picture.show_outlook(self._outlook)
-        self.pages.show_outlook(self._outlook, state.answering, self._requests.changing())
-        self.bar.show_state(state, self._outlook, colors)
-        self.status.show_health(state.health, colors)
-        self.picture.refresh(state)
+    def _leave(self) -> None:
+        if self.page:
+            self.page.ask_before_closing(self._show_list)
+
+    def _show_list(self) -> None:
+        if self.page and self.list:
+            page, self.page = self.page, None
+            page.stop()
+            self.removeWidget(page)
+            page.deleteLater()
+            self.list.release(page.backend)
+
+    def _camera_of_file(self, found: list[FoundCamera]) -> FoundCamera | None:
+        """The unit that the file was saved from, or if it names none, the only one in reach."""
+        if self._file is None:
+            return None
+        if serial := self._file.serial():
+            found = [each for each in found if each.info.serial == serial]
+        return found[0] if len(found) == 1 and found[0].free else None

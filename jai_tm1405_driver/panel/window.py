@@ -8,21 +8,30 @@ from collections.abc import Callable
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from .backend import Backend
+from .files import ParameterFile
+from .search import CameraSearch
 from .theme import apply_theme
 from .widget import Panel
 
 _WATCH_MS = 200
 
 
-def run_window(backend: Backend, theme: str, finished: Callable[[], bool] = lambda: False) -> None:
-    """Until the window is closed, Ctrl-C, or ``finished``. It closes the backend."""
+def run_window(
+    theme: str,
+    search: CameraSearch | None,
+    backend: Backend | None = None,
+    file: ParameterFile | None = None,
+    finished: Callable[[], bool] = lambda: False,
+) -> None:
+    """Show a ``Panel`` until it is closed, Ctrl-C, or ``finished``. It closes the backend."""
     try:
         application = QtWidgets.QApplication(["tm1405"])
         if theme != "system":
             apply_theme(application, theme)
-        panel = Panel(backend)
+        panel = Panel(search, backend, file)
     except BaseException:
-        backend.close()
+        if backend:
+            backend.close()
         raise
     signals: list[int] = []
     before = {

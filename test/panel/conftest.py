@@ -38,15 +38,24 @@ def set_up_desk(way, directory, **config):
             ros.driver(settings)
             with pytest.MonkeyPatch.context() as patch:
                 patch.setenv("ROS_DOMAIN_ID", str(ros.domain_id))
-                backend = NodeBackend(NODE if way == "node" else "")
+                backend = NodeBackend(NODE)
         user = stack.enter_context(user_at(backend))
         user.until_live()
         yield Desk(user, simulator, ros)
 
 
-@pytest.fixture(scope="module", params=["direct", "node"])
+def pytest_generate_tests(metafunc):
+    """A test of ``desk`` runs in both ways, unless its module names fewer in ``WAYS``."""
+    if "shared_desk" in metafunc.fixturenames:
+        ways = getattr(metafunc.module, "WAYS", ["direct", "node"])
+        metafunc.parametrize("shared_desk", ways, indirect=True, scope="module")
+
+
+@pytest.fixture(scope="module")
 def shared_desk(request, tmp_path_factory):
-    with set_up_desk(request.param, tmp_path_factory.mktemp("ros"), model="color") as desk:
+    with set_up_desk(
+        request.param, tmp_path_factory.mktemp("ros"), model="color", scene="gray"
+    ) as desk:
         yield desk, dict(desk.user.values)
 
 
@@ -54,17 +63,25 @@ def shared_desk(request, tmp_path_factory):
 def desk(shared_desk):
     """A colour camera that the tests of a file share. Each finds it as the first did."""
     desk, usual = shared_desk
-    user = desk.user
+    user, page = desk.user, desk.user.page
     yield desk
+    for dialog in user.dialogs():
+        dialog.reject()
     desk.simulator.set_light(1.0)
-    for button in map(user.button, ("Mark clipping", "Focus aid", "Draw ROI")):
+    desk.simulator.set_scene("gray")
+    for button in map(user.button, ("Mark clipping", "Focus aid")):
         button.setChecked(False)
-    user.panel.picture.quality.setCurrentIndex(0)
+    page.picture.use_tool(None)
+    page.picture.quality.setCurrentIndex(0)
     user.view.fit()
+    user.until_set({})
     if changed := {name: value for name, value in usual.items() if user.values[name] != value}:
         user.backend.configure(changed)
+    user.backend.run("start")
     user.until_set(usual)
     user.next_picture(lambda picture: picture.pixels.shape == (300, 400))
+    page.session.mark_saved(page.session.unsaved())
+    page.log.clear()
 
 
 @pytest.fixture

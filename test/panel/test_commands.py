@@ -36,6 +36,7 @@ def test_without_qt_it_says_what_to_install(ros, absent):
     [
         (["--node", "a", "--camera", "127.0.0.1"], OFFSCREEN, 2, "not both"),
         (["--node", "my camera"], OFFSCREEN, 2, "not a node's name"),
+        (["--params-file", "absent.yaml"], OFFSCREEN, 2, "absent.yaml: No such file"),
         ([], {"QT_QPA_PLATFORM": "", "DISPLAY": "", "WAYLAND_DISPLAY": ""}, 1, "no display"),
     ],
 )
@@ -49,9 +50,12 @@ def test_what_cannot_work_is_refused_with_the_reason(
 
 
 @needs_qt
-def test_it_opens_a_camera_with_no_ros_and_ctrl_c_releases_it(ros, simulated_camera):
-    view = tm1405_without(ros, ("rclpy",), "view", "--camera", simulated_camera.address)
-    wait_for(lambda: simulated_camera.stats().frames_sent > 10 or not view.running)
+def test_it_takes_up_a_file_with_no_ros_and_ctrl_c_releases_the_camera(ros, simulated_camera):
+    file = ros.directory / "mine.yaml"
+    file.write_text("roi: {width: 64, height: 48}\nanalog.gain_raw: 99\nframe_id: only_for_a_node")
+    choice = "--camera", simulated_camera.address
+    view = tm1405_without(ros, ("rclpy",), "view", *choice, "--params-file", file)
+    wait_for(lambda: simulated_camera.feature("GainRaw") == 99 or not view.running)
     assert view.interrupt().code == 0
     assert "Traceback" not in view.output
     assert not simulated_camera.stats().controlled

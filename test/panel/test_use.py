@@ -5,319 +5,376 @@ import numpy as np
 import pytest
 import yaml
 
-from jai_tm1405_driver.camera import Camera
-from jai_tm1405_driver.camera.settings import TABLE
+from jai_tm1405_driver.camera.settings import CONNECTION, TABLE
+from jai_tm1405_driver.model.geometry import Region
+from jai_tm1405_driver.panel.backend import Picture
+from jai_tm1405_driver.panel.measuring import sharpness
 from jai_tm1405_driver.simulator import patterns
 from support.node import NODE
-from support.panel import Key, Modifier, QtCore, QTest, QtGui, QtWidgets
+from support.panel import Key, QtCore, QTest, QtWidgets
+
+EXPOSURE, GAIN = "exposure.time_us", "analog.gain_raw"
+ROI = ("roi.x", "roi.y", "roi.width", "roi.height")
 
 
 def on_screen(user, x, y):
     return user.view.grab().toImage().pixelColor(user.point(x, y)).getRgb()[:3]
 
 
-def handle_of(slider):
-    option = QtWidgets.QStyleOptionSlider()
-    slider.initStyleOption(option)
-    style = QtWidgets.QStyle
-    return (
-        slider.style()
-        .subControlRect(
-            style.ComplexControl.CC_Slider, option, style.SubControl.SC_SliderHandle, slider
-        )
-        .center()
-    )
+def roi(user):
+    return tuple(user.values[name] for name in ROI)
 
 
-def slide(user, name, share):
-    slider = user.control(name).editor.slider
-    end = QtCore.QPoint(round(share * slider.width()), slider.height() // 2)
-    user.drag(slider, handle_of(slider), end)
+def show_pattern(user):
+    pattern = patterns.expected("diagonal", 400, 300, x=300, y=200, bits=8)
+    user.backend.configure({"image.test_pattern": "diagonal"})
+    user.next_picture(lambda picture: np.array_equal(picture.pixels, pattern))
+    return pattern
 
 
-def test_every_setting_has_a_control_and_all_fits_a_small_screen(user):
-    assert set(user.panel.pages.controls) | {"plc.program"} == set(user.values) >= set(TABLE)
-    for control in user.panel.pages.controls.values():
-        assert user.control(control.row.name).editor.isVisible()
-        right = control.editor.mapTo(user.panel, control.editor.rect().topRight())
-        assert right.x() < 1280
+def show_preview(user):
+    user.backend.configure({"preview.width": 100})
+    user.pick(user.page.picture.quality, "Preview")
+    user.next_picture(lambda picture: picture.preview and picture.pixels.shape[1] == 100)
+
+
+def test_the_controls_fit_a_small_screen_with_gain_under_exposure_and_rare_ones_folded(user):
+    controls = user.page.pages.controls
+    assert {*controls, *CONNECTION, "plc.program"} >= set(TABLE)
+    assert controls[GAIN].y() == controls[EXPOSURE].geometry().bottom() + 1
+    assert controls[GAIN].isVisible() and not controls["analog.v_top"].isVisible()
+    for name in controls:
+        editor = user.control(name).editor
+        assert editor.isVisible()
+        assert editor.mapTo(user.panel, editor.rect().topRight()).x() < 1280
     assert user.panel.size() == QtCore.QSize(1280, 800)
 
 
-def test_the_pointer_shows_the_value_of_the_sensor_pixel_under_it(user):
-    user.choose("image.test_pattern", "diagonal")
-    expected = patterns.expected("diagonal", 400, 300, x=300, y=200, bits=8)
-    user.next_picture(lambda picture: np.array_equal(picture.pixels, expected))
-    row, column = np.argwhere(expected > 100)[500]
-    for row_offset in (0, 7):
-        x, y = 300 + column, 200 + row + row_offset
-        user.hover(user.view, user.point(x + 0.5, y + 0.5))
-        color = "RGGB"[y % 2 * 2 + x % 2]
-        text = f"x {x}, y {y}:  {color} {expected[row + row_offset, column]}"
-        user.until(lambda text=text: user.panel.picture.pointer_label.text() == text)
+def test_the_wheel_scrolls_the_page_also_over_the_control_that_was_last_used(user):
+    before = dict(user.values)
+    user.reveal(user.page.pages.knee)
+    user.control("analog.v_top")
+    gain, curve = user.control(GAIN).editor, user.control("lut.mode").editor.list
+    bar = user.page.pages.tabs.currentWidget().findChild(QtWidgets.QScrollArea).verticalScrollBar()
+    for widget in (gain.slider, curve, user.page.pages.knee.plot.viewport()):
+        bar.setValue(0)
+        widget.setFocus()
+        user.wheel(widget, widget.rect().center(), -1)
+        assert bar.value() > 0
+    boot = user.control("user_set.boot").editor.list
+    boot.setFocus()
+    user.wheel(boot, boot.rect().center(), -1)
+    assert not user.dialogs()
+    assert not user.page.session.changing()
+    assert user.values == before
 
 
-def test_the_wheel_zooms_and_a_drag_pans(user):
-    view, middle = user.view, user.point(500, 350)
-    fitted = view.box.viewRect()
-    wheel = QtGui.QWheelEvent(
-        QtCore.QPointF(middle),
-        QtCore.QPointF(view.mapToGlobal(middle)),
-        QtCore.QPoint(),
-        QtCore.QPoint(0, 480),
-        QtCore.Qt.MouseButton.NoButton,
-        Modifier.NoModifier,
-        QtCore.Qt.ScrollPhase.NoScrollPhase,
-        False,
-    )
-    user.application.sendEvent(view.viewport(), wheel)
-    assert view.box.viewRect().width() < 0.5 * fitted.width()
-    start = user.point(500, 350)
-    user.drag(view, start, start + QtCore.QPoint(80, 40))
-    user.next_picture()
-    assert (user.point(500, 350) - start - QtCore.QPoint(80, 40)).manhattanLength() <= 2
-    user.press("1:1")
-    assert user.point(600, 350).x() - user.point(500, 350).x() == 100
-    user.press("Fit")
-    assert view.box.viewRect() == fitted
+def test_a_typed_number_is_understood_or_refused_and_typing_again_replaces_it(user):
+    for typed, meant in (("20ms", 20_000), ("1e4", 10_000)):
+        user.enter(EXPOSURE, typed)
+        user.until(lambda meant=meant: abs(user.values[EXPOSURE] - meant) < 17)
+    user.until_set({})
+    shown = user.shown(EXPOSURE)
+    user.enter(EXPOSURE, "25,000")
+    user.until(lambda: "thousands or decimals" in user.page.pages.explanation.text())
+    user.until(lambda: user.shown(EXPOSURE) == shown)
+    user.keys("5000\n")
+    user.until(lambda: abs(user.values[EXPOSURE] - 5000) < 17)
+    user.until(lambda: "thousands" not in user.page.pages.explanation.text())
+    user.keys("25\n")
+    user.until_told("Exposure time is 51.4 µs, the nearest to 25 µs")
+    user.enter(GAIN, 13)
+    assert "“Gain” is 13" in user.until_told("71 to 231")
 
 
-def test_clipped_pixels_are_counted_and_marked(desk, user):
-    histogram = user.panel.picture.histogram
-    desk.simulator.set_light(100.0)
-    user.until(lambda: "white 100.0 %" in histogram.clipping.text())
-    assert histogram.curves["g"].getData()[1].argmax() == 255
-    assert on_screen(user, 500, 350) == (255, 255, 255)
+def test_no_row_moves_when_a_mode_changes_or_a_value_is_refused(user):
+    def places():
+        shown = (each for each in user.page.pages.controls.values() if each.isVisible())
+        return [each.mapTo(user.panel, QtCore.QPoint()) for each in shown]
+
+    auto, before = user.control("exposure.auto").editor.box, places()
+    user.enter(GAIN, "x" * 70)
+    user.until_told("it must be")
+    assert places() == before
+    user.click(auto)
+    user.until(lambda: not user.page.pages.controls[GAIN].editor.isEnabled())
+    assert places() == before
+    user.backend.configure({"exposure.auto": False})
+    user.control("trigger.mode")
+    before = places()
+    user.choose("trigger.mode", "External (pin 6)")
+    user.until_set({"trigger.mode": "hardware"})
+    assert places() == before
+
+
+def test_the_flash_is_written_only_after_a_question(desk, user, tmp_path):
+    user.enter("device.user_id", "left")
+    assert "Camera name" in user.answer("Cancel")
+    user.until(lambda: user.shown("device.user_id") == "")
+    user.choose("user_set.boot", "Set 3")
+    assert "Set at power-on" in user.answer("Cancel")
+    (tmp_path / "a.yaml").write_text("device.user_id: left\nanalog.gain_raw: 90")
+    user.use_file("Parameters", "Load…", tmp_path / "a.yaml")
+    user.answer("Only the other settings")
+    user.until_set({GAIN: 90, "user_set.boot": "set1"})
+    assert desk.simulator.feature("DeviceUserID") == ""
+    user.enter("device.user_id", "left")
+    user.answer("Write to flash")
+    user.until(lambda: desk.simulator.feature("DeviceUserID") == "left")
+    user.until_set({"device.user_id": "left"})
+    user.press("Undo")
+    user.answer("Write to flash")
+    user.until(lambda: desk.simulator.feature("DeviceUserID") == "")
+
+
+def test_a_mosaic_in_which_one_colour_clips_is_marked_as_an_area(desk, user):
+    desk.simulator.set_scene("red")
+    desk.simulator.set_light(4.0)
+    user.until(lambda: "white 25.0 %" in user.page.picture.histogram.clipping.text())
+    cell = [(500.5 + x, 350.5 + y) for x in (0, 1) for y in (0, 1)]
+    assert on_screen(user, *cell[0]) != (255, 40, 40)
     user.press("Mark clipping")
-    assert on_screen(user, 500, 350) == (255, 40, 40)
+    user.until(lambda: {on_screen(user, *pixel) for pixel in cell} == {(255, 40, 40)})
 
 
-@pytest.mark.parametrize("quality", ["Full picture", "Preview"])
-def test_the_focus_aid_holds_its_peak_and_follows_its_square(desk, user, quality):
-    from jai_tm1405_driver.panel.backend import Picture
-    from jai_tm1405_driver.panel.measuring import sharpness
-
-    focus, preview = user.panel.picture.focus, quality == "Preview"
-    if preview and not desk.ros:
-        assert not user.panel.picture.quality.isVisible()
-        return
-    user.backend.configure({"image.test_pattern": "diagonal"})
-    pattern = patterns.expected("diagonal", 400, 300, x=300, y=200, bits=8)
-    user.next_picture(lambda picture: np.array_equal(picture.pixels, pattern))
-    if preview:
-        user.backend.configure({"preview.width": 100})
-        user.pick(user.panel.picture.quality, quality)
-        user.next_picture(lambda picture: picture.preview and picture.pixels.shape[1] == 100)
+def test_the_focus_aid_holds_its_peak_and_follows_its_square(desk, user):
+    focus, pattern = user.page.picture.focus, show_pattern(user)
+    if desk.ros:
+        show_preview(user)
     user.press("Focus aid")
-    x, y = (150, 80) if preview else (44, 24)
-    start = user.view.detail
-    user.drag(user.view, user.point(400 + start.x, 300 + start.y), user.point(400 + x, 300 + y))
+    start = user.until(lambda: user.view.regions and user.view.detail)
+    user.drag_on_picture((400 + start.x, 300 + start.y), (550, 380))
     square = user.view.detail
-    assert (square.x, square.y) == pytest.approx((x, y), abs=2)
+    assert (square.x, square.y) == pytest.approx((150, 80), abs=2)
     part = pattern[square.y : square.y + 192, square.x : square.x + 192]
     sharp = sharpness(Picture(part, "bayer_rggb8"))
     user.until(lambda: focus.scores and focus.scores[-1] == pytest.approx(sharp))
-    user.choose("image.test_pattern", "none")
+    user.backend.configure({"image.test_pattern": "none"})
     user.until(lambda: focus.scores[-1] < sharp / 2)
     assert f"peak {sharp:.2f}" in focus.reading.text()
     user.press("Reset peak")
     assert user.until(lambda: focus.peak) < sharp / 2
 
 
-def test_a_dragged_rectangle_becomes_the_roi_at_the_rate_that_it_showed(desk, user):
-    user.click(user.control("roi.partial_scan").editor.box)
-    user.until_set({"roi.partial_scan": True})
-    user.press("Draw ROI")
-    captions = []
-    user.drag(
-        user.view,
-        user.point(1000, 800),  # Outside the present ROI, and from the far corner.
-        user.point(800, 700),
-        lambda: captions.append(user.view.caption.toPlainText()),
-    )
-    user.until(lambda: user.values["roi.x"] != 300)
-    x, y, width, height = (user.values[f"roi.{name}"] for name in ("x", "y", "width", "height"))
-    assert (x, y, width, height) == pytest.approx((800, 700, 200, 100), abs=4)
-    assert (x % 2, y % 2) == (0, 0)
+def test_the_roi_is_drawn_moved_resized_and_undone(desk, user):
+    def after(start, end):
+        before = roi(user)
+        user.drag_on_picture(start, end)
+        user.until(lambda: roi(user) != before)
+        user.until_set({})
+        return roi(user)
+
+    user.backend.configure({"roi.partial_scan": True})
+    user.press("ROI")
+    user.drag_on_picture((500, 350), (900, 700), before_release=lambda: user.keys("\x1b"))
+    assert not user.page.session.changing()
+    moved = after((500, 350), (600, 450))
+    assert moved[:2] == pytest.approx((400, 300), abs=4) and moved[2:] == (400, 300)
+    x, y = moved[:2]
+    wider = after((x + 400, y + 150), (x + 500, y + 250))
+    assert wider == (x, y, pytest.approx(500, abs=4), 300)
+    x, y, width, height = after((1200, 900), (1000, 800))
+    assert (x, y, width, height) == pytest.approx((1000, 800, 200, 100), abs=4)
     user.next_picture(lambda picture: picture.pixels.shape == (height, width))
-    user.until(lambda: user.panel.picture.roi_label.text() == captions[0])
     user.next_picture()
     earlier, later = desk.simulator.exposures()[-2:]
     rate = 1e9 / (later.end_ns - earlier.end_ns)
-    assert captions == [f"{width} × {height} at {x}, {y}  ·  {rate:.2f} fps"]
-    user.press("Full sensor")
-    user.until_set({"roi.x": 0, "roi.y": 0, "roi.width": 1392, "roi.height": 1040})
+    text = f"ROI {width} × {height} at {x}, {y}  ·  picture {width} × {height}  ·  {rate:.2f} fps"
+    assert user.view.caption.toPlainText() == user.page.picture.size_label.text() == text
+    for expected in (wider, moved, (300, 200, 400, 300)):
+        user.press("Undo")
+        user.until_set(dict(zip(ROI, expected, strict=True)))
 
 
-def test_a_rectangle_on_a_turned_and_binned_picture_keeps_what_it_encloses(user):
-    user.choose("image.rotation", "180")
-    user.choose("image.binning", "2")
-    user.next_picture(lambda picture: picture.pixels.shape == (150, 200))
-    user.until_set({"image.rotation": 180, "image.binning": 2})
-    # The picture's top left is now the ROI's bottom right: sensor pixel 699, 499.
-    left, top = 1392 - 700, 1040 - 500
-    user.hover(user.view, user.point(left + 0.5, top + 0.5))
-    user.until(lambda: user.panel.picture.pointer_label.text().startswith("x 699, y 499:"))
-    corners = user.point(left, top), user.point(left + 200, top + 100)
-    user.drag(user.view, *corners, modifier=Modifier.ShiftModifier)
-    user.until_set({"roi.x": 500, "roi.y": 400, "roi.width": 200, "roi.height": 100})
-    user.next_picture(lambda picture: picture.pixels.shape == (50, 100))
+def test_the_metering_region_is_drawn_and_moved(user):
+    def metered():
+        return [int(each) for each in user.values["exposure.auto_region"].split(",") if each]
+
+    user.press("Metering")
+    user.drag_on_picture((350, 250), (450, 350))
+    assert user.until(metered) == pytest.approx([350, 250, 100, 100], abs=2)
+    user.until_told("once Auto exposure is on")
+    user.drag_on_picture((400, 300), (500, 300))
+    user.until(lambda: metered() == pytest.approx([450, 250, 100, 100], abs=4))
+    user.press("Meter everything")
+    user.until_set({"exposure.auto_region": ""})
 
 
-def test_the_exposure_slider_is_logarithmic_between_the_live_limits(desk, user):
-    name = "exposure.time_us"
-    slide(user, name, 0)
-    user.until_set({name: 51.36})
-    QTest.keyClick(user.control(name).editor.slider, Key.Key_Right)
-    user.until_set({name: 83.52})
-    slide(user, name, 0.5)
-    user.until(lambda: 1100 < user.values[name] < 1600)
-    user.choose("trigger.mode", "timer")
-    user.until_set({"trigger.mode": "timer"})
-    slide(user, name, 1)
-    user.until_set({name: 66_912})
-    user.until(lambda: desk.simulator.feature("AsyncProgrammable") == 2079)
+def test_white_balance_is_taken_from_a_patch_or_from_the_whole_picture(desk, user):
+    scene = np.full((1040, 1392, 3), (40, 80, 120), np.uint8)
+    scene[:, 500:] = 120, 80, 40
+    desk.simulator.set_scene(scene)
+    user.next_picture(lambda picture: picture.pixels.std() > 15)
+    user.backend.configure({"image.rotation": 180})
+    user.next_picture(
+        lambda picture: picture.encoding == "bayer_bggr8" and picture.geometry.rotation
+    )
+    user.press("Grey patch")
+    user.drag_on_picture((920, 600), (1060, 800))  # Sensor columns 332 to 472.
+    user.until_told("White balance set from the patch")
+    cells = np.rot90(user.view.picture.pixels, 2)[50:250, 40:160]
+    red, green, blue = (cells[y::2, x::2].mean() for y, x in ((0, 0), (0, 1), (1, 1)))
+    gains = user.values["color.red_gain"], user.values["color.blue_gain"]
+    assert gains == pytest.approx((green / red, green / blue), rel=0.03)
+    assert max(gains) > 1.5 * min(gains)
+    user.press("White balance")
+    user.until_told("White balance set")
+    assert user.values["color.red_gain"] == pytest.approx(user.values["color.blue_gain"], 0.3)
+    user.press("Undo")
+    user.until_set({"color.red_gain": gains[0], "color.blue_gain": gains[1]})
 
 
-def test_the_gain_slider_ends_where_the_camera_does_and_a_refusal_stands_beside_it(desk, user):
-    gain = user.control("analog.gain_raw")
-    for share, value in ((1, 231), (0, 71)):
-        slide(user, gain.row.name, share)
-        user.until_set({gain.row.name: value})
-    assert not gain.note.isVisible()
-    user.enter(gain.row.name, 13)
-    user.until(lambda: gain.note.isVisible() and gain.editor.field.text() == "71")
-    assert "71 to 231" in gain.note.text()
-    user.enter(gain.row.name, 100)
-    user.until(lambda: desk.simulator.feature("GainRaw") == 100 and not gain.note.isVisible())
+def test_a_stopped_picture_keeps_its_place_when_the_roi_changes(user):
+    pattern = show_pattern(user)
+    user.press("Stop")
+    user.until_told("Stopped")
+    moved = {"roi.x": 400, "roi.y": 100, "image.rotation": 180}
+    user.backend.configure(moved)
+    user.until_set(moved)
+    user.hover(user.view, user.point(350.5, 450.5))
+    text = f"x 350, y 450:  R {pattern[250, 50]}"
+    user.until(lambda: user.page.picture.pointer_label.text() == text)
+    assert user.view.placement.roi == Region(300, 200, 400, 300)
+    user.until(lambda: user.status().startswith("Stopped"))
+    user.press("Start")
+    user.next_picture(lambda picture: picture.geometry == (Region(400, 100, 400, 300), 180, 1))
 
 
-def test_a_decimal_comma_is_read_as_a_point(user):
-    user.enter("color.blue_gain", "1,5")
-    user.until_set({"color.blue_gain": 1.5})
-
-
-def test_what_the_mode_does_not_use_is_greyed_out_with_the_reason(user):
-    rate, limit = user.control("trigger.rate"), user.control("trigger.limit_rate")
-    assert not rate.editor.isEnabled()
-    assert "needs trigger.mode: timer" in rate.label.toolTip()
-    assert rate.note.text() == "needs trigger.mode: timer"
-    user.choose("trigger.mode", "timer")
-    user.until(lambda: rate.editor.isEnabled() and limit.editor.isEnabled())
-    assert not rate.note.isVisible()
-
-
-def test_a_dragged_knee_point_reaches_the_camera_and_stays_below_the_other(desk, user):
-    knee = user.panel.pages.knee
-    user.reveal(knee)
-    user.drag(knee.plot, user.point(85, 85, knee.plot), user.point(40, 120, knee.plot))
-    user.until_set({"lut.mode": "knee"})
-    x, y = user.values["lut.knee_x1"], user.values["lut.knee_y1"]
-    assert (x, y) == pytest.approx((40, 120), abs=2)
-    assert knee.curve.getData()[1][x] == y
-    user.until(lambda: [desk.simulator.feature(f"Knee{n}1") for n in "XY"] == [x, y])
-    user.drag(knee.plot, user.point(170, 170, knee.plot), user.point(10, 200, knee.plot))
-    user.until_set({"lut.knee_x1": x, "lut.knee_x2": x + 1})
-
-
-def test_the_timing_diagram_shows_what_the_camera_does(desk, user):
-    user.choose("trigger.mode", "timer")
-    user.choose("strobe.mode", "timed")
-    for name, value in {"exposure.time_us": 5000, "strobe.delay_us": 2000}.items():
-        user.enter(name, value)
-    timing = user.panel.pages.timing
-    user.until(lambda: "after 2 ms" in timing.diagram.lanes[2].text)
-    _, exposure, strobe, _ = timing.diagram.lanes
-
-    def as_drawn():
-        first, second = desk.simulator.exposures()[-2:]
-        flashes = [each for each in desk.simulator.strobes(first.start_ns) if each.high][:1]
-        edges = [edge for one in (first, second, *flashes) for edge in (one.start_ns, one.end_ns)]
-        drawn = [*exposure.spans[0], *exposure.spans[1], *strobe.spans[0]]
-        return [edge - first.start_ns for edge in edges] == pytest.approx(drawn, abs=33_000)
-
-    user.until(as_drawn)
-    assert timing.summary.text() == "A frame every 100 ms: 10.00 fps"
-
-
-def test_the_plc_editor_marks_an_error_and_runs_a_program(user):
-    editor = user.panel.pages.plc
-    user.type(editor.text, "timer1 = every(12 Hz)\ntrigger = !timr1")
-    user.until(lambda: editor.note.text().startswith("Line 2, column 12"))
-    assert "did you mean timer1?" in editor.note.text()
-    (mark,) = editor.text.extraSelections()
-    assert mark.cursor.selectedText() == "timr1"
-    user.press("Run program")
-    assert editor.text.textCursor().positionInBlock() == 11
-    assert user.values["trigger.mode"] == "free_run"
-    program = "timer1 = every(12 Hz)\ntrigger = !timer1"
-    user.type(editor.text, program)
-    user.press("Run program")
-    user.until_set({"trigger.mode": "custom", "plc.program": program})
-    assert not editor.text.extraSelections()
-    assert "12.00 fps" in user.panel.pages.timing.summary.text()
-
-
-def test_the_buttons_stop_start_and_trigger(desk, user):
+def test_the_trigger_button_takes_one_frame(desk, user):
     assert not user.button("Trigger").isEnabled()
-    user.choose("trigger.mode", "software")
+    user.choose("trigger.mode", "Trigger button")
     user.until(lambda: user.status().startswith("Waiting for trigger"))
     before = len(desk.simulator.exposures()), user.view.picture
     user.press("Trigger")
-    user.until(lambda: "One frame taken" in user.status() and user.view.picture is not before[1])
+    user.until_told("One frame taken")
+    user.until(lambda: user.view.picture is not before[1])
     assert len(desk.simulator.exposures()) == before[0] + 1
-    user.press("Stop")
-    user.until(lambda: user.status().startswith("Stopped"))
-    user.press("Start")
-    user.until(lambda: "Started" in user.status())
 
 
-def test_white_balance_makes_the_picture_grey_or_says_why_not(desk, user):
-    user.press("White balance")
-    user.until(lambda: "White balance set" in user.status())
-    red = user.values["color.red_gain"]
-    assert red != 1
-    user.until(lambda: user.control("color.red_gain").editor.field.value() == red)
-    desk.simulator.set_light(100.0)
-    user.next_picture(lambda picture: picture.pixels.min() == 255)
-    user.press("White balance")
-    user.until(lambda: "too bright" in user.status())
+def test_the_frame_store_fills_says_so_and_is_read(user):
+    store = user.page.pages.store
+    user.backend.run("stop")
+    user.backend.configure(dict(zip(ROI, (0, 0, 1392, 1040), strict=True)))
+    user.choose("buffer.water_level", "50 %")
+    user.press("Record")
+    user.until(lambda: user.status().startswith("Frame store full"))
+    assert store.count.text() == "5 frames in the store: full"
+    assert store.count.styleSheet() == user.page.status.lamp.styleSheet()
+    user.press("Read next")
+    user.until_told("One stored frame read")
+    user.until_set({"buffer.index": 1})
+    user.press("Read all")
+    user.until_told("Stored frames read")
+    user.until_set({"buffer.index": 5})
 
 
-def test_a_user_set_is_saved_after_a_question_and_loaded(user):
-    user.enter("analog.gain_raw", 150)
-    user.use_menu("User sets", "Save to set2…")
-    question = user.dialog(QtWidgets.QMessageBox)
-    user.click(question.button(QtWidgets.QMessageBox.StandardButton.Save))
-    user.until(lambda: "set2 saved" in user.status())
-    user.enter("analog.gain_raw", 90)
-    user.until_set({"analog.gain_raw": 90})
-    user.use_menu("User sets", "Load set2")
-    user.until(lambda: user.control("analog.gain_raw").editor.field.text() == "150")
+def test_saving_a_user_set_names_what_it_cannot_hold_and_loading_one_asks(user):
+    user.enter(GAIN, 150)
+    user.until_set({GAIN: 150})
+    on_host = {"exposure.auto": True, "color.auto": True, "image.rotation": 180, "image.binning": 2}
+    user.backend.configure(on_host)
+    user.use_menu("User sets", "Save to set 2…")
+    lost = "cannot hold: Rotation, Binning, Auto exposure, Auto white balance"
+    assert lost in user.answer("Cancel")
+    user.backend.configure({"exposure.auto": False, GAIN: 150})
+    user.use_menu("User sets", "Save to set 2…")
+    user.answer("Write to flash")
+    user.until_told("Set 2 saved, without Rotation, Binning")
+    user.enter(GAIN, 90)
+    user.until_set({GAIN: 90})
+    user.use_menu("User sets", "Load set 2")
+    assert "would be lost: Gain." in user.answer("Load")
+    user.until_told("Set 2 loaded")
+    assert user.shown(GAIN) == "150"
+    user.press("Undo")
+    user.until_set({GAIN: 90})
 
 
-def test_a_snapshot_has_the_full_size_and_depth(desk, user, tmp_path):
-    user.choose("image.pixel_format", "BayerRG10")
-    user.next_picture(lambda picture: picture.pixels.itemsize == 2)
+def test_a_snapshot_has_the_cameras_own_pixels_also_on_the_preview(desk, user, tmp_path):
+    def saved(name):
+        return cv2.imread(str(tmp_path / name), cv2.IMREAD_UNCHANGED)
+
+    pattern = show_pattern(user)
     if desk.ros:
-        user.backend.configure({"preview.width": 100})
-        user.pick(user.panel.picture.quality, "Preview")
-        user.next_picture(lambda picture: picture.preview)
-    assert user.save_as("Snapshot…", tmp_path / "shot") == f"Saved {tmp_path}/shot.png"
-    saved = cv2.imread(str(tmp_path / "shot.png"), cv2.IMREAD_UNCHANGED)
-    assert (saved.shape, saved.dtype) == ((300, 400, 3), np.uint16)
-    assert "must end in one of .png" in user.save_as("Snapshot…", tmp_path / "shot.gif")
-    assert [each.name for each in tmp_path.iterdir()] == ["shot.png"]
+        show_preview(user)
+    user.use_file("Snapshot", "Raw mosaic…", tmp_path / "raw")
+    outcome = user.until_told("raw.png: the camera's own pixels, bayer_rggb8")
+    assert ("the frame after the preview" in outcome) == bool(desk.ros)
+    assert np.array_equal(saved("raw.png"), pattern)
+    user.use_file("Snapshot", "Picture…", tmp_path / "shot.gif")
+    user.until_told("must end in one of .png")
+    user.backend.configure({"image.pixel_format": "BayerRG10", "image.binning": 2})
+    user.next_picture(lambda p: p.geometry.binning == 2 and (p.preview or p.pixels.itemsize == 2))
+    user.use_file("Snapshot", "Picture…", tmp_path / "shot.tif")
+    user.until_told("shot.tif: in colour")
+    assert (saved("shot.tif").shape, saved("shot.tif").dtype) == ((150, 200, 3), np.uint16)
+    if desk.ros:
+        user.press("Stop")
+        user.until(lambda: user.status().startswith("Stopped"))
+        user.use_file("Snapshot", "Picture…", tmp_path / "small")
+        user.until_told("small.png: a decoded JPEG of the preview")
+        user.use_file("Snapshot", "Raw mosaic…", tmp_path / "none")
+        user.until_told("Nothing was saved")
+    assert not {"shot.gif", "none.png"} & {each.name for each in tmp_path.iterdir()}
 
 
-def test_a_saved_parameter_file_holds_the_settings(user, tmp_path):
+def test_saved_parameters_are_loaded_again_after_a_question(user, tmp_path):
+    path = tmp_path / "mine.yaml"
     user.enter("analog.v_top", 190)
+    user.until_set({"analog.v_top": 190})
     user.until(lambda: "v_top: 190" in user.backend.parameter_file())
-    assert user.save_as("Save parameters…", tmp_path / "mine.yaml").startswith("Saved")
-    saved = yaml.safe_load((tmp_path / "mine.yaml").read_text())["/**"]["ros__parameters"]
-    assert saved["device.serial"] and "analog.v_top=" in saved["device.trims"]
-    settings = Camera({name: saved[name] for name in TABLE if name in saved}).settings
-    assert (settings.analog_v_top, settings.roi_width) == (190, 400)
+    user.use_file("Parameters", "Save…", path)
+    user.until_told(f"Saved {path}")
+    assert yaml.safe_load(path.read_text())["/**"]["ros__parameters"]["analog.v_top"] == 190
+    tuned = dict(user.values)
+    user.enter("roi.width", 200)
+    user.until_set({"roi.width": 200})
+    user.use_file("Parameters", "Load…", path)
+    assert "would be lost: ROI width." in user.answer("Load")
+    assert user.until_told("Loaded").endswith(f"{path}.")
+    assert user.values == tuned
+    path.write_text("analog.v_top: 180\nroi.width: wide")
+    user.use_file("Parameters", "Load…", path)
+    user.until_told("“ROI width” is 'wide'")
+    assert user.values == tuned
+
+
+def test_closing_asks_only_if_tuning_would_be_lost(desk, user):
+    user.enter(GAIN, 150)
+    user.until_set({GAIN: 150})
+    if desk.ros:
+        assert not user.page.lost_on_closing()
+        return
+    assert not user.panel.close()
+    assert "would be lost: Gain." in user.answer("Cancel")
+    assert user.panel.isVisible()
+    user.press("Undo")
+    user.until(lambda: not user.page.lost_on_closing())
+
+
+def test_a_feature_is_found_set_and_undone_and_a_read_only_one_is_shown(desk, user):
+    page = user.page.features
+
+    def find(words):
+        user.type(page.search, words)
+        any_depth = QtCore.Qt.MatchFlag.MatchRecursive
+        item = user.until(lambda: page.tree.findItems(words, any_depth))[0]
+        assert item.parent().isExpanded() and not item.isHidden()
+        page.tree.scrollToItem(item)
+        user.click(page.tree.viewport(), page.tree.visualItemRect(item).center())
+        return item
+
+    sensor = find("SensorWidth")
+    assert sensor.text(1) == "1392"
+    assert not page.field.isEnabled() and "read-only" in page.note.text()
+    item = find("PLC_Q12_Operator0")
+    assert sensor.isHidden()
+    user.pick(page.list, "And")
+    user.until(lambda: item.text(1) == "And")
+    assert desk.simulator.feature("PLC_Q12_Operator0") == "And"
+    user.press("Undo")
+    user.until(lambda: item.text(1) == "Or")
+    assert desk.simulator.feature("PLC_Q12_Operator0") == "Or"
 
 
 def test_a_change_made_elsewhere_shows_but_spares_what_is_being_typed(desk, user):
@@ -333,10 +390,17 @@ def test_a_change_made_elsewhere_shows_but_spares_what_is_being_typed(desk, user
     user.until_set({"analog.v_bottom": 42})
 
 
-def test_the_status_line_counts_losses_and_gives_the_advice(desk, user):
-    user.until(lambda: " fps" in user.status())
-    lost = user.backend.state().health.frames_lost
+def test_losses_show_in_the_status_line_the_facts_and_the_log(desk, user):
+    page = user.page.facts
+    user.reveal(user.button("Copy"))
+    user.until(lambda: page.facts.get("Data rate", "").endswith("Mbit/s"))
+    lost = int(page.facts["Frames lost"])
+    assert page.facts["IP address"] == desk.simulator.address
+    assert page.facts["MAC address"] == desk.simulator.mac
+    packet_size = desk.simulator.feature("GevSCPSPacketSize")
+    assert page.facts["Packet size in use"] == f"{packet_size} bytes"
+    assert "unknown" not in (page.facts["Firmware"], page.facts["Packets sent again"])
     desk.simulator.drop_frames(3)
-    user.until(lambda: user.backend.state().health.frames_lost >= lost + 3)
-    user.until(lambda: "check the cable" in user.status())
+    user.until(lambda: int(page.facts["Frames lost"]) >= lost + 3)
     assert "frames lost: 0" not in user.status()
+    user.until_told("check the cable")

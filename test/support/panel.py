@@ -13,8 +13,9 @@ from support.process import TIMEOUT_S
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 pg = pytest.importorskip("pyqtgraph", reason="the panel needs Qt and pyqtgraph")
 
-from pyqtgraph.Qt import QtCore, QtGui, QtTest, QtWidgets  # noqa: E402, F401
+from pyqtgraph.Qt import QtCore, QtGui, QtTest, QtWidgets  # noqa: E402
 
+from jai_tm1405_driver.panel.controls import Section  # noqa: E402
 from jai_tm1405_driver.panel.widget import Panel  # noqa: E402
 
 QTest, Key = QtTest.QTest, QtCore.Qt.Key
@@ -28,28 +29,41 @@ def application():
 
 
 class User:
-    def __init__(self, backend):
-        self.backend = backend
+    def __init__(self, backend, search=None, file=None):
         self.application = application()
         # It passes over moves that come faster than a hand makes them.
         pg.setConfigOptions(mouseRateLimit=0)
-        self.panel = Panel(backend)
-        self.view = self.panel.picture.view
+        self.panel = Panel(search, backend, file)
         self.errors = []
         self.panel.resize(1280, 800)
         self.panel.show()
         assert QTest.qWaitForWindowExposed(self.panel)
+
+    @property
+    def page(self):
+        return self.panel.page
+
+    @property
+    def backend(self):
+        return self.page.backend
+
+    @property
+    def view(self):
+        return self.page.picture.view
 
     # What the user sees.
 
     def until(self, condition):
         """Let the panel run until ``condition`` gives something, and return that."""
         deadline = time.monotonic() + TIMEOUT_S
+        self.run(1)
         while True:
-            self.run(1)
             if result := condition():
                 return result
-            assert time.monotonic() < deadline, f"{self.status()}; {self.backend.state()}"
+            self.run(10)
+            assert time.monotonic() < deadline, (
+                self.page and f"{self.status()}; {self.log()[-500:]}"
+            )
 
     def run(self, milliseconds):
         loop = QtCore.QEventLoop()
@@ -63,8 +77,10 @@ class User:
         self.until(self._settled)
 
     def until_live(self):
-        self.until(lambda: self.view.picture and self.status().startswith("Streaming"))
-        self.until(lambda: self.panel.pages.controls["roi.x"].editor.isEnabled())
+        self.until(
+            lambda: self.page and self.view.picture and self.status().startswith("Streaming")
+        )
+        self.until(lambda: self.page.pages.controls["roi.x"].editor.isEnabled())
 
     def next_picture(self, condition=lambda picture: True):
         old = self.view.picture
@@ -76,13 +92,27 @@ class User:
         return self.backend.state().values
 
     def status(self):
-        line = self.panel.status
-        return " | ".join(
-            label.text() for label in (line.figures, line.advice, self.panel.bar.outcome)
-        )
+        return f"{self.page.status.figures.text()} | {self.page.status.advice.text()}"
+
+    def log(self):
+        return self.page.log.toPlainText()
+
+    def until_told(self, words):
+        """Until the log has these words. Returns their line, and empties the log."""
+        self.until(lambda: words in self.log())
+        line = next(each for each in self.log().splitlines() if words in each)
+        self.page.log.clear()
+        self.until(self._settled)
+        return line
+
+    def shown(self, name):
+        return self.page.pages.controls[name].editor.field.text()
+
+    def dialogs(self, kind=QtWidgets.QDialog):
+        return [each for each in self.panel.findChildren(kind) if each.isVisible()]
 
     def control(self, name):
-        control = self.panel.pages.controls[name]
+        control = self.page.pages.controls[name]
         self.reveal(control.editor)
         return control
 
@@ -92,19 +122,54 @@ class User:
         return button
 
     def dialog(self, kind):
-        return self.until(lambda: [w for w in self.panel.findChildren(kind) if w.isVisible()])[0]
+        return self.until(lambda: self.dialogs(kind))[0]
 
     # What the user does.
 
     def reveal(self, widget):
-        """Click on its page's tab, and scroll to it."""
-        pages = self.panel.pages
-        for index in range(pages.count()):
-            if (page := pages.widget(index)).isAncestorOf(widget):
-                if index != pages.currentIndex():
-                    self.click(pages.tabBar(), pages.tabBar().tabRect(index).center())
-                page.findChild(QtWidgets.QScrollArea).ensureWidgetVisible(widget)
-                self.run(1)
+        """Click on its page's tab, unfold its section, and scroll to it."""
+        if not (self.page and (tabs := self.page.pages.tabs).isAncestorOf(widget)):
+            return
+        index = next(i for i in range(tabs.count()) if tabs.widget(i).isAncestorOf(widget))
+        if index != tabs.currentIndex():
+            self.click(tabs.tabBar(), tabs.tabBar().tabRect(index).center())
+        if area := tabs.widget(index).findChild(QtWidgets.QScrollArea):
+            for section in area.findChildren(Section):
+                if section.body.isHidden() and section.body.isAncestorOf(widget):
+                    area.ensureWidgetVisible(section.title)
+                    self.click(section.title)
+                    self.run(1)
+            area.ensureWidgetVisible(widget)
+            self.run(1)
+
+    def answer(self, text):
+        """Press this button of the question that is asked. Returns the question."""
+        box = self.dialog(QtWidgets.QMessageBox)
+        question = box.text()
+        self.click(self.button(text, box))
+        return question
+
+    def wheel(self, widget, point, steps):
+        event = QtGui.QWheelEvent(
+            QtCore.QPointF(point),
+            QtCore.QPointF(widget.mapToGlobal(point)),
+            QtCore.QPoint(),
+            QtCore.QPoint(0, 120 * steps),
+            QtCore.Qt.MouseButton.NoButton,
+            Modifier.NoModifier,
+            QtCore.Qt.ScrollPhase.NoScrollPhase,
+            False,
+        )
+        self.application.sendEvent(widget, event)
+
+    def keys(self, text):
+        """Type into whatever has the focus."""
+        for character in text:
+            key = {"\n": Key.Key_Return, "\x1b": Key.Key_Escape}.get(character, character)
+            QTest.keyClick(self.panel.focusWidget(), key)
+
+    def drag_on_picture(self, start, end, **how):
+        self.drag(self.view, self.point(*start), self.point(*end), **how)
 
     def click(self, widget, point=None):
         window, point = _in_window(widget, widget.rect().center() if point is None else point)
@@ -183,17 +248,17 @@ class User:
         menu.aboutToShow.connect(shown)
         self.press(button_text)
 
-    def save_as(self, button_text, path):
-        """Returns what the panel says of it."""
-        self.panel.bar.tell("", False)
-        self.press(button_text)
+    def choose_file(self, path):
         dialog = self.dialog(QtWidgets.QFileDialog)
         self.type(dialog.findChild(QtWidgets.QLineEdit, "fileNameEdit"), f"{path}\n")
-        return self.until(self.panel.bar.outcome.text)
+
+    def use_file(self, button_text, item_text, path):
+        self.use_menu(button_text, item_text)
+        self.choose_file(path)
 
     def _settled(self):
-        pages = self.panel.pages
-        return pages._outlook and pages._outlook.values == self.values and not pages._changing
+        pages = self.page.pages
+        return pages._model and pages._model.values == self.values and not pages._changing
 
 
 def _in_window(widget, point):
@@ -201,9 +266,9 @@ def _in_window(widget, point):
 
 
 @contextlib.contextmanager
-def user_at(backend):
+def user_at(backend, search=None, file=None):
     """An exception in one of the panel's slots fails the test."""
-    user = User(backend)
+    user = User(backend, search, file)
     usual, sys.excepthook = sys.excepthook, lambda kind, error, trace: user.errors.append(error)
     try:
         yield user

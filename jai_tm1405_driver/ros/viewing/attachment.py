@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from concurrent.futures import Future
+from functools import partial
 from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -18,18 +19,18 @@ from std_srvs.srv import Trigger
 
 from ...camera.settings import Value
 from ...errors import LinkError
-from ...panel.backend import ACTIONS, Health, Level, Quality, State
+from ...panel.backend import ACTIONS, COUNTERS, Health, Level, Picture, Quality, State
 from ...wire_format import Capabilities, this_host
-from ..settings import PARAMETERS
+from ..settings import is_setting
 from .pictures import PictureSubscriptions
 
 _SERVICES = {
     "list_parameters": ListParameters,
     "get_parameters": GetParameters,
     "set_parameters_atomically": SetParametersAtomically,
-    **dict.fromkeys(ACTIONS, Trigger),
+    **dict.fromkeys((*ACTIONS, "read_features"), Trigger),
 }
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _SILENCE_S = 4.0
 _READ_S = 2.0
 """How long a reading may take, and how old it may get: an event can be lost in an outage."""
@@ -51,9 +52,7 @@ class Attachment:
         self.name = name
         self.parameter_file = ""
         self.pictures = PictureSubscriptions(node, name)
-        self._node = node
         self._values: dict[str, Value] = {}
-        self._names: list[str] = []
         self._capabilities = Capabilities()
         self._health = Health()
         self._heard: float | None = None
@@ -67,12 +66,10 @@ class Attachment:
         }
         self._calls: list[_Call] = []
         subscribe = node.create_subscription
-        self._subscriptions = [
-            subscribe(String, f"{name}/capabilities", self._on_capabilities, _LATCHED),
-            subscribe(String, f"{name}/settings", self._on_settings, _LATCHED),
-            subscribe(ParameterEvent, "/parameter_events", self._on_event, 100),
-            subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100),
-        ]
+        subscribe(String, f"{name}/capabilities", self._on_capabilities, LATCHED)
+        subscribe(String, f"{name}/settings", self._on_settings, LATCHED)
+        subscribe(ParameterEvent, "/parameter_events", self._on_event, 100)
+        subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
 
     def state(self) -> State:
         answering, health = self._answering() and bool(self._values), self._health
@@ -82,7 +79,7 @@ class Attachment:
         elif not answering:
             advice = f"{self.name} does not answer; check that it runs, and the network to it"
             health = Health(Level.ERROR, advice=advice)
-        return State(self._values, self._capabilities, health, answering, self.name)
+        return State(self._values, self._capabilities, health, answering)
 
     def update(self, quality: Quality, detail: bool) -> None:
         """Call this several times a second."""
@@ -93,7 +90,7 @@ class Attachment:
         pause_s = _READ_AT_MOST_EVERY_S if self._changed else _READ_S
         idle = self._reading is None or self._reading.done()
         if idle and time.monotonic() > self._read_at + pause_s:
-            self._reading = self.read_values() if self._names else self._read_names()
+            self._reading = self.read_values()
 
     def call(self, service: str, request: Any, timeout_s: float) -> Future[Any]:
         """It ends in a ``LinkError`` if no answer comes in time, or the node falls silent."""
@@ -103,31 +100,33 @@ class Attachment:
         return call.answer
 
     def read_values(self) -> Future[None]:
-        """Events only say when to read, so that a late one cannot undo a newer value."""
-        names, stored = self._names, Future[None]()
+        """Events only say when to read, so that a late one cannot undo a newer value.
+
+        The names are read each time too, since features come and go as parameters.
+        """
+        stored = Future[None]()
         self._changed, self._read_at = False, time.monotonic()
 
-        def store(answer: Future[Any]) -> None:
+        def listed(answer: Future[Any]) -> None:
+            if answer.exception():
+                stored.set_result(None)
+                return
+            names = list(filter(is_setting, answer.result().result.names))
+            got = self.call("get_parameters", GetParameters.Request(names=names), _READ_S)
+            got.add_done_callback(partial(store, names))
+
+        def store(names: list[str], answer: Future[Any]) -> None:
             values = [] if answer.exception() else answer.result().values
-            if names and len(values) == len(names):
-                self._values = {n: _value(each) for n, each in zip(names, values, strict=True)}
-            else:  # What comes back may be another release, with other parameters.
-                self._names = []
+            if len(values) == len(names):
+                pairs = zip(names, values, strict=True)
+                self._values = {name: _value(each) for name, each in pairs if each.type}
             stored.set_result(None)
 
-        request = GetParameters.Request(names=names)
-        self.call("get_parameters", request, _READ_S).add_done_callback(store)
+        self.call("list_parameters", ListParameters.Request(), _READ_S).add_done_callback(listed)
         return stored
 
-    def close(self) -> None:
-        for call in self._calls:
-            if not call.answer.done():
-                call.answer.set_exception(LinkError(f"the panel has left {self.name}"))
-        self.pictures.close()
-        for subscription in self._subscriptions:
-            self._node.destroy_subscription(subscription)
-        for client in self._clients.values():
-            self._node.destroy_client(client)
+    def fetch_picture(self, topic: str) -> Future[Picture]:
+        return self.pictures.fetch(topic)
 
     def _answering(self) -> bool:
         return self._heard is not None and time.monotonic() < self._heard + _SILENCE_S
@@ -154,16 +153,6 @@ class Attachment:
         sent = call.client.call_async(call.request)
         sent.add_done_callback(answered)
         return call._replace(sent=sent)
-
-    def _read_names(self) -> Future[Any]:
-        def store(answer: Future[Any]) -> None:
-            if not answer.exception():
-                self._names = [n for n in answer.result().result.names if n in PARAMETERS]
-
-        self._changed, self._read_at = True, time.monotonic()
-        answer = self.call("list_parameters", ListParameters.Request(), _READ_S)
-        answer.add_done_callback(store)
-        return answer
 
     def _on_capabilities(self, message: String) -> None:
         self._capabilities = Capabilities.from_json(message.data)
@@ -197,12 +186,10 @@ def _health(report: DiagnosticStatus) -> Health:
     advice, activity = report.message, ""
     if values["connected"] == "true":
         advice, _, activity = report.message.rpartition("; ")
-    lost, missed = (values[key] for key in ("frames_lost", "triggers_missed"))
     return Health(
         max(Level(min(ord(report.level), Level.ERROR)), Level.OK if activity else Level.WARNING),
         activity,
         advice,
         float(values["frame_rate"]) if activity else None,
-        int(lost),
-        int(missed) if missed.isdigit() else None,
+        {key: int(values[key]) for key in COUNTERS if values.get(key, "").isdigit()},
     )

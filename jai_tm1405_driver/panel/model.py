@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -9,22 +10,29 @@ from ..camera import Settings
 from ..camera.planning import Plan, resolve
 from ..camera.planning.usage import why_unused
 from ..camera.profile import LARGEST_PACKET, Profile
-from ..camera.settings import CONNECTION, TABLE, AskedSettings, Value
+from ..camera.settings import FEATURE_PREFIX, TABLE, AskedSettings, Part, Saved, Stored, Value
+from ..camera.settings.choices import WaterLevel
 from ..camera.settings.kinds import Real
 from ..errors import SettingError
+from ..model.bandwidth import packets_per_frame
 from ..model.geometry import Region
 from ..model.timing import Sensor
 from ..wire_format import Capabilities
+from .wording import in_panel_words
 
 EXPOSURE = "exposure.time_us"
-_ROI = ("roi.x", "roi.y", "roi.width", "roi.height")
+_STORE_BYTES = 16 << 20
+_STORE_SHARES = dict(zip(WaterLevel, (0.5, 0.75, 0.875, 1.0), strict=True))
+_HEADER_BYTES = 36
+_FOUND_BY_THE_DRIVER = ("network.packet_size", "network.packet_delay_us")
+ROI = ("roi.x", "roi.y", "roi.width", "roi.height")
 
 
 def roi_values(roi: Region) -> dict[str, Value]:
-    return dict(zip(_ROI, (roi.x, roi.y, roi.width, roi.height), strict=True))
+    return dict(zip(ROI, (roi.x, roi.y, roi.width, roi.height), strict=True))
 
 
-class Outlook:
+class PanelModel:
     """It plans as the driver does, so nothing need be asked of the camera."""
 
     def __init__(self, values: Mapping[str, Value], capabilities: Capabilities) -> None:
@@ -35,7 +43,7 @@ class Outlook:
 
     @property
     def roi(self) -> Region:
-        return Region(*(int(self.settings.value(name)) for name in _ROI))
+        return Region(*(int(self.settings.value(name)) for name in ROI))
 
     @property
     def sensor(self) -> Region:
@@ -75,14 +83,49 @@ class Outlook:
             return self.plan.timing.line_ns / 1000
         return 0
 
-    def why_closed(self, name: str) -> str:
-        """Why the setting's control is greyed out, if it is."""
+    @property
+    def gains(self) -> tuple[float, float]:
+        """The white balance: red and blue."""
+        return self.settings.color_red_gain, self.settings.color_blue_gain
+
+    @property
+    def store_capacity(self) -> float:
+        """How many of the present frames fit into the frame store, with their packets' headers."""
+        unit = self.capabilities
+        if not (unit.payload_bytes and unit.packet_size):
+            return math.inf
+        headers = _HEADER_BYTES * packets_per_frame(unit.payload_bytes, unit.packet_size)
+        usable = _STORE_BYTES * _STORE_SHARES[self.settings.buffer_water_level]
+        return usable // (unit.payload_bytes + headers)
+
+    def applies(self, name: str) -> bool:
+        """Whether this unit can use the setting at all. No mode changes that."""
         unit = self.capabilities
         if name in unit.lacking and name not in unit.choices:
-            return unit.lacking[name]
-        if name in CONNECTION and unit.model:
-            return "chosen at start"
-        return why_unused(name, self.settings, bool(self.values.get("exposure.leader")))
+            return False
+        needs_color = name.startswith("color.") or name == "image.bayer_order"
+        exists = name in self.values or bool(self.values and name in TABLE)
+        return exists and (unit.color or not needs_color)
+
+    def why_unused(self, name: str) -> str:
+        """Why the setting has no effect in the present modes. Empty if it has."""
+        why = why_unused(name, self.settings, bool(self.values.get("exposure.leader")))
+        return why and f"This {in_panel_words(why)}."
+
+    def beyond_user_sets(self) -> tuple[list[str], list[str]]:
+        """Of the settings in use, those that no user set holds, and those that only some do."""
+        never, perhaps = [], [name for name in self.values if name.startswith(FEATURE_PREFIX)]
+        for name, row in TABLE.items():
+            usual = (
+                self.values.get(name, row.default) == row.default or name in _FOUND_BY_THE_DRIVER
+            )
+            if usual or row.saved is Saved.NEVER or not self.applies(name):
+                continue
+            if row.target is None:
+                never.append(name)
+            elif row.stored is Stored.PERHAPS_IN_USER_SET and row.target is not Part.SHUTTER:
+                perhaps.append(name)
+        return never, perhaps
 
     def rate_text(self, roi: Region) -> str:
         """The frame rate that the present settings give with this ROI."""
