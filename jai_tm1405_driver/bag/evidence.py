@@ -25,7 +25,7 @@ KINDS = (IMAGE, COMPRESSED_IMAGE, CAMERA_INFO, _KEY_VALUES, _TEXT, _PARAMETER_EV
 
 _FOR_PEOPLE = ("/preview/compressed", "/detail/compressed")
 """These pass over frames on purpose."""
-_OWN_TOPICS = re.compile(r"(.*)/(?:image_(?:raw|color|mono)(?:/compressed)?|camera_info)")
+_OWN_TOPICS = re.compile(r"(.*)/(?:image_(?:raw|color)(?:/compressed)?|camera_info)")
 _PARAMETER_FIELDS = {1: "bool_value", 2: "integer_value", 3: "double_value", 4: "string_value"}
 _NUMBER = r"-?(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+(?:e[-+][0-9]+)?)?"
 """As the driver writes one."""
@@ -312,6 +312,14 @@ class Evidence:
         names = {camera.short_name(topic) for topic in own}
         images = [] if "image_raw" in names else [topic for topic in moved if topic.has_images]
         folders = {topic.folder for topic in images}
+        # A topic without messages has no frame ID, and is known by its raw or compressed twin.
+        sources = {topic.name.removesuffix("/compressed") for topic in images}
+        images += [
+            topic
+            for topic in free
+            if not topic.count and topic not in images
+            if topic.name.removesuffix("/compressed") in sources
+        ]
         infos = [
             topic
             for topic in moved

@@ -25,9 +25,9 @@ _REPORT_NS = 1_500_000_000
 """By then the diagnostics have told of an event."""
 _CHANGE_NS = 500_000_000
 """``settings`` tells of a change up to this long before or after its effect."""
-_STEERED = ("exposure.time_us", "analog.gain_raw", "color.")
-"""Auto exposure and white balance change these all the time, and the stream goes on."""
-_COMPUTED = ("/compressed", "/image_color", "/image_mono")
+_NO_PAUSE = ("exposure.time_us", "analog.gain_raw", "color.", "preview.", "compressed.")
+"""The stream goes on while these change, as auto exposure or a viewer makes them all the time."""
+_COMPUTED = ("/compressed", "/image_color")
 """The driver passes over a frame on these topics if it cannot compute them in time."""
 _NEIGHBOURS = 5
 _TICKS_WRAP, _BLOCK_IDS = 2**32, 65535
@@ -198,7 +198,7 @@ class GapFinder:
         exposures_ns = ((before.exposure_us or 0) + (after.exposure_us or 0)) * 1000
         usual_ns = length_ns / (skipped + interval.periods)
         mode = self._evidence.setting_at(self._camera, "trigger.mode", before.stamp_ns)
-        if any(not name.startswith(_STEERED) for name in changed):
+        if any(not name.startswith(_NO_PAUSE) for name in changed):
             why = "a setting changed"
         elif blocks > 0 and (
             after.sequence_index is not None or self._rose("frames_discarded", *span)
@@ -284,6 +284,8 @@ class GapFinder:
         if first.frames_lost > first_report.frames_lost:
             lost = (first_report.frames_lost, first.frames_lost)
             yield from self._losses(place, first.stamp_ns, *lost)
+        if first_report.stamp_ns < first.stamp_ns - START_MARGIN_NS:
+            yield from self._late_start(first_report, first)
 
         place = (last.stamp_ns, last.number)
         published = last_report.frames_published - (last.number - last.frames_lost)
@@ -303,6 +305,18 @@ class GapFinder:
         elif last_report.unreachable or last_report.reconnects > soon.reconnects:
             yield Gap(*place, None, Cause.NETWORK, "the camera went out of reach")
         elif last_report.stream_restarts > soon.stream_restarts:
+            yield Gap(*place, None, Cause.CAMERA, "the stream stalled")
+
+    def _late_start(self, first_report: DiagnosticsReport, first: FrameInfo) -> Iterator[Gap]:
+        """Whether a fault is why the bag's first frame comes well after its first report."""
+        place, span = (first.stamp_ns, None), (first_report.stamp_ns, first.stamp_ns)
+        if (missed := (first.triggers_missed or 0) - first_report.triggers_missed) > 0:
+            yield Gap(*place, missed, Cause.CAMERA, "triggers came, and no frame followed")
+        if first_report.frames_published > first.number:
+            yield Gap(*place, None, Cause.DRIVER, "the node was started again")
+        elif self._rose("reconnects", *span):
+            yield Gap(*place, None, Cause.NETWORK, "the camera was out of reach")
+        elif self._rose("stream_restarts", *span):
             yield Gap(*place, None, Cause.CAMERA, "the stream stalled")
 
     def _holes_in_stamps(self) -> Iterator[Gap]:

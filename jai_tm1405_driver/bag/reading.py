@@ -52,6 +52,8 @@ class Bag:
         self.doubts: list[str] = []
         """What leaves open whether they do."""
         self._listed_messages = 0
+        self._last_file_closed = True
+        """An MCAP file that was not closed is cut short. A SQLite file looks like a sound one."""
         if not self.path.exists():
             raise SettingError(f"there is no bag at {path}")
         self._files = self._files_in_folder() if self.path.is_dir() else [self.path]
@@ -87,6 +89,12 @@ class Bag:
                 detail = str(error)[:200] or type(error).__name__
                 self.damage.append(f"{file.name} is cut short or damaged ({detail})")
             done += size
+        folder = self.path if self.path.is_dir() else self.path.parent
+        if not (self._last_file_closed or self.doubts or _recorder_finished(folder)):
+            self.doubts.append(
+                f"nothing shows that the recorder closed {self._files[-1].name}. If it was killed, "
+                "the last frames are lost, and `ros2 bag reindex` does not bring them back"
+            )
         if count < self._listed_messages:
             self.damage.append(
                 f"metadata.yaml counts {self._listed_messages} messages, and {count} are there"
@@ -94,8 +102,7 @@ class Bag:
 
     def _files_in_folder(self) -> list[Path]:
         try:
-            text = (self.path / "metadata.yaml").read_bytes()
-            metadata = yaml.safe_load(text)["rosbag2_bagfile_information"]
+            metadata = _metadata(self.path)
             self._listed_messages = int(metadata["message_count"])
             topics = (each["topic_metadata"] for each in metadata["topics_with_message_count"])
             self.topics.update({str(topic["name"]): str(topic["type"]) for topic in topics})
@@ -147,11 +154,7 @@ class Bag:
             db.execute("PRAGMA writable_schema = ON")
             topics = {row[0]: row[1:] for row in db.execute("SELECT id, name, type FROM topics")}
             self.topics.update(topics.values())
-            alone = self.path.is_file() and not self.path.with_name("metadata.yaml").exists()
-            if alone and not _was_closed(db):
-                self.doubts.append(
-                    "the file does not show that its recorder closed it; name the bag's folder"
-                )
+            self._last_file_closed = _was_closed(db)
             position = 0
             query = "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
             for topic_id, time_ns, data in db.execute(query):
@@ -170,9 +173,25 @@ def _unpack(data: bytes) -> bytes:
     return data
 
 
+def _metadata(folder: Path) -> Any:
+    return yaml.safe_load((folder / "metadata.yaml").read_bytes())["rosbag2_bagfile_information"]
+
+
+def _recorder_finished(folder: Path) -> bool:
+    """A recorder writes ``metadata.yaml`` at its end. In one from a reindex, ``files`` is empty."""
+    try:
+        return bool(_metadata(folder)["files"])
+    except (FileNotFoundError, yaml.YAMLError, KeyError, TypeError, ValueError):
+        return False
+
+
 def _was_closed(db: sqlite3.Connection) -> bool:
-    """After Humble, rosbag2 keeps its metadata in the file too, and counts at the end."""
+    """After Humble, rosbag2 writes its metadata into a file as it opens it and as it closes it.
+
+    The last of the ``files`` there is this one, and has its count only the second time.
+    """
     if not db.execute("SELECT 1 FROM sqlite_master WHERE name = 'metadata'").fetchone():
         return False
     texts = db.execute("SELECT metadata FROM metadata")
-    return any(re.search("^message_count: [1-9]", text, re.MULTILINE) for (text,) in texts)
+    lists = (yaml.safe_load(text).get("files") for (text,) in texts)
+    return any(files[-1]["message_count"] for files in lists if files)

@@ -85,6 +85,7 @@ def test_a_whole_bag_tells_frames_rate_and_settings(examine, storage, compress):
             lambda t: t.settings({**FREE_RUN, "exposure.time_us": 9.0}).set(exposure_us=9).wait(9),
             [(50, 9, "camera")],
         ),
+        (lambda t: t.settings({**FREE_RUN, "preview.width": 99}).wait(9), [(50, 9, "camera")]),
         (lambda t: t.wait(40).count(reconnects=1).set(block_id=0), [(50, None, "network")]),
         (lambda t: t.wait(40).count(stream_restarts=1).set(block_id=0), [(50, None, "camera")]),
         (lambda t: t.wait(40).restart_node(), [(50, None, "driver")]),
@@ -172,6 +173,21 @@ def test_the_diagnostics_tell_why_the_frames_ended_early(examine, end, expected)
     assert gaps(examine(end(begun()))) == expected
 
 
+@pytest.mark.parametrize(
+    ("start", "expected"),
+    [
+        (lambda t: t, []),
+        (lambda t: t.count(reconnects=1), [(None, None, "network")]),
+        (lambda t: t.count(stream_restarts=1), [(None, None, "camera")]),
+        (lambda t: t.set(triggers_missed=4), [(None, 4, "camera")]),
+        (lambda t: t.frames(50, without=ALL).restart_node(), [(None, None, "driver")]),
+    ],
+)
+def test_the_diagnostics_tell_why_the_frames_began_late(examine, start, expected):
+    take = Take().count(frames_published=500).wait(60)
+    assert gaps(examine(start(take).frames(50))) == expected
+
+
 def test_each_camera_has_its_own_verdict_also_with_remapped_images(examine):
     left = begun(name="/rig/left", image_base="/front").frames(40)
     right = begun(name="/rig/right", stamp_offset_ns=1).lose(1).frames(39)
@@ -204,6 +220,12 @@ def test_images_under_another_name_are_found_by_their_type(examine):
     take = begun(image_base="/x", image_topics=["image"]).frames(1, without=["image"]).frames(9)
     report = examine(take)
     assert (report["cameras"][0]["frames"], gaps(report)) == (59, [(50, 1, "recorder")])
+
+
+def test_a_remapped_topic_without_messages_is_known_by_its_compressed_twin(examine):
+    take = begun(image_base="/x", image_topics=["image/compressed"])
+    report = examine(take, empty=[("/x/image", "sensor_msgs/msg/Image")])
+    assert reasons(report) == "not whole: /x/image has no messages"
 
 
 def test_previews_and_other_nodes_images_may_skip_frames(examine):
@@ -408,6 +430,25 @@ def test_a_killed_recorders_db3_is_read_with_its_write_ahead_log(examine, tmp_pa
     for path in (tmp_path / "killed?", tmp_path / "killed?/bag.db3"):
         report = examine(path=path)
         assert (report["verdict"], report["cameras"][0]["frames"]) == ("cannot tell", 50)
+
+
+@pytest.mark.parametrize("name", ["", "bag.db3"])
+@pytest.mark.parametrize(
+    ("reindexed", "counted", "verdict"),
+    [(True, False, "cannot tell"), (True, True, "whole"), (False, False, "whole")],
+    ids=["killed", "closed, and its metadata.yaml was lost", "closed by Humble"],
+)
+def test_a_reindex_does_not_hide_a_kill(examine, tmp_path, name, reindexed, counted, verdict):
+    folder = write_bag(tmp_path / "bag", begun(), storage="SQLITE3")
+    if not counted:
+        with closing(sqlite3.connect(folder / "bag.db3")) as db:
+            at_a_split = "{message_count: 9, files: [{message_count: 9}, {message_count: 0}]}"
+            db.executescript(f"UPDATE metadata SET metadata = '{at_a_split}'")
+    if reindexed:
+        metadata = yaml.safe_load((folder / "metadata.yaml").read_text())
+        metadata["rosbag2_bagfile_information"]["files"] = []
+        (folder / "metadata.yaml").write_text(yaml.safe_dump(metadata))
+    assert examine(path=folder / name)["verdict"] == verdict
 
 
 def test_a_db3_that_is_cut_short_is_read_as_far_as_it_goes(examine, tmp_path):
