@@ -329,7 +329,11 @@ class Session:
 
         self.clock.run_until(in_step, _RECOVERY_S, 0.05, self._why_no_frames)
         if camera.status().activity is Activity.STREAMING:
-            self._check_next_frame()
+            # After a clock reset in an outage, a timestamp can fit two moments for a while. Such a
+            # frame has no labels. But they must come back.
+            deadline_ns = self.clock.time_ns + _RECOVERY_S * 10**9
+            while (frame := self._check_next_frame()) and not self._has_all_labels(frame):
+                assert self.clock.time_ns < deadline_ns, f"a label stays unknown: {frame}"
             camera.sync()
         self._check_registers()
         self.frames.check()
@@ -366,7 +370,7 @@ class Session:
         assert not odd, f"a passing fault has switched off {status.unavailable}"
 
     def _check_next_frame(self):
-        """It comes, and is as the parameters describe."""
+        """It comes, and is as the parameters describe. Returns it, unless a batch has ended."""
         camera, since_ns = self.camera, self.clock.time_ns
 
         def arrived():
@@ -389,6 +393,13 @@ class Session:
             if shown.lut_mode == "knee" and shown.image_pixel_format.endswith("8"):
                 knee = (shown.lut_knee_x1, shown.lut_knee_y1, shown.lut_knee_x2, shown.lut_knee_y2)
                 assert truth.capture.format.lut.knee.to_bytes(4, "big") == bytes(knee)
+            return frame
+        return None
+
+    def _has_all_labels(self, frame):
+        status = self.camera.status()
+        timed = frame.exposure_ns and frame.stamp_reference == status.settings.stamp_reference
+        return frame.gain_raw is not None and (timed or status.plan.exposure_ns is None)
 
     def _trigger(self):
         if self.camera.settings.trigger_mode == "software":
