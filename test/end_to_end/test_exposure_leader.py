@@ -4,8 +4,10 @@ import re
 import time
 from functools import partial
 
+import numpy as np
 import pytest
 import yaml
+from sensor_msgs.msg import Image
 from std_msgs.msg import String
 
 from jai_tm1405_driver.ros.driver.topics import LATCHED
@@ -126,6 +128,25 @@ def test_a_colour_pair_shares_the_white_balance(pair):
     wait_for(lambda: pair.probe.get(RIGHT, "color.red_gain") == 1.5)
     pair.set(RIGHT, {"exposure.leader": ""})
     assert pair.probe.get(RIGHT, "color.red_gain") == 1.0
+
+
+def test_under_lamps_the_pair_keeps_to_whole_periods_and_is_equally_bright(pair):
+    lamps = {"scene": "gray", "light.level": 2.0, "light.ripple": 0.2, "light.mains_hz": 60.0}
+    for simulator in ("/simulated_left", "/simulated_right"):
+        pair.set(simulator, lamps)
+    pair.set(LEFT, {"exposure.auto": True, "exposure.mains_hz": 60, "trigger.rate": 14.0})
+    levels = [
+        pair.probe.subscribe(f"{node}/image_raw", Image, convert=lambda m: np.mean(m.data) / 255)
+        for node in (LEFT, RIGHT)
+    ]
+    levels[0].find(lambda level: level == pytest.approx(0.4, rel=0.03))
+    pair.equal(lambda exposure_us, _: exposure_us == pytest.approx(2 * 8333, abs=17))
+    left, right = (np.array(each.take(8)) for each in levels)
+    assert np.ptp(left) < 0.01 * left.mean()
+    assert right == pytest.approx(left.mean(), rel=0.02)
+    pair.set("/simulated_left", {"light.level": 30.0})
+    pair.warning("the light is too strong")
+    pair.set(LEFT, {"exposure.mains_hz": 0})
 
 
 @pytest.mark.parametrize("service", ["/simulated_right/power_cycle", "/right/user_sets/set1/load"])
