@@ -97,7 +97,7 @@ class Profile:
 
     @property
     def whole_sensor(self) -> dict[str, Value]:
-        """The ROI that shows it."""
+        """The ``roi.*`` values for a picture of the whole sensor."""
         width, height = self.sensor.width, self.sensor.height
         return {"roi.x": 0, "roi.y": 0, "roi.width": width, "roi.height": height}
 

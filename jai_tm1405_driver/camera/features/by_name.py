@@ -94,7 +94,7 @@ class FeaturesByName:
         return list(filter(self.implements, paths))
 
     def implements(self, path: FeaturePath) -> bool:
-        """That can differ from one entry of a selector to the next."""
+        """Whether the unit has this value. That can differ between the entries of a selector."""
         try:
             with self._selected(path):
                 return self._device.has(path.feature.name)

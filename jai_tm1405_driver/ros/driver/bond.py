@@ -32,12 +32,12 @@ def bond_ids(node_name: str) -> dict[str, str]:
 
 
 class ManagerBond:
-    """It beats on a thread of its own, so that no call to the node can delay it."""
+    """Sends the heartbeat on a thread of its own, so that no call to the node can delay it."""
 
     def __init__(self, node: Node) -> None:
         self._node = node
         self._publishers: dict[str, Any] = {}
-        """By the ID that each sends."""
+        """The publishers of the heartbeat, by the ID that each sends."""
         self._ending = threading.Event()
         self._thread: threading.Thread | None = None
 

@@ -65,7 +65,7 @@ class ExposureLeader:
             self._show()
 
     def count_followers(self) -> None:
-        """Forget those that have fallen silent. Call it once a second."""
+        """Forget the followers that have fallen silent. Call it once a second."""
         with self._lock:
             since_s = time.monotonic() - _GONE_AFTER_S
             self._followers = {n: each for n, each in self._followers.items() if each[0] > since_s}
@@ -257,7 +257,7 @@ class ExposureFollower:
         self._camera.follow(leader, wall_ns)
 
     def _greet(self, gain_reach: tuple[int, int] | None) -> None:
-        """None says goodbye."""
+        """Tell the leader which gains this camera reaches. None says that it no longer follows."""
         said = {"node": self._node.get_fully_qualified_name(), "gain_reach": gain_reach}
         self._greeter.publish(String(data=json.dumps(said)))
 

@@ -58,7 +58,7 @@ class Listener:
         return self._hidden.node
 
     def unsubscribe(self, subscription: Subscription) -> None:
-        """It ends on the thread that may be using it, so one more message can still come."""
+        """The hidden node's thread ends the subscription, so one more message can still come."""
         self.node.executor.create_task(self.node.destroy_subscription, subscription)
 
     def close(self) -> None:

@@ -96,7 +96,8 @@ class StampQueue:
         self._on_held_back = on_held_back
         self._frames: DropQueue[Frame] = DropQueue(_WAITING_FRAMES, self._drop)
         self._outcomes: deque[tuple[int, Future[None]]] = deque(maxlen=4 * _WAITING_FRAMES)
-        """For the latest frames, with their numbers."""
+        """For each of the latest frames: its number, and a future that tells whether it went out.
+        """
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._forward, name="stamps", daemon=True)
         self._thread.start()
