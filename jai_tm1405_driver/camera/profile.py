@@ -84,7 +84,7 @@ class Profile:
     spare_entries: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """Of those features, the entries that no setting stands for."""
     substitutes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """For each of ``unavailable``, the parameters that might serve in its place."""
+    """For each of ``unavailable``, and each setting that needs it: what might serve instead."""
 
     def before_connect(self, assume_model: object) -> Profile:
         """With ``assume_model``, a camera that is not known yet may have any size and format."""
@@ -110,10 +110,9 @@ class Profile:
         """Whether the driver knows neither how the head exposes, nor when."""
         return not self.timing.known and "exposure.time_us" in self.lacking
 
-    def advice_for(self, need: str) -> str:
-        """What to do about a refusal whose text ends with the reason for one of ``unavailable``."""
-        groups = (name for name, why in self.unavailable.items() if need.endswith(why))
-        others = next(filter(None, map(self.substitutes.get, groups)), ())
+    def advice_for(self, setting: str) -> str:
+        """What to do about a setting that is refused since something is switched off."""
+        others = self.substitutes.get(setting, ())
         serving = f"{', '.join(others)} might serve, and " if others else ""
         return f"{serving}`tm1405 check --report FILE` records why"
 

@@ -65,6 +65,17 @@ def parse_whole(given: object) -> int | None:
     return int(number) if number is not None and number.is_integer() else None
 
 
+def parse_register_value(given: object) -> int | None:
+    """The nearest whole number that fits 64 bits. Unlike a float, it keeps every digit."""
+    try:
+        whole = int(as_word(given), 0)
+    except ValueError:
+        if (number := parse_number(given)) is None:
+            return None
+        whole = math.floor(number + 0.5)
+    return whole if whole.bit_length() < 64 else None
+
+
 def parse_flag(given: object) -> bool | None:
     """True or false, in any of the usual words; else None."""
     word = spelling(given)

@@ -12,6 +12,7 @@ from sensor_msgs.msg import CameraInfo, CompressedImage
 from std_msgs.msg import String
 
 from jai_tm1405_driver.camera import FeatureReading
+from jai_tm1405_driver.cli.main import main
 from jai_tm1405_driver.errors import SettingError
 from jai_tm1405_driver.ros.driver.topics import LATCHED
 from support.node import NODE, start_driver, watch_frame_info, watch_images
@@ -93,8 +94,10 @@ def test_the_node_streams_the_whole_sensor_and_sets_features_by_name(
     names = yaml.safe_load(saved.data)["/**"]["ros__parameters"]
     assert [name for name in names if name.startswith("features.")] == [exposure, gain, trigger]
 
-    tree = map(FeatureReading.from_json, json.loads(probe.call(f"{NODE}/read_features").message))
-    assert {each.name: each.value for each in tree}["SensorWidth"] == make.size[0]
+    if description == BAUMER:  # The smallest tree.
+        answer = probe.call(f"{NODE}/read_features")
+        tree = map(FeatureReading.from_json, json.loads(answer.message))
+        assert {each.name: each.value for each in tree}["SensorWidth"] == make.size[0]
     assert not re.search("Traceback|CRITICAL|restarting the stream", node.output), node.output
 
 
@@ -142,6 +145,16 @@ def test_check_changes_nothing_says_nothing_of_a_1405_and_its_report_replays(
     assert replay.take()[0].roi.width == 200
 
 
+def test_check_gives_a_camera_that_waits_for_a_trigger_no_advice_for_a_1405(
+    make_simulated_camera, capsys
+):
+    unit = make_simulated_camera(description=report_of(BAUMER, TriggerMode="On", **TINY))
+    main(["check", "--camera", unit.address, "--assume-model", "mono", "--seconds", "0.1"])
+    said = " ".join(capsys.readouterr().out.split()).partition(" stream port ")[2]
+    assert "may wait for a trigger" in said and "tm1405 feature" in said
+    assert not re.search("pin 8|trigger.mode|PLC", said), said
+
+
 def test_a_camera_of_another_make_on_each_transport(connect, transport_choice):
     """Of the three, the Basler asks the most: locks, converters and registers that tell ranges."""
     given = dict(zip(("transport", "gentl_producer"), transport_choice, strict=True))
@@ -150,7 +163,8 @@ def test_a_camera_of_another_make_on_each_transport(connect, transport_choice):
     frame = bench.take()[0]
     assert (frame.encoding, bench.settings.image_pixel_format) == ("bayer_bggr8", "BayerBG8")
     assert frame.image[1::2, 1::2].mean() > 3 * frame.image[::2, ::2].mean()  # Red, and blue.
-    assert abs(frame.stamp_ns - bench.truth(frame).end_ns) < 20e6 < frame.stamp_ns
+    first_line_ns = bench.truth(frame).end_ns + 12 * 32_160  # Where the simulator stamps it.
+    assert abs(frame.stamp_ns - first_line_ns) <= bench.status.clock_uncertainty_ns + 1e6
     bench.set({"image.pixel_format": "BayerBG12", "roi.y": 1})
     deep = bench.take()[0]
     assert (deep.encoding, deep.image.shape) == ("bayer_grbg16", (239, 320))

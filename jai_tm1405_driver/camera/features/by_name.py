@@ -78,7 +78,7 @@ class FeaturesByName:
     def __init__(self, access: Access, tree: FeatureTree) -> None:
         self._access, self._device, self.tree = access, access.device, tree
 
-    def paths(self, feature: TreeFeature) -> list[FeaturePath]:
+    def paths(self, feature: TreeFeature) -> Iterator[FeaturePath]:
         """A path for each value of the feature; none if the unit does not implement it.
 
         A table gets one path without entries, which stands for the value that is selected now.
@@ -91,7 +91,7 @@ class FeaturesByName:
             ]
         listed = entries if 0 < math.prod(map(len, entries)) <= _MOST_PATHS else []
         paths = (FeaturePath(feature, each) for each in itertools.product(*listed))
-        return list(filter(self.implements, paths))
+        return filter(self.implements, paths)
 
     def implements(self, path: FeaturePath) -> bool:
         """Whether the unit has this value. That can differ between the entries of a selector."""

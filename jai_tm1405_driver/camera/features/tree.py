@@ -10,14 +10,20 @@ of ``Gain`` for the entry ``Red`` of ``GainSelector`` is called ``Gain.Red`` her
 from __future__ import annotations
 
 import difflib
-import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
-from ...config.values import parse_flag, parse_number, parse_whole, shortened, spelling
+from ...config.values import (
+    parse_flag,
+    parse_number,
+    parse_register_value,
+    parse_whole,
+    shortened,
+    spelling,
+)
 from ...errors import SettingError
 from ...transport.protocol import FeatureValue, Kind
 from ..settings.kinds import Text
@@ -111,7 +117,7 @@ class TreeFeature:
         if self.kind is Kind.BOOLEAN:
             value, allowed = parse_flag(given), "true or false"
         elif self.kind is Kind.INTEGER:
-            value, allowed = _nearest_whole(given), "a number"
+            value, allowed = parse_register_value(given), "a number"
         elif self.kind is Kind.FLOAT:
             value, allowed = parse_number(given), "a number"
         elif self.kind is Kind.ENUMERATION:
@@ -311,15 +317,3 @@ def _entry(given: object, entries: tuple[str, ...]) -> str | None:
     if (word := spelling(given)) in spelt or word not in ("true", "false"):
         return spelt.get(word)
     return next((each for each in entries if parse_flag(each) is (word == "true")), None)
-
-
-def _nearest_whole(given: object) -> int | None:
-    """A register can hold 64 bits, which a float would round."""
-    try:
-        whole = int(str(given), 0) if isinstance(given, str) else given
-    except ValueError:
-        whole = None
-    if type(whole) is not int:
-        number = parse_number(given)
-        whole = None if number is None else math.floor(number + 0.5)
-    return whole if isinstance(whole, int) and whole.bit_length() < 64 else None

@@ -209,10 +209,12 @@ class Unit:
             limits=limits,
             pin6_is_direct=ExposureControl.name in self._groups and not has_plc,
         )
-        odd = (name for name in self._reasons if name not in expected)
-        return replace(
-            profile, substitutes={name: self._substitutes(name, profile) for name in odd}
-        )
+        substitutes: dict[str, tuple[str, ...]] = {}
+        for name in (each for each in self._reasons if each not in expected):
+            settings = self.settings_of(name) or self.settings_of(name.partition(" ")[0])
+            found = self._substitutes(name, profile)
+            substitutes = dict.fromkeys(settings, found) | substitutes | {name: found}
+        return replace(profile, substitutes=substitutes)
 
     def _substitutes(self, group: str, profile: Profile) -> tuple[str, ...]:
         """The parameters that might serve in place of a group or a choice, going by their names."""

@@ -213,7 +213,7 @@ def _in_place_of(
     raise LackingError(
         name,
         f"{name} {wanted[name]} needs an exposure mode that is switched off on this camera, since "
-        f"{why}; {profile.advice_for(why)}",
+        f"{why}; {profile.advice_for(name)}",
     )
 
 

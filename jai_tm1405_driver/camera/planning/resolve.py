@@ -292,7 +292,7 @@ def _check_against_camera(wanted: Settings, profile: Profile, request: Collectio
         if not (direct or value in _ALWAYS_POSSIBLE.get(name, ())):
             shown = "" if name == "plc.program" else f" {value}"
             expected = name in profile.known_to_lack and row.instead
-            instead = row.instead if expected else profile.advice_for(need)
+            instead = row.instead if expected else profile.advice_for(name)
             raise LackingError(name, f"{name}{shown} needs {need}; {instead}")
     for name in (*FEATURES, "lut.mode") if profile.unavailable else ():
         if why := profile.unavailable.get(choice := f"{name} {wanted.value(name)}"):
@@ -301,7 +301,7 @@ def _check_against_camera(wanted: Settings, profile: Profile, request: Collectio
     need = profile.lacking.get("exposure.time_us", "")
     if wanted.exposure_auto and need and "analog.gain_raw" in profile.lacking:
         raise LackingError(
-            "exposure.auto", f"exposure.auto needs {need}; {profile.advice_for(need)}"
+            "exposure.auto", f"exposure.auto needs {need}; {profile.advice_for('exposure.time_us')}"
         )
     region, sensor = region_of(wanted.exposure_auto_region), profile.sensor
     if region and (

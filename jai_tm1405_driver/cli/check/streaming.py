@@ -47,7 +47,7 @@ def check_stream(camera: CameraUnderTest, seconds: float) -> list[Finding]:
         skipped = Finding("stream", Level.SKIPPED, "no frame can arrive")
         return [blocked_stream(camera.profile.info), skipped]
     if not arrivals and camera.found.shutter.mode is ShutterMode.OTHER:
-        reason = f"{seen}; {camera.why_head_stays}. It may wait for a trigger there"
+        reason = f"{seen}; {camera.why_head_stays}. It may wait for a trigger"
         return _not_measured(camera, reason)
     text = (
         f"{seen}, although the camera answers. Likely causes: a link that drops large packets or "

@@ -25,8 +25,8 @@ def describe(row: Setting, value: Value | None, profile: Profile, kind_of_value:
     if isinstance(kind, OneOf):
         options = profile.formats if row.name == "image.pixel_format" else kind.options
         descriptor.description += f" Choices: {', '.join(options)}."
-    if need := profile.lacking.get(row.name):
-        instead = row.instead if row.name in profile.known_to_lack else profile.advice_for(need)
+    if row.name in profile.lacking:
+        instead = row.instead if row.name in profile.known_to_lack else profile.advice_for(row.name)
         descriptor.description += f" This camera lacks the feature; {instead}."
     elif value is None:
         descriptor.description += " The camera holds something that this cannot show."

@@ -43,6 +43,7 @@ _KINDS = (
 )
 _ONE_PARSE_AT_A_TIME = threading.Lock()
 """Aravis parses a description with static state, so two cameras opened at once would crash."""
+_Key = tuple[str, tuple[FeatureValue, ...]]
 _DEVICE_ERROR = GLib.quark_to_string(Aravis.device_error_quark())
 _SILENCE = (Aravis.DeviceError.TIMEOUT, Aravis.DeviceError.NOT_CONNECTED)
 
@@ -72,8 +73,10 @@ class AravisDevice(BaseDevice):
         super().__init__(info)
         self._device: Any = None
         self._camera: Any = None
-        self._kinds: dict[str, Kind | None] = {}
-        self._entries: dict[str, tuple[str, ...]] = {}
+        self._selections: dict[str, dict[str, FeatureValue]] = {}
+        """For each feature, what its selectors were last set to."""
+        self._kinds: dict[_Key, Kind | None] = {}
+        self._entries: dict[_Key, tuple[str, ...]] = {}
         self._stream: AravisStream | None = None
         try:
             with _ONE_PARSE_AT_A_TIME, control_through_port_of(info):
@@ -100,12 +103,12 @@ class AravisDevice(BaseDevice):
         self._device.set_stream_options(Aravis.GvStreamOption.PACKET_SOCKET_DISABLED)
 
     def _find(self, name: str) -> tuple[Node, Kind] | None:
-        node = self._device.get_feature(name)
-        if name not in self._kinds:
+        node, key = self._device.get_feature(name), self._key(name)
+        if key not in self._kinds:
             kind = next((kind for type_, kind in _KINDS if isinstance(node, type_)), None)
             with self._caching():
-                self._kinds[name] = kind if kind and node.is_implemented() else None
-        kind = self._kinds[name]
+                self._kinds[key] = kind if kind and node.is_implemented() else None
+        kind = self._kinds[key]
         return (node, kind) if kind else None
 
     @contextmanager
@@ -148,10 +151,12 @@ class AravisDevice(BaseDevice):
             node.set_string_value(value)
         else:
             node.set_value(value)
-        # What a feature implements can differ from one entry of its selector to the next.
         for selected in node.get_selected_features() if isinstance(node, Aravis.GcSelector) else ():
-            self._kinds.pop(selected.get_name(), None)
-            self._entries.pop(selected.get_name(), None)
+            self._selections.setdefault(selected.get_name(), {})[node.get_name()] = value
+
+    def _key(self, name: str) -> _Key:
+        """What a unit implements can differ from one entry of a selector to the next."""
+        return name, tuple(self._selections.get(name, {}).values())
 
     def _is_done(self, node: Node) -> bool:
         # Aravis lacks GenApi's IsDone: a running command's register reads as what was written.
@@ -173,12 +178,12 @@ class AravisDevice(BaseDevice):
         return Limits(node.get_min(), node.get_max(), step)
 
     def _choices(self, node: Node) -> tuple[str, ...]:
-        name = node.get_name()
-        if name not in self._entries:
+        key = self._key(node.get_name())
+        if key not in self._entries:
             entries = reversed(node.get_entries())  # Aravis lists them last first.
             with self._caching():
-                self._entries[name] = tuple(e.get_name() for e in entries if e.is_implemented())
-        return self._entries[name]
+                self._entries[key] = tuple(e.get_name() for e in entries if e.is_implemented())
+        return self._entries[key]
 
     def _available_choices(self, node: Node) -> tuple[str, ...]:
         implemented = self._choices(node)
