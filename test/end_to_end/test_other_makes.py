@@ -155,11 +155,21 @@ def test_check_gives_a_camera_that_waits_for_a_trigger_no_advice_for_a_1405(
     assert not re.search("pin 8|trigger.mode|PLC", said), said
 
 
-def test_a_camera_of_another_make_on_each_transport(connect, transport_choice):
+@pytest.mark.parametrize("transport_choice", ["harvesters"], indirect=True)
+def test_features_are_set_by_name_through_harvesters_too(connect, transport_choice):
     """Of the three, the Basler asks the most: locks, converters and registers that tell ranges."""
     given = dict(zip(("transport", "gentl_producer"), transport_choice, strict=True))
+    values = {"ExposureTimeAbs": 2500.0, "GainRaw.Tap2": 7, "BinningVertical": 2}
+    given |= {f"features.{name}": value for name, value in values.items()}
+    bench = connect(MONO | given, description=report_of(BASLER, **TINY))
+    assert bench.take()[0].image.shape == (120, 320)
+    assert {name: held(bench.simulator, BASLER, name) for name in values} == values
+    assert bench.settings["features.ExposureTimeRaw"] == 2500
+
+
+def test_the_library_follows_a_colour_cameras_order_depth_binning_and_trigger(connect):
     unit = report_of(BASLER, PixelFormat="BayerBG8", **TINY)
-    bench = connect(COLOR | given, description=unit, scene="gray", tint=(1, 0.5, 0.1), boot_s=0)
+    bench = connect(COLOR, description=unit, scene="gray", tint=(1, 0.5, 0.1), boot_s=0)
     frame = bench.take()[0]
     assert (frame.encoding, bench.settings.image_pixel_format) == ("bayer_bggr8", "BayerBG8")
     assert frame.image[1::2, 1::2].mean() > 3 * frame.image[::2, ::2].mean()  # Red, and blue.
