@@ -41,7 +41,7 @@ setup(
     zip_safe=False,
     # The lower bounds follow Ubuntu 22.04. test/oldest.txt holds the tests to each.
     install_requires=[
-        "harvesters>=1.4,<1.5",  # the adapter uses some of its private members
+        "harvesters>=1.4.3,<1.5",  # the adapter uses some of its private members
         "isal>=1.1",  # compresses ten-bit PNG faster than zlib
         "matplotlib>=3.5",
         "mcap>=1.2.1",
