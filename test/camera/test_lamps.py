@@ -44,6 +44,7 @@ def test_a_frame_gathers_the_ripple_over_its_own_exposure(connect, time_us, expe
         (15, 50, 12, 0.2),
         (15, 50, 3, 0.2),
         (15, 50, 40, 0.9),
+        (100 / 7.5, 50, 40, 0.9),
         (14, 50, 12, 0.2),
         (0, 50, 12, 0.2),
         (0, 60, 12, 0.2),

@@ -130,6 +130,7 @@ def test_frames_are_held_back_until_a_late_board_reports(scene):
     report = scene.probe.diagnostics(lambda k: int(k["stamps_not_on_board_clock"]) > before + 3)
     assert report["held_back_because"] == f"no report has come on {TOPIC}"
     assert scene.frames(since_ns) == []
+    assert scene.probe.diagnostics()["frames_published"] == report["frames_published"]
     scene.set({"trigger.mode": "software"})
     assert "held back" in scene.probe.call(f"{NODE}/trigger").message
     scene.set(USUAL)

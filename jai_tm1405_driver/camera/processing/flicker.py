@@ -26,6 +26,7 @@ _STEADY_FRAMES, _STEADY_SHARE = 4, 0.03
 change from one frame to the next. That holds after a step, but not on the crest of a slow beat."""
 _LEAST_STEP = 0.06
 _SETTLING_FRAMES = 16
+_DEEP = 0.7
 _MOST_SLACK = 0.04
 
 
@@ -58,6 +59,8 @@ class FlickerFilter:
         # A median ignores a step of the light. That of the last few notices deeper flicker sooner.
         flickers = len(swings) >= _FEWEST_SWINGS
         self.depth = max(median_low(swings), median_low(swings[-6:])) if flickers else 0.0
+        if guessed and self._good_frames and since_step and self.depth > _DEEP:
+            light = min(light, self._mean() + self.depth)  # One white frame is just a crest.
         if not (flickers and since_step) or abs(light - self._mean()) > self._step():
             since_step.clear()
         self._good_frames = 0 if guessed else self._good_frames + 1

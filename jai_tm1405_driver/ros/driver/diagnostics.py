@@ -8,7 +8,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import cast
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
@@ -28,8 +27,6 @@ from ...notices import (
 )
 
 _log = logging.getLogger(__name__)
-HELD_BACK = "stamps_not_on_board_clock"
-"""The key that counts the frames which the library delivered, and the node held back."""
 _RATE_TOLERANCE = 0.1
 _RATE_IS_OFF = "rate is off"
 _EFFECTS_OF_A_HOLD_UP = (LOST_IN_QUEUE, LOST_ON_HOST, _RATE_IS_OFF)
@@ -136,13 +133,11 @@ class Diagnostics:
             state = "waiting for a subscriber"
         if not status.connected:
             state = "" if errors else "unconfigured"
-        values = {**_values(status), **own_values, **held_up}
-        values["frames_published"] = status.counts.delivered - cast(int, values.get(HELD_BACK, 0))
         report = DiagnosticStatus(
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: camera",
             hardware_id=status.profile.info.serial,
             message="; ".join(filter(None, (*errors, *warnings, state))),
-            values=key_values(values),
+            values=key_values({**_values(status), **own_values, **held_up}),
         )
         if errors or warnings:
             report.level = DiagnosticStatus.ERROR if errors else DiagnosticStatus.WARN

@@ -18,7 +18,7 @@ from ...errors import SettingError
 from ...notices import Notice
 from ..calibration import Calibration, CameraUnit, View
 from ..settings import NodeSettings, label_of
-from .diagnostics import HELD_BACK, Findings
+from .diagnostics import Findings
 from .exposure_sharing import ExposureFollower, ExposureLeader
 from .hidden_node import Listener
 from .publishing import FramePublisher
@@ -151,7 +151,12 @@ class FramePipeline:
         findings += self.exposure_follower.report()
         self._exposure_leader.count_followers()
         if self.topics.board or self._held_back:
-            findings += Findings([], {HELD_BACK: self._held_back})
+            # The library takes every frame that it has delivered for published.
+            counts = {
+                "frames_published": self.publisher.count,
+                "stamps_not_on_board_clock": self._held_back,
+            }
+            findings += Findings([], counts)
         queue = self._stamp_queue
         for source in queue.sources if queue else ():
             findings += source.report()

@@ -49,6 +49,8 @@ class FramePublisher:
         self.calibration = calibration
         self._own = own
         self.serial = ""
+        self.count = 0
+        """How many frames have been published."""
 
     def apply(self, settings: Settings, own: NodeSettings) -> None:
         self._own = own
@@ -68,6 +70,7 @@ class FramePublisher:
         stamp_ns, calibration = frame.stamp_ns, self.calibration
         frame_id = self._own.optical_frame(calibration.has_baseline)
         with self._publishing:  # Two threads bring frames while a StampQueue begins or ends.
+            self.count += 1
             if is_wanted(self._image):
                 subscribers = self._image.get_subscription_count()
                 size = frame.width * frame.height * frame.bytes_per_pixel
