@@ -95,6 +95,9 @@ def test_the_node_streams_the_whole_sensor_and_sets_features_by_name(
     assert [name for name in names if name.startswith("features.")] == [exposure, gain, trigger]
 
     if description == BAUMER:  # The smallest tree.
+        dump = probe.get_many(NODE)
+        assert [each.reason for each in probe.set_each(NODE, dump) if not each.successful] == []
+        assert probe.get_many(NODE) == dump
         answer = probe.call(f"{NODE}/read_features")
         tree = map(FeatureReading.from_json, json.loads(answer.message))
         assert {each.name: each.value for each in tree}["SensorWidth"] == make.size[0]

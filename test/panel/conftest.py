@@ -22,13 +22,13 @@ class Desk(NamedTuple):
 
 
 @contextlib.contextmanager
-def set_up_desk(way, directory, **config):
+def set_up_desk(way, directory, settings=ROI, **config):
     from support.panel import user_at
 
     with contextlib.ExitStack() as stack:
         config = SimulatorConfig(address=free_address(), knee_s=0.1, **config)
         simulator, ros = stack.enter_context(SimulatorProcess(config)), None
-        settings = {"camera": simulator.address, **ROI}
+        settings = {"camera": simulator.address, **settings}
         if way == "direct":
             backend = DirectBackend(settings)
         else:
