@@ -56,7 +56,7 @@ def board_seen_by(probe, node, size):
         node.replace("stereo/", "stereo/simulated_") + "/exposures", TimeReference
     )
     exposures.wait()
-    images = probe.subscribe(f"{node}/image_mono", Image)
+    images = probe.subscribe(f"{node}/_image_mono", Image)
 
     def look():
         (image,) = images.take()

@@ -101,7 +101,7 @@ def test_a_compressed_frame_decodes_to_the_raw_one(rig, encoding, codec, error):
 
 
 def test_the_grey_picture_is_never_a_mosaic(rig):
-    grey = rig.watch("image_mono", Image)
+    grey = rig.watch("_image_mono", Image)
     rig.offer("mono16", 1)
     rig.offer("bayer_rggb16", 2)
     mono, colour = grey.wait(2)

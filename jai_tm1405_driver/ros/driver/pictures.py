@@ -188,7 +188,7 @@ class PictureTopics:
             *self._full_size(CompressedImage, "~/image_raw/compressed", self._compress),
             self._paced("~/preview/compressed", self._preview),
             self._paced("~/detail/compressed", self._detail),
-            *self._full_size(Image, "~/image_mono", self._mono),
+            *self._full_size(Image, "~/_image_mono", self._mono),
         )
 
     def apply(self, settings: Settings, own: NodeSettings) -> None:
@@ -275,7 +275,11 @@ class PictureTopics:
         return _image(picture, "bgr8", self._bgr(picture))
 
     def _mono(self, picture: _CopiedFrame) -> Image:
-        """Never a mosaic, so a rectifier can take it from any camera."""
+        """Never a mosaic, so a rectifier can take it from any camera.
+
+        The topic's leading _ hides it, so that ``ros2 bag record -a`` does not record each frame
+        twice. It also leaves the name ``image_mono`` to ``image_proc``, which publishes one there.
+        """
         if not picture.encoding.startswith("bayer"):
             return _image(picture, picture.encoding, picture.pixels)
         import cv2

@@ -46,7 +46,7 @@ SIMULATOR_ARGUMENTS = {
 }
 RECTIFY_ARGUMENT = (
     "",
-    "true starts image_proc's rectifier for image_mono and image_color; mono or color, for one",
+    "true starts image_proc's rectifiers for grey and for colour; mono or color starts one",
 )
 _PROCESS_ARGUMENTS = {
     "respawn": ("", "true starts a node again if it dies"),

@@ -171,7 +171,8 @@ def rectifiers_for(driver: NodeSpec, rectify: str, parent: Parent) -> list[NodeS
         kinds = ["mono", "color"] if both else []
     node, rectifiers = driver.full_name, []
     for name, kind in zip(("rectify", "rectify_color"), kinds, strict=False):
-        image, info = parent.topic(node, f"image_{kind}"), parent.topic(node, "camera_info")
+        image = parent.topic(node, "_image_mono" if kind == "mono" else "image_color")
+        info = parent.topic(node, "camera_info")
         # The result goes beside the picture that it replaces, also where that is remapped.
         source, result = ("raw", "rect") if kind == "mono" else ("color", "rect_color")
         folder = parent.topic(node, f"image_{source}").rpartition("/")[0]

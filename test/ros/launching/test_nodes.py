@@ -136,7 +136,7 @@ def test_the_rectifier_follows_the_image(remappings, beside):
     _, node = camera_nodes("", "left", "a", rectify="Mono", parent=Parent(remappings=remappings))
     assert (node.executable.package, node.executable.value) == ("image_proc", "rectify_node")
     assert node.remappings == {
-        "image": "/a/left/image_mono",
+        "image": "/a/left/_image_mono",
         "image_rect": f"{beside}/image_rect",
         "camera_info": "/a/left/camera_info",
         "/a/left/camera_info": "/a/left/camera_info",
@@ -152,7 +152,7 @@ def test_colour_is_rectified_whatever_the_parameters_say_and_never_a_mosaic(para
 
     colour = {"/camera/image_color": "/camera/image_rect_color"}
     assert topics("colour") == colour
-    assert topics("true") == colour | {"/camera/image_mono": "/camera/image_rect"}
+    assert topics("true") == colour | {"/camera/_image_mono": "/camera/image_rect"}
 
 
 def test_namespaces_nest_unless_absolute():

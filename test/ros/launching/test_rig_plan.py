@@ -232,8 +232,8 @@ def test_launch_arguments_are_for_every_camera_and_win_over_the_file(plan):
 def test_each_camera_gets_a_rectifier():
     nodes = rig_nodes(STEREO, rectify="mono")[2:]
     assert [node.remappings["image"] for node in nodes] == [
-        "/stereo/left/image_mono",
-        "/stereo/right/image_mono",
+        "/stereo/left/_image_mono",
+        "/stereo/right/_image_mono",
     ]
 
 
