@@ -8,6 +8,7 @@ import os
 import secrets
 import stat
 from pathlib import Path
+from typing import BinaryIO
 
 
 def write_atomically(path: str | Path, content: str | bytes) -> None:
@@ -24,7 +25,7 @@ def write_atomically(path: str | Path, content: str | bytes) -> None:
         raise OSError(errno.EINVAL, "Not a regular file", str(target))
     temporary = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        with temporary.open("xb") as file:
+        with _create_beside(target, temporary) as file:
             if mode is not None:
                 os.fchmod(file.fileno(), stat.S_IMODE(mode))
             file.write(content.encode() if isinstance(content, str) else content)
@@ -45,6 +46,19 @@ def write_atomically(path: str | Path, content: str | bytes) -> None:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def _create_beside(target: Path, temporary: Path) -> BinaryIO:
+    try:
+        return temporary.open("xb")
+    except OSError as error:
+        if error.errno not in (errno.EACCES, errno.EROFS) or not os.access(target, os.W_OK):
+            raise
+        cause = (
+            f"its folder must be writable too ({error.strerror}). If the file is a mount, mount "
+            "its folder instead"
+        )
+        raise OSError(error.errno, cause, str(target)) from None
 
 
 def _overwrite(mount: Path, content: bytes) -> None:

@@ -41,17 +41,21 @@ def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == [path]
 
 
-def test_a_file_that_is_a_mount_is_overwritten(tmp_path):
+@pytest.mark.parametrize(("folder", "content"), [("rw", "new"), ("ro", "old and longer")])
+def test_a_file_that_is_a_mount_is_overwritten_or_the_mount_is_named(tmp_path, folder, content):
     if subprocess.run(["unshare", "-rm", "true"], check=False).returncode:
         pytest.skip("this user cannot make a mount namespace")
-    outside, inside = tmp_path / "outside", tmp_path / "inside"
+    outside, inside = tmp_path / "outside", tmp_path / "folder/inside"
+    inside.parent.mkdir()
     outside.write_text("old and longer")
     inside.touch()
     save = f"from {write_atomically.__module__} import *; write_atomically({str(inside)!r}, 'new')"
-    script = 'mount --bind "$0" "$1" && exec "$2" -c "$3"'
-    words = [outside, inside, sys.executable, save]
-    subprocess.run(["unshare", "-rm", "sh", "-c", script, *words], check=True)
-    assert (outside.read_text(), len(list(tmp_path.iterdir()))) == ("new", 2)
+    script = f'mount --bind -o {folder} "$4" "$4" && mount --bind "$0" "$1" && exec "$2" -c "$3"'
+    words = [outside, inside, sys.executable, save, inside.parent]
+    command = ["unshare", "-rm", "sh", "-c", script, *words]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (outside.read_text(), list(inside.parent.iterdir())) == (content, [inside])
+    assert ("mount its folder" in done.stderr) == bool(done.returncode) == (folder == "ro")
 
 
 def test_only_a_regular_file_is_replaced(tmp_path):
