@@ -174,6 +174,11 @@ class Intrinsics:
                 "the model of a sensor that is tilted both ways (14 coefficients) cannot be "
                 "turned by 90 or 270 degrees; calibrate with 12 coefficients or fewer"
             )
+        if rotation and self.distortion_model not in COEFFICIENTS and any(self.d):
+            raise ValueError(
+                f"the coefficients of the model {self.distortion_model} cannot be turned with the "
+                f"picture; use one of {', '.join(COEFFICIENTS)}, or leave image.rotation at 0"
+            )
         lens, turn = self, _QUARTER_TURN[:3, :3]
         for _ in range(rotation % 360 // 90):
             pixels = np.array([[0, -1, lens.height - 1], [1, 0, 0], [0, 0, 1]])

@@ -145,6 +145,14 @@ def test_a_sensor_that_is_tilted_both_ways_is_uncalibrated_at_a_quarter_turn(loa
     assert "12 coefficients" in said(calibration, turned)
 
 
+def test_an_unknown_model_is_passed_on_but_never_turned_as_if_it_were_plumb_bob(load):
+    calibration = load(f"{SIZE}K: {K}\nD: [0.1, 0.2, 0.3, 0.4]\ndistortion_model: kannala_brandt")
+    assert list(calibration.camera_info(CROP).d) == [0.1, 0.2, 0.3, 0.4]
+    turned = View(Region(), 180)
+    assert not is_calibrated(calibration, turned)
+    assert "kannala_brandt cannot be turned" in said(calibration, turned)
+
+
 AS_SAVED = {
     "crlf": CLEAN.replace("\n", "\r\n"),
     "bom": "\ufeff" + CLEAN,
