@@ -123,7 +123,7 @@ class Session:
         self.unit.set_faults(clock_drift_ppm=chance.uniform(-100, 100))
         self.note(unit, "jitter", self.clock.jitter_us, "round trip", self.unit.round_trip_us)
         self.faults = Counter()
-        self._healing = []
+        self._healing, self._pin6_hz = [], 0
         self._saves = self._latches_at_reset = self._slewed_ns = 0
         self._triggered = set()
         self.frames = FrameAudit(self.unit)
@@ -306,6 +306,7 @@ class Session:
             self.faults["wall clock slew"] -= 1
 
     def _set_pin6(self, rate_hz):
+        self._pin6_hz = rate_hz
         self.unit.set_pin6(rate_hz, Pin8Audit.PIN6_US)
 
     def _heal_after(self, seconds, heal):
@@ -404,7 +405,7 @@ class Session:
     def _trigger(self):
         if self.camera.settings.trigger_mode == "software":
             self._try("trigger")
-        else:
+        elif not self._pin6_hz:  # Beside the generator's pulses, two could merge into a longer one.
             self.unit.pulse(Pin8Audit.PIN6_US)
 
     # Steps with no other caller, whose result is known exactly.
