@@ -41,7 +41,7 @@ def test_a_number_is_converted_to_the_unit_of_its_parameter(name, typed, value):
         ("exposure.time_us", "1e308 s", "a number from"),
         ("network.bandwidth_limit_mbps", "50 MB/s", "in Mbit/s"),
         ("network.bandwidth_limit_mbps", "50 MBps", "in Mbit/s"),
-        ("analog.gain_raw", "100 dB", "a number from"),
+        ("analog.gain_raw", "100 dB", "a number within"),
     ],
 )
 def test_what_is_ambiguous_or_in_another_unit_is_refused(name, typed, words):

@@ -40,6 +40,7 @@ def test_all_formats_reach_cv_bridge_pixel_exact(
 ):
     given = {"image.test_pattern": "diagonal", "frame_id": "eye", "transport": transport_name}
     if transport_name == "harvesters":
+        pytest.importorskip("harvesters.core", reason="harvesters is not installed")
         given["gentl_producer"] = str(build_producer())
     start_driver(ros, make_simulated_camera(model=model), given)
     images, infos = watch_images(probe), probe.subscribe(f"{NODE}/camera_info", CameraInfo)
