@@ -50,7 +50,7 @@ def test_the_trigger_recipes_can_be_met():
 
 
 def test_the_rig_examples_are_rigs(tmp_path):
-    for example in blocks("rigs.md", "yaml"):
+    for example in blocks("stereo.md", "yaml") + blocks("rigs.md", "yaml"):
         (tmp_path / "rig.yaml").write_text(example)
         assert [node.name for node in rig_nodes(tmp_path / "rig.yaml")] == ["left", "right"]
 

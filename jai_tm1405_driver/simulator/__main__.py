@@ -20,7 +20,7 @@ _TEXT_OPTIONS = {
     "serial": "its serial number; by default it follows from the address",
     "scene": f"{', '.join(SCENE_NAMES)}, or an image file",
     "description": "a GenICam XML file, or a report of `tm1405 check`, to serve",
-    "quirks": "the assumptions that it breaks, with commas between; see docs/simulator.md",
+    "quirks": "the assumptions that it breaks, with commas between; see docs/evidence.md",
     "state_dir": "where user sets and the persistent address outlive the process",
     "pin6_source": "the address of the simulated camera whose pin 8 drives pin 6",
     "interface": "a network interface to which the camera may add its addresses",

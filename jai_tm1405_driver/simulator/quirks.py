@@ -1,4 +1,4 @@
-"""The assumptions that a simulated unit can break. docs/simulator.md says what each does."""
+"""The assumptions that a simulated unit can break. docs/evidence.md says what each does."""
 
 from __future__ import annotations
 

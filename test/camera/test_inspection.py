@@ -74,8 +74,8 @@ def test_a_flash_that_misses_the_exposure_draws_a_warning(values, warning):
 
 
 def test_the_manuals_double_flash_straddles_the_end_of_the_exposure(connect):
-    page = (CHECKOUT / "docs" / "triggers.md").read_text(encoding="utf-8")
-    recipe = yaml.safe_load(re.search(r"### Two flashes.*?```yaml\n(.*?)```", page, re.DOTALL)[1])
+    page = (CHECKOUT / "docs" / "plc.md").read_text(encoding="utf-8")
+    recipe = yaml.safe_load(re.search(r"## Two flashes.*?```yaml\n(.*?)```", page, re.DOTALL)[1])
     bench = connect(SMALL | {f"{g}.{name}": v for g in recipe for name, v in recipe[g].items()})
     since_ns = bench.now_ns()
     true = bench.truth(bench.pulse())

@@ -49,7 +49,7 @@ def test_five_calls_at_once_each_name_their_frame(station):
 
 
 def test_the_manuals_client_receives_its_frame(station):
-    page = (CHECKOUT / "docs" / "triggers.md").read_text(encoding="utf-8")
+    page = (CHECKOUT / "docs" / "inspection.md").read_text(encoding="utf-8")
     client = station.start([sys.executable, "-c", re.search(r"```python\n(.*?)```", page, re.S)[1]])
     assert client.wait() == 0, client.output
     assert re.search(r"^frame \d+: 160 x 120$", client.output, re.MULTILINE)

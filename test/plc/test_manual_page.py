@@ -1,4 +1,4 @@
-"""docs/triggers.md says what the compiler does."""
+"""docs/plc.md says what the compiler does."""
 
 import re
 import shlex
@@ -13,7 +13,7 @@ from jai_tm1405_driver.plc import (
 )
 from jai_tm1405_driver.plc.routing import SIGNALS
 
-PAGE = (Path(__file__).parents[2] / "docs" / "triggers.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "plc.md").read_text(encoding="utf-8")
 
 
 def blocks(language):

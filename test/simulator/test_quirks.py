@@ -355,8 +355,8 @@ def test_all_quirks_together_load_in_genapi_and_stream(firmware):
 
 
 def test_every_quirk_is_tested_and_in_the_manual():
-    page = (Path(__file__).parents[2] / "docs/simulator.md").read_text()
-    listed = re.findall(r"^\| `(\w+)` \| (\w*) \|", page.partition("## Quirks")[2], re.MULTILINE)
+    page = (Path(__file__).parents[2] / "docs/evidence.md").read_text()
+    listed = re.findall(r"^\| `(\w+)` \| (\w*) \|", page.partition("## Assumed")[2], re.MULTILINE)
     assert listed == [(each.value, each.firmware) for each in Quirk]
     assert {each.value for each in Quirk} - set(CASES) == {
         "block_ids_continue",

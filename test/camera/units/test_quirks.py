@@ -1,7 +1,6 @@
 """Units that break an assumption. Each gives a picture, and none gets a false label unnoticed."""
 
 import re
-from pathlib import Path
 
 import pytest
 
@@ -63,11 +62,6 @@ def test_each_unit_gives_a_picture_with_no_setting_changed(unit, quirk, caplog):
     bench.camera.start()
     assert bench.take(3)[2].image.shape == (100, 160)
     assert not [each for each in caplog.records if each.exc_info]
-
-
-def test_every_quirk_has_a_row_in_the_table_of_assumptions():
-    table = (Path(__file__).parents[3] / "docs" / "evidence.md").read_text()
-    assert [each.value for each in Quirk if f"`{each.value}`" not in table] == []
 
 
 @quirks("other_codes", "fast_timer")
