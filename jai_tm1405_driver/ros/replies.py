@@ -66,9 +66,14 @@ class Replies:
     thus gets all its answers, and one that left costs the others 0.7 s in all.
     """
 
-    def __init__(self, node: Node, before_answers: Callable[[], None] = lambda: None) -> None:
-        """``before_answers`` is called once for all the ``Later`` calls that are ready together."""
-        self._before_answers = before_answers
+    def __init__(
+        self,
+        node: Node,
+        before_answers: Callable[[], None] = lambda: None,
+        after_answers: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Each callback is called once for all the ``Later`` calls that are ready together."""
+        self._before_answers, self._after_answers = before_answers, after_answers
         self.can_defer = rclpy_internals.can_intercept_responses()
         """False on an unknown rclpy. The executor then waits for a ``Later``'s work."""
         self._waiting: list[_WaitingCall] = []
@@ -108,6 +113,7 @@ class Replies:
             return result
         futures.wait(result.work, None if result.wait_s == math.inf else result.wait_s)
         self._before_answers()
+        self._after_answers()
         return result.respond()
 
     def _keep_polling(self) -> None:
@@ -128,6 +134,8 @@ class Replies:
                     self._send(call.send, call.later.respond(), call.header)
                 except Exception:  # The other callers must get their answers all the same.
                     _log.exception("a call to %s cannot be answered", call.service.srv_name)
+        if ready:
+            self._after_answers()
         for identity, client in list(self._unreached.items()):
             if now_s >= client.due_s and not self._try_again(client):
                 del self._unreached[identity]

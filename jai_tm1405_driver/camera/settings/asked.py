@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from .kinds import Value
 from .table import Settings
@@ -18,7 +19,7 @@ class AskedSettings:
     changes: Mapping[str, Value] = field(default_factory=dict)
     """What was asked for on top of that, oldest first."""
 
-    @property
+    @cached_property
     def settings(self) -> Settings:
         return self.base.with_values(self.changes)
 

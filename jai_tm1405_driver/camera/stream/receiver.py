@@ -26,7 +26,8 @@ _BLAME_NS = 1_000_000_000
 
 One overflow spoils several frames, and their losses show only one by one.
 """
-_BUFFERED_NS = 500_000_000
+_BUFFERED_NS = 400_000_000
+"""Fast DDS can hold up a publish for 333 ms, when it first writes to a new subscriber."""
 _MOST_BUFFER_BYTES = 24 * 2**20
 _FEWEST_BUFFERS, _MOST_BUFFERS = 8, 1024
 

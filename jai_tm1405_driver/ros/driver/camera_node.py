@@ -77,7 +77,7 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         camera = self._camera = Camera(camera_values, self._take_frame, self._changed.trigger)
         self._pipeline = FramePipeline(self, own_values, camera)
         self._switch = StreamSwitch(self, camera, self._pipeline.publisher)
-        self._replies = Replies(self, before_answers=self._catch_up)
+        self._replies = Replies(self, self._follow_status, self._publish_documents)
         self._parameter_services = ParameterServices(
             self, self._replies, camera, self._pipeline, self._read_files, self._submit
         )
@@ -245,6 +245,11 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
 
     def _catch_up(self) -> None:
         """Bring the parameters and the topics in line with the camera's present status."""
+        self._follow_status()
+        self._publish_documents()
+
+    def _follow_status(self) -> None:
+        """The part of catching up that an answer must wait for."""
         if self._opened and (error := self._camera.fatal_error):
             self._on_fatal(error)
         status = self._camera.status()
@@ -259,8 +264,10 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
                 self.get_logger().info(kept)
             given = self._overrides.by_hand & PARAMETERS.keys()
             self._parameter_services.warn_of_unused(given, at_start=True)
+
+    def _publish_documents(self) -> None:
         if self._has_met_camera:  # Until then, the camera's settings are stand-ins.
-            self._capabilities_topic.show(Capabilities.of(status).to_json())
+            self._capabilities_topic.show(Capabilities.of(self._camera.status()).to_json())
             self._settings_topic.show(self._settings_text())
 
     def _warn_of_unused_names(self, expected: Sequence[str]) -> None:
