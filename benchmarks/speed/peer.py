@@ -7,6 +7,7 @@ less work, so there is no verdict then.
 from __future__ import annotations
 
 import os
+import subprocess
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ from .watching import Subscriber, watch
 _EXECUTABLE = "lib/camera_aravis2/camera_driver_gv"
 _ROUNDS = 3
 _TUNED_RATIO, _DEFAULTS_RATIO, _MEMORY_MB = 1.15, 1.0, 145
-_JUMBO_MTU = 9000
+_JUMBO_MTU, _LOOPBACK_MTU = 9000, 65536
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,15 @@ def plain_subscriber(seconds: float) -> Iterator[Row]:
 
 
 def defaults(seconds: float) -> Iterator[Row]:
-    """Neither driver is given a setting. Loopback stands for a link with jumbo frames."""
-    rounds = _take_turns(seconds, tune=False, keeps_memory=True)
+    """Neither driver is given a setting. Loopback is made a link with jumbo frames."""
+    if not os.environ.get("TM1405_ISOLATED"):
+        raise RunError("changing the MTU needs a network namespace")
+    set_mtu = ["ip", "link", "set", "lo", "mtu"]
+    subprocess.run([*set_mtu, str(_JUMBO_MTU)], check=True)
+    try:
+        rounds = _take_turns(seconds, tune=False, keeps_memory=True)
+    finally:
+        subprocess.run([*set_mtu, str(_LOOPBACK_MTU)], check=True)
     title = "default settings, MTU 9000: CPU, %"
     if rounds:
         ours, theirs = rounds[0]
@@ -106,8 +114,6 @@ def _round(peer: Path | None, seconds: float, tune: bool, keeps_memory: bool) ->
         subscriber = Subscriber(stage, raw=True, keeps_memory=keeps_memory)
         subscriber.first()
         packet_size = int(stage.camera.feature("GevSCPSPacketSize"))
-        if packet_size > _JUMBO_MTU:
-            raise RunError(f"packets of {packet_size} bytes would not pass a real link")
         (Case() if tune else Case(packet_size=packet_size)).await_stream(stage)
         window = watch(stage, node.pid, seconds)
         used_mb, receipts = memory_mb(node.pid), subscriber.receipts()

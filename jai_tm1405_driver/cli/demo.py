@@ -38,7 +38,10 @@ def configure(parser: ArgumentParser) -> None:
         help="the camera to simulate (default: color)",
     )
     add_theme_option(parser)
-    parser.epilog = "All traffic stays on this machine, where other nodes can subscribe to /camera."
+    parser.epilog = (
+        "All traffic stays on this machine, where other nodes can subscribe to /camera.\n"
+        "On Zenoh they cannot, since the demo uses no router."
+    )
 
 
 def run(args: Namespace) -> int:

@@ -9,7 +9,8 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
 
 _RCLPY_OF = {"foxy": 1, "galactic": 1, "humble": 3, "iron": 4, "jazzy": 7, "kilted": 9}
 """The major version of each release's rclpy."""
@@ -63,8 +64,12 @@ HUMBLE, JAZZY, KILTED = (Release(_RCLPY_OF[name]) for name in ("humble", "jazzy"
 
 @cache
 def current_release() -> Release:
-    """That of the installed rclpy. A build without metadata goes by ``ROS_DISTRO``."""
-    try:
-        return Release(int(metadata.version("rclpy").partition(".")[0]))
-    except metadata.PackageNotFoundError:
-        return Release(_RCLPY_OF.get(os.environ.get("ROS_DISTRO", ""), JAZZY.rclpy_major))
+    """That of the installed rclpy. A build without metadata goes by ``ROS_DISTRO``.
+
+    The version is in the name of the metadata's folder. ``importlib.metadata`` would take 2.5 MB.
+    """
+    spec = find_spec("rclpy")
+    if spec and spec.origin:
+        for folder in Path(spec.origin).parents[1].glob("rclpy-[0-9]*.*-info"):
+            return Release(int(folder.name.removeprefix("rclpy-").partition(".")[0]))
+    return Release(_RCLPY_OF.get(os.environ.get("ROS_DISTRO", ""), JAZZY.rclpy_major))

@@ -7,6 +7,11 @@ STOCK, RAISED = 212_992, 2**25
 CYCLONE = {"RMW_IMPLEMENTATION": "rmw_cyclonedds_cpp"}
 ZENOH = {"RMW_IMPLEMENTATION": "rmw_zenoh_cpp"}
 OWN_PROFILE = {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}
+SHARED = "transport/shared_memory/enabled=true"
+
+
+def zenoh_with(override):
+    return ZENOH | {"ZENOH_CONFIG_OVERRIDE": override}
 
 
 @pytest.mark.parametrize(
@@ -17,7 +22,10 @@ OWN_PROFILE = {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}
         (dds_setup.check_middleware(CYCLONE, STOCK), Level.PROBLEM, "export CYCLONEDDS_URI="),
         (dds_setup.check_middleware(CYCLONE, RAISED), Level.WARNING, "rmw_fastrtps_cpp"),
         (dds_setup.check_middleware(OWN_PROFILE, RAISED), Level.WARNING, "unset FASTRTPS_DEFAULT"),
-        (dds_setup.check_middleware(ZENOH, STOCK), Level.SKIPPED, ""),
+        (dds_setup.check_middleware(ZENOH, STOCK), Level.WARNING, f"OVERRIDE={SHARED}"),
+        (dds_setup.check_middleware(zenoh_with("a=1"), STOCK), Level.WARNING, f"'a=1;{SHARED}'"),
+        (dds_setup.check_middleware(zenoh_with(SHARED), STOCK), Level.OK, ""),
+        (dds_setup.check_middleware({"RMW_IMPLEMENTATION": "rmw_new"}, STOCK), Level.SKIPPED, ""),
         (dds_setup.check_udp_subscribers(STOCK), Level.WARNING, "rmem_default=8388608"),
         (dds_setup.check_udp_subscribers(2**23), Level.OK, ""),
         (dds_setup.check_send_buffer(STOCK), Level.WARNING, "sysctl -w net.core.wmem_max="),

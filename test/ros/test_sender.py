@@ -10,7 +10,7 @@ from jai_tm1405_driver.ros.dds import advice, environment, fastdds_internals, ho
 from jai_tm1405_driver.ros.dds import sender as sender_module
 
 OUR_PROFILE = {"RMW_IMPLEMENTATION": "rmw_fastrtps_cpp", "TM1405_FASTDDS_PROFILE": "ours.xml"}
-ZENOH = {"RMW_IMPLEMENTATION": "rmw_zenoh_cpp"}
+UNKNOWN = {"RMW_IMPLEMENTATION": "rmw_new"}
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def publish_taking(module_ros, monkeypatch):
 
 
 def test_a_publish_of_three_seconds_is_reported_once_as_what_it_was(make_sender, publish_taking):
-    sender = make_sender(ZENOH)
+    sender = make_sender(UNKNOWN)
     publish_taking(sender, 3)
     (notice,), _ = sender.report()
     assert (notice.kind, notice.subject, notice.event) == (PUBLISHING_HELD_UP, "/image", True)
@@ -45,16 +45,16 @@ def test_a_publish_of_three_seconds_is_reported_once_as_what_it_was(make_sender,
 
 
 def test_the_long_publishes_of_a_busy_host_are_not_reported(make_sender, publish_taking):
-    sender = make_sender(ZENOH)
+    sender = make_sender(UNKNOWN)
     for seconds in [0.01] * 25 + [0.1] * 5:
         publish_taking(sender, seconds)
     assert sender.report()[0] == []
 
 
 def test_nothing_is_claimed_of_an_unknown_middleware(make_sender):
-    assert make_sender(ZENOH).report()[0] == []
-    assert advice.no_guard_against_slow_links(ZENOH) is None
-    assert not environment.names_our_profile(OUR_PROFILE | ZENOH)
+    assert make_sender(UNKNOWN).report()[0] == []
+    assert advice.no_guard_against_slow_links(UNKNOWN) is None
+    assert not environment.names_our_profile(OUR_PROFILE | UNKNOWN)
 
 
 def test_a_small_dev_shm_is_blamed_only_when_it_is_small(make_sender, monkeypatch):

@@ -12,10 +12,12 @@ import psutil
 from ...ros.dds import advice, host
 from ...ros.dds.environment import (
     CYCLONE_CONFIGURATION,
+    ZENOH_SHARED_MEMORY,
     Environment,
     own_set_up,
     uses_cyclone,
     uses_fastdds,
+    uses_zenoh,
     wants_udp_only,
 )
 from ...ros.dds.fastdds_internals import segment_locks
@@ -51,6 +53,8 @@ def check_middleware(environment: Environment, rmem_max: int | None) -> Finding:
             commands = (host.enlarge_buffer("rmem_max"), host.keep_buffer("rmem_max"), export)
             return Finding(name, Level.PROBLEM, notice.seen, commands)
         command = "export RMW_IMPLEMENTATION=rmw_fastrtps_cpp"
+    elif uses_zenoh(environment):
+        return _check_zenoh(environment)
     elif not uses_fastdds(environment):
         text = f"{environment['RMW_IMPLEMENTATION']}, which the driver neither sets up nor checks"
         return Finding(name, Level.SKIPPED, text)
@@ -60,6 +64,17 @@ def check_middleware(environment: Environment, rmem_max: int | None) -> Finding:
         command = f"unset {source}" if source in environment else f"mv {source} {source}.off"
     text = str(advice.no_guard_against_slow_links(environment))
     return Finding(name, Level.WARNING, text, (command,))
+
+
+def _check_zenoh(environment: Environment) -> Finding:
+    name, given = "middleware", environment.get("ZENOH_CONFIG_OVERRIDE", "")
+    if ZENOH_SHARED_MEMORY in given.split(";"):
+        return Finding(name, Level.OK, "Zenoh with shared memory, which subscribers need too")
+    if environment.get("ZENOH_SESSION_CONFIG_URI"):
+        return Finding(name, Level.SKIPPED, "Zenoh with your own configuration, which is not read")
+    wanted = ";".join(filter(None, (given, ZENOH_SHARED_MEMORY)))
+    command = f"export ZENOH_CONFIG_OVERRIDE={shlex.quote(wanted)}"
+    return Finding(name, Level.WARNING, advice.ZENOH_SUBSCRIBERS, (command,))
 
 
 def check_send_buffer(wmem_max: int | None) -> Finding:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...notices import PUBLISHING_HELD_UP, Notice
 from . import host
-from .environment import CYCLONE_CONFIGURATION, Environment, own_set_up, uses_cyclone, uses_fastdds
+from .environment import CYCLONE_CONFIGURATION, ZENOH_SHARED_MEMORY, Environment, own_set_up, uses_cyclone, uses_fastdds
 
 _INTRODUCES_ITSELF_WITHIN_S = 5.0
 _USE_PREVIEW = "view ~/preview/compressed from other hosts"
@@ -17,6 +17,11 @@ _WITHOUT_SHARED_MEMORY = (
 CYCLONE_SUBSCRIBERS = (
     "on Cyclone DDS, a subscriber with default settings can lose large frames: start it with "
     f"{_CYCLONE_URI}"
+)
+ZENOH_SUBSCRIBERS = (
+    "Zenoh drops large frames on a busy host or a slow link, and the node cannot see that. On this "
+    f"host, start the node and its subscribers with ZENOH_CONFIG_OVERRIDE={ZENOH_SHARED_MEMORY}; "
+    f"and {_USE_PREVIEW}"
 )
 
 # States of the host and of Fast DDS

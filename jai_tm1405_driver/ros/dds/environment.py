@@ -18,6 +18,8 @@ from .fastdds_profile import fastdds_profile
 
 _log = logging.getLogger(__name__)
 CYCLONE_CONFIGURATION = Path(__file__).with_name("cyclonedds.xml").resolve()
+ZENOH_SHARED_MEMORY = "transport/shared_memory/enabled=true"
+"""For ``ZENOH_CONFIG_OVERRIDE``. It works only if the subscriber has it too."""
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 _PROFILES_IN_WORKING_FOLDER = ("DEFAULT_FASTDDS_PROFILES.xml", "DEFAULT_FASTRTPS_PROFILES.xml")
 _OUR_PROFILE = "TM1405_FASTDDS_PROFILE"
@@ -117,6 +119,10 @@ def discovery_is_off(environment: Environment) -> bool:
 
 def uses_cyclone(environment: Environment) -> bool:
     return "cyclonedds" in environment.get("RMW_IMPLEMENTATION", "")
+
+
+def uses_zenoh(environment: Environment) -> bool:
+    return "zenoh" in environment.get("RMW_IMPLEMENTATION", "")
 
 
 def uses_fastdds(environment: Environment) -> bool:

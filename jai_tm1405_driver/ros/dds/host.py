@@ -14,7 +14,7 @@ ADVISED_BUFFER_BYTES = 32 * MIB
 ENLARGE_DEFAULT_BUFFER = "sudo sysctl -w net.core.rmem_default=8388608"
 """Gives every new subscriber a socket that takes whole images."""
 TWO_IMAGES_BYTES = 6 * MIB
-_SEGMENT_MIB = 16
+_SEGMENT_MIB = 15
 """Five ten-bit frames. When it is full, Fast DDS takes back what a frozen subscriber holds."""
 
 

@@ -22,6 +22,7 @@ from .environment import (
     own_set_up,
     running_environment,
     uses_cyclone,
+    uses_zenoh,
     wants_udp_only,
 )
 from .gate import Flow, Gate, Unsent
@@ -73,6 +74,8 @@ class LargeMessageSender:
         self._set_up_problem = self._check_set_up()
         if uses_cyclone(environment):
             node.get_logger().info(advice.CYCLONE_SUBSCRIBERS)
+        elif uses_zenoh(environment):
+            node.get_logger().info(advice.ZENOH_SUBSCRIBERS)
 
     def wait_for_slow_links(self, wait: bool) -> None:
         """True takes the gate away, so that every subscriber is sent every message."""

@@ -32,6 +32,7 @@ NODE = "/camera"
 _IMAGE_TOPIC = f"{NODE}/image_raw"
 _FIRST_FRAME_TIMEOUT_S = 30
 _POLL_S = 0.1
+_ZENOH_PORT = 14050
 
 
 class _Viewer:
@@ -79,13 +80,15 @@ def simulated_camera(model: str) -> Iterator[tuple[list[Child], Callable[[], boo
     address = _free_address()
     print(f"Starting a simulated {model} camera at {address}, and the driver.", flush=True)
     with _stop_requests() as stopping, contextlib.ExitStack() as stack:
-        children = [
-            stack.enter_context(contextlib.closing(Child(title, command, parameters)))
-            for title, command, parameters in (
-                ("simulated camera", "sim", {"address": address, "model": model}),
-                ("driver", "node", {"camera": address, "transport": "aravis"}),
-            )
-        ]
+        children = []
+        for title, command, parameters in (
+            ("simulated camera", "sim", {"address": address, "model": model}),
+            ("driver", "node", {"camera": address, "transport": "aravis"}),
+        ):
+            _link_zenoh(address, listen=command == "node")
+            child = Child(title, command, parameters)
+            children.append(stack.enter_context(contextlib.closing(child)))
+        _link_zenoh(address, listen=False)
         yield children, stopping
 
 
@@ -151,8 +154,21 @@ def _keep_ros_on_loopback() -> None:
         "FASTDDS_DEFAULT_PROFILES_FILE",
         "FASTRTPS_DEFAULT_PROFILES_FILE",
         "CYCLONEDDS_URI",
+        "ZENOH_SESSION_CONFIG_URI",
     ):
         os.environ.pop(name, None)
+
+
+def _link_zenoh(address: str, *, listen: bool) -> None:
+    """Have the next process talk straight to the driver, if it uses Zenoh.
+
+    Zenoh has no discovery range. It would need its router, which may lead to the whole robot.
+    """
+    driver = f'["tcp/{address}:{_ZENOH_PORT}"]'
+    os.environ["ZENOH_ROUTER_CHECK_ATTEMPTS"] = "-1"
+    os.environ["ZENOH_CONFIG_OVERRIDE"] = (
+        f"listen/endpoints={driver if listen else []};connect/endpoints={[] if listen else driver}"
+    )
 
 
 def _free_address() -> str:
