@@ -4,7 +4,14 @@ from __future__ import annotations
 
 from ...notices import PUBLISHING_HELD_UP, Notice
 from . import host
-from .environment import CYCLONE_CONFIGURATION, ZENOH_SHARED_MEMORY, Environment, own_set_up, uses_cyclone, uses_fastdds
+from .environment import (
+    CYCLONE_CONFIGURATION,
+    ZENOH_SHARED_MEMORY,
+    Environment,
+    own_set_up,
+    uses_cyclone,
+    uses_fastdds,
+)
 
 _INTRODUCES_ITSELF_WITHIN_S = 5.0
 _USE_PREVIEW = "view ~/preview/compressed from other hosts"

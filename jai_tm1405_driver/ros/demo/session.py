@@ -165,10 +165,9 @@ def _link_zenoh(address: str, *, listen: bool) -> None:
     Zenoh has no discovery range. It would need its router, which may lead to the whole robot.
     """
     driver = f'["tcp/{address}:{_ZENOH_PORT}"]'
+    own, peers = (driver, "[]") if listen else ('["tcp/127.0.0.1:0"]', driver)
     os.environ["ZENOH_ROUTER_CHECK_ATTEMPTS"] = "-1"
-    os.environ["ZENOH_CONFIG_OVERRIDE"] = (
-        f"listen/endpoints={driver if listen else []};connect/endpoints={[] if listen else driver}"
-    )
+    os.environ["ZENOH_CONFIG_OVERRIDE"] = f"listen/endpoints={own};connect/endpoints={peers}"
 
 
 def _free_address() -> str:
