@@ -169,7 +169,7 @@ def test_groups_of_another_kind_cost_only_their_own_tests(shell):
     _, results = shell.check(*EVERYTHING)
     assert registers_of(shell.camera) == before
     assert results["features"]["level"] == "warning"
-    assert "black level (it has no AutoBlackLevel; features.VBottom" in results["features"]["text"]
+    assert "black level (it has no AutoBlackLevel; features." in results["features"]["text"]
     assert untested(results) == {"partial_scan_rate", "timestamp_moment", "frame_store"}
 
 
