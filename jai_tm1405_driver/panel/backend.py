@@ -50,7 +50,7 @@ class Quality(str, Enum):
     PREVIEW = "preview"
 
 
-class Level(IntEnum):
+class HealthLevel(IntEnum):
     """As ROS diagnostics number them."""
 
     OK = 0
@@ -81,7 +81,7 @@ class Picture:
 
 @dataclass(frozen=True)
 class Health:
-    level: Level = Level.OK
+    level: HealthLevel = HealthLevel.OK
     activity: str = ""
     """Empty while the camera is not connected."""
     advice: str = ""

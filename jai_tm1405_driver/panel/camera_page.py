@@ -9,7 +9,7 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from ..camera import Activity
 from .action_bar import ActionBar
-from .backend import Backend, Health, Level, State
+from .backend import Backend, Health, HealthLevel, State
 from .controls import ControlPages
 from .event_log import EventLog
 from .facts_page import FactsPage
@@ -117,7 +117,7 @@ class CameraPage(QtWidgets.QWidget):
         advice = "the frame store is full, so no more frames are recorded; read them, or press Stop"
         return replace(
             health,
-            level=max(health.level, Level.WARNING),
+            level=max(health.level, HealthLevel.WARNING),
             activity="frame store full",
             advice="; ".join(filter(None, (health.advice, advice))),
         )

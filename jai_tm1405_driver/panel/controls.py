@@ -15,7 +15,7 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from ..camera.settings import CONNECTION, Feature, Part, Setting, Value, display_order
 from ..camera.settings.kinds import Real
-from .backend import Level
+from .backend import HealthLevel
 from .editors import editor_for
 from .frame_store import FrameStoreBar
 from .knee_curve import KneeCurve
@@ -122,7 +122,7 @@ class Control(QtWidgets.QWidget):
         self.label.say(label(name), tone)
 
 
-class Section(QtWidgets.QWidget):
+class ControlSection(QtWidgets.QWidget):
     """A title above some rows. With ``folded``, a click on the title shows and hides them."""
 
     def __init__(self, title: str, folded: bool) -> None:
@@ -171,7 +171,7 @@ class ControlPages(QtWidgets.QWidget):
         self.plc = PlcEditor(self._request)
         self.store = FrameStoreBar(session)
         self._extras = {"Tone curve": self.knee, "PLC program": self.plc, "Frame store": self.store}
-        self._sections: list[Section] = []
+        self._sections: list[ControlSection] = []
         self.tabs = QtWidgets.QTabWidget(usesScrollButtons=False)
         for title, groups in _PAGES.items():
             sections = [self._section(group, names) for group in groups]
@@ -213,6 +213,7 @@ class ControlPages(QtWidgets.QWidget):
         for section in self._sections:
             section.setVisible(any(map(model.applies, section.names)))
             section.body.setEnabled(self._answering)
+        self.timing.setVisible(model.capabilities.timing.known)
         self.timing.show_plan(model.plan)
         self.plc.setVisible(model.applies(PROGRAM))
         self.plc.show_model(model)
@@ -246,7 +247,7 @@ class ControlPages(QtWidgets.QWidget):
             self._session.log.tell(
                 f"{label(name)} is {number_text(float(now), kind)}, the nearest to "
                 f"{number_text(asked, kind)} that the present settings allow",
-                Level.WARNING,
+                HealthLevel.WARNING,
             )
 
     def _request(
@@ -256,9 +257,9 @@ class ControlPages(QtWidgets.QWidget):
         self._changing = {*self._changing, *values}
         self._session.change(values, answered, gesture)
 
-    def _section(self, group: _Group, unplaced: list[str]) -> Section:
+    def _section(self, group: _Group, unplaced: list[str]) -> ControlSection:
         """It takes its settings out of ``unplaced``."""
-        section = Section(group.title, group.folded)
+        section = ControlSection(group.title, group.folded)
         if extra := self._extras.get(group.title):
             section.rows.addWidget(extra)
         for pattern in group.patterns.split():
@@ -270,7 +271,7 @@ class ControlPages(QtWidgets.QWidget):
         return section
 
 
-def _page(sections: list[Section], header: QtWidgets.QWidget | None) -> QtWidgets.QWidget:
+def _page(sections: list[ControlSection], header: QtWidgets.QWidget | None) -> QtWidgets.QWidget:
     """The ``header`` stays in view while the sections scroll."""
     body = QtWidgets.QWidget()
     column = QtWidgets.QVBoxLayout(body)

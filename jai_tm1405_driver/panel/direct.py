@@ -13,7 +13,7 @@ from ..config.parameter_file import parameter_text
 from ..errors import CameraError
 from ..notices import NoticeBoard
 from ..wire_format import Capabilities
-from .backend import FrameGeometry, Health, Level, Picture, Quality, State
+from .backend import FrameGeometry, Health, HealthLevel, Picture, Quality, State
 
 
 class DirectBackend:
@@ -84,12 +84,16 @@ class DirectBackend:
     def _health(self, status: Status) -> Health:
         if not status.connected:
             advice = f"no camera: {status.connection_problem}"
-            return Health(Level.ERROR, advice=advice, counters=_counters(status))
+            return Health(HealthLevel.ERROR, advice=advice, counters=_counters(status))
         with self._counting:
             self._notices.update(status.notices(self._last_counts), time.monotonic())
             self._last_counts, warnings = status.counts, list(map(str, self._notices.shown))
         return Health(
-            Level.ERROR if status.failure else Level.WARNING if warnings else Level.OK,
+            HealthLevel.ERROR
+            if status.failure
+            else HealthLevel.WARNING
+            if warnings
+            else HealthLevel.OK,
             "waiting for trigger" if status.waiting_for_trigger else status.activity,
             "; ".join(filter(None, (status.failure, *warnings))),
             status.frame_rate,

@@ -111,10 +111,11 @@ class Field(QtWidgets.QLineEdit):
     entered = QtCore.Signal(str)
     nudged = QtCore.Signal(int)
 
-    def __init__(self) -> None:
+    def __init__(self, click_selects: bool = True) -> None:
+        """With ``click_selects``, digits that are typed after a click never join the old ones."""
         super().__init__()
         self._in_force = ""
-        self._just_focused = False
+        self._click_selects = click_selects
         self.editingFinished.connect(self._finish)
 
     def show_text(self, text: str) -> None:
@@ -130,17 +131,10 @@ class Field(QtWidgets.QLineEdit):
             return True
         return bool(super().event(event))
 
-    def focusInEvent(self, event: QtGui.QFocusEvent) -> None:
-        super().focusInEvent(event)
-        self._just_focused = event.reason() == QtCore.Qt.FocusReason.MouseFocusReason
-
-    def mousePressEvent(self, event: QtGui.QMouseEvent) -> None:
-        """The first click selects all. A further one places the cursor."""
-        if self._just_focused:
-            self._just_focused = False
+    def mouseReleaseEvent(self, event: QtGui.QMouseEvent) -> None:
+        super().mouseReleaseEvent(event)
+        if self._click_selects and not self.isModified():
             self.selectAll()
-        else:
-            super().mousePressEvent(event)
 
     def keyPressEvent(self, event: QtGui.QKeyEvent) -> None:
         if event.key() == _Key.Key_Escape:
@@ -165,7 +159,7 @@ class Field(QtWidgets.QLineEdit):
 class TextEditor(Editor):
     def __init__(self, row: Setting) -> None:
         super().__init__(row)
-        self.field = Field()
+        self.field = Field(click_selects=False)
         self.field.entered.connect(lambda text: self.edited.emit(text, None))
         self.line.addWidget(self.field)
 

@@ -157,6 +157,8 @@ class FeaturesPage(QtWidgets.QWidget):
             self.list.addItems(choices or ())
             self.list.setCurrentIndex(self.list.findText(text))
         about = _description(reading) if reading else "Choose a feature. Grey ones are only shown."
+        if not self._readings:
+            about = "Reading the camera's features…"
         self.note.say(refusal or about, colors.red if refusal else colors.muted)
 
     def _write(self, text: str) -> None:

@@ -54,8 +54,10 @@ class PanelModel:
         return self.plan_with({})
 
     def plan_with(self, values: Mapping[str, Value]) -> Plan | None:
-        """None for what would be refused."""
+        """None for what would be refused, and for a camera whose timing is not known."""
         unit = self.capabilities
+        if not unit.timing.known:
+            return None
         profile = Profile(
             sensor=Sensor(unit.sensor_width, unit.sensor_height),
             largest_packet=unit.packet_size or LARGEST_PACKET,

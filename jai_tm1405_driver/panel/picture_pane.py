@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from pyqtgraph.Qt import QtCore, QtWidgets
+from pyqtgraph.Qt import QtWidgets
 
 from ..camera import Activity
 from ..camera.color import white_balance_gains
@@ -16,7 +16,7 @@ from ..camera.settings.kinds import region_of
 from ..errors import SettingError
 from ..model.geometry import Region
 from ..wire_format import detail_of
-from .backend import Level, Picture, Quality, State
+from .backend import HealthLevel, Picture, Quality, State
 from .gauges import FocusAid, Histogram
 from .measuring import clipped_areas, for_screen, levels, sharpness
 from .model import ROI, PanelModel, roi_values
@@ -66,7 +66,7 @@ class PicturePane(QtWidgets.QWidget):
         self.histogram = Histogram()
         self.focus = FocusAid()
         self.size_label, self.pointer_label = Note(wraps=False), Note(wraps=False)
-        self.pointer_label.setAlignment(QtCore.Qt.AlignmentFlag.AlignRight)
+        self.pointer_label.setSizePolicy(QtWidgets.QSizePolicy())  # As wide as its text.
         self.quality = QtWidgets.QComboBox()
         self.quality.addItems(list(_QUALITIES.values()))
         self.quality.setToolTip(
@@ -89,7 +89,7 @@ class PicturePane(QtWidgets.QWidget):
                 "Grey patch", "Drag over something white or grey, to set the white balance by it."
             ),
         }
-        self._reset = self._tool("", "", self._reset_region)
+        self._reset = self._tool("", "Remove the rectangle.", self._reset_region)
         self._tools.addStretch()
         self._tools.addWidget(self.quality)
         self._lay_out()
@@ -154,7 +154,7 @@ class PicturePane(QtWidgets.QWidget):
         grey_patch.setEnabled(model.settings.image_pixel_format.is_bayer)
         self._drag_tools[Mark.METERING].setVisible(model.applies(_METERING))
         metered = region_of(model.settings.exposure_auto_region)
-        self._reset.setText("Meter everything" if tool is Mark.METERING else "Full sensor")
+        self._reset.setText("Meter all" if tool is Mark.METERING else "Full sensor")
         self._reset.setEnabled(
             bool(metered) if tool is Mark.METERING else model.roi != model.sensor
         )
@@ -183,8 +183,8 @@ class PicturePane(QtWidgets.QWidget):
 
     def _lay_out(self) -> None:
         labels = QtWidgets.QHBoxLayout()
-        labels.addWidget(self.size_label, 2)
-        labels.addWidget(self.pointer_label, 1)
+        labels.addWidget(self.size_label, 1)
+        labels.addWidget(self.pointer_label)
         gauges = QtWidgets.QHBoxLayout()
         gauges.setSpacing(14)
         for gauge in (self.histogram, self.focus):
@@ -268,7 +268,7 @@ class PicturePane(QtWidgets.QWidget):
             self._dropped[mark] = region
             session.change({_METERING: f"{region.x}, {region.y}, {region.width}, {region.height}"})
             if not self._model.settings.exposure_auto:
-                session.log.tell("The region counts once Auto exposure is on", Level.WARNING)
+                session.log.tell("The region counts once Auto exposure is on", HealthLevel.WARNING)
         self._show_tools()
 
     def _reset_region(self) -> None:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from pyqtgraph.Qt import QtWidgets
 
 from ..camera.settings import Saved, Stored, Value
-from .backend import Backend, Level
+from .backend import Backend, HealthLevel
 from .dialogs import ask
 from .event_log import EventLog
 from .requests import Requests
@@ -107,7 +107,7 @@ class Session:
         self.requests.start(work, done, self.fail)
 
     def fail(self, reason: str) -> None:
-        self.log.tell(reason, Level.ERROR)
+        self.log.tell(reason, HealthLevel.ERROR)
 
     def undoable(self) -> str:
         """The settings that ``undo`` would put back, in words. Empty if it can do nothing now."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from pyqtgraph.Qt import QtWidgets
 
 from ..camera.settings import TABLE, UserSet, Value
-from .backend import Level, Picture
+from .backend import HealthLevel, Picture
 from .dialogs import FileChooser, ask
 from .files import ParameterFile, save, save_picture
 from .model import PanelModel
@@ -54,7 +54,9 @@ class Storage:
             return f"Saved {path}: {content}{'; the frame after the preview' if later else ''}"
 
         def written(outcome: str) -> None:
-            session.log.tell(outcome, Level.WARNING if taken.result().lossy else Level.OK)
+            session.log.tell(
+                outcome, HealthLevel.WARNING if taken.result().lossy else HealthLevel.OK
+            )
 
         self._files.to_save(
             "Save the raw mosaic" if raw else "Save a snapshot",
@@ -98,7 +100,7 @@ class Storage:
             def answered(refusal: str) -> None:
                 if not refusal:
                     session.mark_saved(values)
-                    level = Level.WARNING if remarks else Level.OK
+                    level = HealthLevel.WARNING if remarks else HealthLevel.OK
                     session.log.tell(f"Loaded {file.path}. {remarks}".strip(), level)
 
             self.ask_before_losing(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from .backend import Level
+from .backend import HealthLevel
 
 _Role = QtGui.QPalette.ColorRole
 _PALETTES = {
@@ -54,7 +54,7 @@ class Colors:
             tones = "#646b75", "#c5221f", "#a36500", "#1a7f37", "#1f6fd0"
         return cls(text.name(), base.name(), *tones)
 
-    def of_level(self, level: Level) -> str:
+    def of_level(self, level: HealthLevel) -> str:
         return (self.green, self.amber, self.red)[level]
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from jai_tm1405_driver.camera import Camera
 from jai_tm1405_driver.model.geometry import Region
+from jai_tm1405_driver.model.timing import Timing
 from jai_tm1405_driver.panel.backend import Picture
 from jai_tm1405_driver.panel.measuring import clipped, clipped_areas, levels, sharpness, value_text
 from jai_tm1405_driver.panel.model import PanelModel
@@ -125,3 +126,13 @@ def test_a_drag_moves_only_the_edges_that_it_holds_and_stays_on_the_sensor():
 )
 def test_the_drivers_messages_get_the_panels_labels(message, shown):
     assert in_panel_words(message) == shown
+
+
+def test_no_rate_is_promised_for_a_camera_whose_timing_is_not_known():
+    assert PanelModel({}, Capabilities(timing=Timing(known=False))).rate_text(Region()) == ""
+
+
+def test_what_fits_into_the_frame_store_follows_its_share():
+    unit = Capabilities(payload_bytes=1392 * 1040, packet_size=1428)
+    levels = ({"buffer.water_level": level} for level in ("level50", "level100"))
+    assert [PanelModel(level, unit).store_capacity for level in levels] == [5, 11]

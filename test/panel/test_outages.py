@@ -11,6 +11,7 @@ from support.node import NODE
 @pytest.mark.parametrize("way", ["direct", "node"])
 def test_an_early_mono_unit_shows_what_it_lacks_and_may_go_away(make_desk, way):
     user, simulator, _ = make_desk(way, firmware="early")
+    assert "No camera" not in user.log()
     controls = user.page.pages.controls
     for name in ("image.invert", "color.red_gain", "strobe.mode"):
         assert controls[name].isHidden()

@@ -196,7 +196,7 @@ def test_the_metering_region_is_drawn_and_moved(user):
     user.until_told("once Auto exposure is on")
     user.drag_on_picture((400, 300), (500, 300))
     user.until(lambda: metered() == pytest.approx([450, 250, 100, 100], abs=4))
-    user.press("Meter everything")
+    user.press("Meter all")
     user.until_set({"exposure.auto_region": ""})
 
 

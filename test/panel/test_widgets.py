@@ -172,14 +172,15 @@ def test_esc_cancels_the_drag_of_a_slider_or_a_knee_and_what_is_typed(user):
     assert user.shown("color.red_gain") == "1"
 
 
-def test_a_click_into_a_field_selects_all_of_it(user):
+def test_typing_after_a_click_replaces_the_number_and_ctrl_z_undoes_it(user):
     user.panel.activateWindow()
     user.until(user.panel.isActiveWindow)
-    user.click(user.control("color.blue_gain").editor.field)
-    user.keys("1,5\n")
-    user.until_set({"color.blue_gain": 1.5})
+    for typed, value in (("2", 2), ("1,5", 1.5)):  # The second time, it has the focus already.
+        user.click(user.control("color.blue_gain").editor.field)
+        user.keys(f"{typed}\n")
+        user.until_set({"color.blue_gain": value})
     QTest.keyClick(user.panel.windowHandle(), Key.Key_Z, Modifier.ControlModifier)
-    user.until_set({"color.blue_gain": 1})
+    user.until_set({"color.blue_gain": 2})
 
 
 def test_what_the_mode_does_not_use_is_grey_and_says_why_when_pointed_at(user):

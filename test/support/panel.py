@@ -15,7 +15,7 @@ pg = pytest.importorskip("pyqtgraph", reason="the panel needs Qt and pyqtgraph")
 
 from pyqtgraph.Qt import QtCore, QtGui, QtTest, QtWidgets  # noqa: E402
 
-from jai_tm1405_driver.panel.controls import Section  # noqa: E402
+from jai_tm1405_driver.panel.controls import ControlSection  # noqa: E402
 from jai_tm1405_driver.panel.widget import Panel  # noqa: E402
 
 QTest, Key = QtTest.QTest, QtCore.Qt.Key
@@ -134,7 +134,7 @@ class User:
         if index != tabs.currentIndex():
             self.click(tabs.tabBar(), tabs.tabBar().tabRect(index).center())
         if area := tabs.widget(index).findChild(QtWidgets.QScrollArea):
-            for section in area.findChildren(Section):
+            for section in area.findChildren(ControlSection):
                 if section.body.isHidden() and section.body.isAncestorOf(widget):
                     area.ensureWidgetVisible(section.title)
                     self.click(section.title)

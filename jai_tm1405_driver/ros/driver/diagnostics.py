@@ -137,7 +137,7 @@ class Diagnostics:
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: camera",
             hardware_id=status.profile.info.serial,
             message="; ".join(filter(None, (*errors, *warnings, state))),
-            values=key_values({**_values(status), **own_values, **held_up}),
+            values=key_values({**_values(status), **own_values, **held_up, "state": state}),
         )
         if errors or warnings:
             report.level = DiagnosticStatus.ERROR if errors else DiagnosticStatus.WARN

@@ -19,7 +19,7 @@ from std_srvs.srv import Trigger
 
 from ...camera.settings import Value
 from ...errors import LinkError
-from ...panel.backend import ACTIONS, COUNTERS, Health, Level, Picture, Quality, State
+from ...panel.backend import ACTIONS, COUNTERS, Health, HealthLevel, Picture, Quality, State
 from ...wire_format import Capabilities, this_host
 from ..settings import is_setting
 from .pictures import PictureSubscriptions
@@ -75,10 +75,10 @@ class Attachment:
         answering, health = self._answering() and bool(self._values), self._health
         if not self._values:
             advice = f"looking for {self.name}; it must run with this panel's ROS_DOMAIN_ID"
-            health = Health(Level.WARNING, advice=advice)
+            health = Health(HealthLevel.WARNING, advice=advice)
         elif not answering:
             advice = f"{self.name} does not answer; check that it runs, and the network to it"
-            health = Health(Level.ERROR, advice=advice)
+            health = Health(HealthLevel.ERROR, advice=advice)
         return State(self._values, self._capabilities, health, answering)
 
     def update(self, quality: Quality, detail: bool) -> None:
@@ -185,9 +185,13 @@ def _health(report: DiagnosticStatus) -> Health:
     values = {pair.key: pair.value for pair in report.values}
     advice, activity = report.message, ""
     if values["connected"] == "true":
-        advice, _, activity = report.message.rpartition("; ")
+        activity = values.get("state", values["activity"])  # An earlier release has no state.
+        advice = report.message.removesuffix(activity).removesuffix("; ")
     return Health(
-        max(Level(min(ord(report.level), Level.ERROR)), Level.OK if activity else Level.WARNING),
+        max(
+            HealthLevel(min(ord(report.level), HealthLevel.ERROR)),
+            HealthLevel.OK if activity else HealthLevel.WARNING,
+        ),
         activity,
         advice,
         float(values["frame_rate"]) if activity else None,
