@@ -38,7 +38,7 @@ def _description(reading: FeatureReading) -> str:
 
 
 class FeaturesPage(QtWidgets.QWidget):
-    """The tree is read when the page is opened, after each change made on it, and on request."""
+    """The tree is read when the page is opened, after each change in the panel, and on request."""
 
     def __init__(self, session: Session) -> None:
         super().__init__()
@@ -46,6 +46,7 @@ class FeaturesPage(QtWidgets.QWidget):
         self._readings: dict[str, FeatureReading] = {}
         self._items: dict[str, QtWidgets.QTreeWidgetItem] = {}
         self._outdated, self._is_reading = True, False
+        self._changes_seen = 0
         self._refusal = ""
         self.search = QtWidgets.QLineEdit(placeholderText="Search", clearButtonEnabled=True)
         self.search.textChanged.connect(self._filter)
@@ -77,7 +78,8 @@ class FeaturesPage(QtWidgets.QWidget):
 
     def refresh(self, connected: bool) -> None:
         self.setEnabled(connected)
-        self._outdated |= not connected or bool(self._session.changing())
+        self._outdated |= not connected or self._changes_seen != self._session.changes_sent
+        self._changes_seen = self._session.changes_sent
         wanted = self._outdated and connected and self.isVisible()
         if wanted and not self._is_reading and not self._session.changing():
             self._outdated, self._is_reading = False, True
@@ -163,7 +165,6 @@ class FeaturesPage(QtWidgets.QWidget):
 
     def _write(self, text: str) -> None:
         def answered(refusal: str) -> None:
-            self._outdate()
             self._show_selected(refusal)
 
         if reading := self._readings.get(self._edited):

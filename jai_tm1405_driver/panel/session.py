@@ -51,6 +51,7 @@ class Session:
     def __init__(self, window: QtWidgets.QWidget, backend: Backend, log: EventLog) -> None:
         self.backend, self.log = backend, log
         self.requests = Requests()
+        self.changes_sent = 0
         self._window = window
         self._pending: list[_Pending] = []
         self._steps: deque[_UndoStep] = deque(maxlen=_MOST_STEPS)
@@ -171,6 +172,7 @@ class Session:
     ) -> None:
         """``applied`` gets the earlier values of what has changed."""
         names = frozenset(values)
+        self.changes_sent += 1
         if gesture is not None:  # A drag makes values faster than the camera takes them.
             for each in self._pending:
                 if each.gesture is gesture:

@@ -53,6 +53,11 @@ def test_it_shows_who_holds_each_camera_and_opens_either(network, tmp_path, monk
     with user_at(None, CameraSearch(), file) as user:
         user.until(lambda: user.page and "Loaded" in user.log())
         assert (user.values["roi.width"], free.feature("GainRaw")) == (64, 201)
+        user.enter("analog.gain_raw", 99)
+        user.until_set({"analog.gain_raw": 99})
+        user.panel.close()
+        user.answer("Close without saving")
+        user.until(user.panel.isHidden)
 
 
 def test_it_gives_an_address_and_stores_one_only_after_a_question(network):  # noqa: F811

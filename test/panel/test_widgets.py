@@ -1,12 +1,19 @@
 """The widgets' own behaviour, which is the same whoever holds the camera."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from jai_tm1405_driver.simulator import patterns
 from support.panel import Key, Modifier, QtCore, QTest, QtWidgets
+
+# isort: split
+from jai_tm1405_driver.panel import frame_store  # After support.panel, which skips without Qt.
+from jai_tm1405_driver.panel.backend import Health
+from jai_tm1405_driver.panel.model import PanelModel
+from jai_tm1405_driver.panel.theme import Colors
 
 WAYS = ["direct"]
 
@@ -199,3 +206,14 @@ def test_no_label_choice_or_hint_names_a_parameter(user):
             texts += map(choices.itemText, range(choices.count()))
         for text in texts:
             assert not re.search(r"[a-z]\.[a-z]+_|[a-z]_[a-z]|~/|level\d|V top|: false", text), text
+
+
+def test_a_store_whose_count_stands_still_is_full_although_more_should_fit(user, monkeypatch):
+    bar, colors = frame_store.FrameStoreBar(user.page.session), Colors.of(user.panel)
+    model = PanelModel(user.values, user.backend.state().capabilities)
+    for seconds, count, full in ((0, 3, False), (9, 4, False), (12, 4, False), (14, 4, True)):
+        monkeypatch.setattr(frame_store, "time", SimpleNamespace(monotonic=lambda s=seconds: s))
+        bar.show_health(
+            Health(activity="recording", counters={"buffer_count": count}), model, colors
+        )
+        assert bar.full == full

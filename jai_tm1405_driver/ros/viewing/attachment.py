@@ -17,6 +17,7 @@ from rclpy.task import Future as RosFuture
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
+from ...camera import Activity
 from ...camera.settings import Value
 from ...errors import LinkError
 from ...panel.backend import ACTIONS, COUNTERS, Health, HealthLevel, Picture, Quality, State
@@ -168,6 +169,8 @@ class Attachment:
         for report in message.status:
             if report.name == f"{self.name.lstrip('/')}: camera":
                 self._health, self._heard = _health(report), time.monotonic()
+                if self._health.activity == Activity.STOPPED:
+                    self.pictures.give_up_fetching()
 
 
 def _value(message: Any) -> Value:

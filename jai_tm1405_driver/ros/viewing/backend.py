@@ -23,7 +23,7 @@ from rclpy.validate_full_topic_name import validate_full_topic_name
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from ...camera import Activity, FeatureReading
+from ...camera import FeatureReading
 from ...camera.settings import Value
 from ...errors import CameraError, LinkError, SettingError
 from ...panel.backend import Picture, Quality, State
@@ -149,7 +149,7 @@ class NodeBackend:
         picture = self.picture()
         if picture is None:
             raise CameraError("no picture has come yet")
-        if picture.preview and self.state().health.activity == Activity.STREAMING:
+        if picture.preview:
             for topic in FULL_SIZE_TOPICS:
                 with contextlib.suppress(LinkError):
                     return self._ask(partial(Attachment.fetch_picture, topic=topic))

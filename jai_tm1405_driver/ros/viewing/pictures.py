@@ -72,6 +72,10 @@ class PictureSubscriptions:
         self._fetches.append(_Fetch(topic, time.monotonic() + _FETCH_S, Future()))
         return self._fetches[-1].answer
 
+    def give_up_fetching(self) -> None:
+        """Call this when no frame is going to come."""
+        self._fetches = [each._replace(deadline=0.0) for each in self._fetches]
+
     def _keep(self, topic: str, wanted: bool, kind: Any, callback: Callable[[Any], None]) -> None:
         if wanted and topic not in self._subscriptions:
             subscription = self._node.create_subscription(
