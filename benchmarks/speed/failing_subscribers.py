@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import random
 import signal
 import time
@@ -9,10 +10,11 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from jai_tm1405_driver.ros.dds import large_image_environment
+from support.laptop import OPEN_DISCOVERY
 from support.process import Process
 
 from ..common.figures import cpu_ns
-from ..common.stage import IMAGE_TOPIC, STANDARD_PACKET, Stage, staged
+from ..common.stage import IMAGE_TOPIC, RunError, Stage, staged
 from .report import Row
 from .watching import SETTLE_S, Receipt, Subscriber, latencies_ms, watch
 
@@ -144,8 +146,13 @@ class _Crowd:
 
 
 def _start_driver(stage: Stage, udp: bool) -> Process:
-    env = {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"} if udp else None
-    return stage.ros.driver({"network.packet_size": STANDARD_PACKET}, env=env)
+    """With ``udp``, later subscribers do without shared memory too, or they block each other."""
+    if udp:
+        if not os.environ.get("TM1405_ISOLATED"):
+            raise RunError("this needs a network namespace")
+        # For the range LOCALHOST, ROS gives each subscriber shared memory in any case.
+        stage.ros.env |= OPEN_DISCOVERY | {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+    return stage.driver()
 
 
 def _title(udp: bool) -> str:

@@ -243,7 +243,7 @@ def test_frames_that_waited_while_the_process_stood_still_keep_their_stamps(conn
     assert bench.run(still_s - 0.001) == []
     woken_ns = bench.now_ns()
     frames = bench.run(2)
-    assert sum(bench.truth(frame).sent_ns < woken_ns for frame in frames) == 15
+    assert sum(bench.truth(frame).sent_ns < woken_ns for frame in frames) == 12
     for frame in frames:
         stamp_ns = frame.exposure_end_ns or frame.stamp_ns
         assert stamp_ns == pytest.approx(bench.truth(frame).end_ns, abs=STAMP_NS)

@@ -17,7 +17,7 @@ _INTRODUCES_ITSELF_WITHIN_S = 5.0
 _USE_PREVIEW = "view ~/preview/compressed from other hosts"
 _CYCLONE_URI = f"CYCLONEDDS_URI=file://{CYCLONE_CONFIGURATION}"
 _WITHOUT_SHARED_MEMORY = (
-    f"run '{host.ENLARGE_DEFAULT_BUFFER}', then restart the subscribers, and the node with "
+    f"run '{host.ENLARGE_DEFAULT_BUFFER}', then restart the node and its subscribers with "
     "FASTDDS_BUILTIN_TRANSPORTS=UDPv4"
 )
 
