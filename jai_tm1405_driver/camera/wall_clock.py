@@ -18,7 +18,7 @@ _SPACING_NS = 200_000_000
 """While the rate stays the same, readings are kept this far apart."""
 _LEAST_SPACING_NS = 2_000_000
 """Two readings this far apart give the rate."""
-_BEND_NS = 20_000
+_BEND_NS = 10_000
 """A reading that is this far off the line of the earlier ones shows a new rate."""
 _KEPT_READINGS = 2**17
 """Seven hours' worth, for frames that wait in the camera's store.
@@ -34,6 +34,8 @@ class WallClock:
         self._clock = clock
         self._lock = threading.Lock()
         self._raw_ns, self._lead_ns = array("q"), array("q")
+        self._rate_is_new = False
+        """The last reading showed that the rate has changed, but not yet to what."""
         self.read()
 
     def read(self) -> None:
@@ -44,7 +46,7 @@ class WallClock:
     def converter(self) -> Callable[[int], int]:
         """A function from raw time to wall time, for the moments of a frame that has just come."""
         with self._lock:
-            bent = self._read()
+            bent = self._read() or self._rate_is_new
         if bent:  # It takes a second reading to learn the new rate.
             self._clock.sleep(1.2 * _LEAST_SPACING_NS / 1e9)
             with self._lock:
@@ -63,7 +65,8 @@ class WallClock:
         count = len(self._raw_ns)
         since_ns = raw_ns - self._raw_ns[-1] if count else _SPACING_NS
         bent = count > 0 and abs(lead_ns - self._along(count - 2, raw_ns)) > _BEND_NS
-        if since_ns >= (_LEAST_SPACING_NS if bent or keep else _SPACING_NS):
+        if since_ns >= (_LEAST_SPACING_NS if bent or keep or self._rate_is_new else _SPACING_NS):
+            self._rate_is_new = bent and not (keep or self._rate_is_new)
             self._raw_ns.append(raw_ns)
             self._lead_ns.append(lead_ns)
         if count >= 2 * _KEPT_READINGS:

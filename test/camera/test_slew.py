@@ -60,3 +60,14 @@ def test_a_stored_frame_gets_the_time_that_the_wall_clock_showed_then(connect):
     bench.run(2)
     assert bench.camera.read_stored(everything=True) > 20
     assert max(errors_us(bench, bench.frames)) < TARGET_US
+
+
+@pytest.mark.parametrize("phase_s", [0, 0.06, 0.12, 0.18])
+def test_frames_that_wait_while_the_host_stands_still_follow_a_slew_that_has_just_begun(
+    connect, phase_s
+):
+    bench = connect(SMALL | {"trigger.mode": "timer", "trigger.rate": 2})
+    bench.run(2 + phase_s)
+    bench.clock.slew(CHRONY)
+    bench.clock.freeze(1.2)
+    assert max(errors_us(bench, bench.run(2))) < TARGET_US

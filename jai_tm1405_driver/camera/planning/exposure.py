@@ -54,7 +54,8 @@ def plan_exposure(
         shutter, exposure_ns = _in_place_of(shutter.mode, wanted, request, timing, scan, profile)
     shown: dict[str, Value] = {}
     period_ns = timing.frame_period_ns(scan) if shutter.free_running else None
-    if profile.has_foreign_head or (exposure_ns is None and wanted.features):
+    may_skip = "image.frames_to_skip" in profile.lacking.keys() - profile.known_to_lack
+    if profile.has_foreign_head or (wanted.features and (exposure_ns is None or may_skip)):
         period_ns = None  # Its own features may slow it down, or make it wait for a trigger.
     # The program is checked in every mode, so that switching to it cannot fail.
     program = plc.compile_program(wanted.plc_program) if has_plc else None

@@ -130,7 +130,8 @@ def test_the_stream_restarts_only_for_a_locked_feature(connect):
     assert bench.take()[0].block_id > first.block_id
     assert bench.set({SKIP: 2})[SKIP] == 2
     assert bench.take()[0].block_id < first.block_id
-    bench.run(3)
+    bench.set({SKIP: 60})  # The driver cannot know that this is why frames are rare.
+    assert len(bench.run(7)) >= 3
     assert (bench.status.counts.lost, bench.status.counts.stream_restarts) == (0, 0)
 
 
