@@ -36,6 +36,8 @@ from .topics import EXPOSURE_TOPIC, FOLLOWERS_TOPIC, LatchedText
 _SWITCHED_OFF: dict[str, Value] = {"exposure.auto": False, "exposure.sequence_us": ""}
 _SAME_TIME_US = 33.0
 """A shutter rounds to whole lines of the sensor. This is half a line of the slowest camera."""
+_SAME_END_NS = 200_000
+"""Each of two cameras can be 100 µs off in the time that it gives for one moment."""
 _SETTLE_S = 5.0
 """After its first frame, a follower has this long to hear the leader and take its values."""
 _CATCH_UP_S = 1.5
@@ -143,7 +145,7 @@ class ExposureFollower:
             if self.topic:
                 self._greet(None)
                 self._listener.unsubscribe(self._subscription)
-                self._listener.node.destroy_publisher(self._greeter)
+                self._listener.unadvertise(self._greeter)
                 self._camera.stop_following()
             self.topic, self._heard, self._problem = topic, None, None
             if not topic:
@@ -223,8 +225,9 @@ class ExposureFollower:
             return False
         if frame.exposure_ns is not None and leaders.exposure_us is not None:
             return abs(frame.exposure_ns / 1000 - leaders.exposure_us) <= _SAME_TIME_US
-        # The frames were paired by their ends. Where the pulse times this one, they began together.
-        return plan.pulse_width and plan.exposure_ns is None
+        # Where the pulse times this exposure, both began with it. So their ends tell.
+        by_pulse = plan.pulse_width and plan.exposure_ns is None
+        return by_pulse and abs(leaders.lead_ns(frame)) <= _SAME_END_NS
 
     def _hear(self, topic: str, message: String) -> None:
         with self._lock:

@@ -6,6 +6,7 @@ import threading
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.subscription import Subscription
 
 _CLOSE_S = 0.4
@@ -60,6 +61,10 @@ class Listener:
     def unsubscribe(self, subscription: Subscription) -> None:
         """The hidden node's thread ends the subscription, so one more message can still come."""
         self.node.executor.create_task(self.node.destroy_subscription, subscription)
+
+    def unadvertise(self, publisher: Publisher) -> None:
+        """That thread also waits for the publisher's events, and would die if another ended it."""
+        self.node.executor.create_task(self.node.destroy_publisher, publisher)
 
     def close(self) -> None:
         if self._hidden:

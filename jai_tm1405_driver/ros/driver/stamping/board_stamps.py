@@ -57,8 +57,10 @@ class BoardStamps(StampSource):
             since_ns = round(plan.settings.stamp_offset_us * 1000)
             reference = StampReference.EXPOSURE_START
         else:
-            host_ns = frame.raw_stamp_ns
-            placed = self._clock.place_moment(host_ns)
+            # Without a known exposure, the stamp marks the arrival. That can be later than the
+            # next frame's exposure, and the header would not show it.
+            host_ns, known = frame.raw_stamp_ns, end_ns is not None
+            placed = self._clock.place_moment(host_ns) if known else Placed(StampOrigin.OWN)
         if placed is None:
             return False
         self._triggers_missed = frame.triggers_missed

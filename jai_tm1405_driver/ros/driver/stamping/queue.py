@@ -99,6 +99,7 @@ class StampQueue:
         """For each of the latest frames: its number, and a future that tells whether it went out.
         """
         self._changed = threading.Condition()
+        self._closed = False
         self._thread = threading.Thread(target=self._forward, name="stamps", daemon=True)
         self._thread.start()
 
@@ -139,8 +140,12 @@ class StampQueue:
                 self._changed.notify()
 
     def close(self) -> None:
-        """The frames that still wait go out with their own stamps."""
-        self.listen({})
+        """The frames that still wait are stamped with what the sources have heard so far."""
+        with self._changed:
+            self._closed = True
+            self._changed.notify()
+        for source in self.sources:
+            source.close()
         self._frames.close()
         self._thread.join(_CLOSE_S)
 
@@ -174,7 +179,8 @@ class StampQueue:
         with self._changed:
             for source in self.sources:
                 while True:
-                    hurried = source not in self.sources or len(self._frames) >= _CROWDED_FRAMES
+                    crowded = len(self._frames) >= _CROWDED_FRAMES
+                    hurried = crowded or self._closed or source not in self.sources
                     waited_ns = _FOREVER_NS if hurried else time.monotonic_ns() - arrival_ns
                     if source.stamp(frame, waited_ns):
                         break
