@@ -105,6 +105,19 @@ def test_a_colour_pair_shares_the_white_balance(connect):
     assert np.allclose(left, right, rtol=0.02) and left[0] > 1.5 * left[2]
 
 
+def test_the_white_balance_changes_on_one_pulse(connect):
+    pair, chance = Pair(connect, most_delay_s=0.045, model="color"), random.Random(3)
+    for step in range(30):
+        pair.leader.camera.submit({"color.red_gain": 1.5 + step / 100})
+        pair.clock.run(chance.uniform(0.15, 0.25))
+    left, right = (
+        {frame.trigger_count: frame.white_balance for frame in each.frames}
+        for each in (pair.leader, pair.follower)
+    )
+    assert len(set(left.values())) >= 30
+    assert [pulse for pulse in left.keys() & right.keys() if left[pulse] != right[pulse]] == []
+
+
 def test_a_follower_that_is_gone_delays_a_change_by_a_moment_at_most(connect):
     pair = Pair(connect, rate_hz=1)
     pair.leader.camera.followers.announce = lambda *_: None

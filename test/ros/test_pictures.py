@@ -20,7 +20,7 @@ class Rig:
     """``PictureTopics`` on the probe's node, with a note of each message as it is sent."""
 
     def __init__(self, probe):
-        self.probe, self.sent = probe, []
+        self.probe, self.sent, self.white_balance = probe, [], (1.0, 1.0)
         self.entered, self.released = threading.Event(), threading.Event()
         self.released.set()
         self.pictures = PictureTopics(probe.node, 10, self)
@@ -42,14 +42,15 @@ class Rig:
         return collector
 
     def set(self, blue_gain=1.0, mode=TriggerMode.SOFTWARE, **own):
-        settings = Settings(color_blue_gain=blue_gain, trigger_mode=mode)
-        self.pictures.apply(settings, NodeSettings(**own))
+        self.white_balance = (1.0, blue_gain)
+        self.pictures.apply(Settings(trigger_mode=mode), NodeSettings(**own))
 
     def offer(self, encoding, number=0, pixels=None):
         header = Header(frame_id="optical")
         header.stamp.sec = number
         image = red_pixels(encoding) if pixels is None else pixels
-        self.pictures.take(SimpleNamespace(encoding=encoding, image=image), header)
+        frame = SimpleNamespace(encoding=encoding, image=image, white_balance=self.white_balance)
+        self.pictures.take(frame, header)
         return header
 
     def offer_while_stuck(self, count):

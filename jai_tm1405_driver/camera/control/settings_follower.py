@@ -53,9 +53,8 @@ class SettingsFollower:
         clock, followers, running = self._runs.clock, self._commands.followers, self._runs.current
         now_ns, old, new = clock.now_ns(), self._announced, SharedExposure.of(goal.planned)
         if new != old:
-            moves = old and (old.time_us, old.gain_raw) != (new.time_us, new.gain_raw)
             shares_pulse = running and followers.gain_reach and not running.plan.free_running
-            if running and moves and shares_pulse and self._agreed_ns is None:
+            if running and old and shares_pulse and self._agreed_ns is None:
                 on_request = running.plan.settings.trigger_mode is TriggerMode.SOFTWARE
                 self._agreed_ns = moments_to_write(now_ns, running.assembler.rhythm(), on_request)
             wait_ns = max(self._agreed_ns[0] - now_ns, 0) if self._agreed_ns else 0

@@ -83,7 +83,7 @@ class FrameDelivery:
         """
         self.busy = True
         try:
-            frame = self._processor.process(frame)
+            frame = self._processor.process(frame, exposure.plan if exposure else None)
             if self._on_frame:
                 self._on_frame(frame)
             else:

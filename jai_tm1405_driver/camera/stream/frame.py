@@ -54,7 +54,10 @@ class Frame:
     raw_end_ns: int | None = field(default=None, repr=False)
     """The end of the exposure on that clock."""
     white_balance: tuple[float, float] = (1.0, 1.0)
-    """``color.red_gain`` and ``color.blue_gain`` as the frame was delivered."""
+    """``color.red_gain`` and ``color.blue_gain`` as they were when the frame was exposed.
+
+    A frame from the camera's store has those of the moment when it was read.
+    """
 
     @property
     def width(self) -> int:

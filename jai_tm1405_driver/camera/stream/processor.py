@@ -17,6 +17,7 @@ from ...errors import SettingError
 from ...model.geometry import Region
 from ...notices import FOREIGN_HOT_PIXELS, Notice
 from ..planned import PlannedSettings
+from ..planning import Plan
 from ..processing.defects import Correction, correct, plan_correction
 from ..processing.geometry import bin_pixels, rotate, rotated_encoding, turned_size, used_region
 from ..settings import Pattern, Settings, Value
@@ -56,11 +57,16 @@ class FrameProcessor:
         foreign = _of_another_unit(self._defects[planned.plan.settings.image_defects_url], planned)
         return (foreign,) if foreign else ()
 
-    def process(self, frame: Frame) -> Frame:
+    def process(self, frame: Frame, made_with: Plan | None = None) -> Frame:
+        """``made_with`` is the plan of a live frame's exposure, if that is certain.
+
+        The white balance comes from there, so that a pair changes it on one pulse.
+        """
         planned = self._planned_settings()
         settings, mosaic = planned.plan.settings, frame.encoding.startswith("bayer")
-        frame.notes |= _notes(settings, mosaic)
-        frame.white_balance = (settings.color_red_gain, settings.color_blue_gain)
+        then = made_with.settings if made_with else settings
+        frame.white_balance = (then.color_red_gain, then.color_blue_gain)
+        frame.notes |= _notes(settings, frame.white_balance if mosaic else None)
         rotation, binning = settings.image_rotation, settings.image_binning
         correcting = settings.image_defects_url and settings.image_test_pattern is Pattern.NONE
         if not (rotation or binning > 1 or correcting):
@@ -106,13 +112,13 @@ def _of_another_unit(defects: Defects, planned: PlannedSettings) -> Notice | Non
     )
 
 
-def _notes(settings: Settings, mosaic: bool) -> dict[str, object]:
+def _notes(settings: Settings, white_balance: tuple[float, float] | None) -> dict[str, object]:
     notes: dict[str, object] = {}
     if settings.exposure_auto:
         notes["auto_region"] = settings.exposure_auto_region or "roi"
         notes["auto_max_gain_raw"] = settings.exposure_auto_max_gain_raw
-    if settings.color_auto and mosaic:
-        notes["red_gain"], notes["blue_gain"] = settings.color_red_gain, settings.color_blue_gain
+    if settings.color_auto and white_balance:
+        notes["red_gain"], notes["blue_gain"] = white_balance
     return notes
 
 

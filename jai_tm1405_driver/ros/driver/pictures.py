@@ -52,6 +52,7 @@ class _CopiedFrame:
     header: Header
     encoding: str
     pixels: npt.NDArray[Any]
+    white_balance: tuple[float, float]
 
 
 class PictureTopic:
@@ -179,7 +180,7 @@ class PictureTopics:
     ) -> None:
         self._sender = sender
         self._node, self._qos, self._options = node, qos, publisher_options
-        self._gains, self._settings = (1.0, 1.0), NodeSettings()
+        self._settings = NodeSettings()
         self._preview_quality = HIGHEST_QUALITY
         self._closed = False
         self._steady, self._last_frame_s = False, 0.0
@@ -192,7 +193,6 @@ class PictureTopics:
         )
 
     def apply(self, settings: Settings, own: NodeSettings) -> None:
-        self._gains = (settings.color_red_gain, settings.color_blue_gain)
         self._steady = (
             settings.trigger_mode in (TriggerMode.FREE_RUN, TriggerMode.TIMER)
             and settings.acquisition_mode is AcquisitionMode.CONTINUOUS
@@ -229,7 +229,7 @@ class PictureTopics:
         next_within_s = _INTERVAL_MARGIN * (now_s - last_s) if self._steady else math.inf
         for topic in self._all_topics() if frame.encoding.startswith("bayer") else self._topics:
             if not topic.can_wait(next_within_s) and topic.is_wanted():
-                topic.offer(_CopiedFrame(header, frame.encoding, frame.image))
+                topic.offer(_CopiedFrame(header, frame.encoding, frame.image, frame.white_balance))
 
     def close(self) -> None:
         """Stop the threads and withdraw the topics. Call it once frames have stopped."""
@@ -269,7 +269,7 @@ class PictureTopics:
         return _compressed(picture, picture.encoding, "jpeg", "mono8", jpeg)
 
     def _bgr(self, picture: _CopiedFrame) -> npt.NDArray[np.uint8]:
-        return to_bgr8(picture.pixels, picture.encoding, *self._gains)
+        return to_bgr8(picture.pixels, picture.encoding, *picture.white_balance)
 
     def _color(self, picture: _CopiedFrame) -> Image:
         return _image(picture, "bgr8", self._bgr(picture))
@@ -292,7 +292,9 @@ class PictureTopics:
 
     def _preview(self, picture: _CopiedFrame) -> CompressedImage:
         settings = self._settings
-        small = preview(picture.pixels, picture.encoding, settings.preview_width, *self._gains)
+        small = preview(
+            picture.pixels, picture.encoding, settings.preview_width, *picture.white_balance
+        )
         budget = self._bytes_per_s() / settings.preview_max_rate
         jpeg, self._preview_quality = jpeg_within(small, budget, self._preview_quality)
         encoding = "bgr8" if small.ndim == 3 else "mono8"

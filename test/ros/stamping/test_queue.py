@@ -1,4 +1,4 @@
-"""What a board or a leader makes of single frames. The frames come from a camera in virtual time."""
+"""What a board or a leader makes of single frames. Their camera runs in virtual time."""
 
 import json
 import threading
@@ -45,7 +45,9 @@ class SilentBoard:
         self.queue.listen({BoardStamps: "/board"})
         self._first_ns, wall_ns = REAL_TIME.now_ns(), time.time_ns()
         for number in range(REPORTED):
-            report = TimeReference(time_ref=Time(nanoseconds=BOARD_NS + number * PERIOD_NS).to_msg())
+            report = TimeReference(
+                time_ref=Time(nanoseconds=BOARD_NS + number * PERIOD_NS).to_msg()
+            )
             report.header.stamp = Time(nanoseconds=wall_ns + number * PERIOD_NS).to_msg()
             self.queue.sources[0].hear(report)
         for number in range(REPORTED):
@@ -54,7 +56,10 @@ class SilentBoard:
 
     def put(self, number, **facts):
         start_ns = self._first_ns + number * PERIOD_NS
-        times = {"raw_stamp_ns": start_ns + 500_000, "raw_end_ns": start_ns + self._model.exposure_ns}
+        times = {
+            "raw_stamp_ns": start_ns + 500_000,
+            "raw_end_ns": start_ns + self._model.exposure_ns,
+        }
         now_ns = time.time_ns()
         own = {"number": number, "stamp_ns": now_ns, "arrival_ns": now_ns, "notes": {}}
         self.queue.put(replace(self._model, **times | own | facts))
@@ -91,10 +96,11 @@ def test_an_exposure_that_the_pulse_times_is_compared_by_its_end(
     topic = f"/leader_{label}/_exposure"
     node.create_publisher(String, topic, LATCHED).publish(String(data=json.dumps(announcement)))
     # The listener's thread may not call a camera in virtual time, so this one seems to be absent.
+    status = replace(bench.status, connected=False)
     absent = SimpleNamespace(
         asked=bench.camera.asked,
         shared_exposure=bench.camera.shared_exposure,
-        status=lambda status=replace(bench.status, connected=False): status,
+        status=lambda: status,
     )
     follower = ExposureFollower(node, listener, absent)
     follower.follow(topic, "/leader/_followers")
