@@ -61,6 +61,17 @@ def test_auto_exposure_does_not_add_to_flicker(connect, rate, mains_hz, light, r
     assert levels(steered).mean() == pytest.approx(TARGET, rel=0.08)
 
 
+@pytest.mark.parametrize("beat_frames", [45, 49, 70])
+def test_auto_exposure_does_not_add_to_a_slow_beat(connect, beat_frames):
+    bench = lit(connect, mode(100 / (7 + 1 / beat_frames)), 12)
+    bench.run(9)
+    steered = bench.run(11)
+    bench.set({"exposure.auto": False})
+    fixed = bench.take(beat_frames + 2)[2:]
+    print(f"varies by {variation(steered):.1%}, and by {variation(fixed):.1%} when fixed")
+    assert variation(steered) < 1.02 * variation(fixed)
+
+
 @pytest.mark.parametrize("rate", [0, 15])
 @pytest.mark.parametrize(("ripple", "mains_hz"), [(0, 0), (0.2, 0), (0.2, 50)])
 def test_a_tenfold_step_settles_within_ten_frames(connect, rate, ripple, mains_hz):

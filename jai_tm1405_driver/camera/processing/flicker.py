@@ -21,6 +21,9 @@ _LEAST_SWING = 0.025
 """Of the picture's level. Less stays within the error that auto exposure leaves alone."""
 _FEWEST_SWINGS = 5
 """It takes this many rises and falls in turn to show flicker. Settling can make a few as well."""
+_FEWEST_LATER_SWINGS = 3
+"""Flicker that has been seen lasts while this many remain. With one limit for both, auto exposure
+would follow a slow beat and hold still by turns, and that adds to the beat."""
 _STEADY_FRAMES, _STEADY_SHARE = 4, 0.03
 """Light is steady again once so many frames differ by less than this share of the largest recent
 change from one frame to the next. That holds after a step, but not on the crest of a slow beat."""
@@ -57,7 +60,7 @@ class FlickerFilter:
             history.clear()
         swings = _swings(history, _LEAST_SWING / max(contrast, 0.1))
         # A median ignores a step of the light. That of the last few notices deeper flicker sooner.
-        flickers = len(swings) >= _FEWEST_SWINGS
+        flickers = len(swings) >= (_FEWEST_LATER_SWINGS if self.depth else _FEWEST_SWINGS)
         self.depth = max(median_low(swings), median_low(swings[-6:])) if flickers else 0.0
         if guessed and self._good_frames and since_step and self.depth > _DEEP:
             light = min(light, self._mean() + self.depth)  # One white frame is just a crest.
