@@ -300,7 +300,7 @@ class Pin8Audit:
         if pulses != self._pulses or flipped:
             self._open["hardware"] = self._checked_ns
         for rule in self._steady if self._saving else ():
-            self._open.setdefault(rule, self._checked_ns)
+            self._open[rule] = min(self._open.get(rule, now_ns), self._checked_ns)
         rules = {each for each in self._open if isinstance(each, _Pin8Rule)}
         for name in self._saving:  # A save in a crowd of calls can hold any of them, or fail.
             self._sets[name] = self._sets.get(name, self._factory) | rules

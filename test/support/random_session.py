@@ -329,6 +329,11 @@ class Session:
                 return unit.stats().controlled and camera.status().connected
 
         self.clock.run_until(in_step, _RECOVERY_S, 0.05, self._why_no_frames)
+        plan = camera.status().plan
+        if plan.batch_size and not (plan.paced or plan.counts_pulses or unit.stats().streaming):
+            # If a batch's last frame is lost whole, and no pulse is counted, nothing tells that
+            # from a trigger that has not come. The manual says to stop such a batch.
+            self.call("stop")
         if camera.status().activity is Activity.STREAMING:
             # After a clock reset in an outage, a timestamp can fit two moments for a while. Such a
             # frame has no labels. But they must come back.
