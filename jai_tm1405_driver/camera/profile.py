@@ -130,6 +130,8 @@ class Profile:
             return f"the driver uses it; set {owner}"
         if what := feature.reserved_for:
             return f"it belongs to the camera's {what}, so only `tm1405 feature` writes it"
+        if feature.visibility == "Invisible":  # Often a second name for what a group holds.
+            return "the description hides it from users, so only `tm1405 feature` writes it"
         if feature.is_selector:
             return f"it is a selector; name its entry as in {FEATURE_PREFIX}NAME.ENTRY"
         if self.tree and len(path.entries) < len(feature.selectors):

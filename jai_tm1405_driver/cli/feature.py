@@ -52,7 +52,7 @@ def configure(parser: ArgumentParser) -> None:
         help="a feature to read or write, or a command to run (default: list all)",
     )
     parser.add_argument(
-        "--yes", action="store_true", help="run commands that may erase or reflash without asking"
+        "--yes", action="store_true", help="do not ask before what may erase or reflash"
     )
     add_camera_options(parser)
     add_json_option(parser)
@@ -72,7 +72,8 @@ def run(args: Namespace) -> int:
         features = FeaturesByName(Access(device, REAL_TIME), tree)
         steps = [_parse(each, tree) for each in args.features]
         for step in steps:
-            if step.path.feature.may_erase and not args.yes:
+            acts = step.value is not None or step.path.feature.kind is Kind.COMMAND
+            if acts and step.path.feature.may_erase and not args.yes:
                 _confirm(step.path)
         readings = _carry_out(steps, features, device) if steps else list(features.read_tree())
     if args.json:

@@ -77,3 +77,14 @@ def test_the_vendors_lasting_commands_are_known_by_their_wording(name):
     assert not any(
         asks.get(each) for each in ("AcquisitionStart", "TriggerSoftware", "UserSetLoad")
     )
+
+
+def test_a_write_to_the_firmware_needs_a_confirmation_but_a_read_does_not(
+    make_simulated_camera, capsys
+):
+    unit = make_simulated_camera(description=vendor_path(SIBLING))
+    command = ["feature", "--camera", unit.address, "--assume-model", "mono"]
+    before = unit.registers()
+    assert main([*command, "H8wBody=1"]) == 2 and "add --yes" in capsys.readouterr().err
+    assert main([*command, "H8wBody"]) == 0
+    assert unit.registers() == before

@@ -14,6 +14,7 @@ from dataclasses import replace
 from ...errors import FeatureError, SettingError
 from ...transport.protocol import FeatureValue, Kind
 from ..features.by_name import FeatureReading, FeaturesByName
+from ..features.mirror import UnknownStateError
 from ..features.tree import FeaturePath
 from ..goal import FeatureReport, Goal
 from ..planning.loading import after_features
@@ -35,6 +36,7 @@ class FeatureFollower:
     def __init__(self, commands: CommandQueue, writer: PlanWriter, runs: RunFollower) -> None:
         self._commands, self._mirror, self._runs = commands, writer.mirror, runs
         self._unit, self._now_ns = writer.mirror.unit, runs.clock.now_ns
+        self._holding_pin8 = writer.holding_pin8
         self._by_name = FeaturesByName(self._unit.access, self._unit.tree)
         self._paths: dict[str, FeaturePath] = {}
         self._readings: dict[str, FeatureReading] = {}
@@ -102,7 +104,7 @@ class FeatureFollower:
         """Read some of the features that may have changed. Returns when to go on."""
         if not self._outdated and self._now_ns() >= self._next_poll_ns:
             self._next_poll_ns = self._now_ns() + _POLL_INTERVAL_NS
-            self._outdated = [n for n, at in self._paths.items() if at.feature.changes_by_itself]
+            self._outdated = self._changing_by_themselves()
         if self._outdated:
             self._read_outdated(self._now_ns() + _READING_AT_A_TIME_NS)
         return 0 if self._outdated else None
@@ -137,6 +139,23 @@ class FeatureFollower:
         self._adopt_effects([], payload_bytes)
         self._outdated = list(self._paths)
 
+    def _changing_by_themselves(self) -> list[str]:
+        """Those marked for polling, and the neighbours of an automatic control that is at work.
+
+        The controls come first, so that the values are read once more after one has finished.
+        """
+        controls = {
+            name: reading.categories
+            for name, reading in self._readings.items()
+            if "Auto" in name and reading.value in ("Once", "Continuous")
+        }
+        others = (
+            name
+            for name, path in self._paths.items()
+            if path.feature.changes_by_itself or path.feature.categories in controls.values()
+        )
+        return list(dict.fromkeys((*controls, *others)))
+
     def _path_of(self, name: str) -> FeaturePath:
         return self._by_name.tree.find(name.removeprefix(FEATURE_PREFIX))
 
@@ -169,6 +188,8 @@ class FeatureFollower:
             for name in before:
                 try:
                     self._write(name, asked[name], name in new, undo)
+                except UnknownStateError:
+                    raise
                 except FeatureError as error:
                     if name in new:
                         refused[name] = f"{name} is {asked[name]}; {str(error).rstrip('.')}"
@@ -204,12 +225,18 @@ class FeatureFollower:
         self._kept.pop(name, None)
 
     def _write_through_lock(self, path: FeaturePath, value: FeatureValue) -> None:
-        """A camera may refuse a value while it streams, although its description has no lock."""
-        if self._runs.current:
-            with contextlib.suppress(FeatureError):
-                return self._by_name.write(path, value)
-            self._runs.stop()
-        return self._by_name.write(path, value)
+        """A camera may refuse a value while it streams, although its description has no lock.
+
+        Any enumeration may be the head's mode or its trigger's polarity, and changing those can
+        set off an exposure. So pin 8 is held for it.
+        """
+        is_choice = path.feature.kind is Kind.ENUMERATION
+        with self._holding_pin8() if is_choice else contextlib.nullcontext():
+            if self._runs.current:
+                with contextlib.suppress(FeatureError):
+                    return self._by_name.write(path, value)
+                self._runs.stop()
+            return self._by_name.write(path, value)
 
     def _undo(self, earlier: Mapping[str, FeatureValue | None]) -> None:
         """Put back the earlier values. The waiting commands count as unseen again.

@@ -7,6 +7,8 @@ its idle level. It is released once all that the change set off has ended.
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ...errors import CameraError
@@ -115,6 +117,22 @@ class PlanWriter:
                 self.pin8_release_ns = max(runs.head_idle_ns, now_ns + timers_ns, earlier_ns)
         if holds_pin8 and wanted == wanted.with_strobe_idle():
             self.pin8_release_ns = None  # This plan keeps the pin idle anyway.
+
+    @contextlib.contextmanager
+    def holding_pin8(self) -> Iterator[None]:
+        """For a write that no plan foresees. If pin 8 is in use, this stops the stream."""
+        runs, plan, held = self._runs, self.plan, self.mirror.held
+        if plan is None or (held == held.with_strobe_idle() and self.pin8_release_ns is None):
+            yield
+            return
+        runs.stop()
+        try:
+            self.mirror.change_to(held.with_strobe_idle())
+            yield
+        finally:
+            busy_ns = max(changes.busy_ns(held, plan.timing), changes.settling_ns(held, plan, plan))
+            runs.note_head_busy(self._clock.now_ns() + busy_ns + changes.one_shots_ns(held))
+            self.pin8_release_ns = max(runs.head_idle_ns, self.pin8_release_ns or 0)
 
     def release_pin8(self) -> None:
         """Give a held pin 8 back to the plan, if the time has come."""

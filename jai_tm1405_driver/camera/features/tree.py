@@ -42,7 +42,8 @@ _KINDS = {
     "Enumeration": Kind.ENUMERATION,
     "Command": Kind.COMMAND,
 }
-_SELECTOR = re.compile("Selector|Index")
+_SELECTOR = re.compile("(?<!Default)(?<!DefaultSet)(?<!TestImage)Selector|Index")
+"""The exceptions are settings despite their names. The choice of the default set is in flash."""
 _STANDARD_SELECTOR = re.compile(
     "(Gain|BlackLevel|BalanceRatio|Trigger|Line|UserOutput|Timer|Counter|Event|LUT)Selector"
 )
@@ -65,6 +66,12 @@ _RESERVED = (
         "TransportLayer|^GigE|^Chunk",
     ),
 )
+_RESERVED_REGISTERS = {
+    "flash": (range(0x00E8, 0x00F8),),
+    "address": (range(0x0014, 0x0018), range(0x064C, 0x0670)),
+    "link": (range(0x0938, 0x093C), range(0x0A00, 0x0B20), range(0x0D00, 0x0D40)),
+}
+"""GigE Vision fixes these addresses, whatever a description calls them."""
 _LASTING_COMMAND = re.compile(
     "Save|Store|Erase|Delete|Format|Update|Upgrade|Upload|Burn|Write|Flash|Execute", re.IGNORECASE
 )
@@ -90,6 +97,8 @@ class TreeFeature:
     selectors: tuple[str, ...] = ()
     """Those that it is behind, outermost first."""
     is_selector: bool = False
+    address: int | None = None
+    """That of its register in the device, unless the description computes it."""
 
     @property
     def reserved_for(self) -> str:
@@ -98,14 +107,17 @@ class TreeFeature:
             in_category = any(re.search(categories, each) for each in self.categories)
             if in_category or re.search(names, self.name):
                 return what
+        for what, spans in _RESERVED_REGISTERS.items():
+            if self.address is not None and any(self.address in span for span in spans):
+                return what
         return ""
 
     @property
     def may_erase(self) -> bool:
-        """Whether a command may change the flash or the firmware. Only its wording can tell."""
-        if self.kind is not Kind.COMMAND or self.name == "UserSetLoad":
-            return False
-        return (
+        """Whether running or writing it may erase or reflash. Only its wording can tell."""
+        if self.kind is not Kind.COMMAND:
+            return self.reserved_for == "firmware"
+        return self.name != "UserSetLoad" and (
             self.reserved_for in ("firmware", "flash")
             or self.visibility == "Invisible"
             or bool(_LASTING_COMMAND.search(self.name) or _LASTING_TOOLTIP.search(self.tooltip))
@@ -255,7 +267,15 @@ def _listed(
         tuple(each.get("Name", "") for each in node.findall("EnumEntry")),
         read_only="RO" in modes or chain[-1].tag.endswith("SwissKnife"),
         changes_by_itself=any(each.findtext("PollingTime") for each in chain),
+        address=_fixed_address(chain[-1]),
     )
+
+
+def _fixed_address(register: Element) -> int | None:
+    terms = [each for each in register if each.tag.endswith(("Address", "Index", "SwissKnife"))]
+    if register.findtext("pPort") != "Device" or [each.tag for each in terms] != ["Address"]:
+        return None
+    return parse_register_value(terms[0].text)
 
 
 def _with_selectors(

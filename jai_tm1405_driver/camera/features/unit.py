@@ -235,8 +235,8 @@ class Unit:
         found: list[str] = []
         for feature in map(self.tree.features.__getitem__, dict.fromkeys(names)):
             path = FeaturePath(feature, ("ENTRY",) * len(feature.selectors))
-            hidden = feature.visibility == "Invisible" or feature.name.endswith("Selector")
-            if (hidden and setting not in FEATURES) or profile.why_no_parameter(path):
+            selects = feature.name.endswith("Selector") and setting not in FEATURES
+            if selects or profile.why_no_parameter(path):
                 continue
             with contextlib.suppress(FeatureError):
                 if len(found) < _MOST_SUGGESTIONS and self.access.device.has(feature.name):

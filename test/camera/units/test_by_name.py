@@ -1,13 +1,16 @@
 """``features.NAME`` on a 1405 that spells some things otherwise, and what such a unit keeps."""
 
 import functools
+import re
 
 import pytest
 
 from jai_tm1405_driver.camera import Camera
+from jai_tm1405_driver.camera.features.tree import parse_tree
 from jai_tm1405_driver.errors import FeatureError, SettingError
 from support import descriptions
 from support.library import SMALL
+from support.vendor import sibling_xml
 
 own_xml = functools.cache(descriptions.own_xml)
 GAIN = "features.GainRawOther"
@@ -208,6 +211,67 @@ def test_a_program_triggers_a_head_whose_mode_is_set_by_name(connect):
     bench.run(0.2)
     assert bench.run(3) == [] and bench.status.counts.stream_restarts == 0
     assert bench.pulse().exposure_ns is None
+
+
+def test_a_polarity_that_is_set_by_name_fires_no_flash(connect):
+    (name,) = (each for each in descriptions.feature_names(own_xml()) if "Polarity" in each)
+    given = {"trigger.mode": "custom", "plc.program": "trigger = pin6\nstrobe = camera_strobe"}
+    given |= {"exposure.mode": "timed", "exposure.time_us": 20_000}
+    bench = connect(SMALL | given, description=renamed(name))
+    setting, since_ns = f"features.{name}Other", bench.now_ns()
+    held = bench.settings[setting]
+    for polarity in ("ActiveHigh", "ActiveLow", "ActiveHigh", held):
+        bench.set({setting: polarity})
+        bench.run(0.3)
+    assert (bench.simulator.strobes(since_ns), list(bench.frames)) == ([], [])
+    bench.pulse()
+    assert len(bench.simulator.strobes(since_ns)) == 1
+
+
+def test_a_refused_request_with_a_mode_by_name_fires_no_flash(connect):
+    mode = "features.ExposureModeOther"
+    given = {"trigger.mode": "custom", "plc.program": "trigger = pin6\nstrobe = camera_strobe"}
+    given[mode] = "AsyncProgrammable"
+    bench = connect(SMALL | given, description=renamed("ExposureMode", "GainRaw"))
+    with pytest.raises(FeatureError, match="71 to 231"):
+        bench.camera.configure({mode: "Off", GAIN: 999})
+    bench.run(0.5)
+    assert bench.simulator.strobes() == []
+    bench.pulse()
+    assert len(bench.simulator.strobes()) == 1
+
+
+def test_a_hidden_second_name_of_a_timer_is_no_parameter(connect):
+    bench = connect({"assume_model": "mono"}, description=sibling_xml(), start=False)
+    for name in ("PLC_pg0_Width", "PlcGPIO", "GainRawChannelA"):
+        with pytest.raises(SettingError, match="hides it from users"):
+            bench.camera.configure({f"features.{name}": 100})
+
+
+@pytest.mark.parametrize(
+    ("name", "what"),
+    [("DeviceUserID", "flash"), ("GevPersistentIPAddress", "address"), ("GevSCPD", "link")],
+)
+def test_the_standards_registers_are_reserved_under_any_name(name, what):
+    xml = descriptions.rename(own_xml(), name, "Harmless").replace(b"TransportLayer", b"Other")
+    features = parse_tree(xml.replace(b"GigEVisionOther", b"Other")).features
+    assert (features["Harmless"].reserved_for, features["GainRaw"].reserved_for) == (what, "")
+
+
+@pytest.mark.parametrize("name", ["UserSetDefaultSelector", "TestImageSelector"])
+def test_a_listing_never_steps_through_a_setting_that_is_called_a_selector(name):
+    start = re.search(f'<Enumeration Name="{name}"[^>]*>'.encode(), own_xml())[0]
+    xml = own_xml().replace(start, start + b"<pSelected>GainRaw</pSelected>")
+    assert parse_tree(xml).features["GainRaw"].selectors == ()
+
+
+def test_what_an_automatic_control_steers_is_read_again(connect):
+    xml = descriptions.change_entries(own_xml(), "AutoBlackLevel", Enable="Continuous")
+    xml = descriptions.rename(xml, "AutoBlackLevel")
+    bench = connect(SMALL | {AUTO_BLACK: "Continuous"}, description=xml)
+    bench.simulator.engine.board.registers.put("AutoBlackLevelRaw", 41)
+    bench.run(1.5)
+    assert bench.settings[TARGET] == 41
 
 
 def test_a_missing_entry_of_the_plc_costs_only_what_needs_it(connect):
