@@ -54,7 +54,7 @@ class CameraPage(QtWidgets.QWidget):
         splitter.addWidget(self.picture)
         splitter.addWidget(self.pages)
         splitter.setStretchFactor(0, 1)
-        splitter.setSizes([750, 510])
+        splitter.setSizes([750, max(510, self.pages.tabs.tabBar().sizeHint().width() + 4)])
         layout = QtWidgets.QVBoxLayout(self)
         layout.setContentsMargins(10, 8, 10, 2)
         layout.addWidget(self.bar)

@@ -173,6 +173,8 @@ class ControlPages(QtWidgets.QWidget):
         self._extras = {"Tone curve": self.knee, "PLC program": self.plc, "Frame store": self.store}
         self._sections: list[ControlSection] = []
         self.tabs = QtWidgets.QTabWidget(usesScrollButtons=False)
+        # With a large font, the full titles would make the window wider than a small screen.
+        self.tabs.setElideMode(QtCore.Qt.TextElideMode.ElideRight)
         for title, groups in _PAGES.items():
             sections = [self._section(group, names) for group in groups]
             self.tabs.addTab(_page(sections, self.timing if title == "Trigger" else None), title)

@@ -91,7 +91,6 @@ class PicturePane(QtWidgets.QWidget):
         }
         self._reset = self._tool("", "Remove the rectangle.", self._reset_region)
         self._tools.addStretch()
-        self._tools.addWidget(self.quality)
         self._lay_out()
         self._focusing.toggled.connect(self._toggle_focus)
         for mark, tool in self._drag_tools.items():
@@ -185,6 +184,7 @@ class PicturePane(QtWidgets.QWidget):
         labels = QtWidgets.QHBoxLayout()
         labels.addWidget(self.size_label, 1)
         labels.addWidget(self.pointer_label)
+        labels.addWidget(self.quality)
         gauges = QtWidgets.QHBoxLayout()
         gauges.setSpacing(14)
         for gauge in (self.histogram, self.focus):
