@@ -7,7 +7,7 @@ and it is known what would be lost.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -89,7 +89,7 @@ class Session:
         self,
         action: str,
         outcome: str,
-        changes: Iterable[str] = (),
+        changes: Collection[str] = (),
         then: Callable[[], None] = lambda: None,
     ) -> None:
         """Run one of the backend's actions, which may change the settings named in ``changes``."""
@@ -105,7 +105,10 @@ class Session:
             self.log.tell(outcome)
             then()
 
-        self.requests.start(work, done, self.fail)
+        future = self.requests.start(work, done, self.fail)
+        if changes:  # Until it ends, Undo would take back the step before it.
+            self.changes_sent += 1
+            self._pending.append(_Pending(frozenset(changes), None, future))
 
     def fail(self, reason: str) -> None:
         self.log.tell(reason, HealthLevel.ERROR)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pyqtgraph.Qt import QtWidgets
 
-from ..camera.settings import TABLE, UserSet, Value
+from ..camera.settings import FEATURE_PREFIX, TABLE, UserSet, Value
 from .backend import HealthLevel, Picture
 from .dialogs import FileChooser, ask
 from .files import ParameterFile, save, save_picture
@@ -121,18 +121,16 @@ class Storage:
 
     def load_user_set(self, user_set: UserSet) -> None:
         session, title = self._session, choice_label("", user_set)
+        features = (n for n in self._backend.state().values if n.startswith(FEATURE_PREFIX))
+        replaced = [*_WITH_A_SET, *features]
         load = partial(
             session.run,
             f"user_sets/{user_set}/load",
             f"{title} loaded",
-            _WITH_A_SET,
+            replaced,
             partial(session.mark_saved, _WITH_A_SET),
         )
-        lost = [
-            name
-            for name in session.unsaved()
-            if name in _WITH_A_SET or name not in self._backend.table
-        ]
+        lost = [name for name in session.unsaved() if name in replaced]
         self.ask_before_losing(lost, f"Load {title.lower()}?", "Load", load)
 
     def save_user_set(self, user_set: UserSet) -> None:

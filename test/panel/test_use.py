@@ -354,20 +354,10 @@ def test_closing_asks_only_if_tuning_would_be_lost(desk, user):
 
 def test_a_feature_is_found_set_and_undone_and_a_read_only_one_is_shown(desk, user):
     page = user.page.features
-
-    def find(words):
-        user.type(page.search, words)
-        any_depth = QtCore.Qt.MatchFlag.MatchRecursive
-        item = user.until(lambda: page.tree.findItems(words, any_depth))[0]
-        assert item.parent().isExpanded() and not item.isHidden()
-        page.tree.scrollToItem(item)
-        user.click(page.tree.viewport(), page.tree.visualItemRect(item).center())
-        return item
-
-    sensor = find("SensorWidth")
+    sensor = user.find_feature("SensorWidth")
     assert sensor.text(1) == "1392"
     assert not page.field.isEnabled() and "read-only" in page.note.text()
-    item = find("PLC_Q12_Operator0")
+    item = user.find_feature("PLC_Q12_Operator0")
     assert sensor.isHidden()
     user.pick(page.list, "And")
     user.until(lambda: item.text(1) == "And")

@@ -217,3 +217,22 @@ def test_a_store_whose_count_stands_still_is_full_although_more_should_fit(user,
             Health(activity="recording", counters={"buffer_count": count}), model, colors
         )
         assert bar.full == full
+
+
+def test_a_loaded_set_is_undone_as_one_step_and_the_features_page_follows(user):
+    tuned = {"trigger.mode": "timer", "analog.gain_raw": 99, "image.test_pattern": "diagonal"}
+    user.backend.configure(tuned)
+    user.enter("analog.v_top", 190)
+    user.until_set({**tuned, "analog.v_top": 190})
+    before, gain = dict(user.values), user.find_feature("GainRaw")
+    user.until(lambda: gain.text(1) == "99")
+    user.use_menu("User sets", "Load default")
+    user.dialog(QtWidgets.QMessageBox)
+    user.button("Load").click()  # With no refresh after it, so the load has had no answer.
+    assert not user.page.session.undoable()
+    user.until_told("Default loaded")
+    assert user.values["analog.gain_raw"] != 99
+    user.until(lambda: gain.text(1) == str(user.values["analog.gain_raw"]))
+    user.press("Undo")
+    user.until_told("Undone")
+    assert user.values == before

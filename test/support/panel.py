@@ -232,6 +232,16 @@ class User:
         QTest.keyClick(combo.view(), Key.Key_Return)
         self.until(lambda: not combo.view().isVisible())
 
+    def find_feature(self, name):
+        """Search for it on the Features page, and click on it."""
+        page = self.page.features
+        self.type(page.search, name)
+        item = self.until(lambda: page.tree.findItems(name, QtCore.Qt.MatchFlag.MatchRecursive))[0]
+        assert item.parent().isExpanded() and not item.isHidden()
+        page.tree.scrollToItem(item)
+        self.click(page.tree.viewport(), page.tree.visualItemRect(item).center())
+        return item
+
     def use_menu(self, button_text, item_text):
         """Qt runs a button's menu in a loop of its own, so the choice is made from within that."""
         menu = self.button(button_text).menu()
