@@ -18,6 +18,7 @@ def test_parameters_get_their_own_types_and_other_arguments_are_left():
         "device.user_id": "0123",
         "use_sim_time": "True",
         "qos_overrides./Front/image_raw.publisher.depth": "3",
+        "Features.TriggerMode.FrameStart": "On",
         "roi.x": "",
         "map": "office.yaml",
         "global_params": [("use_sim_time", True)],
@@ -28,6 +29,7 @@ def test_parameters_get_their_own_types_and_other_arguments_are_left():
         "device.user_id": "0123",
         "use_sim_time": True,
         "qos_overrides./Front/image_raw.publisher.depth": 3,
+        "features.TriggerMode.FrameStart": "On",
     }
 
 

@@ -148,6 +148,7 @@ def test_each_value_means_what_was_typed(plan):
     nodes = plan(
         PAIR + "trigger: {mode: hardware}\nparameters: {Trigger.Mode: Hardware, frame_id: 1.10,\n"
         "  device.user_id: off, image.test_pattern: Off, use_sim_time: 'True', preview.width: 99,\n"
+        "  features: {TriggerMode.FrameStart: On, Gain: {Red: 1.10}},\n"
         "  qos_overrides./A/image_raw.publisher.depth: 3, camera_name: '$(var name)_cam'}"
     )
     expected = {
@@ -159,6 +160,8 @@ def test_each_value_means_what_was_typed(plan):
         "preview.width": 99,
         "qos_overrides./A/image_raw.publisher.depth": 3,
         "camera_name": "b_cam",
+        "features.TriggerMode.FrameStart": "On",
+        "features.Gain.Red": "1.10",
     }
     assert nodes["/b"].items() >= expected.items()
 
