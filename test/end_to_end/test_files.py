@@ -128,6 +128,13 @@ def test_a_calibration_is_in_force_at_once_under_a_crop_and_after_a_restart(
     given.p = [*k[:3], 0.0, *k[3:6], 0.0, *k[6:], 0.0]
     assert probe.call(f"{NODE}/set_camera_info", SetCameraInfo, camera_info=given).success
     assert list(next_message(infos).k) == k
+    # Taking back a refused change does not read the file again.
+    moved = (ros.home / "camera_info").rename(ros.home / "moved")
+    simulated_camera.fail_write("GainRaw")
+    assert not probe.set_atomically(NODE, {"camera_name": "x", "analog.gain_raw": 99}).successful
+    probe.wait_for(lambda: probe.get(NODE, "camera_name") == "camera")
+    assert list(next_message(infos).k) == k
+    moved.rename(ros.home / "camera_info")
     driver.interrupt()
 
     ros.driver({"camera": simulated_camera.address, "roi.x": 100, "roi.height": 200})

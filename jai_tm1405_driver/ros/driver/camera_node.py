@@ -27,7 +27,7 @@ from ..replies import Later, Replies
 from ..settings import PARAMETERS, label_of, split_values
 from .bond import ManagerBond
 from .diagnostics import Diagnostics, EverySecond
-from .file_changes import Files
+from .file_changes import FileChanges, Files
 from .logs import NodeLog
 from .parameter_file import save_parameters, settings_text
 from .parameters import ParameterServices
@@ -78,8 +78,9 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         self._pipeline = FramePipeline(self, own_values, camera)
         self._switch = StreamSwitch(self, camera, self._pipeline.publisher)
         self._replies = Replies(self, self._follow_status, self._publish_documents)
+        self._file_changes = FileChanges(self, self._read_files, self._submit)
         self._parameter_services = ParameterServices(
-            self, self._replies, camera, self._pipeline, self._read_files, self._submit
+            self, self._replies, camera, self._pipeline, self._file_changes, self._submit
         )
         self._settings_topic = LatchedText(self, "~/settings")
         self._capabilities_topic = LatchedText(self, "~/capabilities")
@@ -210,14 +211,14 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         camera_values, own_values = split_values(values)
         url = values_for("", self._camera.parse(camera_values)).get("image.defects_url")
         defects = None if url is None else read_defects(url)
-        return Files(defects, self._pipeline.read_calibration(own_values))
+        return Files(defects, self._pipeline.read_calibrations(own_values))
 
     def _submit(self, values: Mapping[str, object], files: Files) -> Future[Any]:
         """Change the camera's settings and the node's, all or none. Raises ``SettingError``."""
         pipeline, follower = self._pipeline, self._pipeline.exposure_follower
         camera_values, own_values = split_values(values)
-        before = pipeline.settings
-        setup = pipeline.prepare(own_values, files.calibration) if own_values else None
+        before = pipeline.settings, pipeline.publisher.calibration
+        setup = pipeline.prepare(own_values, files.calibrations) if own_values else None
         leader = (setup.topics if setup else pipeline.topics).exposure_leader
         if (leader or follower.topic) and camera_values.keys() & LED_BY_EXPOSURE_LEADER:
             done = follower.submit(camera_values, bool(leader), files.defects)
@@ -228,7 +229,10 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         pipeline.apply(setup)
 
         def take_back() -> None:
-            pipeline.undo(before, setup.settings)
+            if left := pipeline.undo(*before, setup.settings):
+                self._file_changes.add(left).done.add_done_callback(
+                    lambda _: self._changed.trigger()
+                )
             self._catch_up()
 
         def on_done(_: object) -> None:

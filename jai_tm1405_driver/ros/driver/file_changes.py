@@ -12,17 +12,17 @@ from typing import Any, NamedTuple
 from rclpy.node import Node
 
 from ...config.defects_file import Defects
-from ..calibration import Calibration
+from .pipeline import Calibrations
 
 FILE_PARAMETERS = frozenset({"image.defects_url", "camera_info_url", "camera_name"})
 Values = Mapping[str, object]
 
 
 class Files(NamedTuple):
-    """What the files of one change hold. None for a file that the change does not name."""
+    """What the files of one change hold. None for a file that has not been read."""
 
     defects: Defects | None = None
-    calibration: Calibration | None = None
+    calibrations: Calibrations | None = None
 
 
 @dataclass

@@ -75,13 +75,13 @@ class ParameterServices:
         replies: Replies,
         camera: Camera,
         pipeline: FramePipeline,
-        read_files: Callable[[Mapping[str, object]], Files],
+        file_changes: FileChanges,
         submit: Callable[[Mapping[str, object], Files], Future[Any]],
     ) -> None:
         """``replies`` must call ``refresh`` before it answers."""
         self._node, self._replies, self._camera, self._pipeline = node, replies, camera, pipeline
         self._submit = submit
-        self._file_changes = FileChanges(node, read_files, submit)
+        self._file_changes = file_changes
         self._announce: set[str] = set()
         """Names that get an event even if unchanged, so that a refused slider springs back."""
         self._shown: dict[str, Value] = {}

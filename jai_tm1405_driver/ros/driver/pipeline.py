@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
 from concurrent.futures import Future
 from pathlib import Path
@@ -27,6 +28,10 @@ from .stamping.leader_stamps import LeaderStamps
 from .stamping.queue import MakeSource, StampQueue
 from .topics import InputTopics
 
+_FILE_NAMES = ("camera_info_url", "camera_name")
+Calibrations = dict[tuple[str, str], Calibration]
+"""Files that have been read, by the ``camera_info_url`` and ``camera_name`` that name each."""
+
 
 class PipelineSetup(NamedTuple):
     """The node's settings, with the calibration and the topics that they name."""
@@ -36,6 +41,8 @@ class PipelineSetup(NamedTuple):
     topics: InputTopics
     waiting: dict[str, OwnValue]
     """Values for one unit only, which wait until it is known which unit this is."""
+    read_ahead: Calibrations
+    """The files that those values may turn out to name."""
 
 
 class FramePipeline:
@@ -50,10 +57,11 @@ class FramePipeline:
     def __init__(self, node: Node, given: Request, camera: Camera) -> None:
         defaults = NodeSettings(camera_name=label_of(node.get_fully_qualified_name()))
         settings = self.settings = defaults.with_values(values_for("", given))
-        self._waiting = _waiting(settings, given)
+        self._waiting = _for_one_unit(given)
+        self._read_ahead = _load_calibrations(settings, given)
         self._changing = threading.Lock()
         """For the settings and the calibration, which the first frame can change too."""
-        self.publisher = FramePublisher(node, _load_calibration(settings), settings)
+        self.publisher = FramePublisher(node, _named_by(settings, self._read_ahead), settings)
         self._listener = Listener(node)
         self._exposure_leader = ExposureLeader(node, camera)
         self.exposure_follower = ExposureFollower(node, self._listener, camera)
@@ -91,31 +99,37 @@ class FramePipeline:
         taken.add_done_callback(on_taken)
         return result
 
-    def read_calibration(self, request: Request) -> Calibration | None:
-        """The file that this change names, if any. Any thread may call it."""
-        values = values_for(self.publisher.serial, request)
-        if not values.keys() & {"camera_info_url", "camera_name"}:
-            return None
-        return _load_calibration(self.settings.with_values(values))
+    def read_calibrations(self, request: Request) -> Calibrations:
+        """The files that this change names, now or once the unit is known. For any thread."""
+        serial = self.publisher.serial
+        named = values_for(serial, request) if serial else request
+        if not named.keys() & _FILE_NAMES:
+            return {}
+        return _load_calibrations(self.settings, {**self._waiting, **named})
 
-    def prepare(self, request: Request, calibration: Calibration | None = None) -> PipelineSetup:
+    def prepare(self, request: Request, read: Calibrations | None = None) -> PipelineSetup:
         """Do all of a change that can fail, without changing anything. Raises ``SettingError``.
 
         The calibration file is read again whenever a value that names it is set, unless the caller
-        passes what ``read_calibration`` gave.
+        passes what ``read_calibrations`` gave.
         """
         serial = self.publisher.serial
         values = values_for(serial, request)
         wanted = self.settings.with_values(values)
         if wanted.dds_wait_for_slow_links != self.settings.dds_wait_for_slow_links:
             raise SettingError("dds.wait_for_slow_links is read at start; restart the node with it")
-        calibration = calibration or self.read_calibration(request) or self.publisher.calibration
-        waiting = {} if serial else _waiting(wanted, {**self._waiting, **request})
-        return PipelineSetup(wanted, calibration, InputTopics.of(self._node, wanted), waiting)
+        read = self.read_calibrations(request) if read is None else read
+        names_file = values.keys() & _FILE_NAMES
+        calibration = _named_by(wanted, read) if names_file else self.publisher.calibration
+        waiting = {} if serial else _for_one_unit({**self._waiting, **request})
+        read_ahead = self._read_ahead | read if waiting else {}
+        topics = InputTopics.of(self._node, wanted)
+        return PipelineSetup(wanted, calibration, topics, waiting, read_ahead)
 
     def apply(self, setup: PipelineSetup) -> None:
         with self._changing:
             self.settings, self._waiting = setup.settings, setup.waiting
+            self._read_ahead = setup.read_ahead
             self._fit(setup.calibration, self._camera.status())
         self._listen(setup.topics)
 
@@ -133,10 +147,21 @@ class FramePipeline:
         frame = self.settings.optical_frame(self.publisher.calibration.has_baseline)
         return self.settings.values() | {"frame_id": frame}
 
-    def undo(self, before: NodeSettings, after: NodeSettings) -> None:
-        """Take back the change between these two, but for values that were set again since."""
+    def undo(
+        self, before: NodeSettings, calibration: Calibration, after: NodeSettings
+    ) -> dict[str, Value]:
+        """Take back the change between these two, but for values that were set again since.
+
+        ``calibration`` was in force before. If the values now name yet another file, nothing
+        changes here: they are returned, for the caller to set once it has read that file.
+        """
         old, new, now = before.values(), after.values(), self.settings.values()
-        self.apply(self.prepare({n: old[n] for n in old if old[n] != new[n] == now[n]}))
+        values = {name: old[name] for name in old if old[name] != new[name] == now[name]}
+        restored = self.settings.with_values(values)
+        if values.keys() & _FILE_NAMES and _file(restored) != _file(before):
+            return values
+        self.apply(self.prepare(values, {_file(before): calibration}))
+        return {}
 
     def follow_camera(self, status: Status) -> None:
         self._follow_unit(status)
@@ -179,7 +204,8 @@ class FramePipeline:
             values, self._waiting = values_for(info.serial, self._waiting), {}
             if values:
                 self.settings = self.settings.with_values(values)
-                calibration = _load_calibration(self.settings)
+            if values.keys() & _FILE_NAMES:
+                calibration = _named_by(self.settings, self._read_ahead)
             unit = CameraUnit(info.serial, (sensor.width, sensor.height))
             calibration = calibration.fitted(unit, _view(status))
         self.publisher.apply(status.plan.settings, self.settings)
@@ -223,16 +249,29 @@ class FramePipeline:
             self._stamp_queue = None
 
 
-def _load_calibration(settings: NodeSettings) -> Calibration:
-    return Calibration.load(settings.camera_info_url, settings.camera_name)
+def _file(settings: NodeSettings) -> tuple[str, str]:
+    return settings.camera_info_url, settings.camera_name
 
 
-def _waiting(settings: NodeSettings, request: Request) -> dict[str, OwnValue]:
-    """The values for one unit only. Raises ``SettingError`` if that unit cannot take them."""
-    own = {name: value for name, value in request.items() if isinstance(value, OwnValue)}
-    if own:
-        _load_calibration(settings.with_values({name: each.value for name, each in own.items()}))
-    return own
+def _named_by(settings: NodeSettings, read: Calibrations) -> Calibration:
+    """The file is missing from ``read`` only if the unit became known while that was being read."""
+    return read.get(_file(settings)) or Calibration.load(*_file(settings))
+
+
+def _load_calibrations(settings: NodeSettings, request: Request) -> Calibrations:
+    """Each file that the request can name, whichever unit takes it. Raises ``SettingError``."""
+
+    def choices(value: object, present: str) -> list[str]:
+        if isinstance(value, OwnValue):
+            return [value.value, *choices(value.otherwise, present)]
+        return [present if value is None else str(value)]
+
+    urls, names = map(choices, map(request.get, _FILE_NAMES), _file(settings))
+    return {each: Calibration.load(*each) for each in set(itertools.product(urls, names))}
+
+
+def _for_one_unit(request: Request) -> dict[str, OwnValue]:
+    return {name: value for name, value in request.items() if isinstance(value, OwnValue)}
 
 
 def _view(status: Status) -> View:
