@@ -1,13 +1,17 @@
 """What the node holds for subscribers on its own host."""
 
 import signal
+import sys
 from pathlib import Path
 
 from benchmarks.common.figures import MEMORY_LIMIT_MB, memory_mb
 from jai_tm1405_driver.cli.check.dds_setup import check_dds
+from jai_tm1405_driver.ros.dds import large_image_environment
 from jai_tm1405_driver.ros.dds.fastdds_internals import segment_locks
+from support import burst
 from support.laptop import OWN_SHARED_MEMORY, Viewer
 from support.node import start_driver, watch_frame_info
+from support.probe import wait_for
 
 RAW = "/camera/image_raw"
 
@@ -47,3 +51,13 @@ def test_a_subscriber_with_its_own_dev_shm_is_reported_and_the_remedy_reaches_it
     assert not cut_off.receipts()
     reached.wait(3)
     assert not on_udp.warnings
+
+
+def test_a_best_effort_subscriber_that_waits_for_a_core_still_gets_24_megabytes(ros):
+    """That is one 16-bit frame of 12 megapixels, or nearly three of all a colour 1405's topics."""
+    viewer = Viewer(ros, "/burst", "best_effort")
+    command = [sys.executable, burst.__file__, viewer.process.pid, 24]
+    publisher = ros.start(command, large_image_environment(ros.env))
+    viewer.wait()
+    publisher.popen.send_signal(signal.SIGUSR1)
+    wait_for(lambda: any(each.size > 24e6 for each in viewer.receipts()), what="the large image")

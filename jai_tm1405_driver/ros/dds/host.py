@@ -14,8 +14,12 @@ ADVISED_BUFFER_BYTES = 32 * MIB
 ENLARGE_DEFAULT_BUFFER = "sudo sysctl -w net.core.rmem_default=8388608"
 """Gives every new subscriber a socket that takes whole images."""
 TWO_IMAGES_BYTES = 6 * MIB
-_SEGMENT_MIB = 15
-"""Five ten-bit frames. When it is full, Fast DDS takes back what a frozen subscriber holds."""
+_SEGMENT_MIB = 32
+"""As much as a subscriber's port can queue: 512 pieces of 64 kB.
+
+All topics share the segment. When it is full, Fast DDS takes back the oldest pieces, read or not.
+So this is how far a best-effort subscriber may fall behind before it loses an image.
+"""
 
 
 def sysctl(path: str) -> int | None:
