@@ -3,6 +3,7 @@
 import pytest
 
 from jai_tm1405_driver.camera import Activity, Camera, Counts
+from jai_tm1405_driver.camera.stream.receiver import buffer_count
 from jai_tm1405_driver.errors import CameraError, LinkError, SettingError
 from support.library import FAST, SMALL, STAMP_NS, virtual_camera
 from support.oracle import check_features
@@ -243,7 +244,7 @@ def test_frames_that_waited_while_the_process_stood_still_keep_their_stamps(conn
     assert bench.run(still_s - 0.001) == []
     woken_ns = bench.now_ns()
     frames = bench.run(2)
-    assert sum(bench.truth(frame).sent_ns < woken_ns for frame in frames) == 12
+    assert sum(bench.truth(frame).sent_ns < woken_ns for frame in frames) == 15
     for frame in frames:
         stamp_ns = frame.exposure_end_ns or frame.stamp_ns
         assert stamp_ns == pytest.approx(bench.truth(frame).end_ns, abs=STAMP_NS)
@@ -343,3 +344,10 @@ def test_every_frame_behind_a_stuck_consumer_is_counted_at_a_stop(virtual):
         counts = camera.status().counts
     assert simulator.stats().frames_sent == 40
     assert (counts.delivered, counts.lost_queue, counts.lost) == (3, 37, 37)
+
+
+@pytest.mark.parametrize("pixel_format", ["Mono8", "Mono10Packed", "Mono10"])
+def test_full_frames_have_buffers_for_fast_dds_to_wait_333_ms_on_a_busy_host(connect, pixel_format):
+    plan = connect({"image.pixel_format": pixel_format}, start=False).status.plan
+    free = buffer_count(plan, None) - 1  # One holds the frame that is being published.
+    assert free * plan.cycle_ns > 450_000_000

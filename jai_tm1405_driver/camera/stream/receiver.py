@@ -26,9 +26,10 @@ _BLAME_NS = 1_000_000_000
 
 One overflow spoils several frames, and their losses show only one by one.
 """
-_BUFFERED_NS = 400_000_000
+_BUFFERED_NS = 500_000_000
 """Fast DDS can hold up a publish for 333 ms, when it first writes to a new subscriber."""
-_MOST_BUFFER_BYTES = 24 * 2**20
+_MOST_BUFFER_BYTES = 42 * 2**20
+"""That long of a 1405's full frames at two bytes a pixel."""
 _FEWEST_BUFFERS, _MOST_BUFFERS = 8, 1024
 
 
