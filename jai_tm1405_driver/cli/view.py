@@ -66,6 +66,7 @@ def run(args: Namespace) -> int:
     logging.getLogger("jai_tm1405_driver.camera").setLevel(logging.ERROR)
     if args.node is not None:
         require_ros()
+        settings = {}  # The file's port and transport are those of the node's machine.
     search = CameraSearch(_node_search() if has_ros() else None, settings)
     backend = None
     if search.nodes and args.node is not None:

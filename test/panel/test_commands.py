@@ -1,5 +1,6 @@
 """``tm1405 view`` and ``tm1405 demo --view`` as programs."""
 
+import logging
 import sys
 from importlib.util import find_spec
 
@@ -7,11 +8,18 @@ import psutil
 import pytest
 
 from jai_tm1405_driver.cli.main import main
+from support.node import NODE, start_driver
 from support.probe import wait_for
 
 OFFSCREEN = {"QT_QPA_PLATFORM": "offscreen"}
 QT = ("PyQt5", "PyQt6", "PySide2", "PySide6", "pyqtgraph")
 needs_qt = pytest.mark.skipif(not find_spec("pyqtgraph"), reason="the panel needs pyqtgraph")
+
+
+@pytest.fixture(autouse=True)
+def usual_log_level(caplog):
+    """The command quietens this logger for its whole process. caplog puts the level back."""
+    caplog.set_level(logging.NOTSET, "jai_tm1405_driver.camera")
 
 
 def tm1405_without(ros, modules, *arguments, env=OFFSCREEN):
@@ -59,6 +67,25 @@ def test_it_takes_up_a_file_with_no_ros_and_ctrl_c_releases_the_camera(ros, simu
     assert view.interrupt().code == 0
     assert "Traceback" not in view.output
     assert not simulated_camera.stats().controlled
+
+
+@needs_qt
+def test_a_node_takes_a_file_whose_port_this_machine_lacks(ros, simulated_camera, monkeypatch):
+    from support.panel import user_at
+
+    def run_window(theme, search, backend, file):
+        with user_at(backend, search, file) as user:
+            assert "Not used here: network.interface." in user.until_told("Loaded")
+            user.press("Cameras")
+            assert user.until(lambda: user.panel.list.found)
+
+    file = ros.directory / "robot.yaml"
+    file.write_text("analog.gain_raw: 99\nnetwork.interface: robot0")
+    start_driver(ros, simulated_camera, {"roi.width": 64, "roi.height": 48})
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(ros.domain_id))
+    monkeypatch.setattr("jai_tm1405_driver.panel.window.run_window", run_window)
+    assert main(["view", "--node", NODE, "--params-file", str(file)]) == 0
+    assert ros.probe.get(NODE, "analog.gain_raw") == 99
 
 
 @needs_qt

@@ -221,6 +221,7 @@ def test_a_store_whose_count_stands_still_is_full_although_more_should_fit(user,
 
 def test_a_loaded_set_is_undone_as_one_step_and_the_features_page_follows(user):
     tuned = {"trigger.mode": "timer", "analog.gain_raw": 99, "image.test_pattern": "diagonal"}
+    tuned["features.PLC_Q12_Operator0"] = "And"
     user.backend.configure(tuned)
     user.enter("analog.v_top", 190)
     user.until_set({**tuned, "analog.v_top": 190})
@@ -231,7 +232,7 @@ def test_a_loaded_set_is_undone_as_one_step_and_the_features_page_follows(user):
     user.button("Load").click()  # With no refresh after it, so the load has had no answer.
     assert not user.page.session.undoable()
     user.until_told("Default loaded")
-    assert user.values["analog.gain_raw"] != 99
+    assert not tuned.items() & user.values.items()
     user.until(lambda: gain.text(1) == str(user.values["analog.gain_raw"]))
     user.press("Undo")
     user.until_told("Undone")
