@@ -64,7 +64,8 @@ class FeatureFollower:
         requests = [each for each in waiting if each.values and each not in self._seen]
         self._seen = waiting
         if camera_changed:
-            self._list_usual_features(goal)
+            with self._unit.access.device.sharing_reads():
+                self._list_usual_features(goal)
         if not (camera_changed or requests or asked != self._followed) or not (
             asked or self._paths
         ):
@@ -301,8 +302,9 @@ class FeatureFollower:
         self._read_outdated(None if everything else self._now_ns() + _READING_BEFORE_ANSWER_NS)
 
     def _read_outdated(self, until_ns: int | None) -> None:
-        while self._outdated and (until_ns is None or self._now_ns() < until_ns):
-            self._read(self._outdated.pop(0))
+        with self._unit.access.device.sharing_reads():
+            while self._outdated and (until_ns is None or self._now_ns() < until_ns):
+                self._read(self._outdated.pop(0))
         report = FeatureReport(dict(self._readings), dict(self._followed), dict(self._kept))
         if report != self._commands.followed_goal.features:
             self._commands.update_goal(lambda now: replace(now, features=report))

@@ -120,7 +120,7 @@ class FeaturesByName:
             feature.unit,
         )
         try:
-            with self._selected(path):
+            with device.sharing_reads(), self._selected(path):
                 why = "it is read-only" if feature.read_only else device.why_not(feature.name, True)
                 reading = replace(reading, unwritable=why)
                 if feature.kind is Kind.COMMAND:
