@@ -15,7 +15,9 @@ from sensor_msgs.msg import CameraInfo, Image
 
 from jai_tm1405_driver.cli.main import main
 from jai_tm1405_driver.ros.launching.recording import plan_recording
+from support.node import start_driver
 from support.probe import key_values, stamp_ns
+from support.vendor import BAUMER, report_of
 
 mcap = pytest.importorskip("mcap.writer")
 highlevel = pytest.importorskip("rosbags.highlevel")
@@ -105,3 +107,15 @@ def test_a_bag_holds_every_frame_whole(ros, probe, capsys):
     [camera] = json.loads(capsys.readouterr().out)["cameras"]
     assert (camera["name"], camera["frames"]) == ("/camera", len(sent))
     assert camera["messages"]["frame_info"] == len(frame_infos)
+
+
+def test_a_bag_of_another_make_is_judged_and_exported(ros, probe, make_simulated_camera, capsys):
+    received, bag = subscribe(probe, plan_recording()), ros.directory / "bag.mcap"
+    unit = make_simulated_camera(description=report_of(BAUMER, SensorWidth=320, SensorHeight=240))
+    start_driver(ros, unit, {"assume_model": "mono"})
+    sent = record(received, bag)
+    main(["bag", str(bag), "--json"])
+    [camera] = json.loads(capsys.readouterr().out)["cameras"]
+    assert camera["frames"] == len(sent)
+    main(["bag", str(bag), "--export", str(ros.directory / "frames")])
+    assert len(list((ros.directory / "frames").rglob("*.png"))) == len(sent)

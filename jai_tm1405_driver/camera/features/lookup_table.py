@@ -21,9 +21,17 @@ class LookupTable(Group):
 
     def __init__(self, access: Access) -> None:
         super().__init__(access)
-        access.require_choices(_MODE, "Linear", "Knee")
-        if "Gamma45" not in access.device.choices(_MODE):
-            self.missing_choices["lut.mode gamma45"] = f"its {_MODE} has no entry Gamma45"
+        access.require_choices(_MODE, "Linear")
+        offered = access.device.choices(_MODE)
+        self._has_knee = "Knee" in offered
+        if set(offered) - set(_ENTRIES.values()):
+            # If that is the knee's other name, only ``features.NAME`` can set the table.
+            access.require_choices(_MODE, "Knee")
+        self.missing_choices = {
+            f"lut.mode {mode.value}": f"its {_MODE} has no entry {entry}"
+            for mode, entry in _ENTRIES.items()
+            if entry not in offered
+        }
         access.require(Kind.INTEGER, *_POINTS)
         access.require(Kind.COMMAND, _LOAD)
         self._flips = access.device.kind(_INVERSION) is Kind.COMMAND
@@ -68,7 +76,7 @@ class LookupTable(Group):
         with access.switched("PixelFormat", *self._formats()):
             mode = old.mode
             if new.knee != old.knee:
-                if mode is not LutMode.KNEE:
+                if mode is not LutMode.KNEE and self._has_knee:
                     access.set(_MODE, "Knee")
                     mode = LutMode.KNEE
                 access.set("KneeX1", 0)  # The range of X2 starts above X1.

@@ -282,6 +282,22 @@ def test_a_missing_entry_of_the_plc_costs_only_what_needs_it(connect):
         bench.camera.configure({"trigger.mode": "timer"})
 
 
+def test_a_missing_knee_entry_costs_only_the_knee(connect):
+    xml = descriptions.change_entries(own_xml(), "LUTMode", Knee=None)
+    bench = connect(SMALL | {"lut.mode": "gamma45", "lut.knee_y1": 9}, description=xml)
+    assert list(bench.status.unavailable) == ["lut.mode knee"]
+    bench.camera.save_user_set("set1")
+    assert list(map(bench.simulator.feature, ("LUTMode", "KneeY1"))) == ["Gamma45", 9]
+    with pytest.raises(SettingError, match="no entry Knee"):
+        bench.camera.configure({"lut.mode": "knee"})
+
+
+def test_a_renamed_knee_entry_is_reached_by_name(connect):
+    given = {"features.LUTMode": "KneeOther"}
+    bench = connect(SMALL | given, description=with_entry_renamed("LUTMode", "Knee"))
+    assert (bench.simulator.feature("LUTMode"), bench.settings.lut_mode) == ("Knee", None)
+
+
 def test_the_limits_are_the_cameras_own(connect):
     xml = own_xml().replace(b"<Max>231</Max>", b"<Max>600</Max>")
     bench = connect(SMALL | {"analog.gain_raw": 488}, description=xml)
