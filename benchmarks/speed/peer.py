@@ -54,7 +54,7 @@ def tuned(seconds: float) -> Iterator[Row]:
     if rounds:
         own, other = (median(each.memory_mb for each in side) for side in zip(*rounds, strict=True))
         figures = (f"{own:.0f} MB", f"camera_aravis2 {other:.0f} MB", f"≤ {_MEMORY_MB} MB")
-        yield Row(f"{Case()}: memory", *figures, own <= _MEMORY_MB)
+        yield Row(f"{Case()}: memory", *figures, own <= _MEMORY_MB if _complete(rounds) else None)
 
 
 def plain_subscriber(seconds: float) -> Iterator[Row]:
@@ -86,7 +86,7 @@ def ratio_row(title: str, rounds: Rounds, figure: str, target: float) -> Row:
     ours, theirs = zip(*rounds, strict=True)
     own, other = ([getattr(each, figure) for each in side] for side in (ours, theirs))
     ratio = median(own) / median(other)
-    complete = all(each.received == each.sent for each in (*ours, *theirs))
+    complete = _complete(rounds)
     return Row(
         title,
         f"{_spread(own)} ({ratio:.2f} ×); {_frames(ours)}",
@@ -94,6 +94,10 @@ def ratio_row(title: str, rounds: Rounds, figure: str, target: float) -> Row:
         f"≤ {target} ×" + ("" if complete else "; no verdict, since frames were lost"),
         ratio <= target if complete else None,
     )
+
+
+def _complete(rounds: Rounds) -> bool:
+    return all(each.received == each.sent for both in rounds for each in both)
 
 
 def _take_turns(seconds: float, *, tune: bool, keeps_memory: bool) -> Rounds:

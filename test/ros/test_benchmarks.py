@@ -11,7 +11,7 @@ from benchmarks.common.gradient import View
 from benchmarks.endurance.audit import Audit, Outage, Picture
 from benchmarks.endurance.findings import Findings
 from benchmarks.endurance.resources import growth_mb
-from benchmarks.speed.peer import Round, ratio_row
+from benchmarks.speed import peer
 from jai_tm1405_driver.simulator import Exposure, patterns
 from support.ros import CHECKOUT
 
@@ -28,9 +28,14 @@ def test_every_benchmark_imports():
 @pytest.mark.parametrize(
     ("ours", "theirs", "met"), [(99, 99, True), (98, 99, None), (99, 98, None)]
 )
-def test_there_is_no_verdict_beside_the_peer_if_either_side_lost_frames(ours, theirs, met):
-    rounds = [tuple(Round(8.0, 2.0, 140.0, 1428, received, 99) for received in (ours, theirs))]
-    assert ratio_row("CPU", rounds, "cpu_percent", 1.15).met is met
+def test_there_is_no_verdict_beside_the_peer_if_either_side_lost_frames(
+    monkeypatch, ours, theirs, met
+):
+    rounds = [tuple(peer.Round(8.0, 2.0, 140.0, 1428, received, 99) for received in (ours, theirs))]
+    monkeypatch.setattr(peer, "_take_turns", lambda *_, **__: rounds)
+    rows = [*peer.tuned(1), *peer.plain_subscriber(1)]
+    assert [row.met for row in rows] == [met] * 4
+    assert sum("latency" in row.figure for row in rows) == 2
 
 
 def audited(block_ids, published, *, outage=False, flaw=lambda info: info, phase=None):
