@@ -28,9 +28,7 @@ def test_every_benchmark_imports():
 @pytest.mark.parametrize(
     ("ours", "theirs", "met"), [(99, 99, True), (98, 99, None), (99, 98, None)]
 )
-def test_there_is_no_verdict_beside_the_peer_if_either_side_lost_frames(
-    monkeypatch, ours, theirs, met
-):
+def test_there_is_no_verdict_if_we_or_the_peer_lost_frames(monkeypatch, ours, theirs, met):
     rounds = [tuple(peer.Round(8.0, 2.0, 140.0, 1428, received, 99) for received in (ours, theirs))]
     monkeypatch.setattr(peer, "_take_turns", lambda *_, **__: rounds)
     rows = [*peer.tuned(1), *peer.plain_subscriber(1)]
