@@ -108,7 +108,7 @@ def test_the_users_publication_mode_stays_in_force():
 
 
 @pytest.mark.parametrize(
-    ("total", "free", "segments"), [(4096, 4096, [15]), (64, 64, [8]), (64, 6, [3]), (64, 1, [])]
+    ("total", "free", "segments"), [(4096, 4096, [32]), (64, 64, [8]), (64, 6, [3]), (64, 1, [])]
 )
 def test_the_segment_fits_into_dev_shm(monkeypatch, total, free, segments):
     usage = SimpleNamespace(total=total * MIB, free=free * MIB)
