@@ -79,6 +79,7 @@ class Camera:
         self._auto_control = AutoControl(commands)
         self._delivery = FrameDelivery(clock, self._processor, self._auto_control, on_frame)
         self._tally = self._delivery.tally
+        self._open_lock = clock.condition()
         self._supervisor: Supervisor | None = None
         self._release: Callable[[], object] = self._commands.close
 
@@ -99,11 +100,14 @@ class Camera:
 
     def open(self) -> None:
         """Start to look for the camera, in the background and for as long as it takes."""
-        if self._supervisor is None:
-            self._delivery.open()
-            supervisor = Supervisor(self._commands, self._delivery, self._clock, self._on_change)
-            self._supervisor = supervisor
-            self._release = weakref.finalize(self, _release, supervisor, self._delivery)
+        with self._open_lock:
+            if self._supervisor is None:
+                self._delivery.open()
+                supervisor = Supervisor(
+                    self._commands, self._delivery, self._clock, self._on_change
+                )
+                self._supervisor = supervisor
+                self._release = weakref.finalize(self, _release, supervisor, self._delivery)
 
     def wait(self, timeout_s: float | None = None, one_attempt: bool = False) -> bool:
         """Whether the camera is connected by then. If not, ``status`` says why."""
@@ -112,10 +116,11 @@ class Camera:
 
     def close(self) -> None:
         """Release the camera. ``open`` starts afresh, with the settings as they stand."""
-        release, self._release, self._supervisor = self._release, self._commands.close, None
-        release()
-        self._delivery.close()
-        self._tally.end_outage()
+        with self._open_lock:
+            release, self._release, self._supervisor = self._release, self._commands.close, None
+            release()
+            self._delivery.close()
+            self._tally.end_outage()
 
     @property
     def fatal_error(self) -> CameraError | None:

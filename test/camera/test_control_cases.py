@@ -149,3 +149,13 @@ def test_the_control_thread_goes_on_while_a_consumer_hangs(virtual):
         assert simulator.feature("Width") == 320
         clock.run(5)
         assert round(camera.status().frame_rate, 2) == 29.53
+
+
+def test_an_open_during_another_threads_close_gives_a_working_camera(connect):
+    bench = connect(SMALL)
+    closing = bench.clock.spawn(bench.camera.close)
+    bench.run(0.001)
+    assert not closing.done()
+    bench.camera.open()
+    assert bench.camera.wait(10) and bench.camera.start()
+    assert bench.take(3)
