@@ -179,7 +179,10 @@ class Camera:
                 raise OutOfOrderError(
                     f"{name} cannot change while a camera is open", NextStep.CLOSE
                 )
-        with self._processor.changing(values_for("", parsed), defects):
+        url = values_for("", parsed).get("image.defects_url")
+        if url is None:
+            return self._commands.change(parsed)
+        with self._processor.changing_defects(str(url), defects):
             return self._commands.change(parsed)
 
     def configure(self, values: Mapping[str, object]) -> Settings:

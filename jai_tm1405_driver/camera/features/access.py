@@ -117,6 +117,8 @@ class Group:
     name = ""
     settings: tuple[str, ...] = ()
     """The settings that are refused while the group is switched off."""
+    early_lacks = False
+    """The early firmware is known not to have it, so its absence there is no fault."""
     keywords = ""
     """A pattern for the names of features that might serve in its place, likeliest first."""
 

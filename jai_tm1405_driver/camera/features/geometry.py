@@ -76,6 +76,7 @@ class Crop(Group):
     """The offsets of the window that the camera sends. Without them, the host crops."""
 
     name = "crop"
+    early_lacks = True
     keywords = "^Offset"
 
     def __init__(self, access: Access) -> None:

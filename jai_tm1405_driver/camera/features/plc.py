@@ -26,6 +26,7 @@ class Timers(Group):
     """The four timers. ``Plc`` reads and writes them with the rest of the wiring."""
 
     name = "timers"
+    early_lacks = True
     settings = ("trigger.delay_us", "trigger.pulse_us", "strobe.delay_us", "strobe.width_us")
     keywords = "^Timer|Delay"
 
@@ -42,6 +43,7 @@ class PulseCounter(Group):
     """The counter, which either numbers the trigger pulses or divides them."""
 
     name = "counter"
+    early_lacks = True
     settings = ("trigger.divider",)
     keywords = "^Counter|Divider"
 
@@ -64,6 +66,7 @@ class PulseCounter(Group):
 
 class Plc(Group):
     name = "PLC"
+    early_lacks = True
     settings = tuple(name for name, row in TABLE.items() if row.needs_plc)
     keywords = "TriggerMode|TriggerSource|Strobe|^Line|^PLC_Q4"
 

@@ -32,6 +32,7 @@ class StoreIndex(Group):
     """The store's count and position. Without them, frames are read until none comes."""
 
     name = "frame store index"
+    early_lacks = True
     settings = ("buffer.index",)
     keywords = "^BlockBuffer"
 

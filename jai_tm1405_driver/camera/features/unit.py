@@ -42,7 +42,7 @@ _NEEDS = {
     StoreIndex.name: StoreModes.name,
 }
 _EARLY_LACKS = frozenset(
-    {Crop.name, Plc.name, Timers.name, PulseCounter.name, StoreIndex.name}
+    {kind.name for kind in _GROUPS if kind.early_lacks}
     | {name for name, feature in FEATURES.items() if feature.early_lacks}
 )
 _IN_A_SENTENCE = {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -20,7 +20,7 @@ from ..planned import PlannedSettings
 from ..planning import Plan
 from ..processing.defects import Correction, correct, plan_correction
 from ..processing.geometry import bin_pixels, rotate, rotated_encoding, turned_size, used_region
-from ..settings import Pattern, Settings, Value
+from ..settings import Pattern, Settings
 from .frame import Frame
 
 _log = logging.getLogger(__name__)
@@ -38,12 +38,8 @@ class FrameProcessor:
         self._last_correction: tuple[Defects, object, Correction] | None = None
 
     @contextmanager
-    def changing(self, values: Mapping[str, Value], defects: Defects | None) -> Iterator[None]:
-        """Wraps a change of settings. Without ``defects``, it reads a named file anew."""
-        if "image.defects_url" not in values:
-            yield
-            return
-        url = str(values["image.defects_url"])
+    def changing_defects(self, url: str, defects: Defects | None) -> Iterator[None]:
+        """Wraps a change of ``image.defects_url``. Without ``defects``, it reads the file anew."""
         defects = defects or read_defects(url)
         if foreign := _of_another_unit(defects, self._planned_settings()):
             raise SettingError(str(foreign))
