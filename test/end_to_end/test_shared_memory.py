@@ -6,7 +6,6 @@ from pathlib import Path
 
 from benchmarks.common.figures import MEMORY_LIMIT_MB, memory_mb
 from jai_tm1405_driver.cli.check.dds_setup import check_dds
-from jai_tm1405_driver.ros.dds import large_image_environment
 from jai_tm1405_driver.ros.dds.fastdds_internals import segment_locks
 from support import burst
 from support.laptop import OWN_SHARED_MEMORY, Viewer
@@ -57,7 +56,7 @@ def test_a_best_effort_subscriber_that_waits_for_a_core_still_gets_24_megabytes(
     """That is one 16-bit frame of 12 megapixels, or nearly three of all a colour 1405's topics."""
     viewer = Viewer(ros, "/burst", "best_effort")
     command = [sys.executable, burst.__file__, viewer.process.pid, 24]
-    publisher = ros.start(command, large_image_environment(ros.env))
+    publisher = ros.start(command)
     viewer.wait()
     publisher.popen.send_signal(signal.SIGUSR1)
     wait_for(lambda: any(each.size > 24e6 for each in viewer.receipts()), what="the large image")

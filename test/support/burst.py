@@ -1,7 +1,7 @@
 """Publishes while a subscriber is paused, as a program: burst.py PID MEGABYTES.
 
-It sends small images on /burst until it gets SIGUSR1. Then it pauses that process, sends one large
-image, and lets it go on.
+It has the node's DDS set-up. It sends small images on /burst until it gets SIGUSR1. Then it pauses
+that process, sends one large image, and lets it go on.
 """
 
 import os
@@ -14,10 +14,13 @@ import psutil
 import rclpy
 from sensor_msgs.msg import Image
 
+from jai_tm1405_driver.ros.dds import prepare_dds
+
 
 def main(pid, megabytes):
     asked = threading.Event()
     signal.signal(signal.SIGUSR1, lambda *_: asked.set())
+    prepare_dds()
     rclpy.init(args=[])
     node = rclpy.create_node("burst")
     publisher = node.create_publisher(Image, "/burst", 1)
