@@ -230,9 +230,12 @@ class BaseDevice(ABC):
         # A locked feature and lost control draw the same status, and the privilege register does
         # not say whose the privilege is. A write that changes nothing settles it.
         try:
+            destination = self._read(Register.STREAM_DESTINATION)
             if self._read(Register.PRIVILEGE) & PRIVILEGE_HELD:
                 self._use_control()
-                return None
+                # That write may have taken control of a camera that restarted just before it.
+                if self._read(Register.STREAM_DESTINATION) == destination:
+                    return None
         except self._library_errors as error:
             if self._diagnose(error)[0] is Failure.SILENCE:
                 return silence

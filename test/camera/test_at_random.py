@@ -4,8 +4,10 @@ import pytest
 
 from support.random_session import run_session
 
+REFUSAL_ON_A_DETOUR, RESTART_DURING_A_REFUSAL = 1312, 1445
 
-@pytest.mark.parametrize("seed", range(40))
+
+@pytest.mark.parametrize("seed", [*range(40), REFUSAL_ON_A_DETOUR, RESTART_DURING_A_REFUSAL])
 def test_a_random_session_keeps_labels_stamps_counts_registers_and_pin_8_true(seed):
     session = run_session(seed, print)
     assert session.frames.count and session.faults.total() > 50

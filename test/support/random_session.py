@@ -41,7 +41,7 @@ _FRAGILE_ON = {
     "early": [*_FRAGILE, "ManualDirectShutter", "AsyncDirectShutter"],
 }
 _RESTLESS = ("GevTimestampValue", "GevSCPHostPort", "CounterValue")
-_OUT_OF_USE = ("UserScanArea", "ScanAreaIn", "ContinuousProgrammable")
+_OUT_OF_USE = ("UserScanArea", "ScanAreaIn", "ContinuousProgrammable", "ManualDirectShutter")
 """An undone change may leave these while no mode reads them. They are checked whenever one does."""
 
 

@@ -38,10 +38,7 @@ class PlanWriter:
         self._clock_sync, self._runs, self._clock = clock_sync, runs, runs.clock
         self._hold_strobe = hold_strobe
         self.plan: Plan | None = None
-        """The plan that the camera holds.
-
-        None after a change by other means, such as a user set.
-        """
+        """What the camera holds. None after a user-set load, or a change that broke off."""
         self.pin8_release_ns: int | None = None
         """When pin 8 may be released. None unless it is being held."""
         self.next_plan_due_ns: int | None = None
@@ -173,7 +170,7 @@ class PlanWriter:
 
     def _write(self, plan: Plan, wanted: CameraState, avoid_frame_start: bool) -> None:
         running, history, mirror = self._runs.current, self._runs.history, self.mirror
-        live, now_ns = running is not None, self._clock.now_ns
+        live, now_ns, before = running is not None, self._clock.now_ns, mirror.held
 
         def begin() -> None:
             if avoid_frame_start:
@@ -192,6 +189,8 @@ class PlanWriter:
         except CameraError:
             if self.plan:
                 history.take_back(self.plan, live, now_ns())
+            if mirror.held != before:  # It stopped on a detour, so the old plan is written anew.
+                self.plan = None
             raise
         self.plan = plan
         if running:
