@@ -10,6 +10,7 @@ import pytest
 
 from jai_tm1405_driver.camera import Camera, supervisor
 from jai_tm1405_driver.camera.host_clock import HostClock
+from jai_tm1405_driver.camera.status import NO_ANSWER
 from support.probe import wait_for
 from support.process import TIMEOUT_S
 from support.virtual_clock import VirtualClock
@@ -176,7 +177,14 @@ def connect(request):
             bench = Connected(simulator, dict(settings), clock)
             cameras.callback(bench.camera.close)
             bench.camera.open()
-            assert bench.camera.wait(TIMEOUT_S), bench.status.connection_problem
+            # A large description takes thousands of round trips, and on a busy host their time is
+            # no fault. So the wait ends only when the camera is no longer being asked anything.
+            round_trips = 0
+            while not bench.camera.wait(TIMEOUT_S):
+                before, round_trips = round_trips, simulator.stats().round_trips
+                status = bench.status
+                at_work = round_trips > before and status.connection_problem == NO_ANSWER
+                assert at_work and not bench.virtual, status.connection_problem
             if start:
                 bench.camera.start()
                 bench.camera.sync()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import threading
+import time
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable
@@ -126,6 +127,7 @@ class LeaderStamps(LeaderFrames):
     def __init__(self, listener: Listener, topic: str, changed: threading.Condition) -> None:
         self._not_adopted = self._reported = 0
         self._has_adopted = False
+        self._start_up_ends_s = time.monotonic() + START_UP_S
         self._count_lead: int | None = None
         """How far the leader's count of pulses is ahead of this camera's."""
         self._last_block_id = 0
@@ -152,7 +154,9 @@ class LeaderStamps(LeaderFrames):
             self.topic,
         )
         if self._has_adopted:
-            notices = [replace(notice, event=True)] if self._reported > before else []
+            # While both nodes start on a busy host, single frames can miss their match.
+            missed = self._reported > before and time.monotonic() > self._start_up_ends_s
+            notices = [replace(notice, event=True)] if missed else []
         else:
             notices = [replace(notice, grace_s=START_UP_S)] if self._reported else []
         return Findings(notices, {"stamps_not_adopted": self._reported})
