@@ -167,6 +167,7 @@ class Assembler:
             return clock.to_host_between_ns(block.ticks, *recorded_ns)
         host_ns = self._locate(clock, block)
         if host_ns is None and not self._sources.history.writing:
+            self._sources.wall_clock.read()  # Its rate may change while the latch is awaited.
             self._sources.await_fresh_latch()  # The camera's clock seems to have been reset.
             host_ns = self._locate(clock, block)
         self._last_line = None if host_ns is None else (block.ticks, host_ns)
