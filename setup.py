@@ -76,14 +76,14 @@ setup(
         # For tm1405 view. scripts/setup takes the distribution's Qt instead.
         "view": ["pyqtgraph>=0.12.4", "PySide6-Essentials"],
         "test": ["greenlet", "hypothesis", "pytest", "pytest-timeout", "pytest-xdist", "xacro"],
-        # Pinned, because a new release of a linter finds new faults in unchanged code.
+        # Pinned, because a new release of a linter or of stubs finds new faults in unchanged code.
         "lint": [
             "import-linter==2.18",
             "mypy==2.5.0",
             "ruff==0.17.8",
-            "types-psutil",
-            "types-PyYAML",
-            "types-tqdm",
+            "types-psutil==7.2.2.20261223",
+            "types-PyYAML==6.0.12.20261230",
+            "types-tqdm==4.70.0.20261227",
         ],
     },
     entry_points={

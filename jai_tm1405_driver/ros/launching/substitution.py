@@ -29,7 +29,9 @@ def substitute(data: bytes, perform: Callable[[str], str]) -> str | None:
     text = data.decode("utf-16" if utf16 else "utf-8-sig")
     parts, done = [], 0
     for token in yaml.scan(text, yaml.CSafeLoader):
-        typed = text[token.start_mark.index : token.end_mark.index]
+        start, end = token.start_mark, token.end_mark
+        assert start and end  # Only a token that no scanner made lacks them.
+        typed = text[start.index : end.index]
         if not isinstance(token, yaml.ScalarToken) or "$(" not in typed:
             continue
         try:
@@ -37,10 +39,10 @@ def substitute(data: bytes, perform: Callable[[str], str]) -> str | None:
                 raise ValueError(f"a value with $(...) may have {_LONGEST} characters at most")
             result = perform(token.value)
         except ValueError as error:
-            raise ValueError(f"line {token.start_mark.line + 1}: {error}") from None
+            raise ValueError(f"line {start.line + 1}: {error}") from None
         if not (token.plain and _NO_TEXT.fullmatch(result)):
             result = json.dumps(result, ensure_ascii=False)
         # Later messages name lines, so those must stay where they are.
-        parts += [text[done : token.start_mark.index], result, "\n" * typed.count("\n")]
-        done = token.end_mark.index
+        parts += [text[done : start.index], result, "\n" * typed.count("\n")]
+        done = end.index
     return "".join([*parts, text[done:]]) if parts else None
