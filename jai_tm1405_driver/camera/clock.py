@@ -24,6 +24,7 @@ _BEND_SPACINGS = 16
 _JUMP_NS = 3_000_000
 """A latch that is further than this from the line shows that the counter has jumped."""
 _MOST_DRIFT = 2e-3
+"""No crystal is further off than this share of its rate."""
 _LIVE_NS = 2_000_000_000
 """A frame that is older on arrival comes from the frame store."""
 _IN_FLIGHT_NS = 250_000_000
@@ -67,7 +68,7 @@ class _Epoch:
     def tolerance_ns(self, host_ns: int) -> int:
         """An upper bound on the model's error at that time."""
         unwatched_ns = max(host_ns - self.latched_ns, 0)
-        return round(_JUMP_NS + abs(self.fit.gap_ns) + _MOST_DRIFT * unwatched_ns)
+        return round(_JUMP_NS + abs(self.fit.gap_ns) / 2 + _MOST_DRIFT * unwatched_ns)
 
 
 class ClockModel:

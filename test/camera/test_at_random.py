@@ -4,11 +4,8 @@ import pytest
 
 from support.random_session import run_session
 
-ONCE_FAILED = (1163, 1312, 1445)
-"""A slew while a latch is awaited, a refusal on a detour, and a restart during a refusal."""
 
-
-@pytest.mark.parametrize("seed", [*range(40), *ONCE_FAILED])
+@pytest.mark.parametrize("seed", range(40))
 def test_a_random_session_keeps_labels_stamps_counts_registers_and_pin_8_true(seed):
     session = run_session(seed, print)
     assert session.frames.count and session.faults.total() > 50

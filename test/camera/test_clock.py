@@ -128,6 +128,18 @@ def test_one_latch_reveals_a_reset_and_frames_on_both_sides_keep_their_time():
             assert bench.model.to_host_ns(ticks, bench.now) == pytest.approx(taken, abs=2 * MS)
 
 
+def test_a_slow_latch_just_before_a_reset_spoils_no_later_stamp():
+    bench = LatchedCounter(hold_ns=50 * US)
+    bench.run(5)
+    bench.model.add(bench.now, 0, bench.now + 300 * MS)
+    bench.now += 360 * MS
+    bench.reset()
+    bench.now += 100 * MS
+    bench.run(0.025, interval_s=0.002)
+    assert max(bench.run(5, interval_s=0.25)) < 100 * US
+    assert bench.model.resets == 2
+
+
 def test_a_timestamp_from_the_future_has_no_time():
     bench = LatchedCounter()
     bench.run(2)

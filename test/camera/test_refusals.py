@@ -1,11 +1,14 @@
 """A request that cannot work says why, and leaves everything as it was."""
 
+import contextlib
+
 import pytest
 
 from jai_tm1405_driver.camera import Camera
-from jai_tm1405_driver.errors import CameraBusyError, FeatureError, SettingError
+from jai_tm1405_driver.errors import CameraBusyError, CameraError, FeatureError, SettingError
 from support.library import LINE_US, SMALL, virtual_camera
 from support.oracle import check_features
+from support.virtual_transport import VirtualDevice
 
 LACKING = {
     "trigger.mode": "timer",
@@ -117,3 +120,34 @@ def test_an_exposure_survives_the_steps_to_another_scan_and_their_undoing(connec
     shown = bench.set({"roi.partial_scan": True, "roi.height": 900})
     check_features(bench.simulator.feature, shown, "full")
     assert shown.exposure_time_us == pytest.approx(25_000, abs=LINE_US / 2)
+
+
+def test_a_refused_change_of_scan_opens_the_shutter_that_was_closed_for_it(connect):
+    bench = connect(SMALL | {"exposure.time_us": 33_864}, firmware="early")
+    before = bench.settings
+    bench.simulator.fail_write("Height")
+    with pytest.raises(CameraError):
+        bench.set({"roi.partial_scan": True, "roi.height": 100, "exposure.time_us": 1000})
+    for frame in bench.take(4):
+        bench.assert_true_stamp(frame)
+    assert bench.settings == before
+    check_features(bench.simulator.feature, before, "early")
+
+
+def test_a_restart_of_the_camera_is_not_taken_for_a_refusal(connect, monkeypatch):
+    bench = connect(SMALL | {"exposure.time_us": 1000})
+    use_control = VirtualDevice._use_control
+
+    def restart_first(device):
+        monkeypatch.undo()
+        bench.simulator.power_cycle()
+        bench.run(0.6)
+        use_control(device)
+
+    monkeypatch.setattr(VirtualDevice, "_use_control", restart_first)
+    bench.simulator.fail_write("GainRaw")
+    with contextlib.suppress(CameraError):
+        bench.set({"analog.gain_raw": 100})
+    bench.run(5)
+    assert bench.status.counts.reconnects == 1
+    check_features(bench.simulator.feature, bench.settings, "full")

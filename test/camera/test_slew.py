@@ -71,3 +71,19 @@ def test_frames_that_wait_while_the_host_stands_still_follow_a_slew_that_has_jus
     bench.clock.slew(CHRONY)
     bench.clock.freeze(1.2)
     assert max(errors_us(bench, bench.run(2))) < TARGET_US
+
+
+def test_arrival_stamps_stay_true_if_the_slew_changes_while_a_latch_is_awaited(connect):
+    bench = connect(SMALL | {"stamp.reference": "arrival"})
+    bench.run(1.1)
+    bench.simulator.set_faults(ack_loss=1)
+    bench.run(0.3)  # The control thread now waits for an answer, and so compares no clocks.
+    bench.clock.slew(CHRONY)
+    bench.simulator.reset_clock()
+    bench.clock.after(0.09, lambda: bench.clock.slew(-CHRONY))
+    frames = bench.run(0.4)
+    received_ns = {sent.block_id: sent.received_ns for sent in bench.simulator.sent}
+    for frame in frames:
+        wall_ns = bench.clock.slewed_at(received_ns[frame.block_id]) + WALL_OFFSET_NS
+        assert frame.stamp_ns == pytest.approx(wall_ns, abs=TARGET_US * 1000)
+    assert len(frames) > 1

@@ -490,6 +490,9 @@ class Session:
         before = self._restart_with(values | {"trigger.delay_us": 0, "roi.partial_scan": False})
         self.call("start")
         self.camera.sync()
+        # Within the clock's uncertainty of the start, a pulse may be from before it. It then
+        # rightly gets no number.
+        self.clock.run(2 * self.camera.status().clock_uncertainty_ns / 1e9)
         numbers = []
         for pause_s in (0.15, 0.01, 0.15, 0.15, 0.15):
             self.unit.pulse(Pin8Audit.PIN6_US)
