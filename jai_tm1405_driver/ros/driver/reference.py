@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from ...camera.settings import Feature, Part, Setting
 from ...camera.settings.kinds import CameraWhole, OneNumberOf, OneOf, Real, Text, plain
-from ...camera.settings.setting import display_order, group_of
+from ...camera.settings.setting import display_order
 from ..settings import PARAMETERS
 from .facts import FACTS
 
@@ -16,28 +16,22 @@ _HEAD = """\
 
 <!-- Generated: python -m jai_tm1405_driver.ros.driver.reference > docs/parameters.md -->
 
-Nearly every setting can change while the node runs, in rqt or with `ros2 param set`.
-[The node](node.md) has the rules that they follow.
+Nearly every setting can [change while the node runs](node.md#how-parameters-behave).
+Those that choose the camera cannot while one is open. [`features.NAME`](features.md) sets any
+other feature of the camera.
 
 A default of *camera* is whatever the camera holds after `user_set.startup` is loaded. *Restarts*
-marks a change for which the node stops and restarts the stream itself. *PLC* marks what needs the
-`full` firmware's logic controller.
+marks a change for which the node restarts the stream. *PLC* marks what needs the full firmware.
 
-Beyond these, `features.NAME` sets any other feature of the camera under
-[its own name](features.md).
+| Parameter | Values | Default | Meaning |
+|---|---|---|---|\
 """
 _RESTARTING = (Part.GEOMETRY, Part.WIRING)
 
 
 def reference_page() -> str:
-    groups: dict[str, list[Setting]] = {}
-    for name in display_order(PARAMETERS, PARAMETERS):
-        groups.setdefault(group_of(name), []).append(PARAMETERS[name])
-    lines = [_HEAD]
-    for prefix, rows in groups.items():
-        lines += [f"## {prefix or 'General'}", "", "| Parameter | Values | Default | Meaning |"]
-        lines += ["|---|---|---|---|", *map(_line, rows), ""]
-    lines += ["## Read only", "", "| Parameter | Meaning |", "|---|---|"]
+    lines = [_HEAD, *(_line(PARAMETERS[name]) for name in display_order(PARAMETERS, PARAMETERS))]
+    lines += ["", "## Read only", "", "| Parameter | Meaning |", "|---|---|"]
     lines += [f"| `{name}` | {fact.summary} |" for name, fact in FACTS.items()]
     return "\n".join(lines)
 
