@@ -6,7 +6,6 @@ import contextlib
 import math
 import os
 import signal
-import socket
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -22,8 +21,8 @@ from rclpy.time import Time
 from sensor_msgs.msg import Image
 
 from ...errors import CameraError
-from ...transport.gvcp import PORT
 from ...transport.selection import select_transport
+from ..loopback import first_free_address
 from ..release import current_release
 from .child import Child
 from .tally import ReceivedFrames
@@ -77,7 +76,7 @@ def simulated_camera(model: str) -> Iterator[tuple[list[Child], Callable[[], boo
     """Run a simulated camera and its driver. It gives them, and whether Ctrl-C was pressed."""
     select_transport("aravis")  # Says what to install, before anything starts.
     _keep_ros_on_loopback()
-    address = _free_address()
+    address = first_free_address()
     print(f"Starting a simulated {model} camera at {address}, and the driver.", flush=True)
     with _stop_requests() as stopping, contextlib.ExitStack() as stack:
         children = []
@@ -168,18 +167,6 @@ def _link_zenoh(address: str, *, listen: bool) -> None:
     own, peers = (driver, "[]") if listen else ('["tcp/127.0.0.1:0"]', driver)
     os.environ["ZENOH_ROUTER_CHECK_ATTEMPTS"] = "-1"
     os.environ["ZENOH_CONFIG_OVERRIDE"] = f"listen/endpoints={own};connect/endpoints={peers}"
-
-
-def _free_address() -> str:
-    """A loopback address at which no other simulated camera runs."""
-    for host in range(1, 255):
-        with socket.socket(type=socket.SOCK_DGRAM) as probe, contextlib.suppress(OSError):
-            probe.bind((f"127.0.0.{host}", PORT))
-            return f"127.0.0.{host}"
-    raise CameraError(
-        f"UDP port {PORT} is not free on any loopback address. Stop the program that holds "
-        f"it; 'ss -ulpn sport = {PORT}' names it."
-    )
 
 
 @contextlib.contextmanager

@@ -21,6 +21,7 @@ from ...config.document import read_limited
 from ...config.parameter_file import MAX_FILE_BYTES
 from ...config.values import shortened
 from ...errors import SettingError
+from .. import loopback
 from ..dds import large_image_environment
 from . import arguments as launch_arguments
 from . import launch_internals as internals
@@ -140,6 +141,7 @@ class _LaunchFile:
             self.table.get(internals.REMAPPINGS, ()),
             addresses,
             launch.logging.get_logger("tm1405"),
+            loopback.claim,
         )
 
     def values(self, arguments: Mapping[str, Argument]) -> dict[str, str]:

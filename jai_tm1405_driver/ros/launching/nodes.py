@@ -9,8 +9,6 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from ipaddress import IPv4Address
-from itertools import count
 from pathlib import Path
 
 from ...camera.settings.kinds import Flag, Value
@@ -18,6 +16,7 @@ from ...camera.settings.saved import values_for
 from ...config.parameter_file import parameters_for
 from ...config.values import Typed, shortened
 from ...errors import SettingError
+from ..loopback import first_free_address
 from ..overrides import with_own_values_marked
 
 PACKAGE = "jai_tm1405_driver"
@@ -93,6 +92,8 @@ class Parent:
     simulated_addresses: set[str] = field(default_factory=set)
     """The addresses that simulated cameras have taken so far, in the whole launch."""
     log: logging.Logger = field(default=logging.getLogger(__name__))
+    claim: Callable[[str], bool] = field(default=lambda _: True)
+    """Keeps an address from other launches. It gives False if one of them has it already."""
 
     def written(self, node: str, params_file: Path | None) -> dict[str, Typed]:
         """What the user gave a node in this launch and in its file. Our defaults yield to it.
@@ -109,8 +110,7 @@ class Parent:
 
     def take_address(self, first: str) -> str:
         """For a simulated camera: ``first``, or the next one that is free."""
-        addresses = (str(IPv4Address(first) + step) for step in count())
-        address = next(each for each in addresses if each not in self.simulated_addresses)
+        address = first_free_address(first, self.simulated_addresses, self.claim)
         self.simulated_addresses.add(address)
         return address
 
