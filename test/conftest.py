@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import sys
@@ -27,6 +28,12 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 NEED_SMALLER_FRAMES = ("test_frames_of_different_sizes_and_formats_come_out_of_the_store",)
+
+
+def pytest_collection_finish():
+    """Searching the modules and the tests for garbage, again and again, took a tenth of the run."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_runtest_setup(item):

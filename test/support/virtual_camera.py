@@ -4,15 +4,17 @@ Its registers, head, PLC, frame store and control protocol are the simulator's o
 threads and the sockets are replaced: a frame travels whole, and is drawn if somebody looks at it.
 """
 
+import io
 import itertools
 import random
+import zipfile
 from collections import deque
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from jai_tm1405_driver.simulator import Simulator, SimulatorConfig
+from jai_tm1405_driver.simulator import Quirk, Simulator, SimulatorConfig
 from jai_tm1405_driver.simulator.device.board import Board
 from jai_tm1405_driver.simulator.device.timeline import Clock
 from jai_tm1405_driver.simulator.device.unit import Firmware, Unit
@@ -41,6 +43,15 @@ def _sensor(config):
     return Sensor(config)
 
 
+@lru_cache(maxsize=4)
+def _sensor_config(config):
+    """Cameras that differ only in their electronics share a sensor, and so its painted scene."""
+    quirks = tuple(each for each in config.quirks if each is Quirk.OTHER_BAYER_ORDER)
+    return replace(
+        _timeless(config), firmware="full", variant="fps30", model_name="", quirks=quirks
+    )
+
+
 def _timeless(config):
     """Without what neither the firmware nor the sensor depends on, so that tests share them."""
     return replace(config, boot_s=0, knee_s=0, user_set_load_s=0, first_block_id=1, initial_ticks=0)
@@ -56,7 +67,7 @@ class LazyPixels:
     @cached_property
     def drawn(self):
         config, capture, block_id = self._what
-        sensor = _sensor(_timeless(config))
+        sensor = _sensor(_sensor_config(config))
         # Tests share the sensor, and the noise must not depend on which of them ran before.
         sensor._random.bit_generator.state = np.random.PCG64(capture.start_ns).state
         return sensor.payload(capture, block_id)
@@ -243,6 +254,11 @@ class VirtualCamera(Simulator):
     def set_link(self, up):
         self.link_changes += up != self.engine.unit.network.link_up
         super().set_link(up)
+
+    def description(self):
+        """Unpacking it is much quicker than writing it again for each connection."""
+        with zipfile.ZipFile(io.BytesIO(self.engine.unit.description)) as archive:
+            return archive.read("camera.xml")
 
     def sent_between(self, first, last):
         later = itertools.takewhile(lambda each: each is not first, reversed(self.sent))

@@ -82,8 +82,7 @@ class Registers:
 
     def entry(self, name: str, index: int = 0) -> str:
         code = self.number(name, index)
-        entries = self.features[name].entries
-        return next((entry for entry, each in entries.items() if each == code), str(code))
+        return self.features[name].entry_names.get(code) or str(code)
 
     def put(self, name: str, value: int | str, index: int = 0) -> None:
         """The device's own write, which no rule binds. Text is an entry, or a string's value."""

@@ -65,13 +65,15 @@ def describe(config: SimulatorConfig, table: Sequence[Feature]) -> bytes:
     for category in categories:
         members = [feature.name for feature in shown if feature.category == category]
         _add_all(SubElement(root, "Category", Name=category), "pFeature", members)
+    selected = [feature for feature in shown if feature.selector]
     for feature in shown:
-        node = _feature(root, feature)
-        _add_all(node, "pSelected", [each.name for each in shown if each.selector == feature.name])
+        names = [each.name for each in selected if each.selector == feature.name]
+        _add_all(_feature(root, feature), "pSelected", names)
     for rule in rule_rows(table):
         _register(root, rule.name, rule)
     SubElement(root, "Port", Name="Device")
-    return b'<?xml version="1.0" encoding="utf-8"?>\n' + tostring(root).replace(b"><", b">\n<")
+    xml = tostring(root, encoding="unicode").replace("><", ">\n<")
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{xml}'.encode()
 
 
 def zipped(xml: bytes) -> bytes:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import cached_property
 from typing import Any
 
 Lookup = Callable[[str | int], int]
@@ -67,18 +68,23 @@ class Feature:
     """``flash``, or the group under which a user set may hold it."""
     category: str = ""
 
-    @property
+    @cached_property
     def addresses(self) -> tuple[int, ...]:
         if self.address is None:
             return ()
         return self.address if isinstance(self.address, tuple) else (self.address,)
 
-    @property
+    @cached_property
     def words(self) -> list[int]:
         """The address of each word that it occupies."""
         return [at for first in self.addresses for at in range(first, first + self.length, 4)]
 
-    @property
+    @cached_property
+    def entry_names(self) -> dict[int, str]:
+        """By code. Of two entries with the same code, the first counts."""
+        return {code: entry for entry, code in reversed(list(self.entries.items()))}
+
+    @cached_property
     def mask(self) -> int:
         return (1 << self.bits) - 1 << self.shift
 

@@ -56,7 +56,7 @@ class Converter:
         return self._scene.view
 
     def look_at(self, view: ChosenScene) -> None:
-        if view is not self.view:
+        if view.name != self.view.name or view.picture is not self.view.picture:
             self._scene, self._made_with = Scene(self._config, view), None
 
     def warm_up(self) -> None:
@@ -65,7 +65,7 @@ class Converter:
     def expose(self, time_s: float, exposure: float, analog: Analog, window: Area) -> None:
         """``exposure`` is in full frame periods."""
         left_behind = self._scene.moving
-        light = self._scene.at(time_s)
+        light = self._scene.at(time_s, window)
         scale = np.float32(FULL_SCALE * exposure * analog.light * analog.gain * _STEPS)
         offset = np.float32((analog.black + 0.5) * _STEPS + 0.5)
         made_with = (scale, offset, window)

@@ -6,6 +6,7 @@ A value of 1 fills the converter at the factory settings.
 from __future__ import annotations
 
 import math
+from functools import cache
 
 import numpy as np
 import numpy.typing as npt
@@ -20,6 +21,15 @@ Area = tuple[slice, slice]
 """Rows and columns of the sensor."""
 
 _LUMA = (0.30, 0.59, 0.11)
+_PAINTED_ROWS = 20
+"""The landscape is painted in bands that stay in the processor's cache. Even, for the mosaic."""
+_SKY = ((0.16, 0.30, 0.58), (0.50, 0.52, 0.68), (0.86, 0.66, 0.48))
+_RIDGES = (  # middle row of the crest, colour
+    (610, (0.50, 0.46, 0.56)),
+    (700, (0.33, 0.38, 0.47)),
+    (810, (0.19, 0.31, 0.33)),
+    (910, (0.09, 0.20, 0.16)),
+)
 _BALLOONS = (  # radius, colour, middle row, seconds for one round
     (58, (0.25, 0.62, 0.45), 300, 17.0),
     (84, (0.92, 0.72, 0.20), 250, -23.0),
@@ -43,8 +53,11 @@ class Scene:
         self.moving: list[Area] = []
         """Where the last picture differs from the backdrop."""
 
-    def at(self, time_s: float) -> Plane:
-        """At least the whole sensor. The array is reused by the next call."""
+    def at(self, time_s: float, window: Area | None = None) -> Plane:
+        """At least the whole sensor. The array is reused by the next call.
+
+        With a ``window``, balloons that lie wholly outside it are left out.
+        """
         if self._canvas is None:
             self._canvas = self._paint()
         while self._covered:
@@ -62,8 +75,9 @@ class Scene:
             left = int((COLUMNS - cover.shape[1]) * (0.5 + 0.45 * math.sin(angle))) & ~1
             top = int(row - cover.shape[1] / 2 + 60 * math.sin(2 * angle + row)) & ~1
             area = (slice(top, top + cover.shape[0]), slice(left, left + cover.shape[1]))
-            place = self._cover(self._canvas, area)
-            place += (light - place) * cover
+            if window is None or _overlap(area, window):
+                place = self._cover(self._canvas, area)
+                place += (light - place) * cover
         return self._canvas
 
     def _cover(self, canvas: Plane, area: Area) -> Plane:
@@ -87,7 +101,8 @@ class Scene:
             light, cover = _balloon(radius, color)
             self._balloons.append((self._filtered(light), cover))
         beyond = ((0, max(rows - ROWS, 0)), (0, max(columns - COLUMNS, 0)))
-        return np.pad(self._filtered(_landscape()), beyond, "reflect")
+        bands = [self._filtered(_landscape(row)) for row in range(0, ROWS, _PAINTED_ROWS)]
+        return np.pad(np.concatenate(bands), beyond, "reflect")
 
     def _flat(self, color: Color) -> Plane:
         tile = np.full((2, 2, 3), color if self._color else max(color), np.float32)
@@ -118,33 +133,46 @@ class Scene:
         return plane
 
 
-def _landscape() -> Plane:
-    """Hills at dusk, with a grey scale to judge the LUT by."""
-    rows = np.arange(ROWS, dtype=np.float32)[:, None]
-    columns = np.arange(COLUMNS, dtype=np.float32)
-    stops = np.array([(0.16, 0.30, 0.58), (0.50, 0.52, 0.68), (0.86, 0.66, 0.48)], np.float32)
-    from_sun = np.hypot(columns - 1010, rows - 470)
-    glow = 0.6 * np.exp(-from_sun / 170) + np.clip((62 - from_sun) / 3, 0, 0.4)
-    channels = []
-    for channel, sun in enumerate((0.97, 0.93, 0.80)):
-        sky = np.interp(rows, (0, 330, 640), stops[:, channel]).astype(np.float32)
-        channels.append(sky + (sun - sky) * np.minimum(glow, 1))
-    ridges = ((610, (0.50, 0.46, 0.56)), (700, (0.33, 0.38, 0.47)), (810, (0.19, 0.31, 0.33)))
-    for n, (row, color) in enumerate((*ridges, (910, (0.09, 0.20, 0.16)))):
-        waves = (np.sin(columns * 2.3**k / 210 + 2.1 * n + k * n) / 2.4**k for k in range(5))
-        top = row - 100
-        depth = rows[top:] - row - 48 * sum(waves)
+def _overlap(one: Area, other: Area) -> bool:
+    return all(a.start < b.stop and b.start < a.stop for a, b in zip(one, other, strict=True))
+
+
+def _landscape(first_row: int) -> Plane:
+    """A band of a picture of hills at dusk, with a grey scale to judge the LUT by."""
+    rows = np.arange(first_row, first_row + _PAINTED_ROWS, dtype=np.float32)[:, None]
+    channels = np.zeros((3, _PAINTED_ROWS, COLUMNS), np.float32)
+    ridges = [each for each in _ridges() if each[0].min() < rows[-1, 0]]
+    hiding = [n for n, (crest, _) in enumerate(ridges) if crest.max() + 1 < first_row]
+    if not hiding:
+        from_sun = np.hypot(np.arange(COLUMNS, dtype=np.float32) - 1010, rows - 470)
+        glow = 0.6 * np.exp(-from_sun / 170) + np.clip((62 - from_sun) / 3, 0, 0.4)
+        for channel, sun in enumerate((0.97, 0.93, 0.80)):
+            stops = [color[channel] for color in _SKY]
+            sky = np.interp(rows, (0, 330, 640), stops).astype(np.float32)
+            channels[channel] = sky + (sun - sky) * np.minimum(glow, 1)
+    for crest, color in ridges[max(hiding, default=0) :]:
+        depth = rows - crest
         cover, mist = np.clip(depth, 0, 1), depth / 1800
         for plane, value in zip(channels, color, strict=True):
-            plane[top:] += (value + mist - plane[top:]) * cover
-    rgb: Plane = np.stack(channels, axis=-1)
-    rgb[968:1016, 40:568] = np.repeat(np.linspace(0.02, 0.92, 11), 48)[:, None]
-    return rgb
+            plane += (value + mist - plane) * cover
+    in_scale = (rows[:, 0] >= 968) & (rows[:, 0] < 1016)
+    channels[:, in_scale, 40:568] = np.repeat(np.linspace(0.02, 0.92, 11), 48)
+    return channels.transpose(1, 2, 0)
+
+
+@cache
+def _ridges() -> list[tuple[Plane, Color]]:
+    """From far to near: the row of the crest in each column, and the colour."""
+    columns, ridges = np.arange(COLUMNS, dtype=np.float32), []
+    for n, (row, color) in enumerate(_RIDGES):
+        waves = [np.sin(columns * 2.3**k / 210 + 2.1 * n + k * n) / 2.4**k for k in range(5)]
+        ridges.append((row + 48 * np.sum(waves, axis=0), color))
+    return ridges
 
 
 def _balloon(radius: int, color: Color) -> tuple[Plane, Plane]:
     """A striped hot-air balloon, lit from the right: its light, and how much it covers."""
-    y, x = np.mgrid[-radius : 2 * radius, -radius:radius] / radius
+    y, x = (each / radius for each in np.ogrid[-radius : 2 * radius, -radius:radius])
     taper = np.clip(1.41 - y, 0, None) * 0.72 + 0.14
     half_width = np.where(y < 0.5, np.sqrt(np.clip(1 - y**2, 0, 1)), taper + 0.07)
     across = np.clip(x / np.maximum(half_width, 1e-3), -1, 1)
