@@ -12,14 +12,19 @@ from .control.commands import CommandQueue
 from .planned import PlannedSettings
 from .planning import Plan
 from .planning.exposure import MOST_TRIGGERED_LINES
-from .planning.usage import why_unused
-from .processing.auto_exposure import AutoExposure, AutoLimits, brightness
+from .processing.auto_exposure import (
+    GAMMA45,
+    LINEAR,
+    AutoExposure,
+    AutoLimits,
+    ToneCurve,
+    brightness,
+)
 from .processing.geometry import part_of
-from .processing.tone_curve import GAMMA45, LINEAR, ToneCurve
 from .profile import Profile
 from .settings import LutMode, Pattern, Settings, TriggerMode, Value
 from .settings.kinds import region_of
-from .settings.table import time_applies
+from .settings.table import time_applies, why_unused
 from .stream.exposures import Exposure
 from .stream.frame import Frame
 

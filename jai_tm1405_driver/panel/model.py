@@ -8,11 +8,11 @@ from functools import cached_property
 
 from ..camera import Settings
 from ..camera.planning import Plan, resolve
-from ..camera.planning.usage import why_unused
 from ..camera.profile import LARGEST_PACKET, Profile
 from ..camera.settings import FEATURE_PREFIX, TABLE, AskedSettings, Part, Saved, Stored, Value
 from ..camera.settings.choices import WaterLevel
 from ..camera.settings.kinds import Real
+from ..camera.settings.table import why_unused
 from ..errors import SettingError
 from ..model.bandwidth import packets_per_frame
 from ..model.geometry import Region

@@ -3,8 +3,12 @@ import itertools
 import numpy as np
 import pytest
 
-from jai_tm1405_driver.camera.processing.auto_exposure import AutoExposure, AutoLimits, brightness
-from jai_tm1405_driver.camera.processing.tone_curve import ToneCurve
+from jai_tm1405_driver.camera.processing.auto_exposure import (
+    AutoExposure,
+    AutoLimits,
+    ToneCurve,
+    brightness,
+)
 from jai_tm1405_driver.simulator.config import SimulatorConfig
 from jai_tm1405_driver.simulator.imaging.scene import Scene
 

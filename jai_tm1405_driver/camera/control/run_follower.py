@@ -6,13 +6,13 @@ import contextlib
 import logging
 from dataclasses import replace
 
-from ...errors import ClosedError, FeatureError, NextStep, OutOfOrderError
+from ...errors import ClosedError, FeatureError, NextStep, OutOfOrderError, SettingError
 from ..features.mirror import UnknownStateError
 from ..features.plc import Plc
 from ..features.unit import Unit
 from ..goal import Goal, RunMode, RunState
 from ..planning import Plan
-from ..planning.usage import check_software_trigger
+from ..settings import Settings, TriggerMode
 from ..stream.assembler import Assembler, StampSources
 from ..stream.delivery import FrameDelivery
 from ..stream.exposures import PlanHistory
@@ -196,14 +196,14 @@ class RunFollower:
         The trigger is sent only when the head is idle and every earlier frame has been dealt with.
         So the next frame is this trigger's own.
         """
-        check_software_trigger(self._commands.followed_goal.plan.settings)
+        _check_software_trigger(self._commands.followed_goal.plan.settings)
         yield from self._await_head()
         yield UNTIL_SETTLED
         acquisition, plc = self.current, self._unit.group(Plc)
         if acquisition is None or plc is None:
             raise OutOfOrderError("the camera is not acquiring", NextStep.START)
         plan, receiver = acquisition.plan, acquisition.receiver
-        check_software_trigger(plan.settings)
+        _check_software_trigger(plan.settings)
         if receiver is None:  # The frame goes to the camera's store.
             self._fire(acquisition, plc)
             yield from self._await_head()
@@ -295,3 +295,14 @@ class RunFollower:
             return replace(goal, run=replace(goal.run, batches=left, batch_began_at=began_at))
 
         self._commands.update_goal(change)
+
+
+def _check_software_trigger(settings: Settings) -> None:
+    """Raises ``SettingError`` unless a trigger gives a frame with these settings."""
+    if settings.trigger_mode is not TriggerMode.SOFTWARE:
+        raise SettingError(f"trigger.mode is {settings.trigger_mode}; set it to software first")
+    if settings.image_frames_to_skip:
+        raise SettingError(
+            f"image.frames_to_skip is {settings.image_frames_to_skip}, so the camera could drop "
+            "the frame; set it to 0"
+        )

@@ -36,7 +36,6 @@ from ..settings import (
 )
 from ..settings.kinds import Real, region_of, series_text, series_values, tidy
 from ..settings.table import runs_free, time_applies
-from .crowding import make_room
 from .exposure import plan_exposure
 from .plan import Plan
 
@@ -80,9 +79,8 @@ def resolve(asked: AskedSettings, profile: Profile, request: Collection[str] = (
 
 
 def _resolve_one(asked: AskedSettings, profile: Profile, request: Collection[str] = ()) -> Plan:
-    wanted = asked.settings
-    _check_against_camera(wanted, profile, request)
-    wanted = wanted.with_values(make_room(asked, wanted, request, profile.sensor))
+    _check_against_camera(asked.settings, profile, request)
+    wanted = asked.with_room_made(request, profile.sensor)
     found_idle = Part.WIRING in profile.left_alone and asked.base.strobe_mode is StrobeMode.NONE
     if found_idle and wanted.strobe_mode is not StrobeMode.NONE:
         # The level at which the factory left an unused pin is not the user's choice of polarity.

@@ -10,7 +10,6 @@ import numpy as np
 import numpy.typing as npt
 
 from .flicker import FlickerFilter
-from .tone_curve import LINEAR, ToneCurve
 
 _SAMPLES = 8000
 _SATURATED = 0.985
@@ -27,6 +26,42 @@ _MIDDLE_GAIN = 128
 _GAIN_STEP_DB = 0.15
 _GAIN_STEP_RANGE_DB = (0.03, 1.5)
 """The manual gives gain no scale, so a first guess is corrected by what each change does."""
+
+Shares = npt.NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class ToneCurve:
+    """The camera's lookup table as a curve between light and level, both from 0 to 1.
+
+    Light is 1 where the picture turns white, which a knee can do before the sensor does.
+    """
+
+    gamma: float = 1.0
+    lights: tuple[float, ...] = (0.0, 1.0)
+    levels: tuple[float, ...] = (0.0, 1.0)
+
+    @classmethod
+    def knee(cls, x1: int, y1: int, x2: int, y2: int) -> ToneCurve:
+        """A stretch that is flat or falls tells nothing about the light, so it becomes a slope."""
+        points = [(0.0, 0)]
+        for x, y in ((x1, y1), (x2, y2), (255, 255)):
+            if y > points[-1][1]:
+                points.append((max(x, points[-1][0] + 1), y))
+            elif points[-1][1] == 0:
+                points[-1] = (x, 0)
+        white = points[-1][0]
+        return cls(1.0, tuple(x / white for x, _ in points), tuple(y / 255 for _, y in points))
+
+    def level(self, light: Shares) -> Shares:
+        return np.interp(light, self.lights, self.levels) ** self.gamma
+
+    def light(self, level: Shares) -> Shares:
+        return np.interp(level ** (1 / self.gamma), self.levels, self.lights)
+
+
+LINEAR = ToneCurve()
+GAMMA45 = ToneCurve(0.45)
 
 
 @dataclass(frozen=True, eq=False)

@@ -445,6 +445,10 @@ FEATURES: dict[str, Feature] = {
     name: row.target for name, row in TABLE.items() if isinstance(row.target, Feature)}
 CONNECTION = ("camera", "transport", "gentl_producer", "assume_model", "network.interface")
 """The settings that choose the camera."""
+LED_EXPOSURE = ("exposure.time_us", "analog.gain_raw", "exposure.auto", "exposure.sequence_us")
+"""The settings that a camera takes over from the one that it follows."""
+LED_BY_EXPOSURE_LEADER = (*LED_EXPOSURE, "color.auto", "color.red_gain", "color.blue_gain")
+"""The colours follow only if both cameras have them."""
 
 
 def parse_values(
@@ -469,6 +473,14 @@ def _feature_value(name: str, given: object) -> Value:
     if not isinstance(given, bool | int | float | str):
         raise SettingError(f"{name} is {shortened(given)}; it must be a single value")
     return given
+
+
+def why_unused(name: str, settings: Settings, has_exposure_leader: bool = False) -> str:
+    """Empty if the setting is in use. Otherwise what it needs, worded to follow its name."""
+    if has_exposure_leader and name.startswith((*LED_BY_EXPOSURE_LEADER, "exposure.mains_hz")):
+        return "needs an empty exposure.leader"
+    conditions = TABLE[name].used_if if name in TABLE else ()
+    return next((f"needs {each.remedy}" for each in conditions if not each.holds(settings)), "")
 
 
 def runs_free(wanted: Settings) -> bool:

@@ -14,8 +14,8 @@ from rclpy.parameter import Parameter
 from sensor_msgs.srv import SetCameraInfo
 
 from ...camera import Camera, Frame, Status
-from ...camera.planning.usage import LED_BY_EXPOSURE_LEADER
 from ...camera.settings.saved import not_taken_text, values_for
+from ...camera.settings.table import LED_BY_EXPOSURE_LEADER
 from ...config.command_line import DEFAULT_NAME, Remap
 from ...config.defects_file import read_defects
 from ...errors import CameraError, SettingError

@@ -21,9 +21,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
 
 from ...camera import Camera, Frame, Settings
-from ...camera.planning.usage import LED_BY_EXPOSURE_LEADER, LED_EXPOSURE
 from ...camera.settings import TABLE, Value
-from ...camera.settings.table import time_applies
+from ...camera.settings.table import LED_BY_EXPOSURE_LEADER, LED_EXPOSURE, time_applies
 from ...camera.shared_exposure import SharedExposure
 from ...config.defects_file import Defects
 from ...errors import SettingError

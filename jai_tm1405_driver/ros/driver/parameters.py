@@ -18,11 +18,11 @@ from rclpy.qos import qos_profile_parameters
 
 from ...camera import Camera
 from ...camera.features.tree import FeatureTree
-from ...camera.planning.usage import why_unused
 from ...camera.settings import FEATURE_PREFIX, Value, display_order
 from ...camera.settings.kinds import plain
 from ...camera.settings.names import describe_unknown
 from ...camera.settings.saved import not_taken_text
+from ...camera.settings.table import why_unused
 from ...errors import CameraError, SettingError
 from ..overrides import (
     foreign_identity,

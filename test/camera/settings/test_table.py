@@ -3,10 +3,10 @@ from itertools import groupby
 import pytest
 
 from jai_tm1405_driver.camera import Camera
-from jai_tm1405_driver.camera.planning.usage import why_unused
 from jai_tm1405_driver.camera.settings import TABLE, Settings, display_order, parse_values
 from jai_tm1405_driver.camera.settings.names import OTHER_DRIVERS, meant_name
 from jai_tm1405_driver.camera.settings.setting import group_of
+from jai_tm1405_driver.camera.settings.table import why_unused
 from jai_tm1405_driver.errors import SettingError
 from jai_tm1405_driver.ros.settings import PARAMETERS
 
