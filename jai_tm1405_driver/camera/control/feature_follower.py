@@ -13,8 +13,8 @@ from dataclasses import replace
 
 from ...errors import FeatureError, SettingError
 from ...transport.protocol import FeatureValue, Kind
+from ..features.access import UnknownStateError
 from ..features.by_name import FeatureReading, FeaturesByName
-from ..features.mirror import UnknownStateError
 from ..features.tree import FeaturePath
 from ..goal import FeatureReport, Goal
 from ..planning.loading import after_features

@@ -15,8 +15,8 @@ from typing import Any
 from ...errors import CameraError, FeatureError, LinkError, SettingError, SilenceError
 from ...transport import Device
 from ...transport.bootstrap import Register
+from ..features.access import UnknownStateError
 from ..features.lookup_table import LookupTable
-from ..features.mirror import UnknownStateError
 from ..features.unit import Unit
 from ..goal import Goal
 from ..host_clock import HostClock
@@ -132,7 +132,7 @@ class ControlLoop:
         )
         dues = [postponed_ns or self._settings.follow(goal, instant)]
         self._store.note_settings()
-        self._settings.release_pin8()
+        self._writer.release_pin8()
         dues += [self._knee.advance(), self._writer.pin8_release_ns]
         self._start_ns, plan = None, self._writer.plan
         if plan and not self._knee.busy:

@@ -13,6 +13,7 @@ from dataclasses import replace
 
 from ...errors import CameraError
 from ...plc import with_strobe_of
+from ..features.access import with_tries
 from ..features.mirror import Mirror
 from ..features.state import CameraState
 from ..planned import PlannedSettings
@@ -88,7 +89,7 @@ class PlanWriter:
         """
         runs, old, held = self._runs, self.plan, self.mirror.held
         wanted = self._state_for(plan, unused_too)
-        if unused_too or self.needs_restart(plan):
+        if unused_too or not old or changes.needs_restart(old, plan, held, wanted):
             runs.stop()
         running = runs.current
         if old and not changes.touches_head(wanted.differences(held)):
@@ -99,19 +100,11 @@ class PlanWriter:
         elif wanted.wiring != held.wiring:
             runs.forget_pulse_count()
         holds_pin8 = not running and changes.can_disturb_pin8(held, wanted)
-        try:
-            if holds_pin8:
-                self.mirror.change_to(held.with_strobe_idle())
+        timers_ns = max(map(changes.one_shots_ns, (held, wanted)))
+        with self._disturbing_head(changes.settling_ns(held, old, plan), timers_ns, holds_pin8):
             self._write(plan, wanted.with_strobe_idle() if holds_pin8 else wanted, True)
             if running:
                 running.count_pulses()
-        finally:
-            now_ns = self._clock.now_ns()
-            runs.note_head_busy(now_ns + changes.settling_ns(held, old, plan))
-            if holds_pin8:
-                timers_ns = max(map(changes.one_shots_ns, (held, wanted)))
-                earlier_ns = self.pin8_release_ns or 0
-                self.pin8_release_ns = max(runs.head_idle_ns, now_ns + timers_ns, earlier_ns)
         if holds_pin8 and wanted == wanted.with_strobe_idle():
             self.pin8_release_ns = None  # This plan keeps the pin idle anyway.
 
@@ -123,20 +116,17 @@ class PlanWriter:
             yield
             return
         runs.stop()
-        try:
-            self.mirror.change_to(held.with_strobe_idle())
+        busy_ns = max(changes.busy_ns(held, plan.timing), changes.settling_ns(held, plan, plan))
+        timers_ns = changes.one_shots_ns(held)
+        with self._disturbing_head(busy_ns + timers_ns, timers_ns, hold_pin8=True):
             yield
-        finally:
-            busy_ns = max(changes.busy_ns(held, plan.timing), changes.settling_ns(held, plan, plan))
-            runs.note_head_busy(self._clock.now_ns() + busy_ns + changes.one_shots_ns(held))
-            self.pin8_release_ns = max(runs.head_idle_ns, self.pin8_release_ns or 0)
 
     def release_pin8(self) -> None:
         """Give a held pin 8 back to the plan, if the time has come."""
         plan, release_ns = self.plan, self.pin8_release_ns
         if plan is None or release_ns is None or self._clock.now_ns() < release_ns:
             return
-        self.mirror.change_to(self._state_for(plan))
+        with_tries(lambda: self.mirror.change_to(self._state_for(plan)))
         self.pin8_release_ns = None
         # An exposure that has begun by now may lack its flash, so the stream starts after it. If
         # that would take long, the stream starts anyway, and the frame is discarded.
@@ -153,6 +143,23 @@ class PlanWriter:
             runs.note_head_busy(self._clock.now_ns() + 2 * self.plan.cycle_ns)
         runs.forget_pulse_count()
         self.plan = self.pin8_release_ns = None
+
+    @contextlib.contextmanager
+    def _disturbing_head(self, head_ns: int, timers_ns: int, hold_pin8: bool) -> Iterator[None]:
+        """Wrap writes after which the head and the PLC's timers may stay busy for these times.
+
+        With ``hold_pin8``, the pin is held from before the writes until both times have passed.
+        """
+        try:
+            if hold_pin8:
+                self.mirror.change_to(self.mirror.held.with_strobe_idle())
+            yield
+        finally:
+            runs, now_ns = self._runs, self._clock.now_ns()
+            runs.note_head_busy(now_ns + head_ns)
+            if hold_pin8:
+                earlier_ns = self.pin8_release_ns or 0
+                self.pin8_release_ns = max(runs.head_idle_ns, now_ns + timers_ns, earlier_ns)
 
     def _state_for(self, plan: Plan, unused_too: bool = False) -> CameraState:
         state = plan.state if unused_too else plan.state.keeping_unused(self.mirror.held)

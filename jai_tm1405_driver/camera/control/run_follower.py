@@ -7,7 +7,7 @@ import logging
 from dataclasses import replace
 
 from ...errors import ClosedError, FeatureError, NextStep, OutOfOrderError, SettingError
-from ..features.mirror import UnknownStateError
+from ..features.access import UnknownStateError
 from ..features.plc import Plc
 from ..features.unit import Unit
 from ..goal import Goal, RunMode, RunState

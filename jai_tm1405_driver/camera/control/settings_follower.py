@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
 from ...errors import FeatureError
-from ..features.access import TRIES, GroupError
+from ..features.access import TRIES, GroupError, UnknownStateError
 from ..features.geometry import Size
-from ..features.mirror import UnknownStateError
 from ..goal import Goal, RunMode
 from ..settings import TABLE, Part, TriggerMode
 from ..shared_exposure import SharedExposure, moments_to_write
@@ -131,13 +129,6 @@ class SettingsFollower:
                 lambda now: now.resolved(profile=replace(now.profile, left_alone=left_alone))
             )
             self._commands.wake()
-
-    def release_pin8(self) -> None:
-        """Release a held pin 8 if it is time. If the camera keeps refusing, the connection ends."""
-        for _ in range(TRIES - 1):
-            with contextlib.suppress(GroupError):
-                return self._writer.release_pin8()
-        return self._writer.release_pin8()
 
     def test_packet_size(self) -> None:
         """Find the largest packet that the path carries now. No stream may be open."""

@@ -10,7 +10,7 @@ from typing import TypeVar
 from ...errors import FeatureError
 from ...plc import Wiring, strobe_rests_high, strobe_signals, with_strobe_of, without_own_strobe
 from ..clock import ClockModel
-from ..features.access import with_tries
+from ..features.access import UnknownStateError, with_tries
 from ..features.lookup_table import LookupTable
 from ..features.mirror import Mirror
 from ..features.plc import Plc
@@ -18,18 +18,19 @@ from ..features.shutter import ExposureControl
 from ..features.state import CameraState, Knee
 from ..features.storage import UserSets
 from ..features.unit import Unit
-from ..planning import describe
+from ..planning import describe, measuring
 from ..planning.loading import in_colour, values_to_leave_alone, without_leftovers
 from ..planning.resolve import timing_for
 from ..profile import Profile
 from ..settings import FEATURES, USER_SET_ENTRIES, Part, Settings, UserSet, Variant
 from ..stream.delivery import FrameDelivery
+from .acquisition import Acquisition, Purpose
 from .clock_sync import ClockSync
-from .commands import CommandQueue, Steps
+from .commands import CommandQueue, Pause, Steps
 from .frame_store import StoredFrames
 from .plan_writer import PlanWriter
 from .run_follower import RunFollower
-from .timing_monitor import probe_frame_period
+from .timing_monitor import frame_intervals_ns
 from .user_sets import load_set, polled
 
 _log = logging.getLogger(__name__)
@@ -40,6 +41,8 @@ _LATCHES_AT_START = 6
 _GOOD_AT_START_NS = 400_000
 _LONGEST_LATCHING_NS = 2_000_000_000
 _KEEP_ALIVE_NS = 250_000_000
+_PROBE_PATIENCE_NS = 500_000_000
+_PROBE_POLL_NS = 40_000_000
 _LOAD_POLL_NS = 2_000_000
 """From the end of a load until the driver notices it, pin 8 follows the loaded set."""
 
@@ -90,7 +93,7 @@ class Startup:
             if cannot_run_free:
                 _log.info("the frame period was not measured, since pin 8 would have pulsed")
             else:
-                profile = unit.updated(self._run(probe_frame_period(writer, self.runs, profile)))
+                profile = unit.updated(self._probe_frame_period(writer, profile))
         base = describe(found, profile, timing_for(wanted.timing_variant, profile))
         profile = replace(profile, left_alone=values_to_leave_alone(found, base, profile))
         if wanted.user_set_startup in (UserSet.BOOT, UserSet.DEFAULT):
@@ -136,6 +139,38 @@ class Startup:
     def _writer_for(self, mirror: Mirror) -> PlanWriter:
         hold_strobe = self.commands.followed_goal.hold_strobe
         return PlanWriter(mirror, self.clock_sync, self.runs, hold_strobe)
+
+    def _probe_frame_period(self, writer: PlanWriter, profile: Profile) -> Profile:
+        """Let the head run free and time two small frames. If none comes, nothing is learnt.
+
+        Pin 8 is held if this changes the head. It is released with the plan that is written next.
+        """
+        runs, now_ns = self.runs, self._clock.now_ns
+        plan = measuring.probing_plan(writer.mirror.held, profile)
+
+        def start() -> Acquisition | None:
+            self._run(runs.stop_and_drain())  # A refused attempt may have opened a stream.
+            writer.apply(plan)
+            return runs.start(plan, Purpose.PROBE)
+
+        def take_two_frames(probe: Acquisition | None) -> Steps[list[float]]:
+            assert probe is not None and probe.receiver is not None
+            probe.receiver.wake_at(2)
+            deadline_ns = now_ns() + _PROBE_PATIENCE_NS
+            while not probe.receiver.intervals and now_ns() < deadline_ns:
+                yield Pause(min(now_ns() + _PROBE_POLL_NS, deadline_ns))
+            yield from runs.stop_and_drain()
+            return frame_intervals_ns(probe, profile, since=0)
+
+        try:
+            probe = with_tries(start)
+        except UnknownStateError:
+            raise
+        except FeatureError as error:
+            _log.debug("the camera refused the probe of its frame period: %s", error)
+            self._run(runs.stop_and_drain())
+            return profile
+        return measuring.with_period(profile, plan, self._run(take_two_frames(probe)))
 
     def _would_flash_in_free_run(self) -> bool:
         """Whether the head waits for a trigger, on a unit that has no PLC to hold pin 8 with."""

@@ -9,52 +9,18 @@ import logging
 from dataclasses import replace
 from statistics import median_low
 
-from ...errors import FeatureError
 from ...notices import Notice
-from ..features.access import TRIES
-from ..features.mirror import UnknownStateError
 from ..planning import Plan, measuring
 from ..profile import Profile
 from ..settings import TriggerMode, Variant
-from .acquisition import Acquisition, Purpose
-from .commands import CommandQueue, Pause, Steps
-from .plan_writer import PlanWriter
+from .acquisition import Acquisition
+from .commands import CommandQueue
 from .run_follower import RunFollower
 
 _log = logging.getLogger(__name__)
-_PROBE_PATIENCE_NS = 500_000_000
-_PROBE_POLL_NS = 40_000_000
 _UNANSWERED_NS = 400_000_000
 _ESTIMATE_TOLERANCE = 0.05
 _MANUAL_TOLERANCE = 0.01
-
-
-def probe_frame_period(writer: PlanWriter, runs: RunFollower, profile: Profile) -> Steps[Profile]:
-    """Let the head run free and time two small frames. If none comes, nothing is learnt.
-
-    Pin 8 is held if this changes the head. It is released with the plan that is written next.
-    """
-    plan = measuring.probing_plan(writer.mirror.held, profile)
-    for _ in range(TRIES):
-        try:
-            writer.apply(plan)
-            probe = runs.start(plan, Purpose.PROBE)
-            break
-        except UnknownStateError:
-            raise
-        except FeatureError as error:
-            _log.debug("the camera refused the probe of its frame period: %s", error)
-            yield from runs.stop_and_drain()
-    else:
-        return profile
-    assert probe is not None and probe.receiver is not None
-    probe.receiver.wake_at(2)
-    now_ns = runs.clock.now_ns
-    deadline_ns = now_ns() + _PROBE_PATIENCE_NS
-    while not probe.receiver.intervals and now_ns() < deadline_ns:
-        yield Pause(min(now_ns() + _PROBE_POLL_NS, deadline_ns), exclusive=True)
-    yield from runs.stop_and_drain()
-    return measuring.with_period(profile, plan, _intervals_ns(probe, profile, since=0))
 
 
 class TimingMonitor:
@@ -84,9 +50,9 @@ class TimingMonitor:
             self._watched, self._since = (running, plan), running.blocks + 2
         found = [self._check_triggers(running)]
         if plan.settings.trigger_mode is TriggerMode.TIMER:
-            self._measure_timer(plan, profile, _intervals_ns(running, profile, self._since))
+            self._measure_timer(plan, profile, frame_intervals_ns(running, profile, self._since))
         elif plan.settings.trigger_mode is TriggerMode.FREE_RUN and not plan.packets_delayed:
-            intervals_ns = _intervals_ns(running, profile, self._since)[-8:]
+            intervals_ns = frame_intervals_ns(running, profile, self._since)[-8:]
             found.append(self._measure_head(plan, profile, intervals_ns))
         self.notices = tuple(filter(None, found))
 
@@ -133,7 +99,7 @@ class TimingMonitor:
         self._commands.wake()
 
 
-def _intervals_ns(acquisition: Acquisition, profile: Profile, since: int) -> list[float]:
+def frame_intervals_ns(acquisition: Acquisition, profile: Profile, since: int) -> list[float]:
     """The times between the latest exposures, from the block at position ``since`` on."""
     if acquisition.receiver is None or not profile.has_timestamps:
         return []

@@ -16,11 +16,19 @@ TRIES = 3
 _T = TypeVar("_T")
 
 
+class UnknownStateError(FeatureError):
+    """What the camera holds is no longer known, so the connection has to start afresh."""
+
+
 def with_tries(exchange: Callable[[], _T]) -> _T:
     """Try a read or write that is safe to repeat up to ``TRIES`` times. Raises the last refusal."""
     for _ in range(TRIES - 1):
-        with suppress(FeatureError):
+        try:
             return exchange()
+        except UnknownStateError:
+            raise
+        except FeatureError:
+            continue
     return exchange()
 
 

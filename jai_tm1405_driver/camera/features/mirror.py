@@ -8,7 +8,7 @@ from typing import Any
 
 from ...errors import FeatureError
 from ..settings import FEATURES, WRITE_ORDER, Feature, Part, Target
-from .access import TRIES, Group, GroupError
+from .access import Group, GroupError, UnknownStateError, with_tries
 from .black_level import BlackLevelControl
 from .geometry import Crop, PartialScan, Size
 from .lookup_table import LookupTable
@@ -25,10 +25,6 @@ _GROUP_OF: dict[Part, type[Group]] = {
     Part.SHUTTER: ExposureControl,
     Part.WIRING: Plc,
 }
-
-
-class UnknownStateError(FeatureError):
-    """What the camera holds is no longer known, so the connection has to start afresh."""
 
 
 class Mirror:
@@ -99,11 +95,8 @@ class Mirror:
 
     def _read_or_switch_off(self, target: Target) -> Any:
         """A refusal can be chance, so the group gets several tries."""
-        for _ in range(TRIES - 1):
-            with contextlib.suppress(GroupError):
-                return self._read(target, None)
         try:
-            return self._read(target, None)
+            return with_tries(lambda: self._read(target, None))
         except GroupError as error:
             if error.group == Size.name or not self.unit.discovering:
                 raise UnknownStateError(str(error)) from error

@@ -18,7 +18,7 @@ from ...transport.protocol import Device
 from ..host_clock import REAL_TIME, HostClock
 from ..profile import LARGEST_PACKET, Profile, is_color, roi_limits
 from ..settings import FEATURE_PREFIX, FEATURES, PLC_FEATURE
-from .access import TRIES, Access, Group
+from .access import Access, Group, with_tries
 from .black_level import BlackLevelControl
 from .clock_latch import ClockLatch
 from .geometry import Crop, PartialScan, Size
@@ -256,10 +256,7 @@ class Unit:
 
     def _find(self, name: str, settings: tuple[str, ...], make: Callable[[Access], Group]) -> None:
         self._settings[name] = settings
-        for tries_left in reversed(range(TRIES)):
-            try:
-                self._groups[name] = make(self.access)
-                return
-            except FeatureError as error:
-                if not tries_left:
-                    self._reasons[name] = str(error).rstrip(".")
+        try:
+            self._groups[name] = with_tries(lambda: make(self.access))
+        except FeatureError as error:
+            self._reasons[name] = str(error).rstrip(".")
