@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import bisect
 import contextlib
 import socket
 import time
+from collections.abc import Sequence
 from ipaddress import IPv4Address
 
 from ..errors import FeatureError, LinkError
@@ -20,6 +22,7 @@ _SIZES_PER_ROUND = 12
 _SHOTS = 3
 """A size fails only if this many packets of it are lost."""
 _WAIT_S = 0.03
+_MOST_SEARCHES = 4
 
 
 def largest_packet_size(device: Device, at_most: int) -> int:
@@ -43,7 +46,7 @@ def largest_packet_size(device: Device, at_most: int) -> int:
         try:
             device.write_register(Register.STREAM_DESTINATION, int(IPv4Address(own_address)))
             device.write_register(Register.STREAM_PORT, sock.getsockname()[1])
-            size = _search(device, sock, range(limits.minimum, top + 1, limits.step))
+            size = _confirmed_search(device, sock, range(limits.minimum, top + 1, limits.step))
         except FeatureError:  # After a LinkError, each write would wait out its time-out too.
             _restore(device, before)
             raise
@@ -57,8 +60,28 @@ def _restore(device: Device, values: list[tuple[Register, int]]) -> None:
         device.write_register(register, value & ~fire)
 
 
-def _search(device: Device, sock: socket.socket, sizes: range) -> int:
+def _confirmed_search(device: Device, sock: socket.socket, sizes: range) -> int:
     """The largest of ``sizes`` that arrives, or 0.
+
+    A size also seems too large if its packets were lost by chance. So a limit is believed only
+    when, fired side by side, that size arrives and the next does not. Otherwise the search goes on
+    above it.
+    """
+    best = 0
+    for _ in range(_MOST_SEARCHES):
+        best = max(best, _search(device, sock, sizes))
+        sizes = sizes[bisect.bisect_right(sizes, best) :]
+        if not (best and sizes):
+            break
+        arrived = _largest_arriving(device, sock, (best, sizes[0]))
+        if arrived == best:
+            break
+        best = max(best, arrived)
+    return best
+
+
+def _search(device: Device, sock: socket.socket, sizes: range) -> int:
+    """The largest of ``sizes`` that arrives in one search, or 0.
 
     Waiting for a packet that never comes is what takes time. So each round asks for packets of
     several sizes at once, and the next round searches the gap above the largest that came.
@@ -79,7 +102,7 @@ def _search(device: Device, sock: socket.socket, sizes: range) -> int:
     return best
 
 
-def _largest_arriving(device: Device, sock: socket.socket, sizes: range) -> int:
+def _largest_arriving(device: Device, sock: socket.socket, sizes: Sequence[int]) -> int:
     best = 0
     for _ in range(_SHOTS):
         for size in sizes:

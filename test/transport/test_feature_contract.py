@@ -1,5 +1,6 @@
 """What every transport promises about features and registers."""
 
+import itertools
 import re
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from jai_tm1405_driver.errors import CameraBusyError, FeatureError, LinkError
 from jai_tm1405_driver.transport import Limits, connect, discovery
 from jai_tm1405_driver.transport.aravis.library import version
+from jai_tm1405_driver.transport.bootstrap import Register
 from support.acquisition import eventually
 
 LATCH, LATCHED_LOW, HEARTBEAT = 0x0944, 0x094C, 0x0938
@@ -118,6 +120,18 @@ def test_the_largest_packet_is_found_and_nothing_is_left_changed(device, camera)
     assert device.largest_packet_size(9001) == 9000
     assert device.largest_packet_size(100_000) == 16260
     assert camera.registers() == before
+
+
+@pytest.mark.parametrize("lost", [range(3), [0, 1, 2, *range(9, 60)]], ids=["first", "bursts"])
+def test_test_packets_that_are_lost_by_chance_do_not_lower_the_size(device, monkeypatch, lost):
+    write, shots, fire = device.write_register, itertools.count(), 0x8000_0000
+
+    def lose_some(register, value):
+        is_shot = register is Register.STREAM_PACKET_SIZE and value & fire
+        write(register, value & ~fire if is_shot and next(shots) in lost else value)
+
+    monkeypatch.setattr(device, "write_register", lose_some)
+    assert device.largest_packet_size(9000) == 9000
 
 
 def test_a_camera_taken_while_it_is_being_opened_is_busy(transport, device, camera, monkeypatch):
