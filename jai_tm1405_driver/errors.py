@@ -80,7 +80,7 @@ class SilenceError(LinkError):
 
 
 class ClosedError(LinkError, TimeoutError):
-    """A frame was waited for, and the camera has been closed."""
+    """The camera has been closed while something waited for it, such as a frame."""
 
 
 class FeatureError(CameraError):

@@ -55,6 +55,8 @@ class Profile:
     """The settings that need one of those groups, each with what it needs."""
     known_to_lack: frozenset[str] = frozenset()
     """The settings in ``lacking`` whose absence is normal on this firmware."""
+    unreadable: frozenset[str] = frozenset()
+    """The settings that the unit cannot report. They show no value until the user gives one."""
     pin6_is_direct: bool = False
     """Whether pin 6 triggers the head although there is no PLC."""
     limits: Mapping[str, Limits] = field(

@@ -171,3 +171,23 @@ def test_a_start_that_breaks_off_in_the_timing_probe_still_keeps_what_it_found(c
         assert simulator.link_changes == 2
         assert [bench.settings[name] for name in SMALL | flash] == [found[n] for n in SMALL | flash]
     assert simulator.pin8(since_ns) == []
+
+
+@pytest.mark.parametrize("after_ms", range(0, 225, 25))
+def test_a_close_during_the_start_leaves_nothing_of_the_timing_probe(connect, after_ms):
+    flash = {"trigger.mode": "hardware", "strobe.mode": "timed", "strobe.width_us": 300}
+    earlier = connect(SMALL | flash)
+    found, simulator = earlier.settings, earlier.simulator
+    earlier.camera.close()
+    since_ns = earlier.now_ns()
+
+    bench = Connected(simulator, KEEP, simulator.clock)
+    bench.camera.open()
+    bench.wait_for(lambda: simulator.feature("Height") < SMALL["roi.height"])
+    bench.run(after_ms / 1000)
+    bench.camera.close()
+    assert not simulator.stats().controlled
+
+    later = connect(KEEP, simulator=simulator).settings
+    assert [later[name] for name in SMALL | flash] == [found[name] for name in SMALL | flash]
+    assert simulator.pin8(since_ns) == []

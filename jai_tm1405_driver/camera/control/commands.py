@@ -19,7 +19,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple, TypeVar
 
-from ...errors import CameraError, FeatureError, LinkError, SettingError
+from ...errors import CameraError, ClosedError, FeatureError, LinkError, SettingError
 from ..goal import Goal, RunMode
 from ..host_clock import HostClock, Worker
 from ..planned import PlannedSettings
@@ -106,7 +106,7 @@ class CommandQueue:
     """Holds the goal and the commands. One lock guards both, and nothing blocks under it.
 
     Only the present connection's control thread may use the methods in the second half. Any other
-    thread gets a ``LinkError``. So a control thread that was left behind, in a call to a dead
+    thread gets a ``ClosedError``. So a control thread that was left behind, in a call to a dead
     camera, can change nothing when that call returns.
     """
 
@@ -230,7 +230,7 @@ class CommandQueue:
     def check_connected(self) -> None:
         with self._lock:
             if not (self._control_thread and self._control_thread.is_current()):
-                raise LinkError("the camera is being closed")
+                raise ClosedError("the camera is being closed")
 
     def serve(self) -> None:
         """Begin to queue commands.

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ...errors import CameraError, FeatureError, LinkError, SettingError, SilenceError
+from ...errors import CameraError, ClosedError, FeatureError, LinkError, SettingError, SilenceError
 from ...transport import Device
 from ...transport.bootstrap import Register
 from ..features.access import UnknownStateError
@@ -323,6 +323,7 @@ class Connection:
         except Exception as error:  # Whatever a library raises, the supervisor must reconnect.
             _log.exception("unexpected error on the control thread")
             self.error = LinkError(f"unexpected {type(error).__name__}: {error}")
+        was_set_up = self._loop is not None
         if self._loop:
             self.handover, self._loop = self._loop.handover, None
         self._commands.give_up(str(self.error))
@@ -330,6 +331,8 @@ class Connection:
         try:
             if self._startup:
                 self._stop_camera(self._startup.runs, self._startup.clock_sync)
+                if isinstance(self.error, ClosedError):
+                    self._startup.tidy_up(settings_written=was_set_up)
         except Exception as error:
             _log.debug("the acquisition did not stop cleanly: %s", error)
         finally:

@@ -18,11 +18,11 @@ from ..features.shutter import ExposureControl
 from ..features.state import CameraState, Knee
 from ..features.storage import UserSets
 from ..features.unit import Unit
-from ..planning import describe, measuring
+from ..planning import Plan, describe, measuring
 from ..planning.loading import in_colour, values_to_leave_alone, without_leftovers
 from ..planning.resolve import timing_for
 from ..profile import Profile
-from ..settings import FEATURES, USER_SET_ENTRIES, Part, Settings, UserSet, Variant
+from ..settings import FEATURES, USER_SET_ENTRIES, AskedSettings, Part, Settings, UserSet, Variant
 from ..stream.delivery import FrameDelivery
 from .acquisition import Acquisition, Purpose
 from .clock_sync import ClockSync
@@ -41,6 +41,7 @@ _LATCHES_AT_START = 6
 _GOOD_AT_START_NS = 400_000
 _LONGEST_LATCHING_NS = 2_000_000_000
 _KEEP_ALIVE_NS = 250_000_000
+_LONGEST_WAIT_AT_CLOSE_NS = 500_000_000
 _PROBE_PATIENCE_NS = 500_000_000
 _PROBE_POLL_NS = 40_000_000
 _LOAD_POLL_NS = 2_000_000
@@ -68,6 +69,8 @@ class Startup:
         self.unit, self.commands, self._clock = unit, commands, unit.access.clock
         self.clock_sync = ClockSync(unit, commands, earlier.clock if earlier else None)
         self.runs = RunFollower(unit, commands, self.clock_sync, delivery)
+        self._writer: PlanWriter | None = None
+        self._before_probe: Plan | None = None
 
     def connect_for_first_time(self) -> PlanWriter:
         """Load the start-up set, and make what the camera then holds the base of the settings.
@@ -93,6 +96,9 @@ class Startup:
             if cannot_run_free:
                 _log.info("the frame period was not measured, since pin 8 would have pulsed")
             else:
+                state = found if wanted.user_set_startup is UserSet.KEEP else mirror.held
+                unchanged = commands.followed_goal.planned.resolved(AskedSettings(base), profile)
+                self._before_probe = replace(unchanged.plan, state=state)
                 profile = unit.updated(self._probe_frame_period(writer, profile))
         base = describe(found, profile, timing_for(wanted.timing_variant, profile))
         profile = replace(profile, left_alone=values_to_leave_alone(found, base, profile))
@@ -111,7 +117,8 @@ class Startup:
         self.clock_sync.take(stamping=False)
         if model is None or model.resets != earlier.clock_resets:
             # The camera has rebooted, or it has no clock that would tell.
-            earlier = Handover(inverted=earlier.inverted and model is None, stored=earlier.stored)
+            inverted = earlier.inverted if model is None else self._boots_inverted()
+            earlier = Handover(inverted=inverted, stored=earlier.stored)
         if sets := unit.group(UserSets):
             self._run(polled(self._clock, sets.finish_load()))
         if table := unit.group(LookupTable):
@@ -136,9 +143,33 @@ class Startup:
         self.clock_sync.burst()
         return self._writer_for(mirror), earlier
 
+    def tidy_up(self, settings_written: bool) -> None:
+        """Before the camera is released, take back what was only meant for a moment.
+
+        That is the timing probe's values, and the hold of pin 8. A later start with
+        ``user_set.startup: keep`` would take them for the user's choice. If the pin cannot be
+        released safely within the time that a close may take, it stays idle.
+        """
+        if (writer := self._writer) is None:
+            return
+        if self._before_probe and not settings_written:
+            writer.apply(self._before_probe)
+        if writer.pin8_release_ns is not None:
+            wait_ns = writer.pin8_release_ns - self._clock.now_ns()
+            if wait_ns < _LONGEST_WAIT_AT_CLOSE_NS:
+                self._clock.sleep(max(wait_ns + 1000, 0) / 1e9)
+                writer.release_pin8()
+
     def _writer_for(self, mirror: Mirror) -> PlanWriter:
         hold_strobe = self.commands.followed_goal.hold_strobe
-        return PlanWriter(mirror, self.clock_sync, self.runs, hold_strobe)
+        self._writer = PlanWriter(mirror, self.clock_sync, self.runs, hold_strobe)
+        return self._writer
+
+    def _boots_inverted(self) -> bool:
+        """Whether we have saved the power-on set with ``lut.inverted``."""
+        goal = self.commands.followed_goal
+        saved = goal.saved_sets.get((goal.accepted or goal.planned.asked).settings.user_set_boot)
+        return saved is not None and saved.settings.lut_inverted
 
     def _probe_frame_period(self, writer: PlanWriter, profile: Profile) -> Profile:
         """Let the head run free and time two small frames. If none comes, nothing is learnt.

@@ -140,6 +140,8 @@ class Group:
         """The entries of its features that no setting stands for. ``features.NAME`` takes them."""
         self.missing_choices: dict[str, str] = {}
         """Choices that the unit lacks though the group works: "NAME VALUE", with the reason."""
+        self.unreadable: tuple[str, ...] = ()
+        """Its settings that this unit can change, but cannot report."""
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

@@ -35,7 +35,9 @@ class LookupTable(Group):
         access.require(Kind.INTEGER, *_POINTS)
         access.require(Kind.COMMAND, _LOAD)
         self._flips = access.device.kind(_INVERSION) is Kind.COMMAND
-        if not self._flips:
+        if self._flips:
+            self.unreadable = ("lut.inverted",)
+        else:
             access.require_choices(_INVERSION, "Positive", "Negative")
         self.owned = {_MODE: "lut.mode", _LOAD: "lut.mode", _INVERSION: "lut.inverted"}
         self.owned |= {name: f"lut.knee_{name[-2:].lower()}" for name in _POINTS}

@@ -199,6 +199,7 @@ class Unit:
             crop=size.crop_rules(self.group(Crop), profile.color),
             owners={name: owner for each in groups for name, owner in each.owned.items()},
             spare_entries={n: e for each in groups for n, e in each.spare_entries.items() if e},
+            unreadable=frozenset(name for each in groups for name in each.unreadable),
             lost_modes=head.lost_modes if head else {},
             unavailable=dict(self._reasons),
             expected_absences=expected,

@@ -60,7 +60,10 @@ def after_load(
     cropped = held.geometry.window != Region(0, 0, profile.sensor.width, profile.sensor.height)
     memories = [_held_values(asked, Part.GEOMETRY)] if cropped else []
     if saved:
-        memories += [*(_held_values(saved, part) for part in Part), _held_values(saved)]
+        never_known = profile.unreadable.difference(saved.changes)
+        for part in (*Part, None):
+            values = _held_values(saved, part)
+            memories.append({name: values[name] for name in values if name not in never_known})
     for values in memories:
         with contextlib.suppress(SettingError):
             if resolve(loaded.asking(values), profile).state == state:

@@ -177,7 +177,7 @@ def _resolve_one(asked: AskedSettings, profile: Profile, request: Collection[str
         profile.timer_scale,
         profile.names_bayer_order,
         profile.bayer_order if auto_order else wanted.image_bayer_order.value,
-        _unknown(wanted, profile, kept),
+        _unknown(wanted, profile, kept) | profile.unreadable.difference(asked.changes),
         frozenset(profile.lost_modes),
         profile.has_foreign_head,
     )

@@ -155,6 +155,28 @@ def test_an_inversion_by_command_follows_the_parameter(unit):
         check(True)
 
 
+@quirks("lut_inversion_command")
+def test_an_inversion_that_cannot_be_read_shows_no_value_until_one_is_given(unit):
+    bench = unit()
+    assert bench.settings.lut_inverted is None
+    assert "lut.inverted" not in bench.camera.saved_settings()
+    bench.camera.save_user_set("set2")
+    assert bench.set({"lut.inverted": True}).lut_inverted is True
+    bench.camera.load_user_set("set2")
+    assert bench.settings.lut_inverted is None
+
+
+@quirks("lut_inversion_command")
+def test_an_inversion_in_the_power_on_set_is_not_flipped_back_after_a_reboot(unit):
+    bench = unit({"lut.inverted": True, "user_set.boot": "set2"})
+    bench.camera.save_user_set("set2")
+    bench.simulator.power_cycle()
+    bench.wait_until(lambda status: status.counts.reconnects == 1)
+    assert bench.take()
+    assert bench.settings.lut_inverted is True
+    assert bench.simulator.feature("LUTInverted")
+
+
 @quirks("strobe_active_low")
 def test_a_strobe_that_is_low_can_be_inverted(unit):
     bench = unit({"strobe.mode": "camera", "strobe.inverted": True, "exposure.time_us": 1000})
