@@ -7,6 +7,7 @@ import random
 import time
 from collections.abc import Iterator
 
+from jai_tm1405_driver.config.defects_file import Defects
 from jai_tm1405_driver.simulator import SimulatorConfig
 
 from ..common.figures import percentile
@@ -16,6 +17,7 @@ from .watching import SETTLE_S, Receipt, Subscriber, latencies_ms, watch
 
 _ANSWER_MS, _BACK_MS, _START_S, _STOP_S = 20, 150, 2, 2
 _GAIN_MS, _SLOW_HEAD_S = 7, 4
+_HOT_PIXELS, _HOT_PIXELS_S = 38_000, 1
 _SIZES = ((640, 480), (1392, 1040))
 _FORMATS = (("Mono10Packed", "mono16"), ("Mono8", "mono8"))
 
@@ -60,6 +62,34 @@ def live(seconds: float) -> Iterator[Row]:
         f"{arrived} of {len(window.sent)} at {window.frame_rate:.2f} fps, {restarts} restarts",
         target="none lost",
         met=arrived == len(window.sent) and not restarts,
+    )
+
+
+def hot_pixels(seconds: float) -> Iterator[Row]:
+    """The list is nearly as long as its file may be."""
+    places = random.Random(0).sample(range(999 * 999), _HOT_PIXELS)
+    answers_s = list[float]()
+
+    def change() -> None:
+        start_s = time.perf_counter()
+        stage.change({"image.defects_url": str(file)})
+        answers_s.append(time.perf_counter() - start_s)
+        stage.change({"image.defects_url": ""})
+        time.sleep(0.3)
+
+    with staged() as stage:
+        file = stage.ros.directory / "defects.yaml"
+        file.write_text(Defects(tuple(divmod(each, 999) for each in places)).text())
+        node, subscriber = stage.driver(), Subscriber(stage)
+        subscriber.first()
+        stage.change({"image.defects_url": ""})  # The client's discovery is not part of the answer.
+        window = watch(stage, node.pid, seconds, change)
+    arrived = len(latencies_ms(window.sent, subscriber.receipts()))
+    yield Row(
+        f"a list of {_HOT_PIXELS} hot pixels, {len(answers_s)} times: answer",
+        f"at most {max(answers_s):.2f} s; {arrived} of {len(window.sent)} frames",
+        target=f"≤ {_HOT_PIXELS_S} s, none lost",
+        met=max(answers_s) <= _HOT_PIXELS_S and arrived == len(window.sent),
     )
 
 

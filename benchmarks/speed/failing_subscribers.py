@@ -29,11 +29,7 @@ _GIVE_UP_S = 10
 def four_fail(seconds: float, *, udp: bool = False, plain: bool = False) -> Iterator[Row]:
     """Four are frozen, and then killed. With ``plain``, a bare rclpy node publishes."""
     with staged(powered=not plain) as stage:
-        if plain:
-            env = large_image_environment(stage.ros.env)
-            node = stage.module(f"{__package__}.plain_publisher", IMAGE_TOPIC, env=env)
-        else:
-            node = _start_driver(stage, udp)
+        node = _start_plain(stage) if plain else _start_driver(stage, udp)
         healthy, *others = (Subscriber(stage, raw=True, large_socket=udp) for _ in range(5))
         for each in (healthy, *others):
             each.first()
@@ -62,7 +58,7 @@ def at_random(seconds: float, *, udp: bool = False) -> Iterator[Row]:
         node, healthy = _start_driver(stage, udp), Subscriber(stage, raw=True, large_socket=udp)
         healthy.first()
         before = watch(stage, node.pid, 4)
-        crowd, count = _Crowd(stage, udp), len(healthy.receipts())
+        crowd, count = _Crowd(stage, node, udp), len(healthy.receipts())
         try:
             window = watch(stage, node.pid, seconds, crowd.step)
         finally:
@@ -82,12 +78,11 @@ def at_random(seconds: float, *, udp: bool = False) -> Iterator[Row]:
     target = f"≤ {_PAUSE_MS} ms"
     yield Row(f"{title}: longest pause", f"{pause_ms:.0f} ms", "", target, pause_ms <= _PAUSE_MS)
     waits_s = crowd.first_frames_s
-    late = sum(each > _FIRST_FRAME_S for each in waits_s)
     yield Row(
         f"{title}: first frame of {len(waits_s)} new subscribers",
-        f"{late} late; at most {max(waits_s, default=0):.1f} s, of {_GIVE_UP_S} s waited",
+        f"{crowd.summary()}, of which the node named {crowd.named}",
         target=f"≤ {_FIRST_FRAME_S} s",
-        met=not late if waits_s else None,
+        met=max(waits_s) <= _FIRST_FRAME_S if waits_s else None,
     )
     yield Row(
         f"{title}: CPU afterwards",
@@ -98,15 +93,44 @@ def at_random(seconds: float, *, udp: bool = False) -> Iterator[Row]:
     )
 
 
+def plain_at_random(seconds: float) -> Iterator[Row]:
+    """The same beside a bare rclpy node, to show what is Fast DDS's own."""
+    with staged(powered=False) as stage:
+        crowd, healthy = _Crowd(stage, _start_plain(stage), udp=False), Subscriber(stage, raw=True)
+        healthy.first()
+        count, began_s = len(healthy.receipts()), time.monotonic()
+        try:
+            while time.monotonic() < began_s + seconds:
+                crowd.step()
+            receipts, took_s = healthy.receipts()[count:], time.monotonic() - began_s
+        finally:
+            crowd.kill_all()
+    title = f"plain rclpy, {crowd.failures} freezes and kills in {seconds:g} s"
+    yield Row(f"{title}: a healthy subscriber", f"{len(receipts) / took_s:.1f} of 30 fps")
+    yield Row(f"{title}: longest pause", f"{_longest_pause_ms(receipts):.0f} ms")
+    joined = len(crowd.first_frames_s)
+    yield Row(f"{title}: first frame of {joined} new subscribers", crowd.summary())
+
+
 class _Crowd:
     """The subscribers that fail."""
 
-    def __init__(self, stage: Stage, udp: bool) -> None:
-        self._stage, self._udp = stage, udp
+    def __init__(self, stage: Stage, node: Process, udp: bool) -> None:
+        self._stage, self._node, self._udp = stage, node, udp
         self._chance = random.Random(1405)
         self._members: list[Process] = []
         self.failures = 0
         self.first_frames_s: list[float] = []
+        self.named = 0
+        """How many of those that got no frame the node named in a warning."""
+
+    def summary(self) -> str:
+        waits_s = [each for each in self.first_frames_s if each < _GIVE_UP_S]
+        return (
+            f"{sum(each > _FIRST_FRAME_S for each in waits_s)} late, at most "
+            f"{max(waits_s, default=0):.1f} s; {len(self.first_frames_s) - len(waits_s)} without "
+            f"any in {_GIVE_UP_S} s"
+        )
 
     def step(self) -> None:
         chance, members = self._chance, self._members
@@ -135,6 +159,8 @@ class _Crowd:
         while not new.receipts() and time.monotonic() < began_s + _GIVE_UP_S:
             time.sleep(0.01)
         self.first_frames_s.append(time.monotonic() - began_s)
+        if not new.receipts():
+            self.named += f"process {new.process.pid} gets nothing" in self._node.output
 
     def _signal(self, member: Process, fate: signal.Signals) -> None:
         self.failures += fate != signal.SIGCONT
@@ -153,6 +179,11 @@ def _start_driver(stage: Stage, udp: bool) -> Process:
         # For the range LOCALHOST, ROS gives each subscriber shared memory in any case.
         stage.ros.env |= OPEN_DISCOVERY | {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
     return stage.driver()
+
+
+def _start_plain(stage: Stage) -> Process:
+    env = large_image_environment(stage.ros.env)
+    return stage.module(f"{__package__}.plain_publisher", IMAGE_TOPIC, env=env)
 
 
 def _title(udp: bool) -> str:
