@@ -14,7 +14,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..config.command_line import read_arguments
 from ..errors import CameraError, SettingError
-from .dds import prepare_dds
+from .dds import prepare_dds, turn_at_shared_memory
 from .driver.camera_node import CameraNode
 from .overrides import Overrides
 
@@ -34,10 +34,11 @@ def main(argv: list[str] | None = None) -> int:
         signal.signal(number, lambda *_: endings.put(None))
     arguments = read_arguments(sys.argv[1:] if argv is None else argv)
     overrides = Overrides.of(arguments)
-    prepare_dds()
     try:
-        rclpy.init(args=list(arguments.for_ros), signal_handler_options=SignalHandlerOptions.NO)
-        node = CameraNode(overrides, arguments.remaps, endings.put)
+        with turn_at_shared_memory():
+            prepare_dds()
+            rclpy.init(args=list(arguments.for_ros), signal_handler_options=SignalHandlerOptions.NO)
+            node = CameraNode(overrides, arguments.remaps, endings.put)
     except CameraError:
         raise
     except Exception as error:  # rclpy has no common base for a bad argument.

@@ -2,6 +2,8 @@ import os
 import shutil
 import signal
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 from xml.etree import ElementTree
@@ -10,7 +12,7 @@ import pytest
 from sensor_msgs.msg import Image
 from std_msgs.msg import UInt32
 
-from jai_tm1405_driver.ros.dds import environment, large_image_environment
+from jai_tm1405_driver.ros.dds import environment, host, large_image_environment
 from jai_tm1405_driver.ros.release import HUMBLE, JAZZY, KILTED
 
 SOURCE = [sys.executable, Path(__file__).with_name("image_source.py")]
@@ -108,13 +110,31 @@ def test_the_users_publication_mode_stays_in_force():
 
 
 @pytest.mark.parametrize(
-    ("total", "free", "segments"), [(4096, 4096, [32]), (64, 64, [8]), (64, 6, [3]), (64, 1, [])]
+    ("total", "free", "segments"),
+    [(4096, 4096, [32]), (64, 64, [21]), (64, 18, [8]), (64, 6, [3]), (64, 1, [])],
 )
 def test_the_segment_fits_into_dev_shm(monkeypatch, total, free, segments):
     usage = SimpleNamespace(total=total * MIB, free=free * MIB)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
     sizes = in_profile(environment.driver_environment({}), "segment_size")
     assert sizes == [str(each * MIB) for each in segments]
+
+
+def test_drivers_that_start_together_share_dockers_dev_shm(monkeypatch, tmp_path):
+    usage = SimpleNamespace(total=64 * MIB, free=64 * MIB)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
+    monkeypatch.setattr(host, "SHARED_MEMORY", tmp_path)
+    assert in_profile(large_image_environment({}), "segment_size") == [str(8 * MIB)]
+
+    def start(_):
+        with host.turn_at_shared_memory():
+            size = host.segment_bytes()
+            time.sleep(0.02)  # Making a node takes time.
+            usage.free -= size
+        return size // MIB
+
+    with ThreadPoolExecutor(4) as pool:
+        assert sorted(pool.map(start, range(4))) == [8, 9, 14, 21]
 
 
 @pytest.mark.parametrize("release", [HUMBLE, JAZZY])

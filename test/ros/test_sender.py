@@ -1,13 +1,21 @@
 """What the node says about publishing, for a real node and a clock that the test moves."""
 
+import mmap
+import os
+import re
+import subprocess
+from pathlib import Path
 from types import SimpleNamespace
 
+import psutil
 import pytest
 from sensor_msgs.msg import Image
 
 from jai_tm1405_driver.notices import PUBLISHING_HELD_UP
 from jai_tm1405_driver.ros.dds import advice, environment, fastdds_internals, host
 from jai_tm1405_driver.ros.dds import sender as sender_module
+from support.laptop import Viewer
+from support.probe import wait_for
 
 OUR_PROFILE = {"RMW_IMPLEMENTATION": "rmw_fastrtps_cpp", "TM1405_FASTDDS_PROFILE": "ours.xml"}
 UNKNOWN = {"RMW_IMPLEMENTATION": "rmw_new"}
@@ -28,18 +36,18 @@ def publish_taking(module_ros, monkeypatch):
     monkeypatch.setattr(sender_module, "time", clock)
     publisher = module_ros.probe.node.create_publisher(Image, "/image", 1)
 
-    def publish(sender, seconds):
-        sender.send(publisher, 1, 1000, lambda: setattr(clock, "now_s", clock.now_s + seconds))
+    def publish(sender, seconds, size=1000):
+        sender.send(publisher, 1, size, lambda: setattr(clock, "now_s", clock.now_s + seconds))
 
     return publish
 
 
-def test_a_publish_of_three_seconds_is_reported_once_as_what_it_was(make_sender, publish_taking):
+def test_a_publish_that_stalls_is_reported_once_as_what_it_was(make_sender, publish_taking):
     sender = make_sender(UNKNOWN)
-    publish_taking(sender, 3)
+    publish_taking(sender, 0.6)
     (notice,), _ = sender.report()
     assert (notice.kind, notice.subject, notice.event) == (PUBLISHING_HELD_UP, "/image", True)
-    assert notice.seen == "publishing /image takes up to 3000 ms, which delays all subscribers"
+    assert notice.seen == "publishing /image takes up to 600 ms, which delays all subscribers"
     assert "FASTDDS_BUILTIN_TRANSPORTS=UDPv4" in notice.remedy  # The probe has a segment.
     assert sender.report()[0] == []
 
@@ -72,3 +80,45 @@ def test_a_fast_dds_that_hides_its_sockets_is_named_and_left_alone(
     sender = make_sender(OUR_PROFILE)
     publish_taking(sender, 0.001)
     assert sender.report()[0] == [advice.SOCKETS_NOT_FOUND]
+
+
+def test_a_subscriber_is_checked_for_room_in_the_segment_and_for_its_port(
+    module_ros, make_sender, publish_taking, monkeypatch
+):
+    def notices_after(size):
+        sender = make_sender(OUR_PROFILE)
+        publish_taking(sender, 0.001, size)
+        return sender.report()[0]
+
+    monkeypatch.setattr(fastdds_internals, "largest_segment_bytes", lambda: 8 * host.MIB)
+    assert notices_after(5 * host.MIB) == []  # Nobody takes it yet.
+    node, viewer = module_ros.probe.node, Viewer(module_ros, "/image", "best_effort").process
+    wait_for(lambda: node.count_subscribers("/image") and not notices_after(4 * host.MIB))
+    assert notices_after(5 * host.MIB) == [advice.SMALL_SHARED_MEMORY]
+
+    for file in psutil.Process(viewer.pid).open_files():
+        if re.search(r"_port\d+_el$", file.path):
+            os.unlink(file.path.removesuffix("_el"))  # As a publisher's Fast DDS can.
+    (notice,) = notices_after(1000)
+    assert notice.seen.startswith(f"process {viewer.pid} gets nothing of /image")
+    assert notice.remedy.startswith("restart that process")
+    viewer.close()
+
+
+def test_a_port_that_the_node_itself_has_lost_is_told_apart():
+    port = Path(f"/dev/shm/fastrtps_port{2**16 + os.getpid()}")  # Above any real one.
+    lock = port.with_name(f"{port.name}_el")
+    port.write_bytes(b"old")
+    with (
+        port.open("r+b") as file,
+        mmap.mmap(file.fileno(), 0),
+        lock.open("w") as held,
+        subprocess.Popen(["cat"], stdin=subprocess.PIPE, stdout=held) as subscriber,
+    ):
+        gid = bytes(4) + (subscriber.pid % 2**16).to_bytes(2, "little")
+        assert fastdds_internals.find_lost_port(gid) is None
+        port.unlink()
+        lock.unlink()
+        lost = fastdds_internals.find_lost_port(gid)
+    assert lost == (subscriber.pid, True)
+    assert advice.lost_port("/image", *lost).remedy.startswith("restart the node")

@@ -84,9 +84,21 @@ def out_of_reach(topic: str) -> Notice:
         f"a subscriber of {topic} on this host does not answer through shared memory, so it "
         "probably gets nothing",
         "the likely causes are that it runs as another user, has a /dev/shm of its own (Docker: "
-        "share it with --ipc=host), or froze as it started. To do without shared memory, "
-        + _WITHOUT_SHARED_MEMORY,
+        "share it with --ipc=host), or froze or was killed as it started. To do without shared "
+        f"memory, {_WITHOUT_SHARED_MEMORY}",
         subject=topic,
+        grace_s=_INTRODUCES_ITSELF_WITHIN_S,
+    )
+
+
+def lost_port(topic: str, pid: int, held_by_node: bool) -> Notice:
+    restart = "the node" if held_by_node else "that process"
+    return Notice(
+        "subscriber's port lost",
+        f"process {pid} gets nothing of {topic}, since Fast DDS has lost its port in /dev/shm",
+        f"restart {restart}. This can happen after a subscriber was killed. To do without shared "
+        f"memory, {_WITHOUT_SHARED_MEMORY}",
+        subject=str(pid),
         grace_s=_INTRODUCES_ITSELF_WITHIN_S,
     )
 

@@ -36,17 +36,24 @@ def large_image_environment(environment: Environment | None = None) -> dict[str,
 
     The profile that it names is a temporary file, which lasts as long as the calling process.
     """
-    environment = os.environ if environment is None else environment
+    return _for_large_images(os.environ if environment is None else environment, in_turn=False)
+
+
+def _for_large_images(environment: Environment, in_turn: bool) -> dict[str, str]:
     if uses_cyclone(environment):
         return _for_cyclone(environment)
     if not uses_fastdds(environment) or own_profile(environment):
         return {}
     udp = not _rmw_adds_udp(environment)
-    return _variables_for(fastdds_profile(_segment_bytes(environment), udp=udp, driver=False))
+    segment_bytes = _segment_bytes(environment, in_turn)
+    return _variables_for(fastdds_profile(segment_bytes, udp=udp, driver=False))
 
 
 def prepare_dds() -> None:
-    """Set this process's environment for the driver. Call it before ``rclpy.init``."""
+    """Set this process's environment for the driver. Call it before ``rclpy.init``.
+
+    Both, and the making of the node, belong inside ``turn_at_shared_memory``.
+    """
     environment = running_environment()
     added = driver_environment(environment)
     os.environ.update(added)
@@ -67,10 +74,11 @@ def running_environment() -> dict[str, str]:
 def driver_environment(environment: Environment) -> dict[str, str]:
     """What to add to the driver's own environment. It never changes the discovery range."""
     if not uses_fastdds(environment) or own_set_up(environment):
-        return large_image_environment(environment)
+        return _for_large_images(environment, in_turn=True)
     peers = _localhost_peers(environment)
     udp = bool(peers) or not _rmw_adds_udp(environment)
-    profile = fastdds_profile(_segment_bytes(environment), udp=udp, driver=True, peers=peers)
+    segment_bytes = _segment_bytes(environment, in_turn=True)
+    profile = fastdds_profile(segment_bytes, udp=udp, driver=True, peers=peers)
     added = _variables_for(profile)
     return added | {_QOS_FROM_XML: "1"} if added else {}
 
@@ -135,8 +143,8 @@ def wants_udp_only(environment: Environment) -> bool:
     return environment.get(_TRANSPORTS) == "UDPv4"
 
 
-def _segment_bytes(environment: Environment) -> int:
-    return 0 if wants_udp_only(environment) else host.segment_bytes()
+def _segment_bytes(environment: Environment, in_turn: bool) -> int:
+    return 0 if wants_udp_only(environment) else host.segment_bytes(in_turn=in_turn)
 
 
 def own_profile(environment: Environment) -> str:

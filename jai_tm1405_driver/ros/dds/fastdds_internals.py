@@ -10,10 +10,15 @@ from __future__ import annotations
 import contextlib
 import fcntl
 import os
+import re
 import socket
 import sys
 import termios
 from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
 
 from .host import MIB
 
@@ -26,6 +31,9 @@ Endpoints are discovered over UDP, but the names come as an ordinary topic, thro
 So a name that stays unknown shows a process that shared memory does not reach.
 """
 _LOCK_SUFFIX = "_el"
+_PORT_LOCK = re.compile(rf"(/dev/shm/fast\w+_port(\d+)){_LOCK_SUFFIX}")
+_FIRST_DATA_PORT = 7400
+"""The ports below carry only the names of nodes."""
 _ABOVE_DEFAULT_SEGMENT_BYTES = MIB
 """Fast DDS's default segment has half of this. The smallest that we ask for has this much."""
 
@@ -129,6 +137,38 @@ def profile_took_effect() -> bool:
 def host_of(endpoint_gid: Sequence[int]) -> bytes:
     """The part of a publisher's or subscriber's ID that is the same for all on one host."""
     return bytes(endpoint_gid[:4])
+
+
+class LostPort(NamedTuple):
+    pid: int
+    """The subscriber's process."""
+    held_by_node: bool
+    """Whether it is this process that uses the deleted file. Otherwise the subscriber does."""
+
+
+def find_lost_port(endpoint_gid: Sequence[int]) -> LostPort | None:
+    """Whether Fast DDS has lost the port of this subscriber, which is on this host.
+
+    A port is the queue in ``/dev/shm`` through which a process receives. A new process takes over
+    the port's number from a killed one, and either side can then be left with a deleted file:
+
+    - The subscriber. A publisher makes and deletes a dead port for each fragment, and deletes the
+      port's mutex with it. So it can meet the new process's file half made, and delete that.
+    - The publisher. It keeps the old file until its watchdog sees the listener stand still. It
+      never sees that if the listener died between waiting for a message and reading it.
+
+    An ID has the low 16 bits of the PID, so nothing is found in another PID namespace.
+    """
+    low_bits = int.from_bytes(bytes(endpoint_gid[4:6]), "little")
+    for pid in (each for each in psutil.pids() if each % 2**16 == low_bits):
+        locks = filter(None, map(_PORT_LOCK.match, _open_files(pid).values()))
+        ports = [lock[1] for lock in locks if int(lock[2]) >= _FIRST_DATA_PORT]
+        for holder in (pid, os.getpid()) if ports else ():
+            with contextlib.suppress(OSError):
+                mapped = Path(f"/proc/{holder}/maps").read_bytes()
+                if any(f"{port} (deleted)".encode() in mapped for port in ports):
+                    return LostPort(pid, held_by_node=holder != pid)
+    return None
 
 
 def _open_files(pid: int | str) -> dict[int, str]:

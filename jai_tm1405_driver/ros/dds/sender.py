@@ -32,6 +32,8 @@ _LONG_PUBLISH_S = 0.03
 _LINK_WAIT_LIMIT_S, _OTHER_WAIT_LIMIT_S = 0.25, 0.8
 """How much waiting in a second is reported. A busy CPU also makes some publishes long, so the
 limit is higher while no data waits for a link."""
+_STALL_S = 0.5
+"""One publish that takes this long is reported too: it outlasts the receive buffers."""
 
 
 @dataclass
@@ -47,6 +49,8 @@ class _Waits:
 class _Topic:
     name: str
     subscribers: int = 0
+    size: int = 0
+    """Of its last message."""
     flow: Flow = field(default_factory=Flow)
     waits: _Waits = field(default_factory=_Waits)
 
@@ -71,6 +75,9 @@ class LargeMessageSender:
         self._messages_held_back = 0
         self._dropped_datagrams = host.dropped_datagrams()
         self._segment_locks = fastdds_internals.segment_locks()
+        self._segment_bytes = fastdds_internals.largest_segment_bytes()
+        self._reached: set[bytes] = set()
+        """The IDs of the subscribers on this host whose ports have been found in order."""
         self._set_up_problem = self._check_set_up()
         if uses_cyclone(environment):
             node.get_logger().info(advice.CYCLONE_SUBSCRIBERS)
@@ -102,6 +109,7 @@ class LargeMessageSender:
         topic = self._topics.get(publisher)
         if topic is None:
             topic = self._topics[publisher] = _Topic(publisher.topic_name)
+        topic.size = size
         if subscribers != topic.subscribers:
             # What the gate has learnt was about other subscribers.
             topic.subscribers = subscribers
@@ -135,9 +143,9 @@ class LargeMessageSender:
         earlier, self._dropped_datagrams = self._dropped_datagrams, host.dropped_datagrams()
         host_dropped = earlier != self._dropped_datagrams
         notices = [self._judge(topic, host_dropped) for topic in list(self._topics.values())]
-        notices += [self._set_up_problem, self._find_subscriber_out_of_reach()]
-        if not all(map(os.path.exists, self._segment_locks)):
-            notices.append(advice.EMPTIED_SHARED_MEMORY)
+        notices.append(self._set_up_problem)
+        if self._segment_locks:
+            notices += self._check_shared_memory()
         return list(filter(None, notices)), {
             "middleware": self._environment["RMW_IMPLEMENTATION"],
             "messages_held_back": self._messages_held_back,
@@ -157,7 +165,7 @@ class LargeMessageSender:
         if waits.for_link_s > _LINK_WAIT_LIMIT_S:
             asked = self._gated_socket is not None
             return advice.held_up_by_link(name, waits.longest_s, asked, self._environment)
-        if waits.other_s > _OTHER_WAIT_LIMIT_S:
+        if waits.other_s > _OTHER_WAIT_LIMIT_S or waits.longest_s > _STALL_S:
             return advice.held_up(name, waits.longest_s, bool(self._segment_locks))
         if remote and unsent.too_large:
             return advice.too_large_for_socket(name, host.sysctl("net/core/wmem_max"))
@@ -167,12 +175,28 @@ class LargeMessageSender:
             return advice.held_back(name, unsent.held_back)
         return None
 
-    def _find_subscriber_out_of_reach(self) -> Notice | None:
-        for topic in list(self._topics.values()) if self._segment_locks else ():
+    def _check_shared_memory(self) -> list[Notice]:
+        """Whether it reaches each subscriber on this host, and has room for what they take."""
+        notices = []
+        frame_bytes, reached = 0, set()
+        for topic in list(self._topics.values()):
             local = self._subscribers(topic.name, on_this_host=True)
-            if any(each.node_name == fastdds_internals.UNKNOWN_NODE for each in local):
-                return advice.out_of_reach(topic.name)
-        return None
+            frame_bytes += topic.size if local else 0
+            for each in local:
+                gid = bytes(each.endpoint_gid)
+                if each.node_name == fastdds_internals.UNKNOWN_NODE:
+                    notices.append(advice.out_of_reach(topic.name))
+                elif gid in self._reached or not (lost := fastdds_internals.find_lost_port(gid)):
+                    reached.add(gid)  # A port is lost only as its process starts.
+                else:
+                    notices.append(advice.lost_port(topic.name, *lost))
+        self._reached = reached
+        is_small = self._segment_bytes < min(2 * frame_bytes, host.FULL_SEGMENT_BYTES)
+        if is_small and names_our_profile(self._environment) and not self._set_up_problem:
+            notices.append(advice.SMALL_SHARED_MEMORY)
+        if not all(map(os.path.exists, self._segment_locks)):
+            notices.append(advice.EMPTIED_SHARED_MEMORY)
+        return notices
 
     def _subscribers(self, topic: str, *, on_this_host: bool) -> list[TopicEndpointInfo]:
         node = self._node
@@ -198,7 +222,7 @@ class LargeMessageSender:
         if wants_udp_only(self._environment):
             accepted = not self._sockets or fastdds_internals.profile_took_effect()
             return None if accepted else advice.PROFILE_REJECTED
-        if fastdds_internals.largest_segment_bytes() >= host.TWO_IMAGES_BYTES:
+        if self._segment_bytes >= host.TWO_IMAGES_BYTES:
             return None
         if host.segment_bytes() < host.TWO_IMAGES_BYTES:
             return advice.SMALL_SHARED_MEMORY
