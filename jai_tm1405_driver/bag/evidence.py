@@ -6,6 +6,7 @@ outgrows a small cache, so a long bag needs no more memory than a short one.
 
 from __future__ import annotations
 
+import functools
 import re
 import sqlite3
 from collections import Counter, defaultdict
@@ -27,6 +28,7 @@ _FOR_PEOPLE = ("/preview/compressed", "/detail/compressed")
 """These pass over frames on purpose."""
 _OWN_TOPICS = re.compile(r"(.*)/(?:image_(?:raw|color)(?:/compressed)?|camera_info)")
 _PARAMETER_FIELDS = {1: "bool_value", 2: "integer_value", 3: "double_value", 4: "string_value"}
+_FEW_LINES_BYTES = 256
 _NUMBER = r"-?(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+(?:e[-+][0-9]+)?)?"
 """As the driver writes one."""
 _ERROR_LEVEL = 2
@@ -159,7 +161,7 @@ class Evidence:
         self._cameras: dict[str, RecordedCamera] = {}
         self._reporting_nodes: set[str] = set()
         self._values: dict[str, dict[str, object]] = defaultdict(dict)
-        self._settings_lines: dict[str, list[str]] = {}
+        self._settings_lines: dict[str, frozenset[str]] = {}
 
     def close(self) -> None:
         self.db.close()
@@ -383,13 +385,19 @@ class Evidence:
 
     def _add_settings(self, message: Message) -> None:
         topic, lines = message.topic, message.content.data.split("\n")
-        values = _changed_lines(self._settings_lines.get(topic, []), lines, self._values[topic])
-        if values is None and not (values := _parameter_file(message.content.data)):
-            return
+        # Auto exposure sends the whole file with each frame, and parsing all of it takes
+        # milliseconds. Each setting has a line of its own, so the new lines are enough.
+        earlier = self._settings_lines.get(topic, frozenset())
+        new = "\n".join(line for line in lines if line not in earlier)
+        values = _recurring_lines(new) if len(new) < _FEW_LINES_BYTES else {}
+        if not (values and values.keys() <= self._values[topic].keys()):
+            values = _parameter_file(message.content.data)
+            if not any(name.startswith(("exposure.", "trigger.")) for name in values):
+                return  # Another kind of node may have a topic called settings too.
         if topic not in self._settings_lines:
             camera = self._camera(topic.removesuffix("/settings"))
             camera.settings, camera.change_source, self._values[topic] = values, topic, dict(values)
-        self._settings_lines[topic] = lines
+        self._settings_lines[topic] = frozenset(lines)
         self._add_changes(topic, message.time_ns, values.items())
 
     def _add_changes(self, source: str, time_ns: int, values: Iterable[tuple[str, object]]) -> None:
@@ -416,34 +424,17 @@ def _from_column(value: object) -> object:
     return bool(value[0]) if isinstance(value, bytes) else value
 
 
-def _changed_lines(
-    old: list[str], new: list[str], known: dict[str, object]
-) -> dict[str, object] | None:
-    """The settings on the lines that differ. None if more than their values has changed.
-
-    Auto exposure sends the whole file with each frame, and parsing all of it takes milliseconds.
-    """
-    if len(old) != len(new):
-        return None
-    values = {}
-    for before, line in zip(old, new, strict=True):
-        if line != before:
-            match = re.fullmatch(rf"(    ([\w.]+): )({_NUMBER})", line)
-            if not (match and match[2] in known and before.startswith(match[1])):
-                return None
-            values[match[2]] = _value(match[3])
-    return values
-
-
 def _parameter_file(text: str) -> dict[str, object]:
-    """Empty unless it is this driver's: another node may have a topic called settings too."""
+    """Empty unless the text is a parameter file for one node, or some lines of one."""
     try:
         (section,) = parse_parameters(text.encode())
     except ValueError:
         return {}
-    if not any(name.startswith(("exposure.", "trigger.")) for name in section.values):
-        return {}
     return {name: _value(str(typed)) for name, typed in section.values.items()}
+
+
+_recurring_lines = functools.lru_cache(2048)(_parameter_file)
+"""Auto exposure keeps coming back to the same times and gains."""
 
 
 def _value(text: str) -> object:

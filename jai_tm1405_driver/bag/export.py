@@ -37,7 +37,7 @@ class Export:
     """One folder for each image topic. ``add`` each message, and then ``finish``."""
 
     def __init__(self, directory: Path, evidence: Evidence) -> None:
-        self._directory, self._evidence = directory, evidence
+        self._directory = directory
         self._db = evidence.db
         self._db.executescript(_SCHEMA)
         self._calibrations: dict[tuple[Any, ...], int] = {}

@@ -53,7 +53,7 @@ def run(args: Namespace) -> int:
     if not os.access(output if output.exists() else output.parent, os.W_OK):
         raise SettingError(f"{output} cannot be written: name another place with --output")
     require_ros()
-    from ..ros.demo.session import run_demo
+    from ..ros.demo import run_demo
 
     run_demo(10.0 if args.seconds is None else args.seconds, output, args.model)
     return 0
@@ -63,7 +63,7 @@ def _view(args: Namespace) -> int:
     require_ros()
     require_window()
     from ..panel.window import run_window
-    from ..ros.demo.session import NODE, simulated_camera
+    from ..ros.demo import NODE, simulated_camera
     from ..ros.viewing.backend import NodeBackend
 
     with simulated_camera(args.model) as (children, stopping):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import queue
 import signal
 import sys
@@ -10,6 +11,7 @@ import threading
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.logging import get_logging_directory
 from rclpy.signals import SignalHandlerOptions
 
 from ..config.command_line import read_arguments
@@ -42,7 +44,7 @@ def main(argv: list[str] | None = None) -> int:
     except CameraError:
         raise
     except Exception as error:  # rclpy has no common base for a bad argument.
-        remedy = _LOG_FOLDER_REMEDY if "failed to initialize logging" in str(error) else ""
+        remedy = "" if _can_write_logs() else _LOG_FOLDER_REMEDY
         raise SettingError(f"ROS cannot start the node: {error}{remedy}") from error
 
     executor = SingleThreadedExecutor()
@@ -76,3 +78,11 @@ def main(argv: list[str] | None = None) -> int:
     if ending:
         raise ending
     return 0
+
+
+def _can_write_logs() -> bool:
+    try:
+        os.makedirs(folder := get_logging_directory(), exist_ok=True)
+    except (OSError, RuntimeError):  # rclpy raises the latter if there is no home folder.
+        return False
+    return os.access(folder, os.W_OK)

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..camera.settings import FEATURE_PREFIX, TABLE
+from ..camera.settings import FEATURE_PREFIX, TABLE, Value
 from ..camera.settings.kinds import Flag, Real, Text, Whole
 from ..camera.settings.saved import Request, parse_request
 from ..camera.settings.setting import Saved, SettingValues, setting, table_of
@@ -91,6 +91,18 @@ class NodeSettings(SettingValues):
         """The frame that messages name. A P with a baseline projects the other camera's points."""
         partner = self.stereo_frame_id if has_baseline else ""
         return self.frame_id or partner or default_frame(self.camera_name)
+
+    def saved_values(self, node_label: str) -> dict[str, Value]:
+        """The values for a parameter file.
+
+        A default ``camera_name`` or ``frame_id`` is left out, for other nodes' sake.
+        """
+        defaults = {"camera_name": [node_label], "frame_id": ["", default_frame(self.camera_name)]}
+        return {
+            name: value
+            for name, value in self.values().items()
+            if NODE_TABLE[name].saved is not Saved.NEVER and value not in defaults.get(name, ())
+        }
 
 
 NODE_TABLE = table_of(NodeSettings)

@@ -8,9 +8,8 @@ import sys
 import time
 from dataclasses import fields
 
-from .camera import SimulatedCamera
+from .camera import Ending, SimulatedCamera
 from .config import CHOICES, Faults, SimulatorConfig
-from .ending import Ending
 from .errors import SimulatorError
 from .imaging.view import SCENE_NAMES
 

@@ -1,7 +1,8 @@
-"""A simulated camera on threads of this process."""
+"""A simulated camera on threads of this process, and the request to end that process."""
 
 from __future__ import annotations
 
+import signal
 import socket
 import threading
 from collections import deque
@@ -87,3 +88,19 @@ class SimulatedCamera(Simulator):
             sender.join()
             engine.close()
             wakeup.close()
+
+
+class Ending:
+    """The request to end a program that runs a camera: from Ctrl-C, SIGTERM or any thread.
+
+    It is no ``threading.Event``: a signal handler runs on the main thread, and would wait for ever
+    for a lock that this thread holds.
+    """
+
+    def __init__(self) -> None:
+        self.requested = False
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self.request)
+
+    def request(self, *_: object) -> None:
+        self.requested = True

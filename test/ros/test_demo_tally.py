@@ -1,4 +1,4 @@
-from jai_tm1405_driver.ros.demo.tally import ReceivedFrames
+from jai_tm1405_driver.ros.demo import ReceivedFrames
 
 
 def test_the_line_claims_nothing_before_it_is_known():

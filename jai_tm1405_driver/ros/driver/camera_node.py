@@ -18,18 +18,20 @@ from ...camera.settings.saved import not_taken_text, values_for
 from ...camera.settings.table import LED_BY_EXPOSURE_LEADER
 from ...config.command_line import DEFAULT_NAME, Remap
 from ...config.defects_file import read_defects
+from ...config.parameter_file import parameter_text
+from ...config.urls import ros_home
 from ...errors import CameraError, SettingError
+from ...files import write_atomically
 from ...wire_format import Capabilities
 from ..allocator import release_free_memory
 from ..overrides import Overrides
 from ..rclpy_internals import lifecycle_service
 from ..replies import Later, Replies
-from ..settings import PARAMETERS, label_of, split_values
+from ..settings import PARAMETERS, SAVED_FOLDER, label_of, split_values
 from .bond import ManagerBond
 from .diagnostics import Diagnostics, EverySecond
-from .file_changes import FileChanges, Files
+from .file_changes import FileChanges, FileContents
 from .logs import NodeLog
-from .parameter_file import save_parameters, settings_text
 from .parameters import ParameterServices
 from .pipeline import FramePipeline
 from .qos import QosOverrides
@@ -206,14 +208,14 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
         """Runs on the frames' thread."""
         self._pipeline.take(frame)
 
-    def _read_files(self, values: Mapping[str, object]) -> Files:
+    def _read_files(self, values: Mapping[str, object]) -> FileContents:
         """Runs on the files' thread. Raises ``SettingError``."""
         camera_values, own_values = split_values(values)
         url = values_for("", self._camera.parse(camera_values)).get("image.defects_url")
         defects = None if url is None else read_defects(url)
-        return Files(defects, self._pipeline.read_calibrations(own_values))
+        return FileContents(defects, self._pipeline.read_calibrations(own_values))
 
-    def _submit(self, values: Mapping[str, object], files: Files) -> Future[Any]:
+    def _submit(self, values: Mapping[str, object], files: FileContents) -> Future[Any]:
         """Change the camera's settings and the node's, all or none. Raises ``SettingError``."""
         pipeline, follower = self._pipeline, self._pipeline.exposure_follower
         camera_values, own_values = split_values(values)
@@ -292,12 +294,23 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
                 self.get_logger().warning(warning)
 
     def _settings_text(self) -> str:
-        return settings_text(self._camera, self._pipeline.settings, self._label)
+        """The present settings as a parameter file."""
+        own = self._pipeline.settings.saved_values(self._label)
+        return parameter_text(self._camera.saved_settings() | own)
 
     def _save(self) -> str:
         if not self._has_met_camera:
             raise SettingError("no camera has been connected yet, so its settings are not known")
-        return str(save_parameters(self._settings_text(), self._label))
+        # The label is safe as a file's name: it holds only letters, digits and underscores.
+        path = ros_home() / SAVED_FOLDER / f"{self._label}.yaml"
+        try:
+            write_atomically(path, self._settings_text())
+        except OSError as error:
+            raise SettingError(
+                f"cannot write {path}: {error.strerror}. Point ROS_HOME at a place that the node "
+                "can write to"
+            ) from None
+        return str(path)
 
     def _report(self) -> None:
         """Runs on the reports' thread, once a second."""

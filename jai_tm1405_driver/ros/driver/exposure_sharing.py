@@ -103,7 +103,7 @@ class ExposureFollower:
     def __init__(self, node: Node, listener: Listener, camera: Camera) -> None:
         self.topic = ""
         self.label_source = partial(LeaderExposures, self._agree)
-        """Makes the ``StampSource`` that notes each frame's ``exposure_source``."""
+        """Makes the ``PulseTopic`` that notes each frame's ``exposure_source``."""
         self._node, self._listener, self._camera = node, listener, camera
         self._lock = threading.RLock()
         self._subscription: Any = None

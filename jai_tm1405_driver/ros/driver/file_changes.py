@@ -18,7 +18,7 @@ FILE_PARAMETERS = frozenset({"image.defects_url", "camera_info_url", "camera_nam
 Values = Mapping[str, object]
 
 
-class Files(NamedTuple):
+class FileContents(NamedTuple):
     """What the files of one change hold. None for a file that has not been read."""
 
     defects: Defects | None = None
@@ -28,7 +28,7 @@ class Files(NamedTuple):
 @dataclass
 class FileChange:
     values: Values
-    files: Future[Files] = field(default_factory=Future)
+    files: Future[FileContents] = field(default_factory=Future)
     submitted: Future[None] = field(default_factory=Future)
     """Ends when the files have been read, and the change is refused or under way."""
     done: Future[Any] = field(default_factory=Future)
@@ -43,8 +43,8 @@ class FileChanges:
     def __init__(
         self,
         node: Node,
-        read: Callable[[Values], Files],
-        submit: Callable[[Values, Files], Future[Any]],
+        read: Callable[[Values], FileContents],
+        submit: Callable[[Values, FileContents], Future[Any]],
     ) -> None:
         self._read, self._submit = read, submit
         self._waiting: deque[FileChange] = deque()

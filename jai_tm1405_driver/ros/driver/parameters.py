@@ -34,7 +34,7 @@ from ..replies import Later, Replies
 from ..settings import PARAMETERS, is_setting
 from .descriptors import describe, describe_feature, from_slider
 from .facts import FACTS
-from .file_changes import FILE_PARAMETERS, FileChanges, Files
+from .file_changes import FILE_PARAMETERS, FileChanges, FileContents
 from .pipeline import FramePipeline
 from .services import explain_error
 
@@ -76,7 +76,7 @@ class ParameterServices:
         camera: Camera,
         pipeline: FramePipeline,
         file_changes: FileChanges,
-        submit: Callable[[Mapping[str, object], Files], Future[Any]],
+        submit: Callable[[Mapping[str, object], FileContents], Future[Any]],
     ) -> None:
         """``replies`` must call ``refresh`` before it answers."""
         self._node, self._replies, self._camera, self._pipeline = node, replies, camera, pipeline
@@ -277,7 +277,7 @@ class ParameterServices:
                 queued = self._file_changes.add(values)
                 return _AtomicSet(change.names, queued.done, kept, queued.submitted)
             if values:
-                return _AtomicSet(change.names, self._submit(values, Files()), kept)
+                return _AtomicSet(change.names, self._submit(values, FileContents()), kept)
             if others and not (result := self._node.set_parameters_atomically(others)).successful:
                 raise SettingError(result.reason)
             change.done.set_result(None)

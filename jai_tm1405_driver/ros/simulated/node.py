@@ -24,7 +24,7 @@ from std_srvs.srv import SetBool, Trigger
 from ...config.command_line import read_arguments
 from ...errors import SettingError
 from ...simulator import Exposure, Lens, SimulatedCamera, SimulatorError, Strobe
-from ...simulator.ending import Ending
+from ...simulator.camera import Ending
 from ..replies import Replies
 from .parameters import SETTINGS, Value, apply, make_config, understand
 from .scene_topic import SceneTopic

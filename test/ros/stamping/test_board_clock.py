@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from jai_tm1405_driver.ros.driver.stamping.board_clock import (
     LONGEST_WAIT_NS,
     BoardClock,
-    ForwardOnly,
-    Placed,
+    BoardMoment,
+    StampOrderGuard,
     StampOrigin,
 )
 from jai_tm1405_driver.ros.driver.stamping.pulse_reports import PulseReport
@@ -253,10 +253,10 @@ def test_bridging_lasts_as_long_as_pulses_come_and_reports_are_taken_up_again(wi
 
 
 def test_stamps_go_backwards_only_with_the_boards_own_clock():
-    forward_only = ForwardOnly()
+    forward_only = StampOrderGuard()
 
     def passes(host_s, origin, board_s):
-        return forward_only.lets_through(round(host_s * S), Placed(origin, round(board_s * S)))
+        return forward_only.lets_through(round(host_s * S), BoardMoment(origin, round(board_s * S)))
 
     assert passes(10, StampOrigin.TOPIC, 500)
     assert passes(1010, StampOrigin.BRIDGED, 1500.15)  # The bridging has run ahead of the board.

@@ -72,7 +72,7 @@ class StampOrigin(Enum):
     """The frame has no time on the board's clock."""
 
 
-class Placed(NamedTuple):
+class BoardMoment(NamedTuple):
     """A moment of a frame, on the board's clock unless the stamp stays the camera's own."""
 
     origin: StampOrigin
@@ -228,7 +228,7 @@ class BoardClock:
         self._bridged: deque[int] = deque(maxlen=64)
         self._near_misses = 0
 
-    def place_pulse(self, pulse_ns: int, divider: int, waited_ns: int) -> Placed | None:
+    def place_pulse(self, pulse_ns: int, divider: int, waited_ns: int) -> BoardMoment | None:
         """For a frame that knows when its pulse came, on the host's clock."""
         most_spacing_ns = self._begin(pulse_ns, divider)
         line, spacing_ns = self._line, min(self._spacing_ns, most_spacing_ns or self._spacing_ns)
@@ -258,14 +258,14 @@ class BoardClock:
         self._last_frame_ns = pulse_ns
         self._near_misses = self._near_misses + 1 if near_miss else 0
         if not line or changed:
-            return Placed(StampOrigin.OWN)
+            return BoardMoment(StampOrigin.OWN)
         board_ns = expectation.bridged_ns()
         self._bridged.append(board_ns)
-        return Placed(StampOrigin.BRIDGED, board_ns, line.rate)
+        return BoardMoment(StampOrigin.BRIDGED, board_ns, line.rate)
 
     def place_pulse_ending(
         self, end_ns: int, readout_ns: int, waited_ns: int, missed_pulses: bool = False
-    ) -> Placed | None:
+    ) -> BoardMoment | None:
         """For a frame that knows only when its pulse ended. It gives the pulse's start.
 
         The pulses must be further apart than a readout takes. The frame's pulse is then the last
@@ -279,22 +279,24 @@ class BoardClock:
             until_ns = survey.board_ns + min(FAST_SPACING_NS, readout_ns * 3 // 4)
             if report := _last_in(survey.reports, until_ns - survey.spacing_ns, until_ns):
                 self._line_of_ends = _continued(line, end_ns, report)
-                return Placed(StampOrigin.TOPIC, report.board_ns)
+                return BoardMoment(StampOrigin.TOPIC, report.board_ns)
             steady_ns = steady_pulse_near(survey.reports, until_ns - survey.spacing_ns // 2)
             if over and steady_ns is not None:
-                return Placed(StampOrigin.BRIDGED, steady_ns)
+                return BoardMoment(StampOrigin.BRIDGED, steady_ns)
         if not over:
             return None
         return (
-            Placed(StampOrigin.BRIDGED, line.board_ns(end_ns)) if line else Placed(StampOrigin.OWN)
+            BoardMoment(StampOrigin.BRIDGED, line.board_ns(end_ns))
+            if line
+            else BoardMoment(StampOrigin.OWN)
         )
 
-    def place_moment(self, host_ns: int) -> Placed:
+    def place_moment(self, host_ns: int) -> BoardMoment:
         """For a frame that knows nothing of its pulse."""
         line = self._line
         if line is None:
-            return Placed(StampOrigin.OWN)
-        return Placed(StampOrigin.BRIDGED, line.board_ns(host_ns), line.rate)
+            return BoardMoment(StampOrigin.OWN)
+        return BoardMoment(StampOrigin.BRIDGED, line.board_ns(host_ns), line.rate)
 
     def _begin(self, pulse_ns: int, divider: int) -> int | None:
         """Returns the most that the pulses' spacing can be.
@@ -335,14 +337,14 @@ class BoardClock:
             return None  # The reports have stopped, so waiting is of no use.
         return _Survey(reports, spacing_ns, board_ns, ready)
 
-    def _take(self, pulse_ns: int, report: PulseReport, line: _ClockLine | None) -> Placed:
+    def _take(self, pulse_ns: int, report: PulseReport, line: _ClockLine | None) -> BoardMoment:
         self._line = _continued(line, pulse_ns, report)
         latest = self.reports.between(report.host_ns, report.host_ns, and_before=16)
         latest = [each for each in latest if each.shares_clock_with(report)]
         if len(latest) >= _ENOUGH_REPORTS:
             self._spacing_ns = least_spacing_ns(latest) or self._spacing_ns
         self._last_frame_ns, self._near_misses = pulse_ns, 0
-        return Placed(StampOrigin.TOPIC, report.board_ns, self._line.rate)
+        return BoardMoment(StampOrigin.TOPIC, report.board_ns, self._line.rate)
 
 
 def _continued(line: _ClockLine | None, host_ns: int, report: PulseReport) -> _ClockLine:
@@ -355,7 +357,7 @@ def _continued(line: _ClockLine | None, host_ns: int, report: PulseReport) -> _C
     return line
 
 
-class ForwardOnly:
+class StampOrderGuard:
     """Finds the pulses whose stamps would go backwards although the board's clock has not.
 
     That happens when a long bridging has run ahead of the board, or a first guess was too late.
@@ -366,7 +368,7 @@ class ForwardOnly:
         """The host's and the board's time of the last frame that was let through."""
         self._reported_ns = 0
 
-    def lets_through(self, host_ns: int, placed: Placed) -> bool:
+    def lets_through(self, host_ns: int, placed: BoardMoment) -> bool:
         if self._last and host_ns > self._last[0]:  # A frame from the store is old by nature.
             most_error_ns = MOST_LATE_NS + _MOST_RATE_ERROR * (self._last[0] - self._reported_ns)
             if 0 <= self._last[1] - placed.board_ns <= most_error_ns:

@@ -15,14 +15,14 @@ from ....camera.settings import StampReference, TriggerMode
 from ....notices import START_UP_S, Notice
 from ..diagnostics import Findings
 from ..hidden_node import Listener
-from .board_clock import BoardClock, ForwardOnly, Placed, StampOrigin
+from .board_clock import BoardClock, BoardMoment, StampOrderGuard, StampOrigin
 from .pulse_reports import PulseReport
-from .queue import StampSource, nanoseconds
+from .queue import PulseTopic, nanoseconds
 
 _LAST_STAMP_NS = 2**31 * 10**9 - 1
 
 
-class BoardStamps(StampSource):
+class BoardStamps(PulseTopic):
     """It notes the ``stamp_source`` of every frame. The queue holds those back that say ``own``."""
 
     kind = TimeReference
@@ -30,7 +30,7 @@ class BoardStamps(StampSource):
     qos = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
     def __init__(self, listener: Listener, topic: str, changed: threading.Condition) -> None:
-        self._clock, self._forward_only = BoardClock(), ForwardOnly()
+        self._clock, self._forward_only = BoardClock(), StampOrderGuard()
         self._counts = Counter(dict.fromkeys(StampOrigin, 0))
         self._reported = self._counts.copy()
         self._triggers_missed: int | None = None
@@ -60,7 +60,7 @@ class BoardStamps(StampSource):
             # Without a known exposure, the stamp marks the arrival. That can be later than the
             # next frame's exposure, and the header would not show it.
             host_ns, known = frame.raw_stamp_ns, end_ns is not None
-            placed = self._clock.place_moment(host_ns) if known else Placed(StampOrigin.OWN)
+            placed = self._clock.place_moment(host_ns) if known else BoardMoment(StampOrigin.OWN)
         if placed is None:
             return False
         self._triggers_missed = frame.triggers_missed
@@ -68,7 +68,7 @@ class BoardStamps(StampSource):
             self._why_held_back = self._why_not_placed(frame)
         elif not self._forward_only.lets_through(host_ns, placed):
             self._why_held_back = "their stamps would lie before one that has been published"
-            placed = Placed(StampOrigin.OWN)
+            placed = BoardMoment(StampOrigin.OWN)
         else:
             stamp_ns = placed.board_ns + round(since_ns * placed.rate)
             frame.stamp_ns, frame.stamp_reference = min(max(stamp_ns, 0), _LAST_STAMP_NS), reference

@@ -19,7 +19,7 @@ from ....config.values import parse_number
 from ....notices import START_UP_S, Notice
 from ..diagnostics import Findings
 from ..hidden_node import Listener
-from .queue import StampSource, nanoseconds
+from .queue import PulseTopic, nanoseconds
 
 _SAME_PULSE_NS = 1_000_000
 """Two exposures that start this close together belong to one pulse."""
@@ -50,7 +50,7 @@ class LeaderFrame(NamedTuple):
         return self.end_ns - (frame.exposure_end_ns or 0)
 
 
-class LeaderFrames(StampSource):
+class LeaderFrames(PulseTopic):
     """Reads a leader's ``~/frame_info``, and finds there the frame of a follower's pulse."""
 
     kind, qos = DiagnosticArray, QoSProfile(depth=64)

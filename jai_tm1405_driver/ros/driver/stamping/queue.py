@@ -30,7 +30,7 @@ _CLOSE_S = 0.4
 _FOREVER_NS = 2**62
 
 
-class StampSource(ABC):
+class PulseTopic(ABC):
     """A topic that tells more about a frame's pulse: a board's or a leading camera's.
 
     It listens through a hidden node, so that no parameter call delays a stamp. ``hear`` and
@@ -72,7 +72,7 @@ def nanoseconds(stamp: Any) -> int:
     return int(stamp.sec * 10**9 + stamp.nanosec)
 
 
-MakeSource = Callable[[Listener, str, threading.Condition], StampSource]
+MakeSource = Callable[[Listener, str, threading.Condition], PulseTopic]
 
 
 class StampQueue:
@@ -90,8 +90,8 @@ class StampQueue:
         camera: Camera,
         on_held_back: Callable[[], None],
     ) -> None:
-        self.sources: tuple[StampSource, ...] = ()
-        self._sources_by_kind: dict[tuple[MakeSource, str], StampSource] = {}
+        self.sources: tuple[PulseTopic, ...] = ()
+        self._sources_by_kind: dict[tuple[MakeSource, str], PulseTopic] = {}
         self._listener, self._publisher, self._camera = listener, publisher, camera
         self._on_held_back = on_held_back
         self._frames: DropQueue[Frame] = DropQueue(_WAITING_FRAMES, self._drop)

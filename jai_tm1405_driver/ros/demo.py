@@ -1,15 +1,21 @@
-"""One run of the demo."""
+"""``tm1405 demo``: the simulated camera, the driver and a subscriber, as three processes."""
 
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import math
 import os
 import signal
+import statistics
+import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import rclpy
@@ -20,18 +26,96 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from sensor_msgs.msg import Image
 
-from ...errors import CameraError
-from ...transport.selection import select_transport
-from ..loopback import first_free_address
-from ..release import current_release
-from .child import Child
-from .tally import ReceivedFrames
+from ..errors import CameraError
+from ..transport.selection import select_transport
+from .loopback import first_free_address
+from .release import current_release
 
 NODE = "/camera"
 _IMAGE_TOPIC = f"{NODE}/image_raw"
 _FIRST_FRAME_TIMEOUT_S = 30
 _POLL_S = 0.1
 _ZENOH_PORT = 14050
+_PR_SET_PDEATHSIG = 1
+_PATIENCE_S = 5
+_LOG_LINES = 15
+_WINDOW_FRAMES = 150
+
+
+class ChildNode:
+    """A node that the demo starts, and that never outlives it.
+
+    Create it before any thread starts, since it runs Python between fork and exec.
+    """
+
+    def __init__(self, title: str, command: str, parameters: Mapping[str, str]) -> None:
+        self._title = title
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (close() ends its life)
+        arguments = [sys.executable, "-m", "jai_tm1405_driver", command, "--ros-args"]
+        for name, value in parameters.items():
+            arguments += ["-p", f"{name}:={value}"]
+        prctl = ctypes.CDLL(None).prctl
+        self._process = subprocess.Popen(
+            arguments,
+            stdin=subprocess.DEVNULL,
+            stdout=self._log,
+            stderr=subprocess.STDOUT,
+            # Out of Ctrl-C's reach, so that the driver can end before its camera does.
+            start_new_session=True,
+            preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+        )
+
+    @property
+    def ended(self) -> bool:
+        return self._process.poll() is not None
+
+    def check(self) -> None:
+        if (code := self._process.poll()) is not None:
+            raise CameraError(
+                f"the {self._title} ended with exit code {code}.\n{self.last_words()}"
+            )
+
+    def last_words(self) -> str:
+        self._log.seek(0)
+        lines = self._log.read().decode(errors="replace").splitlines()[-_LOG_LINES:]
+        return "\n".join([f"The {self._title} said:", *(lines or ["nothing"])])
+
+    def close(self) -> None:
+        self._process.terminate()
+        try:
+            self._process.wait(_PATIENCE_S)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        self._log.close()
+
+
+class _Frame(NamedTuple):
+    stamp_ns: int
+    received_ns: int
+
+
+class ReceivedFrames:
+    """The figures on the live line. Rate and latency are those of the latest frames."""
+
+    def __init__(self) -> None:
+        self.frames = 0
+        self.lost = "unknown"
+        """As the driver reports it in ``~/frame_info``."""
+        self._latest: deque[_Frame] = deque(maxlen=_WINDOW_FRAMES)
+
+    def add(self, stamp_ns: int, received_ns: int) -> None:
+        self.frames += 1
+        self._latest.append(_Frame(stamp_ns, received_ns))
+
+    def line(self) -> str:
+        rate = latency = "-"
+        if self._latest:
+            age_ns = statistics.median(frame.received_ns - frame.stamp_ns for frame in self._latest)
+            latency = f"{age_ns / 1e6:.1f}"
+            if (span_ns := self._latest[-1].stamp_ns - self._latest[0].stamp_ns) > 0:
+                rate = f"{(len(self._latest) - 1) * 1e9 / span_ns:.2f}"
+        return f"frames {self.frames}  rate {rate} fps  latency {latency} ms  lost {self.lost}"
 
 
 class _Viewer:
@@ -72,7 +156,7 @@ class _Viewer:
 
 
 @contextlib.contextmanager
-def simulated_camera(model: str) -> Iterator[tuple[list[Child], Callable[[], bool]]]:
+def simulated_camera(model: str) -> Iterator[tuple[list[ChildNode], Callable[[], bool]]]:
     """Run a simulated camera and its driver. It gives them, and whether Ctrl-C was pressed."""
     select_transport("aravis")  # Says what to install, before anything starts.
     _keep_ros_on_loopback()
@@ -85,7 +169,7 @@ def simulated_camera(model: str) -> Iterator[tuple[list[Child], Callable[[], boo
             ("driver", "node", {"camera": address, "transport": "aravis"}),
         ):
             _link_zenoh(address, listen=command == "node")
-            child = Child(title, command, parameters)
+            child = ChildNode(title, command, parameters)
             children.append(stack.enter_context(contextlib.closing(child)))
         _link_zenoh(address, listen=False)
         yield children, stopping
@@ -105,7 +189,9 @@ def run_demo(seconds: float, output: Path, model: str) -> None:
     print(f"Saved the last frame as {output}")
 
 
-def _first_image(viewer: _Viewer, children: Sequence[Child], stopping: Callable[[], bool]) -> Image:
+def _first_image(
+    viewer: _Viewer, children: Sequence[ChildNode], stopping: Callable[[], bool]
+) -> Image:
     deadline = time.monotonic() + _FIRST_FRAME_TIMEOUT_S
     while viewer.image is None:
         if stopping():
@@ -120,7 +206,7 @@ def _first_image(viewer: _Viewer, children: Sequence[Child], stopping: Callable[
 
 
 def _watch(
-    viewer: _Viewer, children: Sequence[Child], stopping: Callable[[], bool], seconds: float
+    viewer: _Viewer, children: Sequence[ChildNode], stopping: Callable[[], bool], seconds: float
 ) -> None:
     # A terminal gets one line that changes; a log gets a new line each second.
     prefix, suffix, interval_s = ("\r", "\x1b[K", 0.2) if sys.stdout.isatty() else ("", "\n", 1.0)
