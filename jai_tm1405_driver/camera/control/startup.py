@@ -18,7 +18,7 @@ from ..features.shutter import ExposureControl
 from ..features.state import CameraState, Knee
 from ..features.storage import UserSets
 from ..features.unit import Unit
-from ..planning import Plan, describe, measuring
+from ..planning import describe, measuring
 from ..planning.loading import in_colour, values_to_leave_alone, without_leftovers
 from ..planning.resolve import timing_for
 from ..profile import Profile
@@ -70,7 +70,7 @@ class Startup:
         self.clock_sync = ClockSync(unit, commands, earlier.clock if earlier else None)
         self.runs = RunFollower(unit, commands, self.clock_sync, delivery)
         self._writer: PlanWriter | None = None
-        self._before_probe: Plan | None = None
+        self._before_probe: tuple[CameraState, Profile] | None = None
 
     def connect_for_first_time(self) -> PlanWriter:
         """Load the start-up set, and make what the camera then holds the base of the settings.
@@ -97,8 +97,7 @@ class Startup:
                 _log.info("the frame period was not measured, since pin 8 would have pulsed")
             else:
                 state = found if wanted.user_set_startup is UserSet.KEEP else mirror.held
-                unchanged = commands.followed_goal.planned.resolved(AskedSettings(base), profile)
-                self._before_probe = replace(unchanged.plan, state=state)
+                self._before_probe = (state, profile)
                 profile = unit.updated(self._probe_frame_period(writer, profile))
         base = describe(found, profile, timing_for(wanted.timing_variant, profile))
         profile = replace(profile, left_alone=values_to_leave_alone(found, base, profile))
@@ -153,11 +152,14 @@ class Startup:
         if (writer := self._writer) is None:
             return
         if self._before_probe and not settings_written:
-            writer.apply(self._before_probe)
+            state, profile = self._before_probe
+            asked = AskedSettings(describe(state, profile, profile.timing))
+            plan = self.commands.goal.planned.resolved(asked, profile).plan
+            writer.apply(replace(plan, state=state))
         if writer.pin8_release_ns is not None:
             wait_ns = writer.pin8_release_ns - self._clock.now_ns()
             if wait_ns < _LONGEST_WAIT_AT_CLOSE_NS:
-                self._clock.sleep(max(wait_ns + 1000, 0) / 1e9)
+                self._clock.sleep(max(wait_ns, 0) / 1e9 + 0.001)  # Never a hair too short.
                 writer.release_pin8()
 
     def _writer_for(self, mirror: Mirror) -> PlanWriter:
