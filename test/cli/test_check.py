@@ -217,6 +217,13 @@ def test_a_camera_that_fails_to_open_is_told_only_that(shell):
     assert "put back" not in results["camera"]["text"]
 
 
+def test_a_cropped_camera_is_measured_with_full_frames(shell):
+    leave_odd_settings(shell)
+    code, results = shell.check()
+    assert code == 0
+    assert results["stream"]["text"].endswith("full frames at 29.53 fps, 0 lost")
+
+
 def test_lost_frames_are_a_problem(shell):
     shell.plug(resend=False).set_faults(packet_loss=0.1)
     code, results = shell.check()
@@ -256,14 +263,20 @@ def check_in_real_time(camera, capsys, *options):
 def test_it_prints_its_findings_through_either_transport(
     make_simulated_camera, transport_choice, capsys
 ):
-    camera = make_simulated_camera(scene="gray")
-    before = set_up(camera, FOREIGN_PROGRAM, **ODD_FULL)
+    """The sensor is so narrow that no stall of this host can cost one of the few frames.
+
+    A frame leaves in one burst, and the socket and the stream's buffers each hold all of them.
+    """
+    sensor = {"SensorWidth": {"value": 8}}
+    report = {"description": descriptions.own_xml().decode(), "features": sensor}
+    camera = make_simulated_camera(description=json.dumps(report).encode(), scene="gray")
+    before = set_up(camera, FOREIGN_PROGRAM, **ODD_FULL | {"Width": 8, "OffsetX": 0})
     name, producer = transport_choice
     options = ["--transport", name, "--gentl-producer", producer, "--seconds", "0.1"]
     code = main(["check", "--camera", camera.address, *options])
     output = capsys.readouterr().out
-    assert "full frames at 29.53 fps" in output
-    assert code == (", 0 lost" not in output), "only frames that this host lost may fail it"
+    assert code == 0, output
+    assert "frames of 8×1040 at 29.53 fps, 0 lost" in output
     assert "passes has 16260 bytes" in output
     assert released_registers(camera) == before
 
