@@ -9,15 +9,21 @@ import pytest
 
 # Ubuntu 22.04's pytest 6 has no pythonpath option.
 sys.path[:0] = [str(folder) for folder in Path(__file__).resolve().parents[:2]]
+# Nothing here multiplies large matrices, and the pool's threads spin as each process starts.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from jai_tm1405_driver.ros.release import current_release
+from jai_tm1405_driver.simulator import fixture
 from jai_tm1405_driver.simulator.fixture import (  # noqa: F401
     make_simulated_camera,
     simulated_camera,
 )
+from support.forked_camera import ForkedCamera
 from support.library import connect, firmware, virtual  # noqa: F401
 from support.ros import module_ros, probe, ros  # noqa: F401
 from support.transports import transport, transport_choice  # noqa: F401
+
+fixture.SimulatorProcess = ForkedCamera
 
 os.environ.update(current_release().loopback_environment)
 # Not the user's own domain, where a robot may be listening.
@@ -28,6 +34,26 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 NEED_SMALLER_FRAMES = ("test_frames_of_different_sizes_and_formats_come_out_of_the_store",)
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would hand the files out by their test count.
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    """Workers begin with the files that wait in real time, so that no core idles near the end."""
+    if hasattr(config, "workerinput"):
+        waiting = {item.path for item in items if runs_in_real_time(item)}
+        items.sort(key=lambda item: item.path not in waiting)
+
+
+def runs_in_real_time(item):
+    return (
+        item.path.parent.name in ("end_to_end", "transport")
+        or item.get_closest_marker("real_time")
+        or {"make_simulated_camera", "network", "shared_desk", "make_desk"} & {*item.fixturenames}
+    )
 
 
 def pytest_collection_finish():

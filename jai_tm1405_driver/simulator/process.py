@@ -41,20 +41,8 @@ class SimulatorProcess(Simulator):
         if self._child:
             return
         ours, theirs = Pipe()
-        paths = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
-        environment = os.environ | {
-            "PYTHONPATH": os.pathsep.join(filter(None, paths)),
-            "OPENBLAS_NUM_THREADS": "1",
-        }
-        code = f"from {__name__} import serve; serve({theirs.fileno()})"
         with theirs:
-            child = subprocess.Popen(
-                [*self._prefix, sys.executable, "-c", code],
-                pass_fds=[theirs.fileno()],
-                env=environment,
-                stdin=subprocess.DEVNULL,
-                start_new_session=True,  # Ctrl-C is the parent's to handle
-            )
+            child = self._spawn(theirs)
         self._child = (child, ours)
         try:
             self._exchange(self.config)
@@ -74,6 +62,21 @@ class SimulatorProcess(Simulator):
             child.kill()
             child.wait()
         pipe.close()
+
+    def _spawn(self, pipe: Connection) -> subprocess.Popen[bytes]:
+        paths = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
+        environment = os.environ | {
+            "PYTHONPATH": os.pathsep.join(filter(None, paths)),
+            "OPENBLAS_NUM_THREADS": "1",
+        }
+        code = f"from {__name__} import serve; serve({pipe.fileno()})"
+        return subprocess.Popen(
+            [*self._prefix, sys.executable, "-c", code],
+            pass_fds=[pipe.fileno()],
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            start_new_session=True,  # Ctrl-C is the parent's to handle
+        )
 
     def _run(self, operation: Callable[..., Result], *arguments: object) -> Result:
         return cast(Result, self._exchange((operation, *arguments)))

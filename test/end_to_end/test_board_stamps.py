@@ -7,8 +7,8 @@ import psutil
 import pytest
 from sensor_msgs.msg import CameraInfo
 
-from jai_tm1405_driver.simulator import SimulatorProcess
 from support.board import TOPIC, Board
+from support.forked_camera import ForkedCamera
 from support.library import SMALL
 from support.node import NODE, start_driver, watch_frame_info, watch_images
 from support.probe import stamp_ns, wait_for
@@ -73,7 +73,7 @@ class Scene:
 
 @pytest.fixture(scope="module")
 def scene(module_ros):
-    with SimulatorProcess() as camera:
+    with ForkedCamera() as camera:
         yield Scene(module_ros, camera)
 
 

@@ -5,7 +5,8 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
-from jai_tm1405_driver.simulator import SimulatorConfig, SimulatorProcess
+from jai_tm1405_driver.simulator import SimulatorConfig
+from support.forked_camera import ForkedCamera
 from support.library import SMALL
 from support.node import start_driver
 from support.probe import stamp_ns, wait_for
@@ -27,7 +28,7 @@ REMAPS = ("~/image_raw:=/front/image_raw", "camera_info:=/info", "~/white_balanc
 
 @pytest.fixture(scope="module")
 def simulator():
-    with SimulatorProcess(SimulatorConfig(address="127.0.0.41")) as simulator:
+    with ForkedCamera(SimulatorConfig(address="127.0.0.41")) as simulator:
         yield simulator
 
 

@@ -9,7 +9,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_srvs.srv import Trigger
 
-from jai_tm1405_driver.simulator import SimulatorProcess
+from support.forked_camera import ForkedCamera
 from support.library import SMALL
 from support.node import NODE, start_driver, watch_frame_info
 from support.probe import stamp_ns, wait_for
@@ -21,7 +21,7 @@ KEPT = {"image_raw": Image, "camera_info": CameraInfo, "image_raw/compressed": C
 @pytest.fixture(scope="module")
 def station(module_ros):
     kept = {f"qos_overrides.{NODE}/{each}.publisher.durability": "transient_local" for each in KEPT}
-    with SimulatorProcess() as camera:
+    with ForkedCamera() as camera:
         start_driver(module_ros, camera, SMALL | {"trigger.mode": "software"} | kept)
         yield module_ros
 

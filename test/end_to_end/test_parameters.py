@@ -10,7 +10,8 @@ from std_srvs.srv import Trigger
 
 from jai_tm1405_driver.camera.settings import TABLE
 from jai_tm1405_driver.ros.settings import PARAMETERS
-from jai_tm1405_driver.simulator import SimulatorConfig, SimulatorProcess
+from jai_tm1405_driver.simulator import SimulatorConfig
+from support.forked_camera import ForkedCamera
 from support.library import FAST
 from support.node import NODE, next_message, slider_positions, start_driver, watch_images
 from support.ros import CHECKOUT
@@ -18,7 +19,7 @@ from support.ros import CHECKOUT
 
 @pytest.fixture(scope="module")
 def simulator():
-    with SimulatorProcess(SimulatorConfig(address="127.0.0.40")) as simulator:
+    with ForkedCamera(SimulatorConfig(address="127.0.0.40")) as simulator:
         yield simulator
 
 

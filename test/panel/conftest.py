@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import pytest
 
 from jai_tm1405_driver.panel.direct import DirectBackend
-from jai_tm1405_driver.simulator import SimulatorConfig, SimulatorProcess
+from jai_tm1405_driver.simulator import SimulatorConfig
 from jai_tm1405_driver.simulator.fixture import free_address
+from support.forked_camera import ForkedCamera
 from support.node import NODE
 from support.ros import Ros
 
@@ -16,7 +17,7 @@ ROI = {"roi.x": 300, "roi.y": 200, "roi.width": 400, "roi.height": 300}
 
 class Desk(NamedTuple):
     user: Any
-    simulator: SimulatorProcess
+    simulator: ForkedCamera
     ros: Ros | None
     """None where the panel holds the camera itself."""
 
@@ -27,7 +28,7 @@ def set_up_desk(way, directory, settings=ROI, **config):
 
     with contextlib.ExitStack() as stack:
         config = SimulatorConfig(address=free_address(), knee_s=0.1, **config)
-        simulator, ros = stack.enter_context(SimulatorProcess(config)), None
+        simulator, ros = stack.enter_context(ForkedCamera(config)), None
         settings = {"camera": simulator.address, **settings}
         if way == "direct":
             backend = DirectBackend(settings)

@@ -14,7 +14,8 @@ from ipaddress import IPv4Interface
 
 import pytest
 
-from jai_tm1405_driver.simulator import SimulatorConfig, SimulatorProcess
+from jai_tm1405_driver.simulator import SimulatorConfig
+from support.forked_camera import ForkedCamera
 
 _CLONE_NEWNET = 0x4000_0000
 _NO_REVERSE_PATH_FILTER = "for f in /proc/sys/net/ipv4/conf/*/rp_filter; do echo 0 > $f; done"
@@ -86,15 +87,14 @@ class Network:
     def camera(self, cable=None, address=None, **config):
         """A running simulated camera at the cable's far end, or on loopback without a cable."""
         if cable is None:
-            config, prefix = SimulatorConfig(address=address or "127.0.0.1", **config), ()
+            config = SimulatorConfig(address=address or "127.0.0.1", **config)
         else:
             place = IPv4Interface(address or "10.14.5.2/24")
             config = SimulatorConfig(
                 address=str(place.ip), subnet_mask=str(place.netmask), interface="eth0", **config
             )
             cable.far_ip("link", "set", "eth0", "address", config.mac)
-            prefix = cable.prefix
-        return self._cleanup.enter_context(SimulatorProcess(config, prefix))
+        return self._cleanup.enter_context(ForkedCamera(config, cable and cable.namespace))
 
 
 @contextlib.contextmanager

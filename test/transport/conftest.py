@@ -2,16 +2,17 @@ import contextlib
 
 import pytest
 
-from jai_tm1405_driver.simulator import SimulatorConfig, SimulatorProcess
+from jai_tm1405_driver.simulator import SimulatorConfig
 from jai_tm1405_driver.simulator.fixture import free_address
 from support.acquisition import connect_when_free
+from support.forked_camera import ForkedCamera
 from support.netns import network  # noqa: F401
 
 
 @pytest.fixture(scope="module")
 def _module_camera():
     config = SimulatorConfig(address=free_address(), serial="0014050", boot_s=0.0, knee_s=1.0)
-    with SimulatorProcess(config) as camera:
+    with ForkedCamera(config) as camera:
         yield camera
 
 
