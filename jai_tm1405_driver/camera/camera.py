@@ -179,7 +179,9 @@ class Camera:
                 raise OutOfOrderError(
                     f"{name} cannot change while a camera is open", NextStep.CLOSE
                 )
-        url = values_for("", parsed).get("image.defects_url")
+        plain = values_for("", parsed)
+        self._processor.prepare_for(plain.get("image.rotation"), plain.get("image.binning"))
+        url = plain.get("image.defects_url")
         if url is None:
             return self._commands.change(parsed)
         with self._processor.changing_defects(str(url), defects):

@@ -130,7 +130,7 @@ def _bounds(part: slice, size: int) -> tuple[int, int]:
 
 def _unpack_pairs(pairs: _Bytes, left: int, right: int, target: _Bytes) -> None:
     """The outer bytes of a pair are already the high bytes; the middle one gives both low bytes."""
-    import cv2  # Slow to import, and the 8-bit formats do without it.
+    import cv2  # Slow to import, and the other formats do without it.
 
     pairs = pairs[:, left // 2 : (right + 1) // 2]
     shape, count = pairs.shape[:2], pairs.size // 3

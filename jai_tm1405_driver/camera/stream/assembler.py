@@ -11,6 +11,7 @@ import numpy.typing as npt
 
 from ...model import pixels
 from ...model.geometry import Region
+from ...opencv import load_opencv
 from ...transport.protocol import Block
 from ..clock import ClockModel
 from ..host_clock import HostClock
@@ -54,6 +55,8 @@ class Assembler:
     def __init__(
         self, plan: Plan, sources: StampSources, tally: Tally, ledger: PulseLedger | None
     ) -> None:
+        if plan.settings.image_pixel_format is pixels.PixelFormat.MONO10_PACKED:
+            load_opencv()
         self._sources = sources
         self.clock, self.tally, self.ledger = sources.host_clock, tally, ledger
         self._live: tuple[Plan, object, _Layout] | None = None

@@ -27,6 +27,7 @@ from ...camera.processing.preview import HIGHEST_QUALITY, jpeg_within, preview
 from ...camera.settings import AcquisitionMode, TriggerMode
 from ...errors import pip_command
 from ...notices import Notice
+from ...opencv import load_opencv
 from ...wire_format import detail_of
 from ..dds.sender import LargeMessageSender
 from ..settings import NodeSettings
@@ -152,6 +153,7 @@ class PictureTopic:
     def _publish(self, picture: _CopiedFrame) -> int:
         """Returns the size of the message's data."""
         try:
+            load_opencv()
             import cv2
 
             cv2.setNumThreads(1)  # OpenCV's pool would take every core from the frames' thread.
