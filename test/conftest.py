@@ -37,6 +37,7 @@ NEED_SMALLER_FRAMES = ("test_frames_of_different_sizes_and_formats_come_out_of_t
 
 
 def pytest_configure(config):
+    gc.set_threshold(20_000)  # See pytest_collection_finish.
     config.option.loadscopereorder = False  # xdist would hand the files out by their test count.
 
 
@@ -59,7 +60,6 @@ def runs_in_real_time(item):
 def pytest_collection_finish():
     """Searching the modules and the tests for garbage, again and again, took a tenth of the run."""
     gc.freeze()
-    gc.set_threshold(20_000)
 
 
 def pytest_runtest_setup(item):
