@@ -45,13 +45,13 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(config, items):
     """Workers begin with the files that wait in real time, so that no core idles near the end."""
     if hasattr(config, "workerinput"):
-        waiting = {item.path for item in items if runs_in_real_time(item)}
-        items.sort(key=lambda item: item.path not in waiting)
+        waiting = {item.location[0] for item in items if runs_in_real_time(item)}
+        items.sort(key=lambda item: item.location[0] not in waiting)
 
 
 def runs_in_real_time(item):
     return (
-        item.path.parent.name in ("end_to_end", "transport")
+        Path(item.location[0]).parent.name in ("end_to_end", "transport")
         or item.get_closest_marker("real_time")
         or {"make_simulated_camera", "network", "shared_desk", "make_desk"} & {*item.fixturenames}
     )
