@@ -193,7 +193,7 @@ class Startup:
             while not probe.receiver.intervals and now_ns() < deadline_ns:
                 yield Pause(min(now_ns() + _PROBE_POLL_NS, deadline_ns))
             yield from runs.stop_and_drain()
-            return frame_intervals_ns(probe, profile, since=0)
+            return frame_intervals_ns(probe, profile, since_ns=0)
 
         try:
             probe = with_tries(start)

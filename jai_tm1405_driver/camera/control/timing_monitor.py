@@ -29,8 +29,8 @@ class TimingMonitor:
     def __init__(self, commands: CommandQueue, runs: RunFollower) -> None:
         self._commands, self._runs = commands, runs
         self._watched: tuple[Acquisition, Plan] | None = None
-        self._since = 0
-        """The position of the first block that has the present pace."""
+        self._since_ns = 0
+        """Exposures that end from then on have the present pace. Older ones may still arrive."""
         self.notices: tuple[Notice, ...] = ()
 
     def look(self) -> None:
@@ -43,17 +43,18 @@ class TimingMonitor:
         ):
             return
         plan, profile = goal.plan, goal.profile
+        settled_ns = self._runs.clock.now_ns() + plan.cycle_ns
         if self._watched is None or self._watched[0] is not running:
             self._watched = (running, plan)
-            self._since = running.blocks + 2 if running.assembler.changes else 0
+            self._since_ns = settled_ns if running.assembler.changes else 0
         elif not measuring.same_pace(self._watched[1], plan):
-            self._watched, self._since = (running, plan), running.blocks + 2
+            self._watched, self._since_ns = (running, plan), settled_ns
+        intervals_ns = frame_intervals_ns(running, profile, self._since_ns)
         found = [self._check_triggers(running)]
         if plan.settings.trigger_mode is TriggerMode.TIMER:
-            self._measure_timer(plan, profile, frame_intervals_ns(running, profile, self._since))
+            self._measure_timer(plan, profile, intervals_ns)
         elif plan.settings.trigger_mode is TriggerMode.FREE_RUN and not plan.packets_delayed:
-            intervals_ns = frame_intervals_ns(running, profile, self._since)[-8:]
-            found.append(self._measure_head(plan, profile, intervals_ns))
+            found.append(self._measure_head(plan, profile, intervals_ns[-8:]))
         self.notices = tuple(filter(None, found))
 
     def _measure_timer(self, plan: Plan, profile: Profile, intervals_ns: list[float]) -> None:
@@ -99,10 +100,10 @@ class TimingMonitor:
         self._commands.wake()
 
 
-def frame_intervals_ns(acquisition: Acquisition, profile: Profile, since: int) -> list[float]:
-    """The times between the latest exposures, from the block at position ``since`` on."""
+def frame_intervals_ns(acquisition: Acquisition, profile: Profile, since_ns: int) -> list[float]:
+    """The times between the latest exposures that ended at ``since_ns`` or later."""
     if acquisition.receiver is None or not profile.has_timestamps:
         return []
     per_tick_ns = 1e9 / profile.tick_hz / (acquisition.plan.settings.image_frames_to_skip + 1)
     latest = list(acquisition.receiver.intervals)
-    return [ticks * per_tick_ns for position, ticks in latest if position > since and ticks]
+    return [ticks * per_tick_ns for began_ns, ticks in latest if began_ns >= since_ns and ticks]

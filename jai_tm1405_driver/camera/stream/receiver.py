@@ -112,7 +112,8 @@ class Receiver:
         self.behind_ns = 0
         """How long the last block had to wait for a consumer that does not keep up."""
         self.intervals: deque[tuple[int, float]] = deque(maxlen=256)
-        """For the latest whole blocks: the position, and the camera's ticks from frame to frame."""
+        """For the latest whole blocks: when the exposure before it ended, or 0 if that is not
+        known, and the camera's ticks from frame to frame."""
         delivery.run_next(self._run)
 
     @property
@@ -217,7 +218,9 @@ class Receiver:
         if self._last_whole:
             last_position, last_ticks = self._last_whole
             ticks = (block.ticks - last_ticks) % 2**32
-            self.intervals.append((position, ticks / (position - last_position)))
+            before = self._assembler.last_exposure
+            began_ns = before.end_ns if before else 0
+            self.intervals.append((began_ns, ticks / (position - last_position)))
         self._last_whole = (position, block.ticks)
 
     def _deliver(self, block: Block) -> None:

@@ -1,8 +1,10 @@
 """What the driver measures on the unit, and what a start costs."""
 
+from itertools import pairwise
+
 import pytest
 
-from support.library import FAST, SMALL
+from support.library import FAST, SMALL, virtual_camera
 
 AT_THE_CAP = FAST | {"trigger.mode": "timer", "trigger.rate": 1000, "exposure.time_us": 3000}
 
@@ -34,6 +36,27 @@ def test_a_rate_below_the_cap_comes_out_as_asked(connect):
     bench = connect(AT_THE_CAP | {"trigger.rate": 40}, quirks="fast_timer")
     bench.run(2)
     assert true_rate(bench, bench.run(0.5)) == pytest.approx(40, rel=1e-4)
+
+
+@pytest.mark.parametrize("error_ppm", [0, 30_000])
+def test_frames_that_wait_for_a_slow_consumer_do_not_mislead_the_timer(virtual, error_ppm):
+    def consume(_):
+        virtual.clock.sleep(0.08)
+
+    timer = SMALL | {"trigger.mode": "timer", "trigger.rate": 15, "exposure.time_us": 1000}
+    with virtual_camera(virtual, timer, consume) as camera:
+        (unit,) = virtual.cameras
+        camera.start()
+        virtual.clock.run(2)
+        unit.set_faults(timer_error_ppm=error_ppm)
+        for step in range(2, 12):  # As auto exposure does. Each step delays the frames' timestamps.
+            camera.submit({"exposure.time_us": 1000 * step})
+            virtual.clock.run(1 / 15)
+        virtual.clock.run(3)
+        settled = len(unit.exposures())
+        virtual.clock.run(3)
+        periods_ns = [b.start_ns - a.start_ns for a, b in pairwise(unit.exposures()[settled:])]
+    assert [min(periods_ns), max(periods_ns)] == pytest.approx([1e9 / 15] * 2, rel=1e-3)
 
 
 def test_a_slow_head_gives_its_first_frame_within_4_seconds(connect, virtual, firmware):
