@@ -117,8 +117,13 @@ class User:
         return control
 
     def button(self, text, parent=None):
-        buttons = (parent or self.panel).findChildren(QtWidgets.QAbstractButton)
-        (button,) = (each for each in buttons if each.text() == text)
+        """It waits, since Start and Stop follow a node's diagnostics, which come once a second."""
+
+        def found():
+            buttons = (parent or self.panel).findChildren(QtWidgets.QAbstractButton)
+            return [each for each in buttons if each.text() == text]
+
+        (button,) = found() or self.until(found)
         return button
 
     def dialog(self, kind):
