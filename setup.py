@@ -74,7 +74,8 @@ setup(
         # Debian needs libgirepository1.0-dev and libcairo2-dev. From 3.52 it needs a newer GLib.
         "aravis": ["PyGObject<3.52"],
         # For tm1405 view. scripts/setup takes the distribution's Qt instead.
-        "view": ["pyqtgraph>=0.12.4", "PySide6-Essentials"],
+        # Today's PySide6 crashes the older pyqtgraph that apt may have installed.
+        "view": ["pyqtgraph>=0.13.7", "PySide6-Essentials"],
         "test": ["greenlet", "hypothesis", "pytest", "pytest-timeout", "pytest-xdist", "xacro"],
         # Pinned, because a new release of a linter or of stubs finds new faults in unchanged code.
         "lint": [
