@@ -1,7 +1,7 @@
 """Loads OpenCV without stopping a stream.
 
-OpenCV is imported only where it is used, since Ubuntu's build takes 100 MB. That build also takes
-half a second or more to load, and a plain import would hold the GIL for all of that time.
+OpenCV is imported only where it is used, since the build from apt takes 100 MB. It also takes half
+a second or more to load, and a plain import would hold the GIL for all of that time.
 """
 
 from __future__ import annotations
