@@ -23,7 +23,7 @@ _CPU_AFTERWARDS = 1.25
 """The machine's own speed varies by this much."""
 _LEASE_S = 22
 """Fast DDS forgets a silent subscriber after 20 s."""
-_GIVE_UP_S = 10
+_GIVE_UP_S, _STOPPED_S = 10, 20
 
 
 def four_fail(seconds: float, *, udp: bool = False, plain: bool = False) -> Iterator[Row]:
@@ -58,7 +58,7 @@ def at_random(seconds: float, *, udp: bool = False) -> Iterator[Row]:
         node, healthy = _start_driver(stage, udp), Subscriber(stage, raw=True, large_socket=udp)
         healthy.first()
         before = watch(stage, node.pid, 4)
-        crowd, count = _Crowd(stage, node, udp), len(healthy.receipts())
+        crowd, count = _Crowd(stage, node, healthy, udp), len(healthy.receipts())
         try:
             window = watch(stage, node.pid, seconds, crowd.step)
         finally:
@@ -67,7 +67,10 @@ def at_random(seconds: float, *, udp: bool = False) -> Iterator[Row]:
         time.sleep(_LEASE_S)
         after = watch(stage, node.pid, 4)
         warned = any("FASTDDS_BUILTIN_TRANSPORTS" in line for line in node.warnings)
-    title = f"{_title(udp)}, {crowd.failures} freezes and kills in {seconds:g} s"
+    title = f"{_title(udp)}, {crowd.failures} freezes and kills in {window.seconds:.0f} s"
+    if crowd.stopped_all:
+        said = "said so" if "publishing is stuck" in node.output else "did not say so"
+        yield Row(f"{title}: all frames stopped", f"the node {said}", met=False)
     arrived, pause_ms = len(latencies_ms(window.sent, receipts)), _longest_pause_ms(receipts)
     yield Row(
         f"{title}: frames to a healthy subscriber",
@@ -96,16 +99,19 @@ def at_random(seconds: float, *, udp: bool = False) -> Iterator[Row]:
 def plain_at_random(seconds: float) -> Iterator[Row]:
     """The same beside a bare rclpy node, to show what is Fast DDS's own."""
     with staged(powered=False) as stage:
-        crowd, healthy = _Crowd(stage, _start_plain(stage), udp=False), Subscriber(stage, raw=True)
+        node, healthy = _start_plain(stage), Subscriber(stage, raw=True)
         healthy.first()
+        crowd = _Crowd(stage, node, healthy, udp=False)
         count, began_s = len(healthy.receipts()), time.monotonic()
         try:
-            while time.monotonic() < began_s + seconds:
-                crowd.step()
+            while time.monotonic() < began_s + seconds and not crowd.step():
+                pass
             receipts, took_s = healthy.receipts()[count:], time.monotonic() - began_s
         finally:
             crowd.kill_all()
-    title = f"plain rclpy, {crowd.failures} freezes and kills in {seconds:g} s"
+    title = f"plain rclpy, {crowd.failures} freezes and kills in {took_s:.0f} s"
+    if crowd.stopped_all:
+        yield Row(f"{title}: all frames stopped", f"for over {_STOPPED_S} s")
     yield Row(f"{title}: a healthy subscriber", f"{len(receipts) / took_s:.1f} of 30 fps")
     yield Row(f"{title}: longest pause", f"{_longest_pause_ms(receipts):.0f} ms")
     joined = len(crowd.first_frames_s)
@@ -115,32 +121,39 @@ def plain_at_random(seconds: float) -> Iterator[Row]:
 class _Crowd:
     """The subscribers that fail."""
 
-    def __init__(self, stage: Stage, node: Process, udp: bool) -> None:
-        self._stage, self._node, self._udp = stage, node, udp
+    def __init__(self, stage: Stage, node: Process, healthy: Subscriber, udp: bool) -> None:
+        self._stage, self._node, self._healthy, self._udp = stage, node, healthy, udp
+        self.stopped_all = False
         self._chance = random.Random(1405)
         self._members: list[Process] = []
         self.failures = 0
         self.first_frames_s: list[float] = []
-        self.named = 0
+        self._given_empty = self.named = 0
         """How many of those that got no frame the node named in a warning."""
 
     def summary(self) -> str:
         waits_s = [each for each in self.first_frames_s if each < _GIVE_UP_S]
         return (
+            f"{self._given_empty} got an empty message first; "
             f"{sum(each > _FIRST_FRAME_S for each in waits_s)} late, at most "
-            f"{max(waits_s, default=0):.1f} s; {len(self.first_frames_s) - len(waits_s)} without "
-            f"any in {_GIVE_UP_S} s"
+            f"{max(waits_s, default=0):.1f} s; "
+            f"{len(self.first_frames_s) - len(waits_s)} without any in {_GIVE_UP_S} s"
         )
 
-    def step(self) -> None:
+    def step(self) -> bool:
+        """True once the healthy subscriber gets nothing any more."""
         chance, members = self._chance, self._members
         time.sleep(chance.uniform(0, 1))
-        if len(members) < _MOST_AT_ONCE and (not members or chance.random() < 0.55):
+        silent_s = time.time() - self._healthy.receipts()[-1].received_ns / 1e9
+        if silent_s > 1:  # Wait and see whether it lasts.
+            self.stopped_all = silent_s > _STOPPED_S
+        elif len(members) < _MOST_AT_ONCE and (not members or chance.random() < 0.55):
             self._join()
-            return
-        fate = chance.choice((signal.SIGSTOP, signal.SIGCONT, signal.SIGKILL))
-        for each in list(members) if chance.random() < 0.15 else [chance.choice(members)]:
-            self._signal(each, fate)
+        else:
+            fate = chance.choice((signal.SIGSTOP, signal.SIGCONT, signal.SIGKILL))
+            for each in list(members) if chance.random() < 0.15 else [chance.choice(members)]:
+                self._signal(each, fate)
+        return self.stopped_all
 
     def kill_all(self) -> None:
         for each in self._members:
@@ -159,6 +172,9 @@ class _Crowd:
         while not new.receipts() and time.monotonic() < began_s + _GIVE_UP_S:
             time.sleep(0.01)
         self.first_frames_s.append(time.monotonic() - began_s)
+        if not new.process.running:
+            raise RunError(f"a subscriber has failed by itself: {new.process.lines[-1]}")
+        self._given_empty += "empty\n" in new.process.lines
         if not new.receipts():
             self.named += f"process {new.process.pid} gets nothing" in self._node.output
 

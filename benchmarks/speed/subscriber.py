@@ -22,6 +22,9 @@ def _note(image: Image) -> None:
 
 
 def _note_raw(data: bytes) -> None:
+    if not data:  # Fast DDS frees a half-received message when it gets a GAP, but still lists it.
+        print("empty")
+        return
     now_ns = time.time_ns()
     seconds, nanoseconds = struct.unpack_from("<iI", data, 4)
     sys.stdout.write(f"image {now_ns} {seconds * 10**9 + nanoseconds} 0 raw\n")

@@ -82,18 +82,21 @@ class Window:
 
 
 def watch(
-    stage: Stage, pid: int, seconds: float, meanwhile: Callable[[], None] | None = None
+    stage: Stage, pid: int, seconds: float, meanwhile: Callable[[], object] | None = None
 ) -> Window:
-    """Measures the process over a steady window, calling ``meanwhile`` again and again."""
+    """Measures the process over a steady window, calling ``meanwhile`` again and again.
+
+    That can end the window early by returning True.
+    """
     time.sleep(SETTLE_S)
     pids, sent = (pid, stage.camera.pid), list[Exposure]()
     start_ns, before = time.time_ns(), [cpu_ns(each) for each in pids]
     fetched_ns = start_ns
     while (left_s := seconds - (time.time_ns() - start_ns) / 1e9) > 0:
-        if meanwhile:
-            meanwhile()
-        else:
+        if not meanwhile:
             time.sleep(min(left_s, 10))
+        elif meanwhile():
+            break
         if time.time_ns() - fetched_ns > 20e9:  # The camera's history is limited.
             fetched_ns = time.time_ns()
             sent += stage.camera.exposures(sent[-1].sent_ns if sent else start_ns)
