@@ -122,3 +122,11 @@ def test_a_port_that_the_node_itself_has_lost_is_told_apart():
         lost = fastdds_internals.find_lost_port(gid)
     assert lost == (subscriber.pid, True)
     assert advice.lost_port("/image", *lost).remedy.startswith("restart the node")
+
+
+def test_a_publish_that_does_not_end_is_reported_while_it_lasts(make_sender, monkeypatch):
+    monkeypatch.setattr(sender_module, "_STUCK_S", 0.01)
+    sender = make_sender(UNKNOWN)
+    with sender._gate_lock:
+        assert sender.report()[0] == [advice.STUCK]
+    assert sender.report()[0] == []

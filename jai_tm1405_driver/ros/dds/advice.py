@@ -64,6 +64,12 @@ EMPTIED_SHARED_MEMORY = Notice(
     "restart that node. The likely cause is systemd, which deletes them at logout unless "
     "logind.conf says RemoveIPC=no",
 )
+STUCK = Notice(
+    PUBLISHING_HELD_UP,
+    "publishing is stuck, so no subscriber gets anything",
+    "the likely cause is a subscriber that froze or was killed. If this lasts, kill the node and "
+    f"start it again. To do without shared memory, {_WITHOUT_SHARED_MEMORY}",
+)
 
 
 def small_cyclone_buffer(rmem_max: int | None) -> Notice | None:

@@ -34,6 +34,8 @@ _LINK_WAIT_LIMIT_S, _OTHER_WAIT_LIMIT_S = 0.25, 0.8
 limit is higher while no data waits for a link."""
 _STALL_S = 0.5
 """One publish that takes this long is reported too: it outlasts the receive buffers."""
+_STUCK_S = 2.5
+"""Each of Fast DDS's own time-outs is shorter."""
 
 
 @dataclass
@@ -72,7 +74,7 @@ class LargeMessageSender:
         self._gate = Gate(self._gated_socket) if self._gated_socket else None
         self._gate_lock = threading.Lock()
         self._topics: dict[Publisher, _Topic] = {}
-        self._messages_held_back = 0
+        self._publishes = self._messages_held_back = 0
         self._dropped_datagrams = host.dropped_datagrams()
         self._segment_locks = fastdds_internals.segment_locks()
         self._segment_bytes = fastdds_internals.largest_segment_bytes()
@@ -122,6 +124,7 @@ class LargeMessageSender:
                     publish()
                 finally:
                     gate.after(topic.flow, size, time.monotonic())
+                    self._publishes += 1
         else:
             if self._gated_socket:
                 self._gated_socket.set_waiting(True)  # Each answer of a service sets a time-out.
@@ -136,20 +139,34 @@ class LargeMessageSender:
 
     def report(self) -> tuple[list[Notice], dict[str, object]]:
         """Notices and values for the diagnostics. Call it once a second."""
-        if self._gate_lock.acquire(blocking=False):  # Else a publish is at the gate right now.
-            if self._gate:
-                self._gate.tick(time.monotonic())
-            self._gate_lock.release()
+        stuck = self._await_gate()
         earlier, self._dropped_datagrams = self._dropped_datagrams, host.dropped_datagrams()
         host_dropped = earlier != self._dropped_datagrams
         notices = [self._judge(topic, host_dropped) for topic in list(self._topics.values())]
-        notices.append(self._set_up_problem)
+        notices += [self._set_up_problem, stuck]
         if self._segment_locks:
             notices += self._check_shared_memory()
         return list(filter(None, notices)), {
             "middleware": self._environment["RMW_IMPLEMENTATION"],
             "messages_held_back": self._messages_held_back,
         }
+
+    def _await_gate(self) -> Notice | None:
+        """Move the gate's time on, unless a publish is stuck in it.
+
+        Fast DDS can loop for ever over the port of a subscriber that was killed as it read:
+        ``get_and_remove_blocked_processing`` takes the port's mutex twice, and so removes nothing.
+        This waits, since the caller's next message would be stuck too, before it could tell.
+        """
+        patient = bool(self._segment_locks) and not any(each.backlog() for each in self._sockets)
+        publishes = self._publishes
+        if self._gate_lock.acquire(timeout=_STUCK_S if patient else 0):
+            if self._gate:
+                self._gate.tick(time.monotonic())
+            self._gate_lock.release()
+        elif patient and publishes == self._publishes:
+            return advice.STUCK
+        return None
 
     def _judge(self, topic: _Topic, host_dropped: bool) -> Notice | None:
         """The worst that happened to the topic since the last call."""
@@ -184,12 +201,12 @@ class LargeMessageSender:
             frame_bytes += topic.size if local else 0
             for each in local:
                 gid = bytes(each.endpoint_gid)
-                if each.node_name == fastdds_internals.UNKNOWN_NODE:
+                if gid not in self._reached and (lost := fastdds_internals.find_lost_port(gid)):
+                    notices.append(advice.lost_port(topic.name, *lost))  # Its name is unknown too.
+                elif each.node_name == fastdds_internals.UNKNOWN_NODE:
                     notices.append(advice.out_of_reach(topic.name))
-                elif gid in self._reached or not (lost := fastdds_internals.find_lost_port(gid)):
-                    reached.add(gid)  # A port is lost only as its process starts.
                 else:
-                    notices.append(advice.lost_port(topic.name, *lost))
+                    reached.add(gid)  # A port is lost only as its process starts.
         self._reached = reached
         is_small = self._segment_bytes < min(2 * frame_bytes, host.FULL_SEGMENT_BYTES)
         if is_small and names_our_profile(self._environment) and not self._set_up_problem:
