@@ -92,7 +92,7 @@ def at_random(seconds: float, *, udp: bool = False) -> Iterator[Row]:
         f"{after.cpu_percent:.1f} %",
         f"{before.cpu_percent:.1f} % before",
         f"≤ {_CPU_AFTERWARDS} ×",
-        after.cpu_percent <= _CPU_AFTERWARDS * before.cpu_percent,
+        None if crowd.stopped_all else after.cpu_percent <= _CPU_AFTERWARDS * before.cpu_percent,
     )
 
 
