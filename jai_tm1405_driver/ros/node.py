@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import queue
@@ -31,6 +32,7 @@ _LOG_FOLDER_REMEDY = (
 
 def main(argv: list[str] | None = None) -> int:
     """Raises the ``CameraError`` that ended the node."""
+    gc.freeze()  # Else each full collection, also those at the exit, searches all the modules.
     endings: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: endings.put(None))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import difflib
+import gc
 import queue
 import sys
 import threading
@@ -201,6 +202,7 @@ def _run(node: Any, ending: Ending) -> None:
 
 
 def main(argv: list[str] | None = None) -> int:
+    gc.freeze()  # Else each full collection, also those at the exit, searches all the modules.
     ending = Ending()
     try:
         rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
