@@ -6,7 +6,14 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 
-from ..errors import CameraBusyError, CameraError, CameraNotFoundError, FeatureError, LinkError
+from ..errors import (
+    CameraBusyError,
+    CameraError,
+    CameraNotFoundError,
+    ClosedError,
+    FeatureError,
+    LinkError,
+)
 from ..notices import START_UP_S
 from ..transport import DeviceInfo, Transport, find_again, find_camera, select_transport
 from ..transport.discovery import discover, label, same_unit
@@ -82,7 +89,11 @@ class Supervisor:
         return connected()
 
     def close(self) -> None:
-        """Returns within a second, even if a call to a dead camera is still under way."""
+        """Returns within a second, even if a call to a dead camera is still under way.
+
+        A slow camera that still answers gets two more, so that it is left as it should be.
+        """
+        began_ns = self._clock.now_ns()
         with self._changed:
             self._closing = True
             connection, self._serving = self._connection, None
@@ -90,6 +101,8 @@ class Supervisor:
         self._commands.close()
         if connection and not connection.thread.is_current():
             connection.thread.join(_CLOSE_S)
+            if isinstance(connection.error, ClosedError) and connection.heard_ns > began_ns:
+                connection.thread.join(2 * _CLOSE_S)
 
     def _run(self) -> None:
         while not self._closing and not self.gave_up:

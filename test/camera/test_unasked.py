@@ -173,8 +173,9 @@ def test_a_start_that_breaks_off_in_the_timing_probe_still_keeps_what_it_found(c
     assert simulator.pin8(since_ns) == []
 
 
+@pytest.mark.parametrize("delay_us", [0, 40_000])
 @pytest.mark.parametrize("after_ms", range(0, 225, 25))
-def test_a_close_during_the_start_leaves_nothing_of_the_timing_probe(connect, after_ms):
+def test_a_close_during_the_start_leaves_nothing_of_the_timing_probe(connect, after_ms, delay_us):
     flash = {"trigger.mode": "hardware", "strobe.mode": "timed", "strobe.width_us": 300}
     earlier = connect(SMALL | flash)
     found, simulator = earlier.settings, earlier.simulator
@@ -185,8 +186,10 @@ def test_a_close_during_the_start_leaves_nothing_of_the_timing_probe(connect, af
     bench.camera.open()
     bench.wait_for(lambda: simulator.feature("Height") < SMALL["roi.height"])
     bench.run(after_ms / 1000)
+    simulator.set_faults(control_delay_us=delay_us)
     bench.camera.close()
     assert not simulator.stats().controlled
+    simulator.set_faults(control_delay_us=0)
 
     later = connect(KEEP, simulator=simulator).settings
     assert [later[name] for name in SMALL | flash] == [found[name] for name in SMALL | flash]
