@@ -124,9 +124,12 @@ def test_a_port_that_the_node_itself_has_lost_is_told_apart():
     assert advice.lost_port("/image", *lost).remedy.startswith("restart the node")
 
 
-def test_a_publish_that_does_not_end_is_reported_while_it_lasts(make_sender, monkeypatch):
+def test_a_publish_that_does_not_end_is_reported_while_it_lasts(
+    module_ros, make_sender, monkeypatch
+):
     monkeypatch.setattr(sender_module, "_STUCK_S", 0.01)
-    sender = make_sender(UNKNOWN)
-    with sender._gate_lock:
-        assert sender.report()[0] == [advice.STUCK]
-    assert sender.report()[0] == []
+    sender, seen = make_sender(UNKNOWN), []
+    publisher = module_ros.probe.node.create_publisher(Image, "/stuck", 1)
+    sender.send(publisher, 1, 1000, lambda: seen.extend(sender.report()[0]))
+    assert seen == [advice.STUCK]
+    assert advice.STUCK not in sender.report()[0]

@@ -55,6 +55,7 @@ class _Topic:
     """Of its last message."""
     flow: Flow = field(default_factory=Flow)
     waits: _Waits = field(default_factory=_Waits)
+    publishing: threading.Lock = field(default_factory=threading.Lock)
 
 
 class LargeMessageSender:
@@ -117,29 +118,34 @@ class LargeMessageSender:
             topic.subscribers = subscribers
             topic.flow.reliable, topic.flow.paused_until_s = True, 0.0
         began_s = time.monotonic()
-        if gate := self._gate:
-            with self._gate_lock:
-                gate.before(topic.flow, size, time.monotonic())
-                try:
-                    publish()
-                finally:
-                    gate.after(topic.flow, size, time.monotonic())
-                    self._publishes += 1
-        else:
-            if self._gated_socket:
-                self._gated_socket.set_waiting(True)  # Each answer of a service sets a time-out.
-            publish()
+        with topic.publishing:
+            if gate := self._gate:
+                with self._gate_lock:
+                    gate.before(topic.flow, size, time.monotonic())
+                    try:
+                        publish()
+                    finally:
+                        gate.after(topic.flow, size, time.monotonic())
+            else:
+                if self._gated_socket:  # Each answer of a service sets a time-out.
+                    self._gated_socket.set_waiting(True)
+                publish()
+            self._publishes += 1
         if (took_s := time.monotonic() - began_s) > _LONG_PUBLISH_S:
             waits = topic.waits
             waits.longest_s = max(waits.longest_s, took_s)
-            if not gate and any(each.backlog() for each in self._sockets):
+            if not gate and self._waits_for_link():
                 waits.for_link_s += took_s
             else:
                 waits.other_s += took_s
 
     def report(self) -> tuple[list[Notice], dict[str, object]]:
         """Notices and values for the diagnostics. Call it once a second."""
-        stuck = self._await_gate()
+        stuck = self._find_stuck_publish()
+        if self._gate_lock.acquire(blocking=False):
+            if self._gate:
+                self._gate.tick(time.monotonic())
+            self._gate_lock.release()
         earlier, self._dropped_datagrams = self._dropped_datagrams, host.dropped_datagrams()
         host_dropped = earlier != self._dropped_datagrams
         notices = [self._judge(topic, host_dropped) for topic in list(self._topics.values())]
@@ -151,21 +157,24 @@ class LargeMessageSender:
             "messages_held_back": self._messages_held_back,
         }
 
-    def _await_gate(self) -> Notice | None:
-        """Move the gate's time on, unless a publish is stuck in it.
+    def _waits_for_link(self) -> bool:
+        return any(each.backlog() for each in self._sockets)
+
+    def _find_stuck_publish(self) -> Notice | None:
+        """Wait for the publishes that are under way, and report one that does not end.
 
         Fast DDS can loop for ever over the port of a subscriber that was killed as it read:
         ``get_and_remove_blocked_processing`` takes the port's mutex twice, and so removes nothing.
         This waits, since the caller's next message would be stuck too, before it could tell.
         """
-        patient = bool(self._segment_locks) and not any(each.backlog() for each in self._sockets)
-        publishes = self._publishes
-        if self._gate_lock.acquire(timeout=_STUCK_S if patient else 0):
-            if self._gate:
-                self._gate.tick(time.monotonic())
-            self._gate_lock.release()
-        elif patient and publishes == self._publishes:
-            return advice.STUCK
+        if not self._segment_locks or self._waits_for_link():
+            return None
+        for topic in list(self._topics.values()):
+            publishes = self._publishes
+            if topic.publishing.acquire(timeout=_STUCK_S):
+                topic.publishing.release()
+            elif publishes == self._publishes and not self._waits_for_link():
+                return advice.STUCK
         return None
 
     def _judge(self, topic: _Topic, host_dropped: bool) -> Notice | None:
@@ -182,10 +191,10 @@ class LargeMessageSender:
         if waits.for_link_s > _LINK_WAIT_LIMIT_S:
             asked = self._gated_socket is not None
             return advice.held_up_by_link(name, waits.longest_s, asked, self._environment)
-        if waits.other_s > _OTHER_WAIT_LIMIT_S or waits.longest_s > _STALL_S:
-            return advice.held_up(name, waits.longest_s, bool(self._segment_locks))
         if remote and unsent.too_large:
             return advice.too_large_for_socket(name, host.sysctl("net/core/wmem_max"))
+        if waits.other_s > _OTHER_WAIT_LIMIT_S or waits.longest_s > _STALL_S:
+            return advice.held_up(name, waits.longest_s, bool(self._segment_locks))
         if remote and unsent.partly_queued and host_dropped:
             return advice.dropped_on_the_way_out(name)
         if remote and unsent.held_back:
