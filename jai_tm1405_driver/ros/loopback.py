@@ -21,10 +21,10 @@ def claim(address: str) -> bool:
     """
     mark = _claims.pop(address, None) or socket.socket(socket.AF_UNIX)
     try:
-        with socket.socket(type=socket.SOCK_DGRAM) as probe:
-            probe.bind((address, PORT))
         if not mark.getsockname():
             mark.bind(f"\0tm1405-simulated-{address}")
+        with socket.socket(type=socket.SOCK_DGRAM) as probe:
+            probe.bind((address, PORT))
     except OSError:
         mark.close()
         return False
