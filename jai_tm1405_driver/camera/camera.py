@@ -19,6 +19,7 @@ from .drop_queue import DropQueue
 from .features.by_name import FeatureReading
 from .goal import Goal, RunMode
 from .host_clock import REAL_TIME, HostClock
+from .opencv import load_opencv_for
 from .planned import PlannedSettings
 from .settings import (
     CONNECTION,
@@ -71,6 +72,7 @@ class Camera:
         goal = Goal(
             PlannedSettings.at_start(parse_request(settings or {})), hold_strobe=hold_strobe
         )
+        load_opencv_for(goal.planned.asked.changes)
         commands = self._commands = CommandQueue(goal, clock, on_change)
         self._clock, self._on_change = clock, on_change
         self.followers = commands.followers
@@ -180,7 +182,7 @@ class Camera:
                     f"{name} cannot change while a camera is open", NextStep.CLOSE
                 )
         plain = values_for("", parsed)
-        self._processor.prepare_for(plain.get("image.rotation"), plain.get("image.binning"))
+        load_opencv_for(plain)
         url = plain.get("image.defects_url")
         if url is None:
             return self._commands.change(parsed)

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from jai_tm1405_driver.camera import opencv
 from support.ros import CHECKOUT
 
 TELLS_WHO_HOLDS_THE_GIL = """
@@ -41,8 +42,8 @@ def test_other_threads_run_while_the_library_loads(tmp_path, in_a_package):
         (folder / "__init__.py").write_text("from . import cv2")
     command = ["cc", "-shared", "-fPIC", "-xc", "-", "-o", folder / "cv2.so"]
     subprocess.run(command, input=TELLS_WHO_HOLDS_THE_GIL, text=True, check=True)
-    program = f"import sys; sys.path.insert(0, '{tmp_path}'); import jai_tm1405_driver.opencv as o"
-    assert python(f"{program}; o.load_opencv()") == "free"
+    program = f"import sys; sys.path.insert(0, '{tmp_path}'); from {opencv.__name__} import *"
+    assert python(f"{program}; load_opencv()") == "free"
 
 
 @pytest.mark.parametrize(

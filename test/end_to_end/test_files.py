@@ -1,6 +1,8 @@
 """Parameter and calibration files."""
 
 import codecs
+import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -153,3 +155,18 @@ def test_a_node_that_cannot_write_its_log_names_the_variables(ros):
     node = ros.driver(env={"ROS_HOME": "", "ROS_LOG_DIR": "", "HOME": "/proc/absent"})
     assert node.wait() == 2
     assert "ROS_LOG_DIR, or else under ROS_HOME, or else under HOME" in node.output
+
+
+def test_a_slow_and_broken_opencv_holds_up_no_other_call_and_is_named(ros, probe, simulated_camera):
+    pipe = ros.directory / "pipe"
+    os.mkfifo(pipe)
+    (ros.directory / "cv2.py").write_text(f"raise ImportError(open('{pipe}').read())")
+    path = os.pathsep.join([str(ros.directory), ros.env["PYTHONPATH"]])
+    start_driver(ros, simulated_camera, env={"PYTHONPATH": path})
+    with ThreadPoolExecutor() as caller:
+        turning = caller.submit(probe.try_set, NODE, "image.rotation", 180)
+        with pipe.open("w") as loading:  # This returns once the node has begun the import.
+            assert probe.get(NODE, "image.rotation") == 0
+            loading.write("built for another numpy")
+    assert not turning.result().successful
+    assert "OpenCV, which does not load: built for another numpy" in turning.result().reason

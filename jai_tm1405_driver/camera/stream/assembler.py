@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,12 +10,13 @@ from functools import partial
 import numpy as np
 import numpy.typing as npt
 
+from ...errors import SettingError
 from ...model import pixels
 from ...model.geometry import Region
-from ...opencv import load_opencv
 from ...transport.protocol import Block
 from ..clock import ClockModel
 from ..host_clock import HostClock
+from ..opencv import load_opencv_for
 from ..planning import Plan
 from ..settings import StampReference
 from ..wall_clock import WallClock
@@ -55,8 +57,9 @@ class Assembler:
     def __init__(
         self, plan: Plan, sources: StampSources, tally: Tally, ledger: PulseLedger | None
     ) -> None:
-        if plan.settings.image_pixel_format is pixels.PixelFormat.MONO10_PACKED:
-            load_opencv()
+        # A format that came with a user set is the only value for which it is not loaded yet.
+        with contextlib.suppress(SettingError):  # Each frame then reports the failure.
+            load_opencv_for({"image.pixel_format": plan.settings.image_pixel_format})
         self._sources = sources
         self.clock, self.tally, self.ledger = sources.host_clock, tally, ledger
         self._live: tuple[Plan, object, _Layout] | None = None

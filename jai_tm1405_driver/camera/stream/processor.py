@@ -16,7 +16,6 @@ from ...config.values import shortened
 from ...errors import SettingError
 from ...model.geometry import Region
 from ...notices import FOREIGN_HOT_PIXELS, Notice
-from ...opencv import load_opencv
 from ..planned import PlannedSettings
 from ..planning import Plan
 from ..processing.defects import Correction, correct, plan_correction
@@ -33,18 +32,10 @@ class FrameProcessor:
 
     def __init__(self, planned: Callable[[], PlannedSettings]) -> None:
         self._planned_settings = planned
-        settings = planned().plan.settings
-        self.prepare_for(settings.image_rotation, settings.image_binning)
-        url = settings.image_defects_url
+        url = planned().plan.settings.image_defects_url
         self._defects = {url: read_defects(url)}
         """Every list that was read, since a refused change brings an earlier URL back."""
         self._last_correction: tuple[Defects, object, Correction] | None = None
-
-    @staticmethod
-    def prepare_for(rotation: object, binning: object) -> None:
-        """Call this before the values take effect. None stands for one that does not change."""
-        if rotation or binning not in (None, 1):
-            load_opencv()
 
     @contextmanager
     def changing_defects(self, url: str, defects: Defects | None) -> Iterator[None]:

@@ -14,6 +14,7 @@ from rclpy.parameter import Parameter
 from sensor_msgs.srv import SetCameraInfo
 
 from ...camera import Camera, Frame, Status
+from ...camera.opencv import load_opencv_for
 from ...camera.settings.saved import not_taken_text, values_for
 from ...camera.settings.table import LED_BY_EXPOSURE_LEADER
 from ...config.command_line import DEFAULT_NAME, Remap
@@ -211,7 +212,9 @@ class CameraNode(LifecycleNode):  # type: ignore[misc]
     def _read_files(self, values: Mapping[str, object]) -> FileContents:
         """Runs on the files' thread. Raises ``SettingError``."""
         camera_values, own_values = split_values(values)
-        url = values_for("", self._camera.parse(camera_values)).get("image.defects_url")
+        plain = values_for("", self._camera.parse(camera_values))
+        load_opencv_for(plain)
+        url = plain.get("image.defects_url")
         defects = None if url is None else read_defects(url)
         return FileContents(defects, self._pipeline.read_calibrations(own_values))
 

@@ -1,4 +1,4 @@
-"""Carries out the changes that name a file, without holding up the executor while it is read."""
+"""Carries out the changes that need a file or OpenCV, without holding up the executor."""
 
 from __future__ import annotations
 
@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 
 from rclpy.node import Node
 
+from ...camera.opencv import must_load_opencv
 from ...config.defects_file import Defects
 from .pipeline import Calibrations
 
-FILE_PARAMETERS = frozenset({"image.defects_url", "camera_info_url", "camera_name"})
+_FILE_PARAMETERS = frozenset({"image.defects_url", "camera_info_url", "camera_name"})
 Values = Mapping[str, object]
 
 
@@ -49,6 +50,11 @@ class FileChanges:
         self._read, self._submit = read, submit
         self._waiting: deque[FileChange] = deque()
         self._has_read = node.create_guard_condition(self._submit_oldest)
+
+    def takes(self, values: Values) -> bool:
+        """Whether a change has to load something, or would overtake one of the same parameter."""
+        names = _FILE_PARAMETERS.union(*(each.values for each in self._waiting))
+        return bool(values.keys() & names or must_load_opencv(values))
 
     def add(self, values: Values) -> FileChange:
         change = FileChange(values)

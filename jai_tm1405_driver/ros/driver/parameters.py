@@ -34,7 +34,7 @@ from ..replies import Later, Replies
 from ..settings import PARAMETERS, is_setting
 from .descriptors import describe, describe_feature, from_slider
 from .facts import FACTS
-from .file_changes import FILE_PARAMETERS, FileChanges, FileContents
+from .file_changes import FileChanges, FileContents
 from .pipeline import FramePipeline
 from .services import explain_error
 
@@ -273,7 +273,7 @@ class ParameterServices:
             kept = not_taken_text(serial, values) if serial else ""
             if values and others:
                 raise SettingError(f"{others[0].name} belongs to ROS; set it in a call of its own")
-            if values.keys() & FILE_PARAMETERS and self._replies.can_defer:
+            if self._file_changes.takes(values) and self._replies.can_defer:
                 queued = self._file_changes.add(values)
                 return _AtomicSet(change.names, queued.done, kept, queued.submitted)
             if values:

@@ -22,12 +22,12 @@ from std_msgs.msg import Header
 from ...camera import Frame, Settings
 from ...camera.color import to_bgr8
 from ...camera.drop_queue import DropQueue
+from ...camera.opencv import load_opencv
 from ...camera.processing.compression import FAST_PNG, to_jpeg, to_png
 from ...camera.processing.preview import HIGHEST_QUALITY, jpeg_within, preview
 from ...camera.settings import AcquisitionMode, TriggerMode
 from ...errors import pip_command
 from ...notices import Notice
-from ...opencv import load_opencv
 from ...wire_format import detail_of
 from ..dds.sender import LargeMessageSender
 from ..settings import NodeSettings
