@@ -6,7 +6,6 @@ on ``~/detail/compressed`` is a small square of the picture at full resolution, 
 
 from __future__ import annotations
 
-import functools
 import hashlib
 import json
 import os
@@ -111,7 +110,6 @@ def _known(kind: type[Capabilities | Timing], given: Mapping[str, Any]) -> dict[
     return {each.name: given[each.name] for each in fields(kind) if each.name in given}
 
 
-@functools.cache
 def this_host() -> str:
     """A word that two programs share only if no network lies between them."""
     boot = Path("/proc/sys/kernel/random/boot_id").read_text()
