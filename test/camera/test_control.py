@@ -236,7 +236,7 @@ def test_the_changes_of_a_slider_drag_merge_and_frames_keep_coming(
     assert bench.status.counts.lost == 0
 
 
-@pytest.mark.parametrize("still_s", [1, 5, 40])
+@pytest.mark.parametrize("still_s", [1.5, 5, 40])
 def test_frames_that_waited_while_the_process_stood_still_keep_their_stamps(connect, still_s):
     bench = connect(SMALL)
     bench.take(4)
@@ -244,7 +244,7 @@ def test_frames_that_waited_while_the_process_stood_still_keep_their_stamps(conn
     assert bench.run(still_s - 0.001) == []
     woken_ns = bench.now_ns()
     frames = bench.run(2)
-    assert sum(bench.truth(frame).sent_ns < woken_ns for frame in frames) == 15
+    assert sum(bench.truth(frame).sent_ns < woken_ns for frame in frames) == 33
     for frame in frames:
         stamp_ns = frame.exposure_end_ns or frame.stamp_ns
         assert stamp_ns == pytest.approx(bench.truth(frame).end_ns, abs=STAMP_NS)
@@ -346,8 +346,16 @@ def test_every_frame_behind_a_stuck_consumer_is_counted_at_a_stop(virtual):
     assert (counts.delivered, counts.lost_queue, counts.lost) == (3, 37, 37)
 
 
-@pytest.mark.parametrize("pixel_format", ["Mono8", "Mono10Packed", "Mono10"])
-def test_full_frames_have_buffers_for_fast_dds_to_wait_333_ms_on_a_busy_host(connect, pixel_format):
-    plan = connect({"image.pixel_format": pixel_format}, start=False).status.plan
+@pytest.mark.parametrize(
+    ("values", "waits"),
+    [
+        (SMALL | {"trigger.mode": "timer", "trigger.rate": 15}, 3),
+        ({"image.pixel_format": "Mono8"}, 2),
+        ({"image.pixel_format": "Mono10Packed"}, 1),
+        ({"image.pixel_format": "Mono10"}, 1),
+    ],
+)
+def test_the_buffers_outlast_fast_dds_waiting_333_ms_for_new_subscribers(connect, values, waits):
+    plan = connect(values, start=False).status.plan
     free = buffer_count(plan, None) - 1  # One holds the frame that is being published.
-    assert free * plan.cycle_ns > 450_000_000
+    assert free * plan.cycle_ns > waits * 333_000_000 + 80_000_000  # And some for a busy host.

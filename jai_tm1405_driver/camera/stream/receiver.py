@@ -26,10 +26,13 @@ _BLAME_NS = 1_000_000_000
 
 One overflow spoils several frames, and their losses show only one by one.
 """
-_BUFFERED_NS = 500_000_000
-"""Fast DDS can hold up a publish for 333 ms, when it first writes to a new subscriber."""
+_BUFFERED_NS = 1_100_000_000
+"""Fast DDS can hold up a publish for 333 ms, when it first writes to a new subscriber.
+
+At a launch several join at once, and their delays add up. This outlasts three, memory permitting.
+"""
 _MOST_BUFFER_BYTES = 42 * 2**20
-"""That long of a 1405's full frames at two bytes a pixel."""
+"""One second of a 1405's full frames in 8 bits, and half a second in 10."""
 _FEWEST_BUFFERS, _MOST_BUFFERS = 8, 1024
 
 

@@ -33,7 +33,7 @@ _LINK_WAIT_LIMIT_S, _OTHER_WAIT_LIMIT_S = 0.25, 0.8
 """How much waiting in a second is reported. A busy CPU also makes some publishes long, so the
 limit is higher while no data waits for a link."""
 _STALL_S = 0.5
-"""One publish that takes this long is reported too: it outlasts the receive buffers."""
+"""One publish that takes this long is reported too: it can outlast the receive buffers."""
 _STUCK_S = 2.5
 """Each of Fast DDS's own time-outs is shorter."""
 
