@@ -24,7 +24,7 @@ _BEND_SPACINGS = 16
 _JUMP_NS = 3_000_000
 """A latch that is further than this from the line shows that the counter has jumped."""
 _MOST_DRIFT = 2e-3
-"""No crystal is further off than this share of its rate."""
+"""How fast the counter may stray from the fitted line between latches, as a share of its rate."""
 _LIVE_NS = 2_000_000_000
 """A frame that is older on arrival comes from the frame store."""
 _IN_FLIGHT_NS = 250_000_000

@@ -31,15 +31,15 @@ _QOS_FROM_XML = "RMW_FASTRTPS_USE_QOS_FROM_XML"
 Environment = Mapping[str, str]
 
 
-def large_image_environment(environment: Environment | None = None) -> dict[str, str]:
+def large_image_environment(
+    environment: Environment | None = None, *, in_turn: bool = False
+) -> dict[str, str]:
     """What to add to the environment of a program that sends or takes images.
 
     The profile that it names is a temporary file, which lasts as long as the calling process.
+    ``in_turn`` is for a caller that is inside ``turn_at_shared_memory``.
     """
-    return _for_large_images(os.environ if environment is None else environment, in_turn=False)
-
-
-def _for_large_images(environment: Environment, in_turn: bool) -> dict[str, str]:
+    environment = os.environ if environment is None else environment
     if uses_cyclone(environment):
         return _for_cyclone(environment)
     if not uses_fastdds(environment) or own_profile(environment):
@@ -74,7 +74,7 @@ def running_environment() -> dict[str, str]:
 def driver_environment(environment: Environment) -> dict[str, str]:
     """What to add to the driver's own environment. It never changes the discovery range."""
     if not uses_fastdds(environment) or own_set_up(environment):
-        return _for_large_images(environment, in_turn=True)
+        return large_image_environment(environment, in_turn=True)
     peers = _localhost_peers(environment)
     udp = bool(peers) or not _rmw_adds_udp(environment)
     segment_bytes = _segment_bytes(environment, in_turn=True)

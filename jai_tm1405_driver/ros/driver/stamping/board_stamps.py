@@ -30,7 +30,7 @@ class BoardStamps(PulseTopic):
     qos = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
     def __init__(self, listener: Listener, topic: str, changed: threading.Condition) -> None:
-        self._clock, self._forward_only = BoardClock(), StampOrderGuard()
+        self._clock, self._order_guard = BoardClock(), StampOrderGuard()
         self._counts = Counter(dict.fromkeys(StampOrigin, 0))
         self._reported = self._counts.copy()
         self._triggers_missed: int | None = None
@@ -66,7 +66,7 @@ class BoardStamps(PulseTopic):
         self._triggers_missed = frame.triggers_missed
         if placed.origin is StampOrigin.OWN:
             self._why_held_back = self._why_not_placed(frame)
-        elif not self._forward_only.lets_through(host_ns, placed):
+        elif not self._order_guard.lets_through(host_ns, placed):
             self._why_held_back = "their stamps would lie before one that has been published"
             placed = BoardMoment(StampOrigin.OWN)
         else:
